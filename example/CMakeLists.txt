@@ -1,0 +1,3 @@
+foreach(topic demo time recording operators network races)
+    add_subdirectory(${topic})
+endforeach()

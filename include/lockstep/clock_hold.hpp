@@ -1,0 +1,41 @@
+#pragma once
+
+#include <lockstep/detail/duration.hpp>
+
+#include <cstdint>
+#include <memory>
+#include <string_view>
+
+namespace lockstep {
+
+class test_context;
+
+namespace detail {
+class hold_registry;
+}
+
+/// While one exists the context's clock does not jump: an idle context waits in real time for outside work, and throws
+/// `timeout_error` if none comes within the limit. A hold is not work, so `run()` still returns when work runs out.
+/// Any thread may make, move or release a hold, and it may outlive the context.
+class [[nodiscard]] clock_hold
+{
+public:
+    clock_hold() noexcept = default;
+
+    /// `reason` appears in reports. The limit is `context_options::real_time_limit` unless one is given.
+    explicit clock_hold(test_context& context, std::string_view reason = {});
+    clock_hold(test_context& context, detail::any_duration real_limit, std::string_view reason = {});
+
+    clock_hold(clock_hold&& other) noexcept = default;
+    clock_hold& operator=(clock_hold&& other) noexcept;
+    ~clock_hold() { release(); }
+
+    /// Lets the clock go. Post the outside work's result first.
+    void release() noexcept;
+
+private:
+    std::shared_ptr<detail::hold_registry> registry_;
+    std::uint64_t id_ = 0;
+};
+
+} // namespace lockstep

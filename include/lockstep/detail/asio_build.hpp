@@ -1,0 +1,40 @@
+#pragma once
+
+#include <utility>
+
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/version.hpp>
+
+#if !defined(BOOST_ASIO_HAS_CO_AWAIT)
+#error "lockstep needs C++20 coroutines: compile with -std=c++20 or later"
+#endif
+#if !defined(BOOST_ASIO_HAS_EPOLL) || !defined(BOOST_ASIO_HAS_TIMERFD) || !defined(BOOST_ASIO_HAS_EVENTFD) ||          \
+    !defined(BOOST_ASIO_HAS_THREADS) || defined(BOOST_ASIO_HAS_IO_URING)
+#error "lockstep needs Asio's default Linux reactor: remove BOOST_ASIO_HAS_IO_URING and BOOST_ASIO_DISABLE_EPOLL, \
+_TIMERFD, _EVENTFD and _THREADS from test builds"
+#endif
+
+namespace lockstep::detail {
+
+/// The settings that change the layout of Asio's objects. The library and its user must agree on them.
+struct asio_build
+{
+    int version = 0;
+    bool handler_tracking = false;
+    bool separate_compilation = false;
+
+    friend bool operator==(const asio_build&, const asio_build&) = default;
+};
+
+/// Internal linkage: each file that includes this header has its own.
+constexpr asio_build this_asio_build{
+    .version = BOOST_ASIO_VERSION,
+#if defined(BOOST_ASIO_ENABLE_HANDLER_TRACKING)
+    .handler_tracking = true,
+#endif
+#if !defined(BOOST_ASIO_HEADER_ONLY)
+    .separate_compilation = true,
+#endif
+};
+
+} // namespace lockstep::detail

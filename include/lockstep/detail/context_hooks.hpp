@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace boost::asio {
+class execution_context;
+}
+
+namespace lockstep {
+class test_context;
+}
+
+// What the layers above the core ask of a context.
+namespace lockstep::detail {
+
+/// The `test_context` that `context` is, or null. Any thread.
+test_context* as_test_context(boost::asio::execution_context& context) noexcept;
+
+/// Knows of work that the context cannot name by itself. Called on the context's thread.
+class work_source
+{
+public:
+    virtual ~work_source() = default;
+
+    /// Adds lines for `pending()` and the deadlock report, and returns the number of unfinished tasks.
+    virtual std::size_t describe_pending(std::vector<std::string>& lines) = 0;
+
+    /// Adds a line for each thing that should fail a test which has ended.
+    virtual void describe_leftovers(std::vector<std::string>& lines) = 0;
+
+    /// True once it has nothing to say and never will; the context then drops it.
+    [[nodiscard]] virtual bool spent() const = 0;
+};
+
+/// The context keeps `source` until it is spent or the context is destroyed. Any thread.
+void add_work_source(test_context& context, std::shared_ptr<work_source> source);
+
+/// Name the running handler in the trace of this thread's context. They do nothing if there is none, or it is off.
+void note_task(std::string_view name);
+void note_strand(std::string_view name);
+
+/// While one exists, a random or explored schedule does not move the clock under waiting handlers.
+class stall_ban
+{
+public:
+    explicit stall_ban(test_context& context) noexcept;
+    stall_ban(const stall_ban&) = delete;
+    stall_ban& operator=(const stall_ban&) = delete;
+    ~stall_ban();
+
+private:
+    test_context& context_;
+};
+
+} // namespace lockstep::detail

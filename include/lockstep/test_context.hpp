@@ -1,0 +1,180 @@
+#pragma once
+
+#include <lockstep/clock_hold.hpp>
+#include <lockstep/context_options.hpp>
+#include <lockstep/detail/asio_build.hpp>
+#include <lockstep/detail/duration.hpp>
+#include <lockstep/error.hpp>
+#include <lockstep/pending.hpp>
+
+#include <boost/asio/awaitable.hpp>
+#include <boost/asio/cancellation_signal.hpp>
+#include <boost/asio/io_context.hpp>
+
+#include <chrono>
+#include <concepts>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <type_traits>
+
+namespace lockstep {
+
+class network;
+class trace;
+
+namespace detail {
+class driver;
+struct context_access;
+} // namespace detail
+
+/// An `io_context` on virtual time and a simulated network.
+///
+/// The thread that makes it owns it: that thread's clocks are virtual until it is destroyed, and only that thread may
+/// drive or destroy it. Any thread may post to it, stop it or hold its clock.
+///
+/// The manual verbs (`step`, `run_ready`, `advance`, `advance_to_next`, `advance_until`, `stall`, `block_on`) throw
+/// `usage_error` inside a handler. They restart a stopped context, and end early if a handler stops it. Whatever drives
+/// the context passes on a handler's exception, and throws `livelock_error` when a budget runs out.
+class test_context : public boost::asio::io_context
+{
+public:
+    /// Throws `usage_error` if this thread has a live context, or lockstep was built with other Asio settings.
+    explicit test_context(const context_options& options = {}, detail::asio_build build = detail::this_asio_build);
+
+    /// As `io_context(concurrency_hint)`.
+    template <std::same_as<int> Int>
+    explicit test_context(Int concurrency_hint, detail::asio_build build = detail::this_asio_build)
+        : test_context(context_options{.concurrency_hint = concurrency_hint}, build)
+    {}
+
+    ~test_context();
+
+    /// The live context of this thread, or null.
+    [[nodiscard]] static test_context* current() noexcept;
+
+    /// Runs one ready handler. Returns false if there is none.
+    bool step();
+
+    /// Runs all that is due now, and returns the number of handlers. The clock stands still.
+    std::size_t run_ready();
+
+    /// Visits each deadline up to and including now + `length`, and returns the number of handlers.
+    /// Throws `usage_error` if `length` is negative or goes past the end of the time line.
+    std::size_t advance(detail::any_duration length);
+
+    /// Runs what is ready, goes to the next deadline and runs what is due there. Returns false if there is no deadline.
+    bool advance_to_next();
+
+    /// Runs until `condition`, tested after each handler, holds. Throws `timeout_error` after `limit` of virtual time.
+    template <std::predicate Condition>
+    void advance_until(Condition&& condition, detail::any_duration limit)
+    {
+        wait_for_condition(std::ref(condition), limit.value);
+    }
+
+    /// Moves the clock and runs nothing, as a slow handler would.
+    void stall(detail::any_duration length);
+
+    /// Drives the context until `work` ends, and returns its result or rethrows. Throws `deadlock_error` if it cannot end.
+    template <class T>
+    T block_on(boost::asio::awaitable<T> work)
+    {
+        if constexpr (std::is_void_v<T>) {
+            run_to_end(std::move(work));
+        } else {
+            auto result = std::make_shared<std::optional<T>>();
+            run_to_end(store(std::move(work), result));
+            return std::move(**result);
+        }
+    }
+
+    /// The same for a function that returns an awaitable. The function is kept alive, so its captures are safe.
+    template <std::invocable Function>
+    auto block_on(Function function)
+    {
+        return block_on(call(std::move(function)));
+    }
+
+    /// As in `io_context`, but an idle context jumps to its next deadline. With none, they throw `deadlock_error`.
+    count_type run();
+    count_type run_one();
+
+    /// As in `io_context`. The clock stands still.
+    count_type poll();
+    count_type poll_one();
+
+#if !defined(BOOST_ASIO_NO_DEPRECATED) && BOOST_ASIO_VERSION < 103400
+    using io_context::poll;
+    using io_context::poll_one;
+    using io_context::run;
+    using io_context::run_one;
+#endif
+
+    /// As in `io_context`, on virtual time.
+    std::size_t run_for(detail::any_duration length);
+    std::size_t run_one_for(detail::any_duration length);
+
+    template <class Clock, class Duration>
+    std::size_t run_until(const std::chrono::time_point<Clock, Duration>& time)
+    {
+        return run_for(time_until(time));
+    }
+
+    template <class Clock, class Duration>
+    std::size_t run_one_until(const std::chrono::time_point<Clock, Duration>& time)
+    {
+        return run_one_for(time_until(time));
+    }
+
+    /// Virtual time since the context began. Any thread.
+    [[nodiscard]] std::chrono::nanoseconds elapsed() const noexcept;
+
+    /// What is still waiting.
+    [[nodiscard]] pending_work pending() const;
+
+    /// Throws what should fail a test that has ended: a recorded task still running, a task's exception that nobody
+    /// saw, or misuse in a C library call, which could not throw. The fixtures and `explore` call it.
+    void verify();
+
+    /// The simulated network, from `<lockstep/network.hpp>`.
+    [[nodiscard]] lockstep::network& network();
+
+    /// The steps so far, from `<lockstep/trace.hpp>`. Throws `usage_error` unless `context_options::trace` is set.
+    [[nodiscard]] const lockstep::trace& trace() const;
+
+    /// The slot that `explore`'s cancellation sweep emits on. Bind it to the operation under test.
+    [[nodiscard]] boost::asio::cancellation_slot sweep_slot();
+
+    [[nodiscard]] const context_options& options() const noexcept;
+
+private:
+    friend struct detail::context_access;
+
+    template <class T>
+    static boost::asio::awaitable<void> store(boost::asio::awaitable<T> work, std::shared_ptr<std::optional<T>> result)
+    {
+        result->emplace(co_await std::move(work));
+    }
+
+    template <class Function>
+    static std::invoke_result_t<Function&> call(Function function)
+    {
+        co_return co_await function();
+    }
+
+    // In floating point, because time_point::max() - now() may overflow. A long double holds any int64 exactly.
+    template <class Clock, class Duration>
+    static detail::any_duration time_until(const std::chrono::time_point<Clock, Duration>& time)
+    {
+        using wide = std::chrono::duration<long double, std::nano>;
+        return wide(time.time_since_epoch()) - wide(Clock::now().time_since_epoch());
+    }
+
+    void wait_for_condition(const std::function<bool()>& condition, std::chrono::nanoseconds limit);
+    void run_to_end(boost::asio::awaitable<void> work);
+
+    std::unique_ptr<detail::driver> driver_;
+};
+
+} // namespace lockstep

@@ -1,0 +1,3 @@
+foreach(part core record marbles net explore)
+    add_subdirectory(${part})
+endforeach()
