@@ -49,7 +49,8 @@ struct context_options
     /// Records every step for `test_context::trace()`.
     bool trace = false;
 
-    /// The argument of `io_context`'s constructor. A hint of 1 changes the order of `defer` and `post`, as it does there.
+    /// The argument of `io_context`'s constructor. A hint of 1 changes the order of `defer` and `post`, as it does
+    /// there.
     std::optional<int> concurrency_hint{};
 };
 

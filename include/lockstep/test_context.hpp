@@ -76,15 +76,16 @@ public:
     /// Moves the clock and runs nothing, as a slow handler would.
     void stall(detail::any_duration length);
 
-    /// Drives the context until `work` ends, and returns its result or rethrows. Throws `deadlock_error` if it cannot end.
+    /// Drives the context until `operation` ends, and returns its result or rethrows. Throws `deadlock_error` if it
+    /// cannot end.
     template <class T>
-    T block_on(boost::asio::awaitable<T> work)
+    T block_on(boost::asio::awaitable<T> operation)
     {
         if constexpr (std::is_void_v<T>) {
-            run_to_end(std::move(work));
+            run_to_end(std::move(operation));
         } else {
             auto result = std::make_shared<std::optional<T>>();
-            run_to_end(store(std::move(work), result));
+            run_to_end(store(std::move(operation), result));
             return std::move(**result);
         }
     }
@@ -152,9 +153,10 @@ private:
     friend struct detail::context_access;
 
     template <class T>
-    static boost::asio::awaitable<void> store(boost::asio::awaitable<T> work, std::shared_ptr<std::optional<T>> result)
+    static boost::asio::awaitable<void> store(boost::asio::awaitable<T> operation,
+                                              std::shared_ptr<std::optional<T>> result)
     {
-        result->emplace(co_await std::move(work));
+        result->emplace(co_await std::move(operation));
     }
 
     template <class Function>
@@ -172,9 +174,12 @@ private:
     }
 
     void wait_for_condition(const std::function<bool()>& condition, std::chrono::nanoseconds limit);
-    void run_to_end(boost::asio::awaitable<void> work);
+    void run_to_end(boost::asio::awaitable<void> operation);
+    std::size_t run_bounded(std::chrono::nanoseconds length, std::size_t most_handlers);
+    void tear_down() noexcept;
 
     std::unique_ptr<detail::driver> driver_;
+    std::optional<boost::asio::cancellation_signal> sweep_signal_{std::in_place};
 };
 
 } // namespace lockstep

@@ -1,12 +1,21 @@
 #pragma once
 
+#include <lockstep/detail/duration.hpp>
+
 #include <utility>
 
 #include <boost/asio/awaitable.hpp>
 
+// The ways in which a coroutine lets others go first.
 namespace lockstep {
 
-/// Lets every other ready handler run once, timers that are due included. The clock stands still.
-boost::asio::awaitable<void> yield();
+/// Lets every other ready handler run once. The clock stands still. Any executor.
+[[nodiscard]] boost::asio::awaitable<void> yield();
+
+/// Resumes when nothing else can happen at this instant. Throws `usage_error` unless it runs on a `test_context`.
+[[nodiscard]] boost::asio::awaitable<void> settle();
+
+/// Waits on a `steady_timer`. Any executor.
+[[nodiscard]] boost::asio::awaitable<void> sleep_for(detail::any_duration length);
 
 } // namespace lockstep

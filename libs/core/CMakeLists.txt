@@ -1,0 +1,12 @@
+target_sources(lockstep PRIVATE
+    asio_adapter/reactor_port.cpp
+    asio_adapter/scheduler_port.cpp
+    asio_adapter/timer_table.cpp
+    driver.cpp
+    hold_registry.cpp
+    random_policy.cpp
+    reports.cpp
+    test_context.cpp
+    trace.cpp
+    variation.cpp
+    yield.cpp)

@@ -1,0 +1,14 @@
+#pragma once
+
+// All of lockstep but the adapters for test frameworks.
+
+#include <lockstep/clock_hold.hpp>
+#include <lockstep/context_options.hpp>
+#include <lockstep/error.hpp>
+#include <lockstep/pending.hpp>
+#include <lockstep/real_time.hpp>
+#include <lockstep/schedule_policy.hpp>
+#include <lockstep/step_clock.hpp>
+#include <lockstep/test_context.hpp>
+#include <lockstep/trace.hpp>
+#include <lockstep/yield.hpp>

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+namespace lockstep {
+
+/// A point at which more than one thing is legal. Option 0 is always what the plain schedule does.
+/// Replay strings store these values: never change one.
+enum class decision_kind : std::uint8_t
+{
+    handler = 0, ///< Which ready handler runs next (`threads::many`).
+    landing = 1, ///< A timer or I/O completion is queued now (0), or on a later lap of the queue (1).
+    tie = 2,     ///< Which of the completions that came together is queued first.
+    stall = 3,   ///< The clock stands (0), or moves to the next deadline while handlers wait (1).
+    split = 4,   ///< A stream's read or write takes all that it can (0), or only that many bytes.
+    cancel = 5,  ///< The sweep goes on (0), or cancels the operation here (1).
+    destroy = 6, ///< The sweep goes on (0), or stops and destroys the context here (1).
+    fault = 7    ///< The sweep goes on (0), or fails this socket call (1).
+};
+
+/// Names a chain of handlers, each caused by the one before. Chains are numbered as they begin.
+using chain_id = std::uint32_t;
+
+struct decision
+{
+    decision_kind kind = decision_kind::handler;
+
+    /// At least two.
+    std::size_t options = 2;
+
+    /// The chain that each option favours. Empty where that has no meaning.
+    std::span<const chain_id> chains{};
+};
+
+/// Makes the decisions of one run.
+class schedule_policy
+{
+public:
+    virtual ~schedule_policy() = default;
+
+    /// Returns less than `choice.options`. It may be called from inside a C library call, so it must not throw.
+    virtual std::size_t choose(const decision& choice) = 0;
+};
+
+} // namespace lockstep

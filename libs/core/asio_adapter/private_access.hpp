@@ -1,0 +1,57 @@
+#pragma once
+
+#include "core/ready_queue.hpp"
+
+#include <lockstep/detail/asio_build.hpp>
+
+#include <boost/asio/detail/reactor.hpp>
+#include <boost/asio/detail/scheduler.hpp>
+
+/// Defines `name`, a pointer to a private member. Access is not checked in an explicit instantiation, so this is
+/// standard C++, and it stops compiling if Asio renames the member. Use it in an unnamed namespace.
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names
+#define LOCKSTEP_EXPOSE(name, ...)                                                                                     \
+    struct name##_key                                                                                                  \
+    {                                                                                                                  \
+        friend constexpr auto exposed(name##_key);                                                                     \
+    };                                                                                                                 \
+    template <auto Member>                                                                                             \
+    struct name##_opener                                                                                               \
+    {                                                                                                                  \
+        friend constexpr auto exposed(name##_key)                                                                      \
+        {                                                                                                              \
+            return Member;                                                                                             \
+        }                                                                                                              \
+    };                                                                                                                 \
+    template struct name##_opener<&__VA_ARGS__>;                                                                       \
+    constexpr auto name = exposed(name##_key{})
+// NOLINTEND(bugprone-macro-parentheses)
+
+namespace lockstep::detail {
+
+namespace asio = boost::asio;
+
+using asio_operation = asio::detail::scheduler_operation;
+using asio_queue = asio::detail::op_queue<asio_operation>;
+
+inline operation* opaque(asio_operation* handler) noexcept
+{
+    return reinterpret_cast<operation*>(handler);
+}
+
+inline asio_operation* revealed(operation* handler) noexcept
+{
+    return reinterpret_cast<asio_operation*>(handler);
+}
+
+/// The length of one of Asio's queues.
+template <class Operation>
+std::size_t length_of(asio::detail::op_queue<Operation>& queue) noexcept
+{
+    std::size_t length = 0;
+    for (Operation* each = queue.front(); each != nullptr; each = asio::detail::op_queue_access::next(each))
+        ++length;
+    return length;
+}
+
+} // namespace lockstep::detail

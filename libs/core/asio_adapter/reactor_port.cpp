@@ -1,0 +1,88 @@
+#include "core/asio_adapter/reactor_port.hpp"
+
+#include "core/asio_adapter/private_access.hpp"
+#include "os/session.hpp"
+
+#include <lockstep/error.hpp>
+
+#include <array>
+
+namespace lockstep::detail {
+namespace {
+
+using asio::detail::epoll_reactor;
+using descriptor_state = epoll_reactor::descriptor_state;
+using reactor_lock = asio::detail::conditionally_enabled_mutex::scoped_lock;
+
+LOCKSTEP_EXPOSE(epoll_descriptor, epoll_reactor::epoll_fd_);
+LOCKSTEP_EXPOSE(timer_descriptor, epoll_reactor::timer_fd_);
+LOCKSTEP_EXPOSE(registered, epoll_reactor::registered_descriptors_);
+LOCKSTEP_EXPOSE(registered_mutex, epoll_reactor::registered_descriptors_mutex_);
+LOCKSTEP_EXPOSE(next_state, descriptor_state::next_);
+LOCKSTEP_EXPOSE(state_mutex, descriptor_state::mutex_);
+LOCKSTEP_EXPOSE(state_descriptor, descriptor_state::descriptor_);
+LOCKSTEP_EXPOSE(state_queues, descriptor_state::op_queue_);
+
+epoll_reactor& make_reactor(asio::io_context& context, os::session& session)
+{
+    session.making_reactor = true;
+    auto& reactor = asio::use_service<epoll_reactor>(context);
+    session.making_reactor = false;
+    if (!os::is_virtual(reactor.*epoll_descriptor) || !os::is_virtual(reactor.*timer_descriptor))
+        throw error(
+            "Asio's epoll calls do not reach lockstep. Link lockstep into the test program itself, ahead of the "
+            "C library; do not load it with dlopen() or hide its symbols.");
+    return reactor;
+}
+
+} // namespace
+
+reactor_port::reactor_port(asio::io_context& context, os::session& session) : reactor_(make_reactor(context, session))
+{}
+
+void reactor_port::poll(std::span<operation* const> queued, std::vector<operation*>& found)
+{
+    asio_queue handlers;
+    for (operation* handler : queued)
+        handlers.push(revealed(handler));
+    reactor_.run(0, handlers);
+    for (std::size_t index = 0; !handlers.empty(); handlers.pop(), ++index)
+        if (index >= queued.size())
+            found.push_back(opaque(handlers.front()));
+}
+
+int reactor_port::descriptor_of(operation* handler)
+{
+    auto* state = (descriptor_state*)revealed(handler); // only this cast may cross a private base
+    const reactor_lock lock(state->*state_mutex);
+    return state->*state_descriptor;
+}
+
+void reactor_port::note_registration(void* state)
+{
+    // Only the pipe that carries signals has a read waiting before it is registered.
+    const bool internal = !(static_cast<descriptor_state*>(state)->*state_queues)[epoll_reactor::read_op].empty();
+    const reactor_lock lock(reactor_.*registered_mutex);
+    if (internal)
+        signal_pipe_ = state;
+}
+
+std::vector<descriptor_wait> reactor_port::waits() const
+{
+    constexpr std::array<std::string_view, epoll_reactor::max_ops> actions{"read", "write", "wait for an error"};
+
+    std::vector<descriptor_wait> found;
+    const reactor_lock lock(reactor_.*registered_mutex);
+    for (descriptor_state* state = (reactor_.*registered).first(); state != nullptr; state = state->*next_state) {
+        if (state == signal_pipe_)
+            continue;
+        const reactor_lock state_lock(state->*state_mutex);
+        for (std::size_t kind = 0; kind < actions.size(); ++kind)
+            found.insert(found.end(), length_of((state->*state_queues)[kind]),
+                         {state->*state_descriptor, actions[kind]});
+    }
+    std::ranges::stable_sort(found, {}, &descriptor_wait::descriptor);
+    return found;
+}
+
+} // namespace lockstep::detail

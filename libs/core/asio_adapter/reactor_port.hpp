@@ -1,0 +1,55 @@
+#pragma once
+
+#include "core/ready_queue.hpp"
+
+#include <span>
+#include <string_view>
+#include <vector>
+
+namespace boost::asio {
+class io_context;
+namespace detail {
+class epoll_reactor;
+}
+} // namespace boost::asio
+
+namespace lockstep::os {
+class session;
+}
+
+namespace lockstep::detail {
+
+/// An operation that waits on a descriptor.
+struct descriptor_wait
+{
+    int descriptor;
+    std::string_view action;
+};
+
+/// Asio's reactor, made over the session's virtual descriptors.
+class reactor_port
+{
+public:
+    /// Throws `error` if the reactor's calls went to the kernel.
+    reactor_port(boost::asio::io_context& context, os::session& session);
+
+    /// Appends a handler for each descriptor that has become ready. `queued` are those from earlier calls that have
+    /// not run: Asio merges their new events, and must never queue one twice.
+    void poll(std::span<operation* const> queued, std::vector<operation*>& found);
+
+    /// The descriptor of a handler that `poll` returned, or -1 if it has been closed since.
+    [[nodiscard]] static int descriptor_of(operation* handler);
+
+    /// Notes whether `state`, which is being registered, is Asio's own and so not worth listing.
+    void note_registration(void* state);
+
+    [[nodiscard]] std::vector<descriptor_wait> waits() const;
+
+    [[nodiscard]] boost::asio::detail::epoll_reactor& reactor() const noexcept { return reactor_; }
+
+private:
+    boost::asio::detail::epoll_reactor& reactor_;
+    const void* signal_pipe_ = nullptr;
+};
+
+} // namespace lockstep::detail

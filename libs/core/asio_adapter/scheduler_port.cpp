@@ -1,0 +1,296 @@
+#include "core/asio_adapter/scheduler_port.hpp"
+
+#include "core/asio_adapter/private_access.hpp"
+
+#include <boost/asio/detail/scheduler_thread_info.hpp>
+#include <boost/asio/detail/service_registry.hpp>
+
+#include <array>
+#include <string_view>
+#include <typeinfo>
+
+namespace lockstep::detail {
+namespace {
+
+using asio::detail::scheduler;
+using asio::detail::service_registry;
+using service = asio::execution_context::service;
+using thread_info = asio::detail::scheduler_thread_info;
+using scheduler_lock = asio::detail::conditionally_enabled_mutex::scoped_lock;
+
+LOCKSTEP_EXPOSE(queue_mutex, scheduler::mutex_);
+LOCKSTEP_EXPOSE(posted_queue, scheduler::op_queue_);
+LOCKSTEP_EXPOSE(installed_task, scheduler::task_);
+LOCKSTEP_EXPOSE(task_marker, scheduler::task_operation_);
+LOCKSTEP_EXPOSE(task_interrupted, scheduler::task_interrupted_);
+LOCKSTEP_EXPOSE(work_count, scheduler::outstanding_work_);
+LOCKSTEP_EXPOSE(is_stopped, scheduler::stopped_);
+LOCKSTEP_EXPOSE(task_result, asio_operation::task_result_);
+LOCKSTEP_EXPOSE(registry_of, asio::execution_context::service_registry_);
+LOCKSTEP_EXPOSE(registry_mutex, service_registry::mutex_);
+LOCKSTEP_EXPOSE(first_service, service_registry::first_service_);
+LOCKSTEP_EXPOSE(next_service, service::next_);
+
+struct thread_access : asio::detail::thread_context
+{
+    using thread_context::thread_call_stack;
+};
+
+/// Tells when a real `io_context` would have started its reactor: when it gets its first timer or I/O object.
+class reactor_watch
+{
+public:
+    explicit reactor_watch(asio::execution_context& context) : registry_(*(context.*registry_of)) {}
+
+    bool started()
+    {
+        if (!started_ && newest_service() != seen_) [[unlikely]]
+            look_at_new_services();
+        return started_;
+    }
+
+private:
+    // Only a hint that the list has grown, which is then read under its lock.
+    __attribute__((no_sanitize("thread"))) const service* newest_service() const noexcept
+    {
+        return __atomic_load_n(&(registry_.*first_service), __ATOMIC_RELAXED);
+    }
+
+    void look_at_new_services()
+    {
+        constexpr std::array<std::string_view, 4> users{"deadline_timer_service", "reactive_", "signal_set_service",
+                                                        "serial_port_service"};
+        const asio::detail::mutex::scoped_lock lock(registry_.*registry_mutex);
+        for (const service* each = registry_.*first_service; each != seen_ && !started_; each = each->*next_service) {
+            const std::string_view name = typeid(*each).name();
+            started_ = std::ranges::any_of(users, [&](auto user) { return name.find(user) != name.npos; });
+        }
+        seen_ = registry_.*first_service;
+    }
+
+    service_registry& registry_;
+    const service* seen_ = registry_.*first_service;
+    bool started_ = false;
+};
+
+} // namespace
+
+/// As a task, it finds a handler. As the operation that the task then returns, it runs that handler.
+class scheduler_port::task final : public asio::detail::scheduler_task, public asio_operation
+{
+public:
+    task(asio::io_context& context, ready_queue& ready, scheduler_client& client)
+        : asio_operation(&complete_prepared),
+          owner(asio::use_service<scheduler>(context)),
+          ready_(ready),
+          client_(client),
+          reactor_(context)
+    {
+        owner.*installed_task = this;
+        owner.*task_interrupted = false;
+        (owner.*posted_queue).push(&(owner.*task_marker));
+    }
+
+    void run(long microseconds, asio_queue& /*completed*/) override
+    {
+        if (!client_.prepare_handler(microseconds)) {
+            deaf = !laps_begun_;
+            return;
+        }
+
+        // Asio would put what we return behind the handlers that another thread has posted meanwhile.
+        const scheduler_lock lock(owner.*queue_mutex);
+        asio_queue reordered;
+        reordered.push(this);
+        reordered.push(owner.*posted_queue);
+        (owner.*posted_queue).push(reordered);
+    }
+
+    void interrupt() override
+    {
+        if (!laps_begun_ && !reactor_.started())
+            last_before_reactor_ = asio::detail::op_queue_access::back(owner.*posted_queue);
+        ask_for_interrupts();
+        client_.interrupted();
+    }
+
+    bool collect()
+    {
+        const scheduler_lock lock(owner.*queue_mutex);
+
+        // Where the first lap ends decides the order of all later ones. Asio ends it behind the handlers that had been
+        // posted when the reactor started.
+        const bool begin_laps = !laps_begun_ && reactor_.started();
+        asio_operation* const last_before = std::exchange(last_before_reactor_, nullptr);
+        std::size_t lap_end = ready_.entries().size();
+
+        asio_queue& posted = owner.*posted_queue;
+        asio_operation* const marker = &(owner.*task_marker);
+        bool had_marker = false;
+        while (asio_operation* handler = posted.front()) {
+            if (handler == marker)
+                had_marker = true;
+            else if (handler != this)
+                ready_.push({opaque(handler)});
+            if (handler == last_before)
+                lap_end = ready_.entries().size();
+            posted.pop();
+        }
+        if (had_marker)
+            posted.push(marker);
+
+        if (begin_laps) [[unlikely]] {
+            ready_.insert(deaf ? ready_.entries().size() : lap_end, {});
+            laps_begun_ = true;
+        }
+        deaf = false;
+        ask_for_interrupts();
+        return !(owner.*is_stopped);
+    }
+
+    /// What Asio does after each handler and each call of its task.
+    void settle(thread_info& thread, long finished)
+    {
+        const long change = std::exchange(thread.private_outstanding_work, 0) - finished;
+        if (change > 0)
+            asio::detail::increment(owner.*work_count, change);
+        else if (change < 0)
+            owner.work_finished();
+
+        if (!thread.private_op_queue.empty()) {
+            const scheduler_lock lock(owner.*queue_mutex);
+            (owner.*posted_queue).push(thread.private_op_queue);
+        }
+    }
+
+    void close()
+    {
+        collect();
+        const scheduler_lock lock(owner.*queue_mutex);
+        while (!ready_.empty())
+            if (const ready_entry entry = ready_.pop(); !entry.ends_lap())
+                (owner.*posted_queue).push(revealed(entry.handler));
+        laps_begun_ = true;
+        owner.*task_interrupted = true;
+    }
+
+    scheduler& owner;
+    thread_info* entered_thread = nullptr;
+    std::atomic<bool> listening{false};
+
+    /// After a call of the task that found nothing, Asio tells of no post until the next `collect()`.
+    bool deaf = false;
+
+private:
+    // Asio tells its task of a post only while it believes that the task is blocked.
+    void ask_for_interrupts() noexcept
+    {
+        owner.*task_interrupted = laps_begun_ && !listening.load(std::memory_order_relaxed);
+    }
+
+    static void complete_prepared(void* runner, asio_operation* base, const boost::system::error_code&, std::size_t)
+    {
+        if (runner == nullptr)
+            return;
+        // Another thread may have posted ahead of the marker, where its handler would run unseen and out of order.
+        auto& self = *static_cast<task*>(base);
+        self.collect();
+        self.client_.run_prepared_handler();
+        if (self.deaf)
+            self.collect();
+    }
+
+    ready_queue& ready_;
+    scheduler_client& client_;
+
+    // Written under the scheduler's lock.
+    reactor_watch reactor_;
+    asio_operation* last_before_reactor_ = nullptr;
+    bool laps_begun_ = false;
+};
+
+scheduler_port::scheduler_port(asio::io_context& context, ready_queue& ready, scheduler_client& client)
+    : task_(std::make_unique<task>(context, ready, client))
+{}
+
+scheduler_port::~scheduler_port() = default;
+
+bool scheduler_port::collect()
+{
+    return task_->collect();
+}
+
+void scheduler_port::catch_up()
+{
+    if (task_->deaf)
+        task_->collect();
+}
+
+void scheduler_port::enter(const std::function<void()>& body)
+{
+    thread_info thread;
+    thread.private_outstanding_work = 0;
+    const thread_access::thread_call_stack::context inside(&task_->owner, thread);
+    task_->entered_thread = &thread;
+    try {
+        body();
+    } catch (...) {
+        task_->settle(thread, 0);
+        throw;
+    }
+}
+
+bool scheduler_port::entered() const noexcept
+{
+    return task_->owner.can_dispatch();
+}
+
+void scheduler_port::run(operation* handler)
+{
+    thread_info& thread = *task_->entered_thread;
+    try {
+        run_uncounted(handler);
+    } catch (...) {
+        task_->settle(thread, 1);
+        throw;
+    }
+    task_->settle(thread, 1);
+    thread.rethrow_pending_exception();
+}
+
+void scheduler_port::run_uncounted(operation* handler)
+{
+    revealed(handler)->complete(&task_->owner, {}, revealed(handler)->*task_result);
+}
+
+void scheduler_port::settle()
+{
+    task_->settle(*static_cast<thread_info*>(thread_access::thread_call_stack::contains(&task_->owner)), 0);
+}
+
+std::size_t scheduler_port::outstanding_work() const noexcept
+{
+    return static_cast<std::size_t>(static_cast<long>(task_->owner.*work_count));
+}
+
+void scheduler_port::add_quiet_work() noexcept
+{
+    task_->owner.work_started();
+}
+
+void scheduler_port::remove_quiet_work() noexcept
+{
+    --(task_->owner.*work_count);
+}
+
+void scheduler_port::listen(bool wanted) noexcept
+{
+    task_->listening.store(wanted, std::memory_order_relaxed);
+}
+
+void scheduler_port::close()
+{
+    task_->close();
+}
+
+} // namespace lockstep::detail

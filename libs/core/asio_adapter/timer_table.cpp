@@ -1,0 +1,347 @@
+#include "core/asio_adapter/timer_table.hpp"
+
+#include "core/asio_adapter/private_access.hpp"
+#include "core/asio_adapter/timer_deadline.hpp"
+
+#include <boost/asio/detail/chrono_time_traits.hpp>
+#include <boost/asio/detail/timer_queue.hpp>
+#include <boost/asio/wait_traits.hpp>
+#if __has_include(<boost/asio/detail/timer_queue_ptime.hpp>)
+#include <boost/asio/detail/timer_queue_ptime.hpp>
+#endif
+
+#include <boost/container/small_vector.hpp>
+
+#include <forward_list>
+#include <typeinfo>
+
+namespace lockstep::detail {
+namespace {
+
+using asio::detail::epoll_reactor;
+using asio::detail::timer_queue_base;
+using asio::detail::wait_op;
+using reactor_lock = asio::detail::conditionally_enabled_mutex::scoped_lock;
+using steady_traits =
+    asio::detail::chrono_time_traits<std::chrono::steady_clock, asio::wait_traits<std::chrono::steady_clock>>;
+
+#if BOOST_ASIO_VERSION >= 103600
+using steady_queue = asio::detail::timer_queue<steady_traits, asio::execution_context::allocator<void>>;
+#else
+using steady_queue = asio::detail::timer_queue<steady_traits>;
+#endif
+
+LOCKSTEP_EXPOSE(reactor_mutex, epoll_reactor::mutex_);
+LOCKSTEP_EXPOSE(queue_set, epoll_reactor::timer_queues_);
+LOCKSTEP_EXPOSE(first_queue, asio::detail::timer_queue_set::first_);
+LOCKSTEP_EXPOSE(next_queue, timer_queue_base::next_);
+LOCKSTEP_EXPOSE(steady_list, steady_queue::timers_);
+LOCKSTEP_EXPOSE(steady_heap, steady_queue::heap_);
+LOCKSTEP_EXPOSE(data_waits, steady_queue::per_timer_data::op_queue_);
+LOCKSTEP_EXPOSE(data_index, steady_queue::per_timer_data::heap_index_);
+LOCKSTEP_EXPOSE(data_next, steady_queue::per_timer_data::next_);
+LOCKSTEP_EXPOSE(data_previous, steady_queue::per_timer_data::prev_);
+
+#if defined(BOOST_ASIO_DETAIL_TIMER_QUEUE_PTIME_HPP) && defined(BOOST_ASIO_HAS_BOOST_DATE_TIME)
+#define LOCKSTEP_HAS_PTIME_QUEUE
+using ptime_queue = asio::detail::timer_queue<asio::time_traits<boost::posix_time::ptime>>;
+LOCKSTEP_EXPOSE(ptime_inner, ptime_queue::impl_);
+#endif
+
+// No member that we touch depends on the queue's clock, so every queue and timer is read as the steady one. Each
+// pointer passes through here, where the optimiser can no longer tell that it named another type.
+template <class To, class From>
+To* punned(From* pointer) noexcept
+{
+    void* address = pointer;
+    __asm__ volatile("" : "+r"(address) : : "memory");
+    return static_cast<To*>(address);
+}
+
+using timer_data = steady_queue::per_timer_data;
+constexpr std::size_t in_no_heap = std::numeric_limits<std::size_t>::max();
+
+/// The head of a queue's list of timers, newest first.
+__attribute__((no_sanitize("vptr"))) timer_data*& list_of(timer_queue_base* queue) noexcept
+{
+#if defined(LOCKSTEP_HAS_PTIME_QUEUE)
+    if (typeid(*queue) == typeid(ptime_queue))
+        queue = &(static_cast<ptime_queue*>(queue)->*ptime_inner);
+#endif
+    return punned<steady_queue>(queue)->*steady_list;
+}
+
+bool later(const timer_table::timer& left, const timer_table::timer& right) noexcept
+{
+    return left.deadline != right.deadline ? left.deadline > right.deadline : left.sequence > right.sequence;
+}
+
+} // namespace
+
+struct timer_table::link
+{
+    timer_data place;
+    timer_data** home = nullptr; // the list that the timer came from
+    link* next_spare = nullptr;
+
+    /// Null once the timer has been cancelled.
+    [[nodiscard]] timer_data* armed() const noexcept { return place.*data_next; }
+};
+
+struct timer_table::state
+{
+    struct known_queue
+    {
+        timer_queue_base* queue;
+        timer_data** list;
+        bool steady;
+        bool foreign_clock;
+    };
+
+    state(timer_table& table, epoll_reactor& owner, const os::virtual_clock& time)
+        : earliest(table.earliest_), reactor(owner), clock(time)
+    {
+        for (link& each : first_links)
+            release(&each);
+    }
+
+    // Queues are added at the front and stay until the context ends.
+    void learn_queues()
+    {
+        timer_queue_base* const newest = reactor.*queue_set.*first_queue;
+        for (timer_queue_base* queue = newest; queue != newest_known; queue = queue->*next_queue)
+            queues.push_back({queue, &list_of(queue), typeid(*queue) == typeid(steady_queue), false});
+        newest_known = newest;
+    }
+
+    std::optional<nanoseconds> deadline_in(const known_queue& known) const
+    {
+        if (os::this_thread.face != &clock.face()) [[unlikely]]
+            return deadline_from_outside(*known.queue);
+        if (!known.steady)
+            return probe_deadline(*known.queue, clock.face(), clock.horizon());
+
+        const nanoseconds expiry = (static_cast<steady_queue*>(known.queue)->*steady_heap)[0].time_.time_since_epoch();
+        const nanoseconds start = clock.face().steady_start;
+        return expiry > start + clock.horizon() ? never : std::max(expiry, nanoseconds::min() + start) - start;
+    }
+
+    // A thread on the real clock has armed it, so it waits for as long as that clock says. An expiry that is long past
+    // there must have been set on the virtual clock.
+    std::optional<nanoseconds> deadline_from_outside(const timer_queue_base& queue) const
+    {
+        const nanoseconds now = clock.now();
+        const os::clock_face real{os::real_now(CLOCK_MONOTONIC) - now, os::real_now(CLOCK_REALTIME) - now, now};
+        const nanoseconds latest_start = std::max({real.system_start, real.steady_start, nanoseconds::zero()});
+        const nanoseconds horizon = std::min(clock.horizon(), never - std::chrono::years(1) - latest_start);
+        if (const auto deadline = probe_deadline(queue, real, horizon);
+            !deadline || *deadline > now - std::chrono::seconds(1))
+            return deadline;
+        return probe_deadline(queue, {clock.face().steady_start, clock.face().system_start, now}, clock.horizon());
+    }
+
+    void take_over(const known_queue& known, nanoseconds deadline, chain_id chain)
+    {
+        timer_data* const armed = *known.list;
+        timer_data* const others = armed->*data_next; // those that expire at infinity, which have no place in a heap
+        if (others != nullptr)
+            others->*data_previous = nullptr;
+
+        // With no list to walk, this only empties the heap.
+        asio_queue none;
+        *known.list = nullptr;
+        punned<timer_queue_base>(known.queue)->get_all_timers(none);
+        *known.list = others;
+
+        link* const neighbour = acquire();
+        neighbour->home = known.list;
+        neighbour->place.*data_next = armed;
+        armed->*data_previous = &neighbour->place;
+        armed->*data_next = nullptr;
+        armed->*data_index = in_no_heap;
+        insert({deadline, ++last_sequence, neighbour, chain});
+    }
+
+    void insert(const timer& entry)
+    {
+        if (heap.size() >= sweep_at)
+            drop_cancelled();
+        heap.push_back(entry);
+        std::push_heap(heap.begin(), heap.end(), later);
+        publish();
+    }
+
+    timer pop()
+    {
+        std::pop_heap(heap.begin(), heap.end(), later);
+        const timer first = heap.back();
+        heap.pop_back();
+        publish();
+        return first;
+    }
+
+    /// The first timer that is still armed, or null.
+    const timer* first()
+    {
+        while (!heap.empty() && heap.front().neighbour->armed() == nullptr)
+            release(pop().neighbour);
+        return heap.empty() ? nullptr : &heap.front();
+    }
+
+    bool has_due(nanoseconds time) { return first() != nullptr && heap.front().deadline <= time; }
+
+    // Nobody tells us of a cancellation, so entries are swept out whenever their number has doubled.
+    void drop_cancelled()
+    {
+        const auto cancelled =
+            std::partition(heap.begin(), heap.end(), [](const timer& each) { return each.neighbour->armed(); });
+        std::for_each(cancelled, heap.end(), [&](const timer& each) { release(each.neighbour); });
+        heap.erase(cancelled, heap.end());
+        std::make_heap(heap.begin(), heap.end(), later);
+        sweep_at = 2 * heap.size() + 64;
+    }
+
+    void fire(const timer& due, ready_queue& ready)
+    {
+        if (timer_data* armed = due.neighbour->armed()) {
+            for (auto& waits = armed->*data_waits; !waits.empty(); waits.pop()) {
+                waits.front()->ec_ = {};
+                ready.push({opaque(waits.front()), due.chain, step_kind::timer});
+            }
+            armed->*data_previous = nullptr;
+        }
+        release(due.neighbour);
+    }
+
+    void fire_foreign(ready_queue& ready)
+    {
+        for (const known_queue& known : queues) {
+            if (!known.foreign_clock)
+                continue;
+            asio_queue due;
+            for (known.queue->get_ready_timers(due); !due.empty(); due.pop())
+                ready.push({opaque(due.front()), no_chain, step_kind::timer});
+        }
+    }
+
+    void publish() noexcept { earliest.store(heap.empty() ? never : heap.front().deadline, std::memory_order_relaxed); }
+
+    link* acquire() { return spare != nullptr ? std::exchange(spare, spare->next_spare) : &more_links.emplace_front(); }
+    void release(link* unused) noexcept { unused->next_spare = std::exchange(spare, unused); }
+
+    std::atomic<nanoseconds>& earliest;
+    epoll_reactor& reactor;
+    const os::virtual_clock& clock;
+
+    // Guarded by the reactor's lock.
+    boost::container::small_vector<known_queue, 4> queues;
+    timer_queue_base* newest_known = nullptr;
+    boost::container::small_vector<timer, 4> heap;
+    std::size_t sweep_at = 64;
+    std::uint64_t last_sequence = 0;
+    std::array<link, 4> first_links;
+    std::forward_list<link> more_links;
+    link* spare = nullptr;
+    bool closed = false;
+};
+
+timer_table::timer_table(const reactor_port& reactor, const os::virtual_clock& clock)
+    : state_(std::make_unique<state>(*this, reactor.reactor(), clock))
+{}
+
+timer_table::~timer_table() = default;
+
+void timer_table::adopt(chain_id chain)
+{
+    if (state_->closed)
+        return;
+    state_->learn_queues();
+    for (state::known_queue& known : state_->queues) {
+        if (known.foreign_clock || *known.list == nullptr || *known.list->*data_index == in_no_heap)
+            continue;
+        if (const auto deadline = state_->deadline_in(known)) {
+            state_->take_over(known, *deadline, chain);
+        } else {
+            known.foreign_clock = true;
+            has_foreign_clock_ = true;
+        }
+    }
+}
+
+void timer_table::fire_due(nanoseconds time, ready_queue& ready)
+{
+    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    while (state_->has_due(time))
+        state_->fire(state_->pop(), ready);
+    if (has_foreign_clock_.load(std::memory_order_relaxed))
+        state_->fire_foreign(ready);
+}
+
+nanoseconds timer_table::next_deadline()
+{
+    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    const timer* first = state_->first();
+    return first != nullptr ? first->deadline : never;
+}
+
+chain_id timer_table::next_chain()
+{
+    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    const timer* first = state_->first();
+    return first != nullptr ? first->chain : no_chain;
+}
+
+void timer_table::take_due(nanoseconds time, std::vector<timer>& due, ready_queue& ready)
+{
+    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    while (state_->has_due(time))
+        due.push_back(state_->pop());
+    state_->fire_foreign(ready);
+}
+
+void timer_table::fire(const timer& due, ready_queue& ready)
+{
+    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    state_->fire(due, ready);
+}
+
+void timer_table::put_back(const timer& due)
+{
+    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    state_->insert(due);
+}
+
+std::vector<nanoseconds> timer_table::waits()
+{
+    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    std::vector<nanoseconds> deadlines;
+    for (const timer& each : state_->heap)
+        if (timer_data* armed = each.neighbour->armed())
+            deadlines.insert(deadlines.end(), length_of(armed->*data_waits), each.deadline);
+
+    state_->learn_queues();
+    for (const state::known_queue& known : state_->queues)
+        for (timer_data* left = *known.list; left != nullptr; left = left->*data_next)
+            deadlines.insert(deadlines.end(), length_of(left->*data_waits), never);
+    std::ranges::sort(deadlines);
+    return deadlines;
+}
+
+void timer_table::close()
+{
+    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    state_->closed = true;
+    for (const timer& each : state_->heap) {
+        if (timer_data* armed = each.neighbour->armed()) {
+            timer_data*& list = *each.neighbour->home;
+            if (list != nullptr)
+                list->*data_previous = armed;
+            armed->*data_previous = nullptr;
+            armed->*data_next = std::exchange(list, armed);
+        }
+    }
+    state_->heap.clear();
+    state_->publish();
+}
+
+} // namespace lockstep::detail

@@ -1,0 +1,77 @@
+#pragma once
+
+#include "core/asio_adapter/reactor_port.hpp"
+#include "core/ready_queue.hpp"
+#include "os/virtual_clock.hpp"
+
+#include <atomic>
+#include <chrono>
+#include <memory>
+#include <vector>
+
+namespace lockstep::detail {
+
+using std::chrono::nanoseconds;
+
+/// The deadline of a timer that never expires.
+inline constexpr nanoseconds never = nanoseconds::max();
+
+/// Every armed timer of a context, of any clock, in the order of (exact deadline, arming).
+///
+/// Asio's heaps round deadlines, break ties at random and know nothing of each other. So each timer is taken out of
+/// its heap as it is armed. That also makes the next one the earliest, which is the only kind that Asio announces.
+class timer_table
+{
+public:
+    /// A place in one of Asio's lists of timers. Cancelling or moving a timer updates its neighbour, which we own.
+    struct link;
+
+    struct timer
+    {
+        nanoseconds deadline;
+        std::uint64_t sequence;
+        link* neighbour;
+        chain_id chain;
+    };
+
+    timer_table(const reactor_port& reactor, const os::virtual_clock& clock);
+    ~timer_table();
+
+    /// Takes over the timer that has just been armed. Any thread, with the reactor's lock held.
+    void adopt(chain_id chain);
+
+    /// False if `fire_due` surely has nothing to do.
+    [[nodiscard]] bool may_be_due(nanoseconds time) const noexcept
+    {
+        return earliest_.load(std::memory_order_relaxed) <= time || has_foreign_clock_.load(std::memory_order_relaxed);
+    }
+
+    /// Queues the handlers of all timers that are due at `time`.
+    void fire_due(nanoseconds time, ready_queue& ready);
+
+    /// The earliest deadline, or `never`.
+    [[nodiscard]] nanoseconds next_deadline();
+
+    /// Takes out the timers that are due at `time`, in order. Each must go to `fire` or `put_back`.
+    void take_due(nanoseconds time, std::vector<timer>& due, ready_queue& ready);
+    void fire(const timer& due, ready_queue& ready);
+    void put_back(const timer& due);
+
+    /// The chain that armed the timer of `next_deadline()`.
+    [[nodiscard]] chain_id next_chain();
+
+    /// The deadline of each wait, in order.
+    [[nodiscard]] std::vector<nanoseconds> waits();
+
+    /// Gives the timers back to Asio, which destroys their handlers when it shuts down.
+    void close();
+
+private:
+    struct state;
+
+    std::unique_ptr<state> state_;
+    std::atomic<nanoseconds> earliest_{never};
+    std::atomic<bool> has_foreign_clock_{false};
+};
+
+} // namespace lockstep::detail

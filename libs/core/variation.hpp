@@ -1,0 +1,89 @@
+#pragma once
+
+#include "core/driver.hpp"
+
+#include <lockstep/schedule_policy.hpp>
+
+#include <functional>
+#include <unordered_map>
+#include <vector>
+
+namespace lockstep::detail {
+
+/// Ends a run that the destruction sweep has stopped. It is no `std::exception`, so that a test does not swallow it.
+struct sweep_stop
+{};
+
+/// Which sweeps offer their decisions.
+struct sweep_set
+{
+    bool cancel = false;
+    bool destroy = false;
+    bool fault = false;
+};
+
+/// Offers a policy each decision at which a real `io_context` could have gone another way, and no other.
+class variation final : public os::socket_variation
+{
+public:
+    variation(driver& owner, std::shared_ptr<schedule_policy> policy, sweep_set sweeps = {});
+
+    /// Polls, if the lap has ended, and brings the handler that is to run next to the front.
+    void arrange(const drive_request& request);
+
+    void begin_step(const ready_entry& entry) noexcept;
+    [[nodiscard]] chain_id chain_for_timer() noexcept { return next_chain(); }
+
+    /// Offers the sweeps that act between steps. Returns true if one has cancelled the operation.
+    bool sweep();
+
+    std::size_t split(std::string_view call, int descriptor, std::size_t available) override;
+    bool fail(std::string_view call, int descriptor) override;
+
+    [[nodiscard]] bool sweeps_cancel() const noexcept { return sweeps_.cancel; }
+
+    /// The context's part in the sweeps.
+    std::function<bool()> can_cancel;
+    std::function<void()> cancel;
+    std::function<void()> stop;
+
+private:
+    void assign_chains();
+    chain_id next_chain() noexcept;
+    void end_lap(const drive_request& request);
+    void poll_descriptors(nanoseconds time);
+    bool stall(const drive_request& request);
+    [[nodiscard]] nanoseconds stall_target(const drive_request& request);
+    void land_descriptors(bool may_delay);
+    void land_timers(bool may_delay);
+    bool pick_handler(const drive_request& request);
+    [[nodiscard]] chain_id waiting_chain();
+
+    std::size_t choose(decision_kind kind, std::size_t options, std::span<const chain_id> chains = {});
+    std::size_t choose_between(decision_kind kind, chain_id plain, chain_id other);
+    [[nodiscard]] std::string describe(const ready_entry& entry);
+    template <class Describe>
+    void note(Describe describe);
+
+    driver& owner_;
+    std::shared_ptr<schedule_policy> policy_;
+    sweep_set sweeps_;
+    nanoseconds stall_left_;
+
+    // The first thing that a handler causes carries its chain on, and each further one begins a new chain.
+    chain_id last_chain_ = no_chain;
+    chain_id inherited_ = no_chain;
+    std::unordered_map<operation*, chain_id> descriptor_chains_;
+
+    std::vector<ready_entry> descriptors_; // ready, but not yet in the queue
+    std::vector<timer_table::timer> due_;
+    int delayed_laps_ = 0;
+    bool polled_this_step_ = false;
+
+    // Scratch space.
+    std::vector<operation*> queued_;
+    std::vector<operation*> polled_;
+    std::vector<chain_id> chains_;
+};
+
+} // namespace lockstep::detail

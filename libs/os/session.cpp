@@ -1,0 +1,160 @@
+#include "os/session.hpp"
+
+#include <lockstep/error.hpp>
+#include <lockstep/real_time.hpp>
+
+#include <algorithm>
+#include <array>
+#include <cstdio>
+
+namespace lockstep::os {
+namespace {
+
+// Static, so that another thread can look at one while its session ends.
+struct alignas(64) session_slot
+{
+    std::atomic<session*> user{nullptr};
+    std::atomic<void*> owner{nullptr};
+    std::atomic<bool> alarm{false};
+    std::atomic<bool> mixed_clocks{false};
+};
+
+constexpr int slot_count = first_virtual_descriptor / descriptors_per_session;
+constinit std::array<session_slot, slot_count> slots{};
+constinit std::atomic<int> slots_ever_used{0};
+
+session_slot& slot_at(int index) noexcept
+{
+    return slots[static_cast<std::size_t>(index)];
+}
+
+int claim_slot(session* user)
+{
+    for (int index = 0; index < slot_count; ++index) {
+        if (session* none = nullptr; slot_at(index).user.compare_exchange_strong(none, user)) {
+            for (int used = slots_ever_used.load(); used <= index;)
+                slots_ever_used.compare_exchange_weak(used, index + 1);
+            return index;
+        }
+    }
+    throw usage_error("more than " + std::to_string(slot_count) + " test_contexts are alive at once");
+}
+
+constexpr const char* mixed_clocks_message =
+    "a timer on a plain io_context or thread_pool was armed with one clock and is being run with another: this "
+    "test_context's thread reads virtual time and other threads read real time, so it may fire early or never.\n"
+    "Put the timer on the test_context, or arm and run it inside a lockstep::real_time scope.";
+
+} // namespace
+
+constinit thread_local thread_state this_thread{};
+
+void refresh_this_thread() noexcept
+{
+    this_thread.active = this_thread.real_time_scopes == 0 ? this_thread.live : nullptr;
+    this_thread.face = this_thread.active != nullptr ? &this_thread.active->clock().face() : nullptr;
+}
+
+session::session(const context_options& options, void* owner)
+    : options_(options), clock_(options.steady_start.time_since_epoch(), options.start.time_since_epoch())
+{
+    link_clock_calls();
+    link_descriptor_calls();
+    link_reactor_calls();
+    link_timed_wait_calls();
+
+    slot_ = claim_slot(this);
+    session_slot& slot = slot_at(slot_);
+    slot.owner.store(owner, std::memory_order_release);
+    slot.mixed_clocks.store(false, std::memory_order_relaxed);
+    alarm_ = &slot.alarm;
+    this_thread.live = this;
+    refresh_this_thread();
+}
+
+session::~session()
+{
+    sockets.reset();
+    foreign_.release(*this);
+    slot_at(slot_).mixed_clocks.store(false, std::memory_order_relaxed); // printed when it happened
+    try {
+        throw_reported();
+    } catch (const std::exception& unseen) {
+        std::fprintf(stderr, "%s\n", unseen.what());
+    }
+    this_thread.live = nullptr;
+    refresh_this_thread();
+    slot_at(slot_).owner.store(nullptr, std::memory_order_release);
+    slot_at(slot_).user.store(nullptr, std::memory_order_release);
+}
+
+session* session::of(int descriptor) noexcept
+{
+    return slot_at((descriptor - first_virtual_descriptor) / descriptors_per_session).user.load();
+}
+
+bool session::find_owner(const void* owner) noexcept
+{
+    return std::any_of(slots.begin(), slots.begin() + slots_ever_used.load(),
+                       [&](const session_slot& slot) { return slot.owner.load() == owner; });
+}
+
+void* session::owner() const noexcept
+{
+    return slot_at(slot_).owner.load(std::memory_order_relaxed);
+}
+
+bool session::sleep_until(nanoseconds time) noexcept
+{
+    if (time > clock_.horizon()) {
+        report(std::make_exception_ptr(
+            deadlock_error("deadlock: the test's thread blocked in a sleep or timer.wait() that never ends.\n"
+                           "Give it a finite time, or wait asynchronously.")));
+        return false;
+    }
+    clock_.move_to(time);
+    return true;
+}
+
+void session::report(std::exception_ptr error) noexcept
+{
+    const std::lock_guard lock(report_mutex_);
+    if (!reported_)
+        reported_ = std::move(error);
+    alarm_->store(true);
+}
+
+void session::report_mixed_clocks(int slot) noexcept
+{
+    if (!slot_at(slot).mixed_clocks.exchange(true))
+        std::fprintf(stderr, "lockstep: %s\n", mixed_clocks_message);
+    slot_at(slot).alarm.store(true);
+}
+
+void session::raise_alarm()
+{
+    const std::lock_guard lock(report_mutex_);
+    if (reported_)
+        std::rethrow_exception(std::exchange(reported_, nullptr));
+    alarm_->store(false);
+    if (slot_at(slot_).mixed_clocks.exchange(false))
+        throw usage_error(mixed_clocks_message);
+}
+
+} // namespace lockstep::os
+
+namespace lockstep {
+
+real_time::real_time() noexcept
+{
+    ++os::this_thread.real_time_scopes;
+    os::refresh_this_thread();
+}
+
+real_time::~real_time()
+{
+    --os::this_thread.real_time_scopes;
+    os::refresh_this_thread();
+}
+
+} // namespace lockstep

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <boost/test/unit_test.hpp>
+
+#include <initializer_list>
+#include <string>
+#include <string_view>
+
+namespace support {
+
+/// For BOOST_TEST: `text` holds each of `parts`.
+inline boost::test_tools::assertion_result mentions(const std::string& text,
+                                                    std::initializer_list<std::string_view> parts)
+{
+    for (const std::string_view part : parts) {
+        if (text.find(part) == std::string::npos) {
+            boost::test_tools::assertion_result missing(false);
+            missing.message() << "no \"" << part << "\" in: " << text;
+            return missing;
+        }
+    }
+    return true;
+}
+
+/// For BOOST_TEST: `action` throws an `Error` whose message holds each of `parts`.
+template <class Error, class Action>
+boost::test_tools::assertion_result throws(Action action, std::initializer_list<std::string_view> parts)
+{
+    try {
+        action();
+    } catch (const Error& thrown) {
+        return mentions(thrown.what(), parts);
+    }
+    boost::test_tools::assertion_result silent(false);
+    silent.message() << "nothing was thrown";
+    return silent;
+}
+
+} // namespace support
