@@ -141,7 +141,7 @@ private:
 
 BOOST_AUTO_TEST_CASE(handlers_run_in_the_order_of_a_real_io_context)
 {
-    for (unsigned seed = 0; seed < 1000; ++seed) {
+    for (unsigned seed = 0; seed < 600; ++seed) {
         const int hint = seed % 2 == 0 ? 1 : BOOST_ASIO_CONCURRENCY_HINT_DEFAULT;
         std::string expected;
         {

@@ -108,8 +108,7 @@ public:
 
     void interrupt() override
     {
-        if (!laps_begun_ && !reactor_.started())
-            last_before_reactor_ = asio::detail::op_queue_access::back(owner.*posted_queue);
+        note_post();
         ask_for_interrupts();
         client_.interrupted();
     }
@@ -160,7 +159,13 @@ public:
         if (!thread.private_op_queue.empty()) {
             const scheduler_lock lock(owner.*queue_mutex);
             (owner.*posted_queue).push(thread.private_op_queue);
+            note_post();
         }
+    }
+
+    [[nodiscard]] thread_info& running_thread() const noexcept
+    {
+        return *static_cast<thread_info*>(thread_access::thread_call_stack::contains(&owner));
     }
 
     void close()
@@ -182,6 +187,21 @@ public:
     bool deaf = false;
 
 private:
+    void note_post()
+    {
+        if (!laps_begun_ && !reactor_.started())
+            last_before_reactor_ = asio::detail::op_queue_access::back(owner.*posted_queue);
+    }
+
+    /// Takes over from Asio after a handler, so that `note_post` sees the deferred ones too.
+    void after_handler()
+    {
+        if (laps_begun_)
+            return;
+        settle(running_thread(), 0);
+        collect();
+    }
+
     // Asio tells its task of a post only while it believes that the task is blocked.
     void ask_for_interrupts() noexcept
     {
@@ -195,9 +215,13 @@ private:
         // Another thread may have posted ahead of the marker, where its handler would run unseen and out of order.
         auto& self = *static_cast<task*>(base);
         self.collect();
-        self.client_.run_prepared_handler();
-        if (self.deaf)
-            self.collect();
+        try {
+            self.client_.run_prepared_handler();
+        } catch (...) {
+            self.after_handler();
+            throw;
+        }
+        self.after_handler();
     }
 
     ready_queue& ready_;
@@ -265,7 +289,7 @@ void scheduler_port::run_uncounted(operation* handler)
 
 void scheduler_port::settle()
 {
-    task_->settle(*static_cast<thread_info*>(thread_access::thread_call_stack::contains(&task_->owner)), 0);
+    task_->settle(task_->running_thread(), 0);
 }
 
 std::size_t scheduler_port::outstanding_work() const noexcept
