@@ -5,6 +5,7 @@
 #include <lockstep/clock_hold.hpp>
 #include <lockstep/context_options.hpp>
 #include <lockstep/error.hpp>
+#include <lockstep/explore.hpp>
 #include <lockstep/pending.hpp>
 #include <lockstep/real_time.hpp>
 #include <lockstep/schedule_policy.hpp>

@@ -34,11 +34,14 @@ struct decision
     std::span<const chain_id> chains{};
 };
 
-/// Makes the decisions of one run.
+/// A strategy for `explore`: it makes the decisions of each run.
 class schedule_policy
 {
 public:
     virtual ~schedule_policy() = default;
+
+    /// Called before each run, with its number from 0. Returns false to end the search.
+    virtual bool begin_run(std::uint64_t /*run*/) { return true; }
 
     /// Returns less than `choice.options`. It may be called from inside a C library call, so it must not throw.
     virtual std::size_t choose(const decision& choice) = 0;

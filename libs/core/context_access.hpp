@@ -12,8 +12,8 @@ struct context_access
 {
     static driver& driver_of(test_context& context) noexcept { return *context.driver_; }
 
-    /// From here on, `policy` decides the schedule.
-    static void vary(test_context& context, std::shared_ptr<schedule_policy> policy, sweep_set sweeps = {});
+    /// From here on, `policy` decides the schedule. It must outlive the context.
+    static void vary(test_context& context, schedule_policy& policy, sweeps wanted = {});
 };
 
 } // namespace lockstep::detail

@@ -177,7 +177,7 @@ operation* driver::begin_step()
     const ready_entry entry = ready.pop();
     session.clock().reads = 0;
     empty_polls_ = 0;
-    if (log) [[unlikely]] {
+    if (logs()) [[unlikely]] {
         log->steps.push_back({now(), entry.kind});
         if (entry.kind == step_kind::socket)
             log->steps.back().descriptor = describe_descriptor(reactor_port::descriptor_of(entry.handler));

@@ -69,6 +69,8 @@ public:
 
     [[nodiscard]] nanoseconds now() const noexcept { return session.clock().now(); }
 
+    [[nodiscard]] bool logs() const noexcept { return log && log->steps.size() < most_logged_steps; }
+
     // These are defined in reports.cpp.
     [[nodiscard]] pending_work pending();
     [[nodiscard]] std::string describe_descriptor(int descriptor);
@@ -83,11 +85,13 @@ public:
     timer_table timers;
     std::shared_ptr<hold_registry> holds;
     std::optional<trace> log;
+    std::size_t most_logged_steps = std::numeric_limits<std::size_t>::max();
 
     /// Called, once each, when nothing more can happen at this instant.
     std::vector<std::function<void()>> when_settled;
 
     /// Null on the plain schedule.
+    std::unique_ptr<schedule_policy> seeded_policy;
     std::unique_ptr<variation> varied;
     int stall_bans = 0;
 

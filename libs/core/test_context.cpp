@@ -137,8 +137,10 @@ test_context::test_context(const context_options& options, detail::asio_build bu
         if (std::chrono::steady_clock::now() != options.steady_start)
             throw error("steady_clock does not reach lockstep's clock_gettime(). Link lockstep into the test program "
                         "itself, ahead of the C library; do not load it with dlopen() or hide its symbols.");
-        if (options.seed)
-            detail::context_access::vary(*this, std::make_shared<detail::random_policy>(*options.seed));
+        if (options.seed) {
+            driver_->seeded_policy = std::make_unique<detail::random_policy>(*options.seed);
+            detail::context_access::vary(*this, *driver_->seeded_policy);
+        }
     } catch (...) {
         tear_down();
         throw;
@@ -368,14 +370,14 @@ trace_step* running_step() noexcept
     if (context == nullptr)
         return nullptr;
     driver& running = context_access::driver_of(*context);
-    return running.log && running.handler_depth != 0 ? &running.log->steps.back() : nullptr;
+    return running.logs() && running.handler_depth != 0 ? &running.log->steps.back() : nullptr;
 }
 
 } // namespace
 
-void context_access::vary(test_context& context, std::shared_ptr<schedule_policy> policy, sweep_set sweeps)
+void context_access::vary(test_context& context, schedule_policy& policy, sweeps wanted)
 {
-    auto& varied = context.driver_->varied = std::make_unique<variation>(*context.driver_, std::move(policy), sweeps);
+    auto& varied = context.driver_->varied = std::make_unique<variation>(*context.driver_, policy, wanted);
     varied->can_cancel = [&context] { return context.sweep_slot().has_handler(); };
     varied->cancel = [&context] { context.sweep_signal_->emit(asio::cancellation_type::terminal); };
     varied->stop = [&context] { context.stop(); };

@@ -12,6 +12,9 @@ namespace {
 constexpr std::size_t most_candidates = 64;
 constexpr int most_delayed_laps = 64;
 
+// Real threads are fair in the end. Without that, a handler that spins until another has run would be a livelock.
+constexpr int most_times_passed_over = 1000;
+
 std::string timer_name(nanoseconds deadline)
 {
     return "the timer due at " + format_duration(std::max(deadline, nanoseconds::zero()));
@@ -19,8 +22,8 @@ std::string timer_name(nanoseconds deadline)
 
 } // namespace
 
-variation::variation(driver& owner, std::shared_ptr<schedule_policy> policy, sweep_set sweeps)
-    : owner_(owner), policy_(std::move(policy)), sweeps_(sweeps), stall_left_(owner.session.options().max_stall)
+variation::variation(driver& owner, schedule_policy& policy, sweeps wanted)
+    : owner_(owner), policy_(policy), sweeps_(wanted), stall_left_(owner.session.options().max_stall)
 {
     owner.session.variation = this;
 }
@@ -28,7 +31,7 @@ variation::variation(driver& owner, std::shared_ptr<schedule_policy> policy, swe
 template <class Describe>
 void variation::note(Describe describe)
 {
-    if (owner_.log) [[unlikely]]
+    if (owner_.logs()) [[unlikely]]
         owner_.log->departures.push_back({owner_.log->steps.size(), owner_.now(), describe()});
 }
 
@@ -36,7 +39,7 @@ std::size_t variation::choose(decision_kind kind, std::size_t options, std::span
 {
     if (options < 2)
         return 0;
-    const std::size_t choice = policy_->choose({kind, options, chains});
+    const std::size_t choice = policy_.choose({kind, options, chains});
     if (choice < options)
         return choice;
     owner_.session.report(
@@ -56,8 +59,11 @@ chain_id variation::next_chain() noexcept
     return inherited_ != no_chain ? std::exchange(inherited_, no_chain) : ++last_chain_;
 }
 
-void variation::begin_step(const ready_entry& entry) noexcept
+void variation::begin_step(const ready_entry& entry)
 {
+    ++steps_;
+    if (owner_.log && step_prints_.size() < owner_.log->steps.size()) [[unlikely]]
+        step_prints_.push_back(scheduler_port::type_of(entry.handler) * 31 + owner_.ready.entries().size());
     inherited_ = entry.chain;
     polled_this_step_ = false;
 }
@@ -108,7 +114,9 @@ bool variation::pick_handler(const drive_request& request)
         if (!entry.ends_lap() || offer_reactor)
             chains_.push_back(entry.chain);
 
-    std::size_t index = choose(decision_kind::handler, chains_.size(), chains_);
+    const bool starved = times_passed_over_ >= most_times_passed_over;
+    std::size_t index = starved ? 0 : choose(decision_kind::handler, chains_.size(), chains_);
+    times_passed_over_ = index != 0 ? times_passed_over_ + 1 : 0;
     if (!offer_reactor && index >= lap_end)
         ++index;
     if (index == 0)

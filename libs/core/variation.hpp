@@ -2,6 +2,7 @@
 
 #include "core/driver.hpp"
 
+#include <lockstep/explore_options.hpp>
 #include <lockstep/schedule_policy.hpp>
 
 #include <functional>
@@ -14,24 +15,16 @@ namespace lockstep::detail {
 struct sweep_stop
 {};
 
-/// Which sweeps offer their decisions.
-struct sweep_set
-{
-    bool cancel = false;
-    bool destroy = false;
-    bool fault = false;
-};
-
 /// Offers a policy each decision at which a real `io_context` could have gone another way, and no other.
 class variation final : public os::socket_variation
 {
 public:
-    variation(driver& owner, std::shared_ptr<schedule_policy> policy, sweep_set sweeps = {});
+    variation(driver& owner, schedule_policy& policy, sweeps wanted);
 
     /// Polls, if the lap has ended, and brings the handler that is to run next to the front.
     void arrange(const drive_request& request);
 
-    void begin_step(const ready_entry& entry) noexcept;
+    void begin_step(const ready_entry& entry);
     [[nodiscard]] chain_id chain_for_timer() noexcept { return next_chain(); }
 
     /// Offers the sweeps that act between steps. Returns true if one has cancelled the operation.
@@ -41,6 +34,11 @@ public:
     bool fail(std::string_view call, int descriptor) override;
 
     [[nodiscard]] bool sweeps_cancel() const noexcept { return sweeps_.cancel; }
+
+    [[nodiscard]] std::uint64_t steps() const noexcept { return steps_; }
+
+    /// For each step of the trace, a hash of the handler's type and the length of the queue.
+    [[nodiscard]] std::vector<std::size_t> take_step_prints() noexcept { return std::move(step_prints_); }
 
     /// The context's part in the sweeps.
     std::function<bool()> can_cancel;
@@ -66,8 +64,8 @@ private:
     void note(Describe describe);
 
     driver& owner_;
-    std::shared_ptr<schedule_policy> policy_;
-    sweep_set sweeps_;
+    schedule_policy& policy_;
+    sweeps sweeps_;
     nanoseconds stall_left_;
 
     // The first thing that a handler causes carries its chain on, and each further one begins a new chain.
@@ -79,6 +77,10 @@ private:
     std::vector<timer_table::timer> due_;
     int delayed_laps_ = 0;
     bool polled_this_step_ = false;
+    int times_passed_over_ = 0;
+
+    std::uint64_t steps_ = 0;
+    std::vector<std::size_t> step_prints_;
 
     // Scratch space.
     std::vector<operation*> queued_;

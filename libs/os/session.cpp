@@ -99,6 +99,13 @@ bool session::find_owner(const void* owner) noexcept
                        [&](const session_slot& slot) { return slot.owner.load() == owner; });
 }
 
+void session::abandon() noexcept
+{
+    if (this_thread.live != nullptr)
+        slot_at(this_thread.live->slot_).owner.store(nullptr);
+    this_thread = {};
+}
+
 void* session::owner() const noexcept
 {
     return slot_at(slot_).owner.load(std::memory_order_relaxed);

@@ -81,6 +81,9 @@ public:
     /// Whether `owner` has a live session. Any thread.
     [[nodiscard]] static bool find_owner(const void* owner) noexcept;
 
+    /// Gives this thread its real clock back, when a crash means that its session will never be destroyed.
+    static void abandon() noexcept;
+
     [[nodiscard]] void* owner() const noexcept;
     [[nodiscard]] int slot() const noexcept { return slot_; }
     [[nodiscard]] const context_options& options() const noexcept { return options_; }

@@ -25,6 +25,7 @@ LOCKSTEP_EXPOSE(task_marker, scheduler::task_operation_);
 LOCKSTEP_EXPOSE(task_interrupted, scheduler::task_interrupted_);
 LOCKSTEP_EXPOSE(work_count, scheduler::outstanding_work_);
 LOCKSTEP_EXPOSE(is_stopped, scheduler::stopped_);
+LOCKSTEP_EXPOSE(completion_function, asio_operation::func_);
 LOCKSTEP_EXPOSE(task_result, asio_operation::task_result_);
 LOCKSTEP_EXPOSE(registry_of, asio::execution_context::service_registry_);
 LOCKSTEP_EXPOSE(registry_mutex, service_registry::mutex_);
@@ -290,6 +291,11 @@ void scheduler_port::run_uncounted(operation* handler)
 void scheduler_port::settle()
 {
     task_->settle(task_->running_thread(), 0);
+}
+
+std::size_t scheduler_port::type_of(operation* handler) noexcept
+{
+    return reinterpret_cast<std::uintptr_t>(revealed(handler)->*completion_function);
 }
 
 std::size_t scheduler_port::outstanding_work() const noexcept

@@ -60,6 +60,9 @@ public:
     /// Hands over the work and handlers that code inside `enter`, but outside a handler, has started.
     void settle();
 
+    /// The same for handlers of the same type, in this process.
+    [[nodiscard]] static std::size_t type_of(operation* handler) noexcept;
+
     [[nodiscard]] std::size_t outstanding_work() const noexcept;
 
     /// Work that, unlike a work guard, does not stop the context when it is the last to end.

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <lockstep/context_options.hpp>
+#include <lockstep/schedule_policy.hpp>
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+
+namespace lockstep {
+
+/// How `explore` picks its schedules. Each starts with the plain one.
+enum class strategy
+{
+    mixed,     ///< Random and PCT, turn about.
+    random,    ///< Each decision by chance.
+    pct,       ///< Chains of handlers get priorities that change at a few points, so one can wait a long time.
+    exhaustive ///< Every schedule, until `runs` is used up.
+};
+
+/// Runs that interfere with the test at each step in turn. They are in addition to `runs`.
+struct sweeps
+{
+    bool cancel = false;  ///< Cancels what `block_on` runs, or what is bound to `sweep_slot()`.
+    bool destroy = false; ///< Stops the context and unwinds the test, which destroys it.
+    bool fault = false;   ///< Fails a socket call.
+};
+
+struct explore_options
+{
+    /// `LOCKSTEP_RUNS` overrides it.
+    std::size_t runs = 1000;
+
+    lockstep::threads threads = lockstep::threads::one;
+
+    lockstep::strategy strategy = lockstep::strategy::mixed;
+
+    /// `LOCKSTEP_SEED` overrides it.
+    std::uint64_t seed = 0;
+
+    /// The most that one run moves the clock, in all, while handlers wait.
+    std::chrono::nanoseconds max_stall = std::chrono::milliseconds(10);
+
+    lockstep::sweeps sweep{};
+
+    /// Runs each schedule twice, and fails at the first step in which the two differ.
+    bool check_determinism = false;
+
+    /// The most runs spent on shrinking a failure.
+    std::size_t shrink_runs = 5000;
+
+    /// Your own strategy, in place of `strategy`.
+    std::shared_ptr<schedule_policy> policy{};
+
+    /// For each run's context. Leave its `seed`, `threads` and `max_stall` alone: those above apply.
+    context_options context{};
+
+    /// Runs only this schedule, with the `threads`, `max_stall` and sweeps that found it. If it is empty,
+    /// `LOCKSTEP_REPLAY` is used.
+    std::string replay{};
+};
+
+} // namespace lockstep

@@ -1,0 +1,127 @@
+#include "explore/crash_guard.hpp"
+
+#include "explore/replay.hpp"
+#include "os/session.hpp"
+
+#include <dlfcn.h>
+#include <unistd.h>
+
+#include <array>
+#include <atomic>
+#include <csignal>
+#include <mutex>
+#include <tuple>
+#include <vector>
+
+extern "C" __attribute__((weak)) void __sanitizer_set_death_callback(void (*callback)());
+
+namespace lockstep::detail {
+namespace {
+
+// SIGALRM is how Boost.Test ends a case that takes too long.
+constexpr std::array fatal_signals{SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP, SIGALRM};
+
+constinit thread_local const schedule* running_here = nullptr;
+thread_local std::vector<char> signal_stack;
+
+std::mutex guards_mutex;
+std::atomic<int> guards{0};
+std::array<struct sigaction, fatal_signals.size()> earlier_actions;
+
+void print(std::string_view text) noexcept
+{
+    std::ignore = ::write(STDERR_FILENO, text.data(), text.size());
+}
+
+void print_replay() noexcept
+{
+    if (const schedule* running = std::exchange(running_here, nullptr)) {
+        print("\nlockstep: an explored run crashed. Replay it with LOCKSTEP_REPLAY=");
+        write_replay(*running, STDERR_FILENO);
+        print("\n");
+    }
+}
+
+void restore_actions() noexcept
+{
+    for (std::size_t index = 0; index < fatal_signals.size(); ++index)
+        ::sigaction(fatal_signals[index], &earlier_actions[index], nullptr);
+}
+
+void on_fatal_signal(int number, siginfo_t* info, void* /*machine*/)
+{
+    print_replay();
+
+    // A test framework may jump out of the run and go on to the next case.
+    restore_actions();
+    guards = 0;
+    os::session::abandon();
+
+    // A fault happens again by itself, with its address, when we return.
+    if (info->si_code <= 0 || number == SIGALRM || number == SIGTRAP)
+        ::raise(number);
+}
+
+bool is_used_by_the_test(int number, const struct sigaction& action) noexcept
+{
+    // Boost.Test's handlers take a siginfo_t. One for SIGALRM that does not is somebody's timer.
+    return number == SIGALRM && action.sa_handler != SIG_DFL && (action.sa_flags & SA_SIGINFO) == 0;
+}
+
+void install_actions() noexcept
+{
+    struct sigaction ours{};
+    ours.sa_sigaction = on_fatal_signal;
+    ours.sa_flags = SA_SIGINFO | SA_ONSTACK;
+    for (std::size_t index = 0; index < fatal_signals.size(); ++index) {
+        ::sigaction(fatal_signals[index], nullptr, &earlier_actions[index]);
+        if (!is_used_by_the_test(fatal_signals[index], earlier_actions[index]))
+            ::sigaction(fatal_signals[index], &ours, nullptr);
+    }
+}
+
+void listen_to_sanitizers() noexcept
+{
+    if (__sanitizer_set_death_callback == nullptr)
+        return;
+    __sanitizer_set_death_callback(print_replay);
+
+    // GCC's UBSan has a runtime of its own beside ASan's.
+    if (void* ubsan = ::dlopen("libubsan.so.1", RTLD_LAZY | RTLD_NOLOAD)) {
+        if (void* set = ::dlsym(ubsan, "__sanitizer_set_death_callback"))
+            reinterpret_cast<decltype(&__sanitizer_set_death_callback)>(set)(print_replay);
+        ::dlclose(ubsan);
+    }
+}
+
+} // namespace
+
+crash_guard::crash_guard(const schedule& running)
+{
+    // A stack overflow can only be handled on another stack.
+    if (stack_t current{}; ::sigaltstack(nullptr, &current) == 0 && (current.ss_flags & SS_DISABLE) != 0) {
+        signal_stack.resize(std::size_t{128} * 1024);
+        const stack_t ours{.ss_sp = signal_stack.data(), .ss_flags = 0, .ss_size = signal_stack.size()};
+        owns_signal_stack_ = ::sigaltstack(&ours, nullptr) == 0;
+    }
+
+    running_here = &running;
+    const std::lock_guard lock(guards_mutex);
+    if (guards++ == 0) {
+        install_actions();
+        listen_to_sanitizers();
+    }
+}
+
+crash_guard::~crash_guard()
+{
+    running_here = nullptr;
+    if (const stack_t none{.ss_sp = nullptr, .ss_flags = SS_DISABLE, .ss_size = 0}; owns_signal_stack_)
+        ::sigaltstack(&none, nullptr);
+
+    const std::lock_guard lock(guards_mutex);
+    if (guards > 0 && --guards == 0)
+        restore_actions();
+}
+
+} // namespace lockstep::detail

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <lockstep/explore_options.hpp>
+
+#include <cstdint>
+
+namespace lockstep::detail {
+
+/// This process's share of a numbered series of runs.
+struct shard
+{
+    std::uint64_t index = 0;
+    std::uint64_t count = 1;
+
+    [[nodiscard]] bool owns(std::uint64_t number) const noexcept { return number % count == index; }
+};
+
+/// `options`, with LOCKSTEP_RUNS, LOCKSTEP_SEED and LOCKSTEP_REPLAY applied. Throws `usage_error` for a bad value.
+explore_options with_environment(explore_options options);
+
+/// From LOCKSTEP_SHARD.
+shard shard_from_environment();
+
+} // namespace lockstep::detail

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "os/virtual_clock.hpp"
+
+#include <unistd.h>
+
+#include <cstdio>
+
+namespace lockstep::detail {
+
+/// A line on the terminal, if there is one, that counts the runs of a long exploration.
+class progress
+{
+public:
+    progress() = default;
+    progress(const progress&) = delete;
+    progress& operator=(const progress&) = delete;
+    ~progress() { clear(); }
+
+    void update(std::size_t done, std::size_t planned)
+    {
+        if (!on_terminal_ || os::real_now() < next_)
+            return;
+        std::fprintf(stderr, "\rlockstep: %zu of %zu runs\033[K", done, planned);
+        shown_ = true;
+        next_ = os::real_now() + std::chrono::milliseconds(200);
+    }
+
+    void clear()
+    {
+        if (shown_)
+            std::fputs("\r\033[K", stderr);
+        shown_ = false;
+    }
+
+private:
+    bool on_terminal_ = ::isatty(STDERR_FILENO) != 0;
+    bool shown_ = false;
+    std::chrono::nanoseconds next_ = os::real_now() + std::chrono::seconds(1);
+};
+
+} // namespace lockstep::detail

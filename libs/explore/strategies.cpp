@@ -1,0 +1,111 @@
+#include "explore/strategies.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace lockstep::detail {
+
+scripted_policy::scripted_policy(const std::vector<choice>& choices)
+{
+    for (auto each = choices.rbegin(); each != choices.rend(); ++each)
+        scripts_[static_cast<std::size_t>(each->kind)].left.push_back(*each);
+}
+
+std::size_t scripted_policy::choose(const decision& offered)
+{
+    auto& [left, seen] = scripts_[static_cast<std::size_t>(offered.kind)];
+    const std::uint64_t ordinal = seen++;
+    if (left.empty() || left.back().ordinal != ordinal)
+        return 0;
+    const std::size_t option = std::min<std::size_t>(left.back().option, offered.options - 1);
+    left.pop_back();
+    return option;
+}
+
+// The length of a run is not known beforehand, so the spacing of the change points is drawn too.
+pct_policy::pct_policy(std::uint64_t seed) noexcept
+    : random_(seed),
+      otherwise_(random_.next()),
+      salt_(random_.next()),
+      change_odds_(std::size_t{2} << random_.below(9)),
+      changes_(random_.below(std::tuple_size_v<decltype(demoted_)> + 1))
+{}
+
+std::uint64_t pct_policy::priority(chain_id chain) const noexcept
+{
+    for (std::size_t index = demotions_; index-- > 0;)
+        if (demoted_[index] == chain)
+            return demoted_.size() - index;
+    return random_source(salt_ + chain).next() | std::uint64_t{1} << 63;
+}
+
+std::size_t pct_policy::choose(const decision& offered)
+{
+    if (offered.chains.empty())
+        return otherwise_.choose(offered);
+
+    const auto best = [&] {
+        return std::ranges::max_element(offered.chains, {}, [&](chain_id chain) { return priority(chain); });
+    };
+    if (demotions_ < changes_ && random_.one_in(change_odds_)) {
+        demoted_[demotions_] = *best();
+        ++demotions_;
+    }
+    return static_cast<std::size_t>(best() - offered.chains.begin());
+}
+
+bool sampling_policy::begin_run(std::uint64_t run)
+{
+    random_.reset();
+    pct_.reset();
+    sweep_odds_ = 0;
+    if (run == 0)
+        return true;
+
+    random_source seeds(random_source(seed_).next() + run);
+    if (kind_ == strategy::random || (kind_ == strategy::mixed && run % 2 == 1))
+        random_.emplace(seeds.next());
+    else
+        pct_.emplace(seeds.next());
+
+    // Half of the runs add a sweep's interference, at a random step, to their schedule.
+    sweep_random_ = random_source(seeds.next());
+    if (seeds.one_in(2))
+        sweep_odds_ = std::size_t{2} << seeds.below(8);
+    return true;
+}
+
+std::size_t sampling_policy::choose(const decision& offered)
+{
+    if (offered.kind >= decision_kind::cancel)
+        return sweep_odds_ != 0 && sweep_random_.one_in(sweep_odds_) ? 1 : 0;
+    return random_ ? random_->choose(offered) : pct_ ? pct_->choose(offered) : 0;
+}
+
+bool exhaustive_policy::begin_run(std::uint64_t run)
+{
+    path_.resize(std::min(path_.size(), std::exchange(depth_, 0)));
+    if (run == 0)
+        return true;
+
+    for (; !path_.empty(); path_.pop_back()) {
+        branch& last = path_.back();
+        if (last.option != 0)
+            --choices_;
+        const bool ours = choices_ != 0 || share_.owns(path_.size() - 1);
+        if (ours && choices_ < most_choices_ && ++last.option < last.options) {
+            ++choices_;
+            return true;
+        }
+    }
+    return false;
+}
+
+std::size_t exhaustive_policy::choose(const decision& offered)
+{
+    if (depth_ == path_.size())
+        path_.push_back({0, offered.options});
+    return std::min(path_[depth_++].option, offered.options - 1);
+}
+
+} // namespace lockstep::detail
