@@ -1,0 +1,4 @@
+lockstep_add_test(test_explore
+    legality.cpp
+    replay.cpp
+    search.cpp)

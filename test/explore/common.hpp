@@ -1,0 +1,53 @@
+#pragma once
+
+#include "core/common.hpp"
+
+#include <cstdlib>
+#include <set>
+#include <sstream>
+
+using lockstep::explore;
+using lockstep::explore_options;
+using lockstep::explore_report;
+using lockstep::run_failure;
+using lockstep::strategy;
+using lockstep::threads;
+using support::mentions;
+
+template <class Printable>
+std::string printed(const Printable& value)
+{
+    std::ostringstream out;
+    out << value;
+    return out.str();
+}
+
+/// Sets an environment variable for a scope.
+class variable
+{
+public:
+    variable(const char* name, const std::string& value) : name_(name) { ::setenv(name, value.c_str(), 1); }
+    variable(const variable&) = delete;
+    variable& operator=(const variable&) = delete;
+    ~variable() { ::unsetenv(name_); }
+
+private:
+    const char* name_;
+};
+
+/// Arms `count` timers for one instant, and returns the order in which they fired as letters.
+inline std::string tied_timers(test_context& ctx, int count)
+{
+    std::string order;
+    for (int index = 0; index < count; ++index)
+        after(ctx, 1s, [&order, index] { order += static_cast<char>('a' + index); });
+    ctx.run();
+    return order;
+}
+
+/// Passes on the plain schedule, and fails if the last of four tied timers fires first.
+inline void fails_if_last_is_first(test_context& ctx)
+{
+    if (tied_timers(ctx, 4).front() == 'd')
+        throw std::runtime_error("the last came first");
+}
