@@ -20,6 +20,7 @@ namespace lockstep::detail {
 struct asio_build
 {
     int version = 0;
+    int recycling_cache_size = 0;
     bool handler_tracking = false;
     bool separate_compilation = false;
 
@@ -29,6 +30,7 @@ struct asio_build
 /// Internal linkage: each file that includes this header has its own.
 constexpr asio_build this_asio_build{
     .version = BOOST_ASIO_VERSION,
+    .recycling_cache_size = BOOST_ASIO_RECYCLING_ALLOCATOR_CACHE_SIZE,
 #if defined(BOOST_ASIO_ENABLE_HANDLER_TRACKING)
     .handler_tracking = true,
 #endif

@@ -9,6 +9,8 @@
 #include <string_view>
 #include <typeinfo>
 
+extern "C" __attribute__((weak)) void __asan_init();
+
 namespace lockstep::detail {
 namespace {
 
@@ -31,11 +33,19 @@ LOCKSTEP_EXPOSE(registry_of, asio::execution_context::service_registry_);
 LOCKSTEP_EXPOSE(registry_mutex, service_registry::mutex_);
 LOCKSTEP_EXPOSE(first_service, service_registry::first_service_);
 LOCKSTEP_EXPOSE(next_service, service::next_);
+LOCKSTEP_EXPOSE(spare_blocks, asio::detail::thread_info_base::reusable_memory_);
 
 struct thread_access : asio::detail::thread_context
 {
     using thread_context::thread_call_stack;
 };
+
+/// Asio keeps freed handlers and coroutine frames for reuse, where AddressSanitizer cannot see a late use of them.
+void free_spare_blocks(asio::detail::thread_info_base& thread)
+{
+    asio::detail::thread_info_base doomed;
+    std::swap(doomed.*spare_blocks, thread.*spare_blocks);
+}
 
 /// Tells when a real `io_context` would have started its reactor: when it gets its first timer or I/O object.
 class reactor_watch
@@ -285,6 +295,8 @@ void scheduler_port::run(operation* handler)
 
 void scheduler_port::run_uncounted(operation* handler)
 {
+    if (__asan_init != nullptr) [[unlikely]]
+        free_spare_blocks(task_->running_thread());
     revealed(handler)->complete(&task_->owner, {}, revealed(handler)->*task_result);
 }
 
