@@ -36,6 +36,7 @@ set_target_properties(lockstep PROPERTIES
     POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET default
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 target_include_directories(lockstep PRIVATE libs)
+target_compile_options(lockstep PRIVATE $<$<NOT:$<CONFIG:Debug>>:-fno-semantic-interposition>) # lets PIC code inline
 target_link_libraries(lockstep PUBLIC lockstep_spawner ${CMAKE_DL_LIBS})
 
 foreach(part net os core record marbles explore)

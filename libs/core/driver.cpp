@@ -117,7 +117,7 @@ void driver::run_prepared_handler()
 }
 
 /// Leaves the next handler at the front of the ready queue.
-bool driver::find_handler(drive_request& request)
+[[gnu::always_inline]] inline bool driver::find_handler(drive_request& request)
 {
     for (bool first_look = true;; first_look = false) {
         if (request.done != nullptr) {
@@ -147,19 +147,23 @@ bool driver::find_handler(drive_request& request)
 }
 
 /// What Asio's reactor does each time the queue comes round to it: descriptors first, then timers.
-void driver::end_lap(const drive_request& request)
+[[gnu::always_inline]] inline void driver::end_lap(const drive_request& request)
 {
     ready.pop();
     const nanoseconds time = firing_time(request);
-    if (descriptors_may_be_ready(time)) {
-        polled_.clear();
-        reactor.poll({}, polled_);
-        for (operation* handler : polled_)
-            ready.push({handler, no_chain, step_kind::socket});
-    }
+    if (descriptors_may_be_ready(time))
+        queue_ready_descriptors();
     if (timers.may_be_due(time))
         timers.fire_due(time, ready);
     ready.push({});
+}
+
+void driver::queue_ready_descriptors()
+{
+    polled_.clear();
+    reactor.poll({}, polled_);
+    for (operation* handler : polled_)
+        ready.push({handler, no_chain, step_kind::socket});
 }
 
 bool driver::descriptors_may_be_ready(nanoseconds time)
@@ -172,19 +176,25 @@ bool driver::descriptors_may_be_ready(nanoseconds time)
     return session.poller().in_use();
 }
 
-operation* driver::begin_step()
+[[gnu::always_inline]] inline operation* driver::begin_step()
 {
     const ready_entry entry = ready.pop();
     session.clock().reads = 0;
     empty_polls_ = 0;
-    if (logs()) [[unlikely]] {
+    if (log || varied) [[unlikely]]
+        note_step(entry);
+    return entry.handler;
+}
+
+void driver::note_step(ready_entry entry)
+{
+    if (logs()) {
         log->steps.push_back({now(), entry.kind});
         if (entry.kind == step_kind::socket)
             log->steps.back().descriptor = describe_descriptor(reactor_port::descriptor_of(entry.handler));
     }
-    if (varied) [[unlikely]]
+    if (varied)
         varied->begin_step(entry);
-    return entry.handler;
 }
 
 nanoseconds driver::next_deadline()
@@ -205,9 +215,7 @@ bool driver::wait(drive_request& request)
     if (holds->take_release())
         return true;
     if (!when_settled.empty()) [[unlikely]] {
-        for (const auto& resume : std::exchange(when_settled, {}))
-            resume();
-        scheduler.settle();
+        announce_settled();
         return true;
     }
     if (!may_wait)
@@ -238,6 +246,13 @@ bool driver::wait(drive_request& request)
     if (!wait_for_outside(outside ? session.options().deadlock_grace : nanoseconds::zero()) && !holds->any())
         throw_deadlock();
     return true;
+}
+
+[[gnu::noinline]] void driver::announce_settled()
+{
+    for (const auto& resume : std::exchange(when_settled, {}))
+        resume();
+    scheduler.settle();
 }
 
 /// Returns false if `limit` of real time passed and nothing came.
@@ -284,7 +299,7 @@ void driver::note_empty_poll(bool timed)
     }
 }
 
-void driver::count_handler()
+[[gnu::always_inline]] inline void driver::count_handler()
 {
     if (now() != instant_) {
         instant_ = now();
@@ -297,11 +312,12 @@ void driver::count_handler()
 }
 
 /// A call that will end at a time needs no budget, unless slow handlers have carried the clock past that time.
-void driver::count_move(const drive_request& request, bool timer)
+[[gnu::always_inline]] inline void driver::count_move(const drive_request& request, bool timer)
 {
-    if (request.until != never && now() <= request.until)
+    const nanoseconds time = now();
+    if ((time == last_move_ && !timer) || (request.until != never && time <= request.until))
         return;
-    moves_ += std::exchange(last_move_, now()) != now() ? 1U : 0U;
+    moves_ += std::exchange(last_move_, time) != time ? 1U : 0U;
     timers_fired_ += timer ? 1U : 0U;
     if (std::max(moves_, timers_fired_) > session.options().timer_budget) [[unlikely]] {
         moves_ = timers_fired_ = 0;

@@ -122,7 +122,10 @@ private:
 
     bool find_handler(drive_request& request);
     void end_lap(const drive_request& request);
+    void queue_ready_descriptors();
     operation* begin_step();
+    void note_step(ready_entry entry);
+    void announce_settled();
     bool wait(drive_request& request);
     bool wait_for_outside(nanoseconds limit);
     void wait_for_holds();

@@ -28,47 +28,55 @@ struct ready_entry
 };
 
 /// What would be in the queue of a real `io_context`, in the same order.
+///
+/// A window that slides along a buffer. Every handler passes through here, and a vector's bookkeeping cost a third of
+/// a post.
 class ready_queue
 {
 public:
-    [[nodiscard]] bool empty() const noexcept { return first_ == entries_.size(); }
-    [[nodiscard]] std::span<ready_entry> entries() noexcept
-    {
-        return {entries_.data() + first_, entries_.size() - first_};
-    }
-    [[nodiscard]] const ready_entry& front() const noexcept { return entries_[first_]; }
+    ready_queue() = default;
+    ready_queue(const ready_queue&) = delete;
+    ready_queue& operator=(const ready_queue&) = delete;
 
-    void push(ready_entry entry) { entries_.push_back(entry); }
+    [[nodiscard]] bool empty() const noexcept { return first_ == last_; }
+    [[nodiscard]] std::span<ready_entry> entries() noexcept { return {first_, last_}; }
+    [[nodiscard]] const ready_entry& front() const noexcept { return *first_; }
+
+    void push(ready_entry entry)
+    {
+        if (last_ == end_) [[unlikely]]
+            make_room();
+        *last_++ = entry;
+    }
 
     void insert(std::size_t index, ready_entry entry)
     {
-        entries_.insert(entries_.begin() + static_cast<std::ptrdiff_t>(first_ + index), entry);
+        push(entry);
+        std::rotate(first_ + index, last_ - 1, last_);
     }
 
-    ready_entry pop() noexcept
-    {
-        const ready_entry entry = entries_[first_++];
-        if (empty()) {
-            entries_.clear();
-            first_ = 0;
-        } else if (first_ >= inline_capacity / 2 && first_ * 2 >= entries_.size()) {
-            entries_.erase(entries_.begin(), entries_.begin() + static_cast<std::ptrdiff_t>(first_));
-            first_ = 0;
-        }
-        return entry;
-    }
+    ready_entry pop() noexcept { return *first_++; }
 
-    void move_to_front(std::size_t index) noexcept
-    {
-        ready_entry* first = entries().data();
-        std::rotate(first, first + index, first + index + 1);
-    }
+    void move_to_front(std::size_t index) noexcept { std::rotate(first_, first_ + index, first_ + index + 1); }
 
 private:
     static constexpr std::size_t inline_capacity = 32;
 
-    boost::container::small_vector<ready_entry, inline_capacity> entries_;
-    std::size_t first_ = 0;
+    [[gnu::noinline]] void make_room()
+    {
+        const auto skipped = first_ - buffer_.data();
+        const auto size = last_ - first_;
+        if (size > skipped)
+            buffer_.resize(2 * buffer_.size());
+        first_ = buffer_.data();
+        last_ = skipped != 0 ? std::copy_n(first_ + skipped, size, first_) : first_ + size;
+        end_ = first_ + buffer_.size();
+    }
+
+    boost::container::small_vector<ready_entry, inline_capacity> buffer_{inline_capacity};
+    ready_entry* first_ = buffer_.data();
+    ready_entry* last_ = first_;
+    ready_entry* end_ = first_ + inline_capacity;
 };
 
 } // namespace lockstep::detail

@@ -22,7 +22,8 @@ using when_idle = drive_request::when_idle;
 
 std::string describe(const detail::asio_build& build)
 {
-    return "Asio " + std::to_string(build.version) + " with a BOOST_ASIO_RECYCLING_ALLOCATOR_CACHE_SIZE of " + std::to_string(build.recycling_cache_size) + (build.handler_tracking ? ", with" : ", without") +
+    return "Asio " + std::to_string(build.version) + " with a BOOST_ASIO_RECYCLING_ALLOCATOR_CACHE_SIZE of " +
+           std::to_string(build.recycling_cache_size) + (build.handler_tracking ? ", with" : ", without") +
            " BOOST_ASIO_ENABLE_HANDLER_TRACKING and" + (build.separate_compilation ? " with" : " without") +
            " BOOST_ASIO_SEPARATE_COMPILATION";
 }

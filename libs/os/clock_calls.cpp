@@ -20,7 +20,7 @@ std::uint64_t reads_of_a_busy_wait(const session& here) noexcept
 }
 
 // A loop that reads the clock until it changes cannot be thrown out of, so the clock is let go to end it.
-[[gnu::cold]] void end_busy_wait(session& here) noexcept
+[[gnu::cold, gnu::noinline]] void end_busy_wait(session& here) noexcept
 {
     here.report(std::make_exception_ptr(livelock_error(
         "livelock: the clock was read " + std::to_string(reads_of_a_busy_wait(here)) +
@@ -31,7 +31,7 @@ std::uint64_t reads_of_a_busy_wait(const session& here) noexcept
     clock.move_to(std::min(clock.after(std::chrono::hours(24)), clock.horizon()));
 }
 
-bool read_virtual(clockid_t id, timespec& time) noexcept
+inline bool read_virtual(clockid_t id, timespec& time) noexcept
 {
     const clock_face* face = this_thread.face;
     const nanoseconds* start = face != nullptr ? start_of(*face, id) : nullptr;

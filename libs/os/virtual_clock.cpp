@@ -21,32 +21,9 @@ nanoseconds to_duration(const timespec& time) noexcept
     return seconds(std::max(time.tv_sec, -most)) + nanoseconds(time.tv_nsec);
 }
 
-timespec to_timespec(nanoseconds time) noexcept
-{
-    const auto whole = std::chrono::floor<seconds>(time);
-    return {whole.count(), (time - whole).count()};
-}
-
 bool is_valid(const timespec* time) noexcept
 {
     return time != nullptr && time->tv_sec >= 0 && time->tv_nsec >= 0 && time->tv_nsec < std::nano::den;
-}
-
-const nanoseconds* start_of(const clock_face& face, clockid_t id) noexcept
-{
-    switch (id) {
-    case CLOCK_MONOTONIC:
-    case CLOCK_MONOTONIC_RAW:
-    case CLOCK_MONOTONIC_COARSE:
-    case CLOCK_BOOTTIME:
-        return &face.steady_start;
-    case CLOCK_REALTIME:
-    case CLOCK_REALTIME_COARSE:
-    case CLOCK_TAI:
-        return &face.system_start;
-    default:
-        return nullptr;
-    }
 }
 
 nanoseconds real_now(clockid_t id) noexcept

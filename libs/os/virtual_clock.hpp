@@ -58,13 +58,33 @@ private:
 
 /// Saturates.
 nanoseconds to_duration(const timespec& time) noexcept;
-timespec to_timespec(nanoseconds time) noexcept;
+
+inline timespec to_timespec(nanoseconds time) noexcept
+{
+    const auto whole = std::chrono::floor<std::chrono::seconds>(time);
+    return {whole.count(), (time - whole).count()};
+}
 
 /// False for what the kernel answers with EINVAL.
 bool is_valid(const timespec* time) noexcept;
 
 /// Where on `face` the clock `id` starts, or null if it stays real, as the CPU-time clocks do.
-const nanoseconds* start_of(const clock_face& face, clockid_t id) noexcept;
+inline const nanoseconds* start_of(const clock_face& face, clockid_t id) noexcept
+{
+    switch (id) {
+    case CLOCK_MONOTONIC:
+    case CLOCK_MONOTONIC_RAW:
+    case CLOCK_MONOTONIC_COARSE:
+    case CLOCK_BOOTTIME:
+        return &face.steady_start;
+    case CLOCK_REALTIME:
+    case CLOCK_REALTIME_COARSE:
+    case CLOCK_TAI:
+        return &face.system_start;
+    default:
+        return nullptr;
+    }
+}
 
 /// The kernel's time, on any thread.
 nanoseconds real_now(clockid_t id = CLOCK_MONOTONIC) noexcept;

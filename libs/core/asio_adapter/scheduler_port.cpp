@@ -1,5 +1,6 @@
 #include "core/asio_adapter/scheduler_port.hpp"
 
+#include "core/asio_adapter/brief_lock.hpp"
 #include "core/asio_adapter/private_access.hpp"
 
 #include <boost/asio/detail/scheduler_thread_info.hpp>
@@ -18,7 +19,6 @@ using asio::detail::scheduler;
 using asio::detail::service_registry;
 using service = asio::execution_context::service;
 using thread_info = asio::detail::scheduler_thread_info;
-using scheduler_lock = asio::detail::conditionally_enabled_mutex::scoped_lock;
 
 LOCKSTEP_EXPOSE(queue_mutex, scheduler::mutex_);
 LOCKSTEP_EXPOSE(posted_queue, scheduler::op_queue_);
@@ -41,7 +41,7 @@ struct thread_access : asio::detail::thread_context
 };
 
 /// Asio keeps freed handlers and coroutine frames for reuse, where AddressSanitizer cannot see a late use of them.
-void free_spare_blocks(asio::detail::thread_info_base& thread)
+[[gnu::noinline]] void free_spare_blocks(asio::detail::thread_info_base& thread)
 {
     asio::detail::thread_info_base doomed;
     std::swap(doomed.*spare_blocks, thread.*spare_blocks);
@@ -67,7 +67,7 @@ private:
         return __atomic_load_n(&(registry_.*first_service), __ATOMIC_RELAXED);
     }
 
-    void look_at_new_services()
+    [[gnu::noinline]] void look_at_new_services()
     {
         constexpr std::array<std::string_view, 4> users{"deadline_timer_service", "reactive_", "signal_set_service",
                                                         "serial_port_service"};
@@ -110,7 +110,7 @@ public:
         }
 
         // Asio would put what we return behind the handlers that another thread has posted meanwhile.
-        const scheduler_lock lock(owner.*queue_mutex);
+        const brief_lock lock(owner.*queue_mutex);
         asio_queue reordered;
         reordered.push(this);
         reordered.push(owner.*posted_queue);
@@ -121,45 +121,24 @@ public:
     {
         note_post();
         ask_for_interrupts();
-        client_.interrupted();
+        if (listening.load(std::memory_order_relaxed))
+            client_.interrupted();
     }
 
     bool collect()
     {
-        const scheduler_lock lock(owner.*queue_mutex);
-
-        // Where the first lap ends decides the order of all later ones. Asio ends it behind the handlers that had been
-        // posted when the reactor started.
-        const bool begin_laps = !laps_begun_ && reactor_.started();
-        asio_operation* const last_before = std::exchange(last_before_reactor_, nullptr);
-        std::size_t lap_end = ready_.entries().size();
-
-        asio_queue& posted = owner.*posted_queue;
-        asio_operation* const marker = &(owner.*task_marker);
-        bool had_marker = false;
-        while (asio_operation* handler = posted.front()) {
-            if (handler == marker)
-                had_marker = true;
-            else if (handler != this)
-                ready_.push({opaque(handler)});
-            if (handler == last_before)
-                lap_end = ready_.entries().size();
-            posted.pop();
-        }
-        if (had_marker)
-            posted.push(marker);
-
-        if (begin_laps) [[unlikely]] {
-            ready_.insert(deaf ? ready_.entries().size() : lap_end, {});
-            laps_begun_ = true;
-        }
+        const brief_lock lock(owner.*queue_mutex);
+        if (!laps_begun_ && reactor_.started()) [[unlikely]]
+            begin_laps();
+        take_posted(nullptr);
+        last_before_reactor_ = nullptr;
         deaf = false;
         ask_for_interrupts();
         return !(owner.*is_stopped);
     }
 
     /// What Asio does after each handler and each call of its task.
-    void settle(thread_info& thread, long finished)
+    [[gnu::always_inline]] void settle(thread_info& thread, long finished)
     {
         const long change = std::exchange(thread.private_outstanding_work, 0) - finished;
         if (change > 0)
@@ -167,11 +146,22 @@ public:
         else if (change < 0)
             owner.work_finished();
 
-        if (!thread.private_op_queue.empty()) {
-            const scheduler_lock lock(owner.*queue_mutex);
-            (owner.*posted_queue).push(thread.private_op_queue);
-            note_post();
-        }
+        if (!thread.private_op_queue.empty())
+            hand_over(thread.private_op_queue);
+    }
+
+    [[gnu::noinline]] void hand_over(asio_queue& deferred)
+    {
+        const brief_lock lock(owner.*queue_mutex);
+        (owner.*posted_queue).push(deferred);
+        note_post();
+    }
+
+    [[gnu::always_inline]] void complete(operation* handler)
+    {
+        if (__asan_init != nullptr) [[unlikely]]
+            free_spare_blocks(running_thread());
+        revealed(handler)->complete(&owner, {}, revealed(handler)->*task_result);
     }
 
     [[nodiscard]] thread_info& running_thread() const noexcept
@@ -182,7 +172,7 @@ public:
     void close()
     {
         collect();
-        const scheduler_lock lock(owner.*queue_mutex);
+        const brief_lock lock(owner.*queue_mutex);
         while (!ready_.empty())
             if (const ready_entry entry = ready_.pop(); !entry.ends_lap())
                 (owner.*posted_queue).push(revealed(entry.handler));
@@ -198,10 +188,46 @@ public:
     bool deaf = false;
 
 private:
+    /// Moves handlers to the ready queue, up to and including `last`. The marker stays behind.
+    [[gnu::always_inline]] void take_posted(const asio_operation* last)
+    {
+        using access = asio::detail::op_queue_access;
+        asio_queue& posted = owner.*posted_queue;
+        asio_operation* const marker = &(owner.*task_marker);
+        if (posted.front() == marker && access::back(posted) == marker)
+            return;
+
+        bool had_marker = false;
+        while (asio_operation* handler = posted.front()) {
+            if (handler == marker)
+                had_marker = true;
+            else if (handler != this)
+                ready_.push({opaque(handler)});
+            posted.pop();
+            if (handler == last)
+                break;
+        }
+        if (had_marker)
+            posted.push(marker);
+    }
+
+    // Where the first lap ends decides the order of all later ones. Asio ends it behind the handlers that had been
+    // posted when the reactor started.
+    [[gnu::noinline]] void begin_laps()
+    {
+        if (deaf || last_before_reactor_ != nullptr)
+            take_posted(deaf ? nullptr : last_before_reactor_);
+        ready_.push({});
+        laps_begun_ = true;
+    }
+
     void note_post()
     {
-        if (!laps_begun_ && !reactor_.started())
-            last_before_reactor_ = asio::detail::op_queue_access::back(owner.*posted_queue);
+        if (laps_begun_ || reactor_.started())
+            return;
+        if (asio_operation* last = asio::detail::op_queue_access::back(owner.*posted_queue);
+            last != &(owner.*task_marker))
+            last_before_reactor_ = last;
     }
 
     /// Takes over from Asio after a handler, so that `note_post` sees the deferred ones too.
@@ -284,7 +310,7 @@ void scheduler_port::run(operation* handler)
 {
     thread_info& thread = *task_->entered_thread;
     try {
-        run_uncounted(handler);
+        task_->complete(handler);
     } catch (...) {
         task_->settle(thread, 1);
         throw;
@@ -295,9 +321,7 @@ void scheduler_port::run(operation* handler)
 
 void scheduler_port::run_uncounted(operation* handler)
 {
-    if (__asan_init != nullptr) [[unlikely]]
-        free_spare_blocks(task_->running_thread());
-    revealed(handler)->complete(&task_->owner, {}, revealed(handler)->*task_result);
+    task_->complete(handler);
 }
 
 void scheduler_port::settle()

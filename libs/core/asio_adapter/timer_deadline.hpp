@@ -14,8 +14,8 @@ namespace lockstep::detail {
 ///
 /// The queue's clock can be of any type, so it is asked whether the timer is due while the thread is shown other
 /// times. The answer is empty for a clock that does not follow them, such as a user's own mock.
-inline std::optional<nanoseconds> probe_deadline(const boost::asio::detail::timer_queue_base& queue,
-                                                 os::clock_face face, nanoseconds horizon)
+[[gnu::noinline]] inline std::optional<nanoseconds> probe_deadline(const boost::asio::detail::timer_queue_base& queue,
+                                                                   os::clock_face face, nanoseconds horizon)
 {
     const nanoseconds now = face.elapsed;
     const os::face_scope shown(face);

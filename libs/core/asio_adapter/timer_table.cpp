@@ -1,5 +1,6 @@
 #include "core/asio_adapter/timer_table.hpp"
 
+#include "core/asio_adapter/brief_lock.hpp"
 #include "core/asio_adapter/private_access.hpp"
 #include "core/asio_adapter/timer_deadline.hpp"
 
@@ -21,7 +22,6 @@ namespace {
 using asio::detail::epoll_reactor;
 using asio::detail::timer_queue_base;
 using asio::detail::wait_op;
-using reactor_lock = asio::detail::conditionally_enabled_mutex::scoped_lock;
 using steady_traits =
     asio::detail::chrono_time_traits<std::chrono::steady_clock, asio::wait_traits<std::chrono::steady_clock>>;
 
@@ -71,10 +71,17 @@ __attribute__((no_sanitize("vptr"))) timer_data*& list_of(timer_queue_base* queu
     return punned<steady_queue>(queue)->*steady_list;
 }
 
-bool later(const timer_table::timer& left, const timer_table::timer& right) noexcept
+// As one wide number, which compares with no branch: in a large heap, half of such branches are guessed wrong.
+__extension__ using order_key = __int128;
+
+order_key order_of(const timer_table::timer& entry) noexcept
 {
-    return left.deadline != right.deadline ? left.deadline > right.deadline : left.sequence > right.sequence;
+    return (order_key{entry.deadline.count()} << 64) + entry.sequence;
 }
+
+constexpr auto later = [](const timer_table::timer& left, const timer_table::timer& right) noexcept {
+    return order_of(left) > order_of(right);
+};
 
 } // namespace
 
@@ -108,7 +115,12 @@ struct timer_table::state
     // Queues are added at the front and stay until the context ends.
     void learn_queues()
     {
-        timer_queue_base* const newest = reactor.*queue_set.*first_queue;
+        if (timer_queue_base* const newest = reactor.*queue_set.*first_queue; newest != newest_known) [[unlikely]]
+            learn_queues_from(newest);
+    }
+
+    [[gnu::noinline]] void learn_queues_from(timer_queue_base* newest)
+    {
         for (timer_queue_base* queue = newest; queue != newest_known; queue = queue->*next_queue)
             queues.push_back({queue, &list_of(queue), typeid(*queue) == typeid(steady_queue), false});
         newest_known = newest;
@@ -128,7 +140,7 @@ struct timer_table::state
 
     // A thread on the real clock has armed it, so it waits for as long as that clock says. An expiry that is long past
     // there must have been set on the virtual clock.
-    std::optional<nanoseconds> deadline_from_outside(const timer_queue_base& queue) const
+    [[gnu::noinline]] std::optional<nanoseconds> deadline_from_outside(const timer_queue_base& queue) const
     {
         const nanoseconds now = clock.now();
         const os::clock_face real{os::real_now(CLOCK_MONOTONIC) - now, os::real_now(CLOCK_REALTIME) - now, now};
@@ -167,15 +179,32 @@ struct timer_table::state
         if (heap.size() >= sweep_at)
             drop_cancelled();
         heap.push_back(entry);
-        std::push_heap(heap.begin(), heap.end(), later);
+        if (heap.size() > 1)
+            std::push_heap(heap.data(), heap.data() + heap.size(), later);
         publish();
     }
 
     timer pop()
     {
-        std::pop_heap(heap.begin(), heap.end(), later);
-        const timer first = heap.back();
+        const timer first = heap.front();
+        const timer last = heap.back();
         heap.pop_back();
+        if (!heap.empty()) {
+            // std::pop_heap branches on each comparison.
+            timer* const entries = heap.data();
+            const std::size_t size = heap.size();
+            std::size_t hole = 0;
+            for (std::size_t child = 1; child + 1 < size; child = 2 * hole + 1) {
+                const timer* const left = entries + child;
+                child += static_cast<std::size_t>(later(left[0], left[1]));
+                entries[std::exchange(hole, child)] = entries[child];
+            }
+            if (2 * hole + 2 == size)
+                entries[std::exchange(hole, size - 1)] = entries[size - 1];
+            entries[hole] = last;
+            std::push_heap(entries, entries + hole + 1, later);
+            __builtin_prefetch(entries->neighbour);
+        }
         publish();
         return first;
     }
@@ -191,7 +220,7 @@ struct timer_table::state
     bool has_due(nanoseconds time) { return first() != nullptr && heap.front().deadline <= time; }
 
     // Nobody tells us of a cancellation, so entries are swept out whenever their number has doubled.
-    void drop_cancelled()
+    [[gnu::noinline]] void drop_cancelled()
     {
         const auto cancelled =
             std::partition(heap.begin(), heap.end(), [](const timer& each) { return each.neighbour->armed(); });
@@ -213,7 +242,7 @@ struct timer_table::state
         release(due.neighbour);
     }
 
-    void fire_foreign(ready_queue& ready)
+    [[gnu::noinline]] void fire_foreign(ready_queue& ready)
     {
         for (const known_queue& known : queues) {
             if (!known.foreign_clock)
@@ -270,7 +299,7 @@ void timer_table::adopt(chain_id chain)
 
 void timer_table::fire_due(nanoseconds time, ready_queue& ready)
 {
-    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    const brief_lock lock(state_->reactor.*reactor_mutex);
     while (state_->has_due(time))
         state_->fire(state_->pop(), ready);
     if (has_foreign_clock_.load(std::memory_order_relaxed))
@@ -279,21 +308,21 @@ void timer_table::fire_due(nanoseconds time, ready_queue& ready)
 
 nanoseconds timer_table::next_deadline()
 {
-    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    const brief_lock lock(state_->reactor.*reactor_mutex);
     const timer* first = state_->first();
     return first != nullptr ? first->deadline : never;
 }
 
 chain_id timer_table::next_chain()
 {
-    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    const brief_lock lock(state_->reactor.*reactor_mutex);
     const timer* first = state_->first();
     return first != nullptr ? first->chain : no_chain;
 }
 
 void timer_table::take_due(nanoseconds time, std::vector<timer>& due, ready_queue& ready)
 {
-    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    const brief_lock lock(state_->reactor.*reactor_mutex);
     while (state_->has_due(time))
         due.push_back(state_->pop());
     state_->fire_foreign(ready);
@@ -301,19 +330,19 @@ void timer_table::take_due(nanoseconds time, std::vector<timer>& due, ready_queu
 
 void timer_table::fire(const timer& due, ready_queue& ready)
 {
-    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    const brief_lock lock(state_->reactor.*reactor_mutex);
     state_->fire(due, ready);
 }
 
 void timer_table::put_back(const timer& due)
 {
-    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    const brief_lock lock(state_->reactor.*reactor_mutex);
     state_->insert(due);
 }
 
 std::vector<nanoseconds> timer_table::waits()
 {
-    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    const brief_lock lock(state_->reactor.*reactor_mutex);
     std::vector<nanoseconds> deadlines;
     for (const timer& each : state_->heap)
         if (timer_data* armed = each.neighbour->armed())
@@ -329,7 +358,7 @@ std::vector<nanoseconds> timer_table::waits()
 
 void timer_table::close()
 {
-    const reactor_lock lock(state_->reactor.*reactor_mutex);
+    const brief_lock lock(state_->reactor.*reactor_mutex);
     state_->closed = true;
     for (const timer& each : state_->heap) {
         if (timer_data* armed = each.neighbour->armed()) {

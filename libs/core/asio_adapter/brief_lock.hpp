@@ -1,0 +1,33 @@
+#pragma once
+
+#include <boost/asio/detail/conditionally_enabled_mutex.hpp>
+
+#include <sys/single_threaded.h>
+
+namespace lockstep::detail {
+
+/// Locks one of Asio's mutexes, unless the process has never had a second thread. Its scope must not start one.
+class brief_lock
+{
+public:
+    explicit brief_lock(boost::asio::detail::conditionally_enabled_mutex& mutex)
+        : locked_(__libc_single_threaded != 0 ? nullptr : &mutex)
+    {
+        if (locked_ != nullptr)
+            locked_->lock();
+    }
+
+    brief_lock(const brief_lock&) = delete;
+    brief_lock& operator=(const brief_lock&) = delete;
+
+    ~brief_lock()
+    {
+        if (locked_ != nullptr)
+            locked_->unlock();
+    }
+
+private:
+    boost::asio::detail::conditionally_enabled_mutex* locked_;
+};
+
+} // namespace lockstep::detail
