@@ -1,0 +1,57 @@
+#pragma once
+
+#include "net/port_table.hpp"
+
+#include <lockstep/socket_call.hpp>
+
+#include <limits>
+#include <set>
+
+namespace lockstep::net {
+
+class local_socket;
+
+inline constexpr std::size_t no_limit = std::numeric_limits<std::size_t>::max();
+
+/// An error that the test has chosen for a call to come.
+struct planned_failure
+{
+    socket_call call;
+    std::size_t calls_left;
+    int error;
+};
+
+/// A host.
+struct node
+{
+    node(const agenda& clock, std::size_t place) : index(place), tcp_ports(clock, true), udp_ports(clock, false) {}
+
+    /// Counts a call that would go ahead. Returns the error that is planned for it, or 0.
+    int count_call(socket_call call) noexcept
+    {
+        int error = 0;
+        for (planned_failure& each : failures)
+            if (each.call == call && --each.calls_left == 0)
+                error = each.error;
+        std::erase_if(failures, [](const planned_failure& each) { return each.calls_left == 0; });
+        return error;
+    }
+
+    std::size_t index;
+    std::string name;
+    std::vector<ip_address> addresses;
+    bool down = false;
+
+    port_table tcp_ports;
+    port_table udp_ports;
+
+    /// A path stays, with no socket, after its socket has closed, as its file would.
+    std::map<std::string, local_socket*> local_names;
+
+    std::set<std::uint16_t> silent_ports;
+    std::size_t read_limit = no_limit;
+    std::size_t write_limit = no_limit;
+    std::vector<planned_failure> failures;
+};
+
+} // namespace lockstep::net

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <chrono>
+
+namespace lockstep::net {
+
+class socket;
+
+/// The settings of a socket, with the defaults of Linux. An accepted socket starts with its listener's.
+struct socket_options
+{
+    int reuse_address = 0;
+    int reuse_port = 0;
+    int v6_only = 0;
+    int broadcast = 0;
+    int multicast_loop = 1;
+    int receive_low_watermark = 1;
+
+    /// Zero until they are set.
+    int send_buffer = 0;
+    int receive_buffer = 0;
+
+    int keep_alive = 0;
+    int keep_idle = 7200;
+    int keep_interval = 75;
+    int keep_count = 9;
+    int user_timeout = 0;
+    int syn_retries = 6;
+
+    bool lingers = false;
+    int linger_seconds = 0;
+
+    /// Zero for none.
+    std::chrono::microseconds receive_timeout{};
+    std::chrono::microseconds send_timeout{};
+
+    // These are only kept: the simulation has no Nagle delay, delayed acknowledgement, urgent data, router or queueing
+    // discipline for them to act on.
+    int no_delay = 0;
+    int quick_ack = 1;
+    int urgent_inline = 0;
+    int priority = 0;
+    int traffic_class = 0;
+    int hops = 64;
+    int multicast_hops = 1;
+};
+
+/// `setsockopt`. Returns 0 or a negated `errno`, and throws `not_modelled` for an option that is not.
+int set_option(socket& target, int level, int name, std::span<const std::byte> value);
+
+/// `getsockopt`, in the same way. Returns how many bytes it wrote.
+int get_option(socket& source, int level, int name, std::span<std::byte> value);
+
+} // namespace lockstep::net

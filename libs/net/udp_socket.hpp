@@ -1,0 +1,55 @@
+#pragma once
+
+#include "net/ip_socket.hpp"
+
+#include <list>
+
+namespace lockstep::net {
+
+struct datagram
+{
+    ip_endpoint from;
+    ip_endpoint to;
+    std::string bytes;
+};
+
+class udp_socket final : public ip_socket
+{
+public:
+    udp_socket(world& network, node& home, int its_family) noexcept : ip_socket(network, home, its_family, SOCK_DGRAM)
+    {}
+
+    int bind(const socket_address& address) override;
+    int connect(const socket_address& address) override;
+    int shutdown(int how) override;
+    ssize_t send(buffer_cursor& data, std::size_t most, const socket_address* to) override;
+    ssize_t receive(buffer_cursor& room, std::size_t most, bool peek, socket_address* from) override;
+    int peer_name(socket_address& name) const override;
+    int take_error() override;
+    [[nodiscard]] event_mask poll() const override;
+    [[nodiscard]] std::size_t available() const override { return inbox_.empty() ? 0 : inbox_.front().bytes.size(); }
+    [[nodiscard]] std::size_t send_room() const override { return status_.write_shut ? 0 : send_buffer(); }
+    [[nodiscard]] std::string describe() const override { return describe_ends("udp", remote_ ? &*remote_ : nullptr); }
+
+    /// Joins or leaves a multicast group.
+    int set_membership(const ip_address& group, bool member);
+
+    /// Returns false if the socket does not want it, or has no room.
+    bool deliver(const datagram& arrived);
+
+    /// Nobody listens where a datagram went.
+    void refused();
+
+private:
+    bool open_port();
+    int find_allowed_route(const socket_address& address, route& found) const;
+
+    socket_status status_;
+    std::optional<ip_endpoint> remote_;
+    std::optional<ip_address> address_before_connect_;
+    std::list<datagram> inbox_;
+    std::size_t inbox_cost_ = 0;
+    std::set<ip_address> groups_;
+};
+
+} // namespace lockstep::net

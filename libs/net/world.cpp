@@ -1,0 +1,179 @@
+#include "net/world.hpp"
+
+#include "net/local_socket.hpp"
+#include "net/tcp_socket.hpp"
+#include "net/udp_socket.hpp"
+
+#include <netinet/in.h>
+
+#include <utility>
+
+namespace lockstep::net {
+namespace {
+
+/// A connection may end while another is being dealt with, so each is held for the visit.
+std::vector<std::shared_ptr<tcp_connection>> hold_all(linked_list<tcp_connection>& connections)
+{
+    std::vector<std::shared_ptr<tcp_connection>> held;
+    for (tcp_connection& each : connections)
+        held.push_back(each.shared_from_this());
+    return held;
+}
+
+std::string describe_kind(int family, int type, int protocol)
+{
+    const std::map<int, std::string> families{{AF_INET, "AF_INET"},
+                                              {AF_INET6, "AF_INET6"},
+                                              {AF_UNIX, "AF_UNIX"},
+                                              {AF_NETLINK, "AF_NETLINK"},
+                                              {AF_PACKET, "AF_PACKET"}};
+    const std::map<int, std::string> types{{SOCK_STREAM, "SOCK_STREAM"},
+                                           {SOCK_DGRAM, "SOCK_DGRAM"},
+                                           {SOCK_RAW, "SOCK_RAW"},
+                                           {SOCK_SEQPACKET, "SOCK_SEQPACKET"}};
+    const auto name = [](const auto& known, int key) {
+        return known.contains(key) ? known.at(key) : std::to_string(key);
+    };
+    return "socket(" + name(families, family) + ", " + name(types, type) + ", " + std::to_string(protocol) + ")";
+}
+
+} // namespace
+
+world::world(std::uint64_t seed) : seed_(seed)
+{
+    // Other hosts need an address to answer to. These two are reserved for documentation.
+    add_host("localhost", {*ip_address::parse("192.0.2.254"), *ip_address::parse("2001:db8::fffe")});
+    names.clear();
+}
+
+world::~world()
+{
+    recorded.reset();
+}
+
+node& world::add_host(const std::string& name, const std::vector<ip_address>& addresses)
+{
+    node& host = *hosts_.emplace_back(std::make_unique<node>(agenda, hosts_.size()));
+    host.name = name;
+    host.addresses = addresses;
+    for (const ip_address& each : addresses)
+        owners_[each] = &host;
+    names[name] = addresses;
+    return host;
+}
+
+node* world::owner_of(const ip_address& address) const noexcept
+{
+    const auto found = owners_.find(address);
+    return found != owners_.end() ? found->second : nullptr;
+}
+
+path& world::path_between(const node& from, const node& to)
+{
+    return paths_.try_emplace({from.index, to.index}, from, to, seed_).first->second;
+}
+
+void world::paths_changed()
+{
+    for (const auto& connection : hold_all(connections)) {
+        connection->client.path_changed();
+        connection->server.path_changed();
+    }
+    for (auto& [ends, each] : paths_)
+        if (!each.held)
+            for (const auto& arrive : std::exchange(each.held_datagrams, {}))
+                arrive();
+}
+
+void world::crash(node& host)
+{
+    host.down = true;
+
+    // Made first, while the sockets still know their names and none has seen another go.
+    std::vector<std::unique_ptr<socket>> stand_ins(sockets_.size());
+    for (std::size_t number = 0; number < sockets_.size(); ++number)
+        if (sockets_[number] && sockets_[number]->host == &host)
+            stand_ins[number] = make_dead_socket(*sockets_[number]);
+
+    for (const auto& connection : hold_all(connections))
+        for (tcp_end* end : {&connection->client, &connection->server})
+            if (&end->host == &host)
+                end->vanish();
+    for (std::size_t number = 0; number < sockets_.size(); ++number)
+        if (stand_ins[number])
+            sockets_[number] = std::move(stand_ins[number]);
+
+    host.tcp_ports.forget_lingering();
+    paths_changed();
+}
+
+std::size_t world::reset_connections(const node& one, const node& other)
+{
+    std::size_t count = 0;
+    for (const auto& connection : hold_all(connections)) {
+        const node* client = &connection->client.host;
+        const node* server = &connection->server.host;
+        if ((client == &one && server == &other) || (client == &other && server == &one))
+            count += connection->reset() ? 1U : 0U;
+    }
+    return count;
+}
+
+std::unique_ptr<socket> world::make_socket(int family, int type, int protocol)
+{
+    node& host = *hosts_.front();
+    const bool ip = family == AF_INET || family == AF_INET6;
+    if (ip && type == SOCK_STREAM && (protocol == 0 || protocol == IPPROTO_TCP))
+        return std::make_unique<tcp_socket>(*this, host, family);
+    if (ip && type == SOCK_DGRAM && (protocol == 0 || protocol == IPPROTO_UDP))
+        return std::make_unique<udp_socket>(*this, host, family);
+    if (family == AF_UNIX && type == SOCK_STREAM && protocol == 0)
+        return std::make_unique<local_socket>(*this, host);
+    throw not_modelled(describe_kind(family, type, protocol), EPROTONOSUPPORT);
+}
+
+std::size_t world::keep(std::unique_ptr<socket> opened)
+{
+    if (free_numbers_.empty()) {
+        sockets_.push_back(std::move(opened));
+        return sockets_.size() - 1;
+    }
+    const std::size_t number = free_numbers_.back();
+    free_numbers_.pop_back();
+    sockets_[number] = std::move(opened);
+    return number;
+}
+
+void world::close(std::size_t number)
+{
+    free_numbers_.push_back(number);
+    sockets_[number].reset();
+}
+
+void world::record(packet_kind kind, const char* protocol, std::string from, std::string to, std::string bytes)
+{
+    const std::size_t size = sizeof(packet) + from.size() + to.size() + bytes.size();
+    if (size > recorded->room) {
+        *recorded = {{}, 0, true};
+        return;
+    }
+    recorded->room -= size;
+    recorded->record.packets.push_back(
+        {agenda.now(), kind, protocol, std::move(from), std::move(to), std::move(bytes)});
+}
+
+std::string canonical_name(std::string_view name)
+{
+    std::string lower(name.ends_with('.') ? name.substr(0, name.size() - 1) : name);
+    for (char& letter : lower)
+        if (letter >= 'A' && letter <= 'Z')
+            letter = static_cast<char>(letter - 'A' + 'a');
+    return lower;
+}
+
+bool is_localhost(std::string_view canonical)
+{
+    return canonical == "localhost" || canonical.ends_with(".localhost");
+}
+
+} // namespace lockstep::net

@@ -1,0 +1,97 @@
+#pragma once
+
+#include "net/path.hpp"
+#include "net/socket.hpp"
+
+#include <lockstep/traffic.hpp>
+
+#include <boost/intrusive/list.hpp>
+
+namespace lockstep::net {
+
+class tcp_connection;
+
+template <class Element>
+using linked_list = boost::intrusive::list<Element, boost::intrusive::constant_time_size<false>,
+                                           boost::intrusive::base_hook<list_hook>>;
+
+/// The record of the traffic, while one is kept.
+struct recording
+{
+    traffic record;
+    std::size_t room = 0;
+    bool overflowed = false;
+};
+
+/// A whole network: its hosts, the paths between them, and their sockets.
+class world
+{
+public:
+    explicit world(std::uint64_t seed);
+    world(const world&) = delete;
+    world& operator=(const world&) = delete;
+    ~world();
+
+    /// The name is in lower case. Neither it nor an address is taken.
+    node& add_host(const std::string& name, const std::vector<ip_address>& addresses);
+
+    /// The first is the context's own.
+    [[nodiscard]] const std::vector<std::unique_ptr<node>>& hosts() const noexcept { return hosts_; }
+
+    [[nodiscard]] node* owner_of(const ip_address& address) const noexcept;
+    [[nodiscard]] path& path_between(const node& from, const node& to);
+
+    /// Lets traffic and time-outs respond after a path has been cut, healed, held or released.
+    void paths_changed();
+
+    void crash(node& host);
+
+    /// Returns how many connections there were.
+    std::size_t reset_connections(const node& one, const node& other);
+
+    /// Throws `not_modelled` for anything but TCP, UDP and Unix streams.
+    [[nodiscard]] std::unique_ptr<socket> make_socket(int family, int type, int protocol);
+
+    /// Gives an open socket its number.
+    std::size_t keep(std::unique_ptr<socket> opened);
+    void close(std::size_t number);
+    [[nodiscard]] std::size_t open_sockets() const noexcept { return sockets_.size() - free_numbers_.size(); }
+
+    [[nodiscard]] socket* find(std::size_t number) const noexcept
+    {
+        return number < sockets_.size() ? sockets_[number].get() : nullptr;
+    }
+
+    /// Adds to the record. Ask `records()` first, since making a packet is not cheap.
+    void record(packet_kind kind, const char* protocol, std::string from, std::string to, std::string bytes = {});
+    [[nodiscard]] bool records() const noexcept { return recorded && !recorded->overflowed; }
+
+    net::agenda agenda;
+
+    /// What names resolve to, and how long that takes.
+    std::map<std::string, std::vector<ip_address>> names;
+    nanoseconds lookup_time{};
+
+    std::optional<recording> recorded;
+
+    /// The watched sockets that have had an edge, oldest first.
+    linked_list<socket> stirred;
+
+    linked_list<tcp_connection> connections;
+
+private:
+    std::uint64_t seed_;
+    std::vector<std::unique_ptr<node>> hosts_;
+    std::map<ip_address, node*> owners_;
+    std::map<std::pair<std::size_t, std::size_t>, path> paths_;
+    std::vector<std::size_t> free_numbers_;
+    std::vector<std::unique_ptr<socket>> sockets_; // last, since closing one uses all the rest
+};
+
+/// A name as it is looked up: in lower case, with no final dot.
+std::string canonical_name(std::string_view name);
+
+/// True of "localhost" and the names under it, which are always the loopback addresses.
+bool is_localhost(std::string_view canonical);
+
+} // namespace lockstep::net
