@@ -10,7 +10,7 @@ struct path::generator : std::mt19937_64
     using std::mt19937_64::mt19937_64;
 };
 
-path::path(const node& from, const node& to, std::uint64_t seed) noexcept : from_(from), to_(to), seed_(seed) {}
+path::path(const machine& from, const machine& to, std::uint64_t seed) noexcept : from_(from), to_(to), seed_(seed) {}
 
 path::~path() = default;
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "net/node.hpp"
+#include "net/machine.hpp"
 
 namespace lockstep::net {
 
@@ -8,7 +8,7 @@ namespace lockstep::net {
 class path
 {
 public:
-    path(const node& from, const node& to, std::uint64_t seed) noexcept;
+    path(const machine& from, const machine& to, std::uint64_t seed) noexcept;
     ~path();
 
     /// Nothing gets through, and what is sent is lost.
@@ -43,8 +43,8 @@ private:
 
     struct generator;
 
-    const node& from_;
-    const node& to_;
+    const machine& from_;
+    const machine& to_;
     std::uint64_t seed_;
     std::unique_ptr<generator> generator_;
     nanoseconds busy_until_{};

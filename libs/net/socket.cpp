@@ -14,7 +14,8 @@ class dead_socket final : public socket
 {
 public:
     explicit dead_socket(const socket& victim)
-        : socket(victim.net, *victim.host, victim.family, victim.type), description_(victim.describe()),
+        : socket(victim.net, *victim.host, victim.family, victim.type),
+          description_(victim.describe()),
           tells_once_(victim.listening() || victim.type == SOCK_DGRAM)
     {
         victim.local_name(name_);
@@ -70,7 +71,7 @@ event_mask socket_status::events() const noexcept
            (read_shut && write_shut ? EPOLLHUP : event_mask{});
 }
 
-socket::socket(world& network, node& home, int its_family, int its_type) noexcept
+socket::socket(world& network, machine& home, int its_family, int its_type) noexcept
     : net(network), host(&home), family(its_family), type(its_type)
 {}
 

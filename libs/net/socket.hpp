@@ -1,7 +1,7 @@
 #pragma once
 
 #include "net/buffers.hpp"
-#include "net/node.hpp"
+#include "net/machine.hpp"
 #include "net/socket_options.hpp"
 
 #include <boost/intrusive/list_hook.hpp>
@@ -49,7 +49,7 @@ using list_hook = boost::intrusive::list_base_hook<boost::intrusive::link_mode<b
 class socket : public list_hook
 {
 public:
-    socket(world& network, node& home, int its_family, int its_type) noexcept;
+    socket(world& network, machine& home, int its_family, int its_type) noexcept;
     socket(const socket&) = delete;
     socket& operator=(const socket&) = delete;
     virtual ~socket() = default;
@@ -96,7 +96,7 @@ public:
     void notify(event_mask events) noexcept;
 
     world& net;
-    node* host;
+    machine* host;
     const int family;
     const int type;
     socket_options options;
@@ -105,6 +105,9 @@ public:
 
     /// False while it may still turn out to belong to another host.
     bool placed = false;
+
+    /// Bytes that a peek or `FIONREAD` has shown, so that no schedule may hide them from the next read.
+    std::size_t promised = 0;
 
     /// Its entry in the context's epoll.
     std::optional<epoll_event> watch;

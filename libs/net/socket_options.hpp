@@ -1,8 +1,8 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <span>
-#include <chrono>
 
 namespace lockstep::net {
 

@@ -10,9 +10,10 @@ namespace lockstep::net {
 using namespace std::chrono_literals;
 using std::chrono::seconds;
 
-tcp_connection::tcp_connection(world& network, node& from, const ip_endpoint& source, node& to,
+tcp_connection::tcp_connection(world& network, machine& from, const ip_endpoint& source, machine& to,
                                const ip_endpoint& destination)
-    : client(network, *this, server, from, to, source), server(network, *this, client, to, from, destination),
+    : client(network, *this, server, from, to, source),
+      server(network, *this, client, to, from, destination),
       net_(network)
 {
     network.connections.push_back(*this);
@@ -29,10 +30,16 @@ bool tcp_connection::reset()
     return true;
 }
 
-tcp_end::tcp_end(world& network, tcp_connection& connection, tcp_end& peer, node& home, node& far,
+tcp_end::tcp_end(world& network, tcp_connection& connection, tcp_end& peer, machine& home, machine& far,
                  const ip_endpoint& name)
-    : host(home), local(name), net_(network), connection_(connection), peer_(peer),
-      out_(network.path_between(home, far)), arrival_(network.agenda), timeout_(network.agenda)
+    : host(home),
+      local(name),
+      net_(network),
+      connection_(connection),
+      peer_(peer),
+      out_(network.path_between(home, far)),
+      arrival_(network.agenda),
+      timeout_(network.agenda)
 {}
 
 tcp_end::~tcp_end()

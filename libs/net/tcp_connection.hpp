@@ -25,7 +25,8 @@ enum class tcp_state
 class tcp_end
 {
 public:
-    tcp_end(world& network, tcp_connection& connection, tcp_end& peer, node& home, node& far, const ip_endpoint& name);
+    tcp_end(world& network, tcp_connection& connection, tcp_end& peer, machine& home, machine& far,
+            const ip_endpoint& name);
     ~tcp_end();
 
     void connect();
@@ -55,7 +56,7 @@ public:
     [[nodiscard]] static std::size_t send_buffer(const socket_options& options) noexcept;
     [[nodiscard]] static std::size_t receive_buffer(const socket_options& options, bool distant) noexcept;
 
-    node& host;
+    machine& host;
     const ip_endpoint local;
     tcp_state state = tcp_state::unborn;
     socket_status status;
@@ -149,7 +150,8 @@ class tcp_connection : public list_hook, public std::enable_shared_from_this<tcp
 public:
     using queue = std::list<std::shared_ptr<tcp_connection>>;
 
-    tcp_connection(world& network, node& from, const ip_endpoint& source, node& to, const ip_endpoint& destination);
+    tcp_connection(world& network, machine& from, const ip_endpoint& source, machine& to,
+                   const ip_endpoint& destination);
 
     /// Both ends see a reset at once. Returns false if it had already ended.
     bool reset();

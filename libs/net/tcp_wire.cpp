@@ -154,7 +154,8 @@ void tcp_end::supervise()
         // With a user time-out, Linux gives up at the first probe that finds it has passed.
         const nanoseconds interval = seconds(options.keep_interval);
         const nanoseconds left = user_limit - seconds(options.keep_idle);
-        const auto probes = user_limit != 0ns ? std::max<long>((left + interval - 1ns) / interval, 1) : options.keep_count;
+        const auto probes =
+            user_limit != 0ns ? std::max<long>((left + interval - 1ns) / interval, 1) : options.keep_count;
         timeout_.set(later(first_probe_after(*cut_since_), probes * interval), give_up);
     }
 }

@@ -16,7 +16,8 @@ struct datagram
 class udp_socket final : public ip_socket
 {
 public:
-    udp_socket(world& network, node& home, int its_family) noexcept : ip_socket(network, home, its_family, SOCK_DGRAM)
+    udp_socket(world& network, machine& home, int its_family) noexcept
+        : ip_socket(network, home, its_family, SOCK_DGRAM)
     {}
 
     int bind(const socket_address& address) override;

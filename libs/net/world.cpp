@@ -51,9 +51,9 @@ world::~world()
     recorded.reset();
 }
 
-node& world::add_host(const std::string& name, const std::vector<ip_address>& addresses)
+machine& world::add_host(const std::string& name, const std::vector<ip_address>& addresses)
 {
-    node& host = *hosts_.emplace_back(std::make_unique<node>(agenda, hosts_.size()));
+    machine& host = *hosts_.emplace_back(std::make_unique<machine>(agenda, hosts_.size()));
     host.name = name;
     host.addresses = addresses;
     for (const ip_address& each : addresses)
@@ -62,13 +62,13 @@ node& world::add_host(const std::string& name, const std::vector<ip_address>& ad
     return host;
 }
 
-node* world::owner_of(const ip_address& address) const noexcept
+machine* world::owner_of(const ip_address& address) const noexcept
 {
     const auto found = owners_.find(address);
     return found != owners_.end() ? found->second : nullptr;
 }
 
-path& world::path_between(const node& from, const node& to)
+path& world::path_between(const machine& from, const machine& to)
 {
     return paths_.try_emplace({from.index, to.index}, from, to, seed_).first->second;
 }
@@ -85,7 +85,7 @@ void world::paths_changed()
                 arrive();
 }
 
-void world::crash(node& host)
+void world::crash(machine& host)
 {
     host.down = true;
 
@@ -107,12 +107,12 @@ void world::crash(node& host)
     paths_changed();
 }
 
-std::size_t world::reset_connections(const node& one, const node& other)
+std::size_t world::reset_connections(const machine& one, const machine& other)
 {
     std::size_t count = 0;
     for (const auto& connection : hold_all(connections)) {
-        const node* client = &connection->client.host;
-        const node* server = &connection->server.host;
+        const machine* client = &connection->client.host;
+        const machine* server = &connection->server.host;
         if ((client == &one && server == &other) || (client == &other && server == &one))
             count += connection->reset() ? 1U : 0U;
     }
@@ -121,7 +121,7 @@ std::size_t world::reset_connections(const node& one, const node& other)
 
 std::unique_ptr<socket> world::make_socket(int family, int type, int protocol)
 {
-    node& host = *hosts_.front();
+    machine& host = *hosts_.front();
     const bool ip = family == AF_INET || family == AF_INET6;
     if (ip && type == SOCK_STREAM && (protocol == 0 || protocol == IPPROTO_TCP))
         return std::make_unique<tcp_socket>(*this, host, family);

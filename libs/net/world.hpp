@@ -33,21 +33,21 @@ public:
     ~world();
 
     /// The name is in lower case. Neither it nor an address is taken.
-    node& add_host(const std::string& name, const std::vector<ip_address>& addresses);
+    machine& add_host(const std::string& name, const std::vector<ip_address>& addresses);
 
     /// The first is the context's own.
-    [[nodiscard]] const std::vector<std::unique_ptr<node>>& hosts() const noexcept { return hosts_; }
+    [[nodiscard]] const std::vector<std::unique_ptr<machine>>& hosts() const noexcept { return hosts_; }
 
-    [[nodiscard]] node* owner_of(const ip_address& address) const noexcept;
-    [[nodiscard]] path& path_between(const node& from, const node& to);
+    [[nodiscard]] machine* owner_of(const ip_address& address) const noexcept;
+    [[nodiscard]] path& path_between(const machine& from, const machine& to);
 
     /// Lets traffic and time-outs respond after a path has been cut, healed, held or released.
     void paths_changed();
 
-    void crash(node& host);
+    void crash(machine& host);
 
     /// Returns how many connections there were.
-    std::size_t reset_connections(const node& one, const node& other);
+    std::size_t reset_connections(const machine& one, const machine& other);
 
     /// Throws `not_modelled` for anything but TCP, UDP and Unix streams.
     [[nodiscard]] std::unique_ptr<socket> make_socket(int family, int type, int protocol);
@@ -81,8 +81,8 @@ public:
 
 private:
     std::uint64_t seed_;
-    std::vector<std::unique_ptr<node>> hosts_;
-    std::map<ip_address, node*> owners_;
+    std::vector<std::unique_ptr<machine>> hosts_;
+    std::map<ip_address, machine*> owners_;
     std::map<std::pair<std::size_t, std::size_t>, path> paths_;
     std::vector<std::size_t> free_numbers_;
     std::vector<std::unique_ptr<socket>> sockets_; // last, since closing one uses all the rest

@@ -1,15 +1,41 @@
-// Calls that take any kind of descriptor.
+// Closing and controlling any kind of descriptor.
 
-#undef _FORTIFY_SOURCE // its inline wrappers would clash with the definitions below
+#undef _FORTIFY_SOURCE   // its inline wrappers would clash with the definitions below
+#undef _FILE_OFFSET_BITS // it would give two of them one name
 
-#include "os/real_call.hpp"
-#include "os/timed_wait.hpp"
+#include "os/socket_routing.hpp"
 
-#include <poll.h>
-#include <sys/select.h>
+#include <fcntl.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
+#include <cstdarg>
+
 namespace lockstep::os {
+namespace {
+
+int close_simulated(int descriptor) noexcept
+{
+    session* owner = session::of(descriptor);
+    if (owner == nullptr || owner == this_thread.live)
+        return on_socket("close", descriptor, [](socket_handle handle) { return handle.close(); });
+
+    // The last owner of a connection is often a worker thread.
+    return as_c_call(*owner, [&] {
+        socket_table* table = socket_table::if_made(*owner);
+        if (table != nullptr)
+            table->close_later(descriptor);
+        return table != nullptr ? 0 : -EBADF;
+    });
+}
+
+int control_file(int descriptor, int command, void* argument) noexcept
+{
+    const auto number = static_cast<int>(reinterpret_cast<std::intptr_t>(argument));
+    return on_socket("fcntl", descriptor, [&](socket_handle handle) { return handle.control_file(command, number); });
+}
+
+} // namespace
 
 void link_descriptor_calls() noexcept {}
 
@@ -19,51 +45,59 @@ using namespace lockstep::os;
 
 LOCKSTEP_REPLACES int close(int descriptor)
 {
-    return is_virtual(descriptor) ? 0 : LOCKSTEP_REAL(close)(descriptor);
+    if (!is_virtual(descriptor))
+        return LOCKSTEP_REAL(close)(descriptor);
+    return is_reactor_part(descriptor) ? 0 : close_simulated(descriptor);
 }
 
-LOCKSTEP_REPLACES ssize_t write(int descriptor, const void* data, size_t size)
+// Like the C library, these three take one word whether or not the caller passed it.
+
+LOCKSTEP_REPLACES int ioctl(int descriptor, unsigned long request, ...) noexcept
 {
-    return is_virtual(descriptor) ? static_cast<ssize_t>(size) : LOCKSTEP_REAL(write)(descriptor, data, size);
+    std::va_list rest;
+    va_start(rest, request);
+    void* argument = va_arg(rest, void*);
+    va_end(rest);
+    if (!is_virtual(descriptor))
+        return LOCKSTEP_REAL(ioctl)(descriptor, request, argument);
+    return on_socket("ioctl", descriptor,
+                     [&](socket_handle handle) { return handle.control_device(request, static_cast<int*>(argument)); });
 }
 
-LOCKSTEP_REPLACES int poll(pollfd* watched, nfds_t count, int timeout)
+LOCKSTEP_REPLACES int fcntl(int descriptor, int command, ...)
 {
-    session* here = session::current();
-    if (here == nullptr || timeout <= 0)
-        return LOCKSTEP_REAL(poll)(watched, count, timeout);
-
-    int ready = 0;
-    wait_for_outside(*here, here->clock().after(std::chrono::milliseconds(timeout)), count != 0,
-                     [&](nanoseconds length) {
-                         const auto milliseconds = std::chrono::ceil<std::chrono::milliseconds>(length).count();
-                         ready = LOCKSTEP_REAL(poll)(watched, count, static_cast<int>(milliseconds));
-                         return ready == 0;
-                     });
-    return ready;
+    std::va_list rest;
+    va_start(rest, command);
+    void* argument = va_arg(rest, void*);
+    va_end(rest);
+    return is_virtual(descriptor) ? control_file(descriptor, command, argument)
+                                  : LOCKSTEP_REAL(fcntl)(descriptor, command, argument);
 }
 
-LOCKSTEP_REPLACES int select(int count, fd_set* reads, fd_set* writes, fd_set* errors, timeval* timeout)
+LOCKSTEP_REPLACES int fcntl64(int descriptor, int command, ...)
 {
-    session* here = session::current();
-    if (here == nullptr || timeout == nullptr || timeout->tv_sec < 0 || timeout->tv_usec < 0)
-        return LOCKSTEP_REAL(select)(count, reads, writes, errors, timeout);
+    std::va_list rest;
+    va_start(rest, command);
+    void* argument = va_arg(rest, void*);
+    va_end(rest);
+    return is_virtual(descriptor) ? control_file(descriptor, command, argument)
+                                  : LOCKSTEP_REAL(fcntl64)(descriptor, command, argument);
+}
 
-    const nanoseconds length = to_duration({timeout->tv_sec, timeout->tv_usec * 1000});
-    if (count == 0) {
-        // This is timer.wait(). It rounds down to microseconds and loops, so its last sleeps ask for no time at all.
-        *timeout = {};
-        return here->sleep_until(here->clock().after(std::max(length, nanoseconds(1)))) ? 0 : fail(EDEADLK);
-    }
+// The kernel would answer these with a bare EBADF.
 
-    int ready = 0;
-    wait_for_outside(*here, here->clock().after(length), true, [&](nanoseconds real_length) {
-        const timespec time = to_timespec(real_length);
-        timeval real_timeout{time.tv_sec, time.tv_nsec / 1000};
-        ready = LOCKSTEP_REAL(select)(count, reads, writes, errors, &real_timeout);
-        return ready == 0;
-    });
-    if (ready == 0)
-        *timeout = {};
-    return ready;
+LOCKSTEP_REPLACES int dup(int descriptor) noexcept
+{
+    return is_virtual(descriptor) ? fail_unmodelled("dup", descriptor) : LOCKSTEP_REAL(dup)(descriptor);
+}
+
+LOCKSTEP_REPLACES int dup2(int from, int to) noexcept
+{
+    return is_virtual(std::max(from, to)) ? fail_unmodelled("dup2", std::max(from, to)) : LOCKSTEP_REAL(dup2)(from, to);
+}
+
+LOCKSTEP_REPLACES int dup3(int from, int to, int flags) noexcept
+{
+    return is_virtual(std::max(from, to)) ? fail_unmodelled("dup3", std::max(from, to))
+                                          : LOCKSTEP_REAL(dup3)(from, to, flags);
 }

@@ -1,6 +1,6 @@
 // What Asio's reactor is made of: an eventfd, an epoll and a timerfd.
 
-#include "os/real_call.hpp"
+#include "os/socket_routing.hpp"
 #include "os/timed_wait.hpp"
 
 #include <sys/epoll.h>
@@ -85,21 +85,24 @@ LOCKSTEP_REPLACES int timerfd_settime(int descriptor, int flags, const itimerspe
 LOCKSTEP_REPLACES int epoll_ctl(int epoll, int operation, int descriptor, epoll_event* event) noexcept
 {
     if (!is_virtual(epoll))
-        return LOCKSTEP_REAL(epoll_ctl)(epoll, operation, descriptor, event);
+        return is_virtual(descriptor) ? refuse_simulated_socket_in_real_epoll(descriptor)
+                                      : LOCKSTEP_REAL(epoll_ctl)(epoll, operation, descriptor, event);
     session* owner = session::of(epoll);
     if (owner == nullptr)
         return fail(EBADF);
 
     if (!is_virtual(descriptor)) {
+        if (operation == EPOLL_CTL_ADD && refuse_kernel_socket_from_outside(*owner, descriptor) != 0)
+            return -1;
         if (operation == EPOLL_CTL_ADD && owner->observer != nullptr)
             owner->observer->descriptor_added(event->data.ptr);
         return owner->poller().watch(operation, descriptor, event);
     }
     if (session::of(descriptor) != owner)
         return fail(EBADF);
-    if (descriptor < owner->descriptor(descriptor_index::first_socket))
+    if (is_reactor_part(descriptor))
         return 0;
-    return owner->sockets ? owner->sockets->watch(operation, descriptor, event) : fail(EBADF);
+    return owner->sockets ? owner->sockets->watch(epoll, operation, descriptor, event) : fail(EBADF);
 }
 
 LOCKSTEP_REPLACES int epoll_wait(int epoll, epoll_event* events, int capacity, int timeout)

@@ -60,8 +60,12 @@ session::session(const context_options& options, void* owner)
 {
     link_clock_calls();
     link_descriptor_calls();
+    link_name_calls();
+    link_poll_calls();
     link_reactor_calls();
+    link_socket_calls();
     link_timed_wait_calls();
+    link_transfer_calls();
 
     slot_ = claim_slot(this);
     session_slot& slot = slot_at(slot_);

@@ -34,6 +34,12 @@ enum class descriptor_index
     first_socket
 };
 
+/// Whether a virtual descriptor is one of the reactor's own, and so no socket.
+constexpr bool is_reactor_part(int descriptor) noexcept
+{
+    return descriptor % descriptors_per_session < static_cast<int>(descriptor_index::first_socket);
+}
+
 /// What the context's own reactor does, told on the thread that does it.
 class reactor_observer
 {
@@ -150,7 +156,11 @@ void refresh_this_thread() noexcept;
 /// The linker takes from a static archive only what is referenced. Each file of replacements defines one of these.
 void link_clock_calls() noexcept;
 void link_descriptor_calls() noexcept;
+void link_name_calls() noexcept;
+void link_poll_calls() noexcept;
 void link_reactor_calls() noexcept;
+void link_socket_calls() noexcept;
 void link_timed_wait_calls() noexcept;
+void link_transfer_calls() noexcept;
 
 } // namespace lockstep::os

@@ -23,7 +23,7 @@ public:
     virtual void run_due(std::chrono::nanoseconds time) = 0;
 
     /// `epoll_ctl` for a simulated socket.
-    virtual int watch(int operation, int descriptor, const epoll_event* event) = 0;
+    virtual int watch(int epoll, int operation, int descriptor, const epoll_event* event) = 0;
 
     [[nodiscard]] virtual bool has_ready() = 0;
 
