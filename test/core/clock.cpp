@@ -8,6 +8,7 @@
 
 #if defined(BOOST_ASIO_HAS_BOOST_DATE_TIME) && !defined(BOOST_ASIO_NO_DEPRECATED)
 #define HAS_DEADLINE_TIMER
+#include <boost/asio/deadline_timer.hpp>
 #endif
 
 namespace {

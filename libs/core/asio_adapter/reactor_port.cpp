@@ -6,6 +6,7 @@
 #include <lockstep/error.hpp>
 
 #include <array>
+#include <tuple>
 
 namespace lockstep::detail {
 namespace {
@@ -81,7 +82,7 @@ std::vector<descriptor_wait> reactor_port::waits() const
             found.insert(found.end(), length_of((state->*state_queues)[kind]),
                          {state->*state_descriptor, actions[kind]});
     }
-    std::ranges::stable_sort(found, {}, &descriptor_wait::descriptor);
+    std::ranges::sort(found, {}, [](const descriptor_wait& wait) { return std::tie(wait.descriptor, wait.action); });
     return found;
 }
 

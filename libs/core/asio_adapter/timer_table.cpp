@@ -7,7 +7,7 @@
 #include <boost/asio/detail/chrono_time_traits.hpp>
 #include <boost/asio/detail/timer_queue.hpp>
 #include <boost/asio/wait_traits.hpp>
-#if __has_include(<boost/asio/detail/timer_queue_ptime.hpp>)
+#if BOOST_ASIO_VERSION < 103600
 #include <boost/asio/detail/timer_queue_ptime.hpp>
 #endif
 
