@@ -14,6 +14,10 @@ struct context_access
 
     /// From here on, `policy` decides the schedule. It must outlive the context.
     static void vary(test_context& context, schedule_policy& policy, sweeps wanted = {});
+
+    /// `advance_until`, under the name `verb`. Returns false at the limit.
+    static bool drive_until(test_context& context, std::string_view verb, const std::function<bool()>& condition,
+                            std::chrono::nanoseconds limit);
 };
 
 } // namespace lockstep::detail

@@ -216,21 +216,8 @@ bool test_context::advance_to_next()
 
 void test_context::wait_for_condition(const std::function<bool()>& condition, nanoseconds limit)
 {
-    const manual_verb verb(*this, *driver_, "advance_until()");
-    check_not_negative("advance_until()", limit);
-
-    bool met = false;
-    const std::function<bool()> done = [&] { return met = condition(); };
-    drive_request request{.idle = when_idle::jump,
-                          .until = driver_->session.clock().after(limit),
-                          .inclusive = true,
-                          .may_stall = true,
-                          .done = &done};
-    driver_->drive(request);
-    if (met)
+    if (detail::context_access::drive_until(*this, "advance_until()", condition, limit))
         return;
-    if (stopped())
-        throw_stopped(*driver_, "advance_until()");
     throw timeout_error(driver_->with_pending("advance_until() gave up at " + format_duration(elapsed()) +
                                                   ": its condition was still false after " + format_duration(limit),
                                               "Check what should have made it true, or raise the limit."));
@@ -382,6 +369,26 @@ void context_access::vary(test_context& context, schedule_policy& policy, sweeps
     varied->can_cancel = [&context] { return context.sweep_slot().has_handler(); };
     varied->cancel = [&context] { context.sweep_signal_->emit(asio::cancellation_type::terminal); };
     varied->stop = [&context] { context.stop(); };
+}
+
+bool context_access::drive_until(test_context& context, std::string_view verb, const std::function<bool()>& condition,
+                                 nanoseconds limit)
+{
+    driver& driven = *context.driver_;
+    const manual_verb running(context, driven, verb);
+    check_not_negative(verb, limit);
+
+    bool met = false;
+    const std::function<bool()> done = [&] { return met = condition(); };
+    drive_request request{.idle = when_idle::jump,
+                          .until = driven.session.clock().after(limit),
+                          .inclusive = true,
+                          .may_stall = true,
+                          .done = &done};
+    driven.drive(request);
+    if (!met && context.stopped())
+        throw_stopped(driven, verb);
+    return met;
 }
 
 test_context* as_test_context(asio::execution_context& context) noexcept
