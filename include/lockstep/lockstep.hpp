@@ -8,8 +8,12 @@
 #include <lockstep/explore.hpp>
 #include <lockstep/pending.hpp>
 #include <lockstep/real_time.hpp>
+#include <lockstep/recording_spawner.hpp>
 #include <lockstep/schedule_policy.hpp>
+#include <lockstep/spawner.hpp>
 #include <lockstep/step_clock.hpp>
+#include <lockstep/task.hpp>
 #include <lockstep/test_context.hpp>
 #include <lockstep/trace.hpp>
+#include <lockstep/use_task.hpp>
 #include <lockstep/yield.hpp>

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <chrono>
+
+namespace boost::asio {
+class execution_context;
+}
+
+namespace lockstep {
+class test_context;
+}
+
+namespace lockstep::detail {
+
+/// The steady clock of one context, the same from every thread: virtual for a `test_context`, or else real.
+class time_source
+{
+public:
+    /// `context` may be null.
+    explicit time_source(boost::asio::execution_context* context) noexcept;
+
+    /// A virtual clock stops when its context is gone. The caller keeps calls apart.
+    [[nodiscard]] std::chrono::steady_clock::time_point now() noexcept;
+
+    /// When the `test_context` began, or when this object was made.
+    [[nodiscard]] std::chrono::steady_clock::time_point origin() const noexcept { return origin_; }
+
+    [[nodiscard]] bool is_virtual() const noexcept { return virtual_; }
+
+private:
+    test_context* context_;
+    bool virtual_;
+    std::chrono::steady_clock::time_point origin_;
+    std::chrono::nanoseconds elapsed_{};
+};
+
+} // namespace lockstep::detail

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <lockstep/spawn_options.hpp>
+#include <lockstep/task_state.hpp>
+
+#include <boost/assert/source_location.hpp>
+
+#include <chrono>
+#include <cstdint>
+#include <iosfwd>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace lockstep {
+
+/// One spawn, as a `recording_spawner` saw it. Times count from the start of the `test_context`, or on real threads
+/// from the making of the recorder.
+struct spawn_record
+{
+    std::string name{};
+    spawn_kind kind = spawn_kind::attached;
+    int priority = 0;
+    bool background = false;
+    task_state state = task_state::finished;
+
+    /// Spawns are numbered from 1.
+    std::uint64_t id = 0;
+
+    /// The `id` of the task that spawned it, or 0.
+    std::uint64_t parent = 0;
+
+    boost::source_location location{};
+    std::chrono::nanoseconds start{};
+    std::optional<std::chrono::nanoseconds> end{};
+
+    /// Compares what was spawned and how it went: the first five members. The others are for asking about one by one.
+    friend bool operator==(const spawn_record& a, const spawn_record& b) noexcept
+    {
+        return a.name == b.name && a.kind == b.kind && a.priority == b.priority && a.background == b.background &&
+               a.state == b.state;
+    }
+};
+
+/// Spawns, oldest first.
+struct spawn_log : std::vector<spawn_record>
+{
+    using vector::vector;
+
+    /// How many older ones the cap has dropped.
+    std::uint64_t dropped = 0;
+};
+
+std::ostream& operator<<(std::ostream& out, const spawn_record& record);
+
+/// One entry a line.
+std::ostream& operator<<(std::ostream& out, const spawn_log& log);
+
+} // namespace lockstep

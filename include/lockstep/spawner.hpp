@@ -1,0 +1,110 @@
+#pragma once
+
+#include <utility>
+
+#include <lockstep/detail/launch.hpp>
+#include <lockstep/spawn_options.hpp>
+#include <lockstep/task.hpp>
+
+// Header-only, and the one part of lockstep that belongs in production code. Link `lockstep::spawner`.
+namespace lockstep {
+
+namespace detail {
+
+template <class Body>
+struct spawn_traits
+{};
+
+template <class T>
+struct spawn_traits<boost::asio::awaitable<T>>
+{
+    using value_type = T;
+};
+
+template <std::invocable Function>
+struct spawn_traits<Function> : spawn_traits<std::invoke_result_t<Function&>>
+{};
+
+/// The `T` of an `awaitable<T>`, or of a function that returns one.
+template <class Body>
+using spawn_value = typename spawn_traits<Body>::value_type;
+
+} // namespace detail
+
+/// Starts coroutines on an executor. Copies share their tasks, and tasks go on when the last copy is gone. Any thread.
+///
+/// A task never starts inside `spawn`, and its handlers never run at the same time as each other, so it can be
+/// cancelled from any thread. Its exception goes to its handle.
+class spawner
+{
+public:
+    /// Takes an executor, or a context. Throws `usage_error` if the executor is empty.
+    template <detail::executor_source Source>
+    explicit spawner(Source&& source) // NOLINT(bugprone-forwarding-reference-overload): a spawner is no executor
+        : spawner(std::make_shared<detail::plain_group>(detail::placement::of(source, "spawner"), launcher<Source>()))
+    {}
+
+    // No moves, so there is no empty spawner.
+    spawner(const spawner&) = default;
+    spawner& operator=(const spawner&) = default;
+
+    /// Runs `body` on this spawner's executor. It is an `awaitable<T>`, or a function that returns one, which is kept
+    /// alive until the task ends.
+    template <class Body>
+    task<detail::spawn_value<Body>> spawn(Body body, const spawn_options& options = {},
+                                          const boost::source_location& where = BOOST_CURRENT_LOCATION) const
+    {
+        return start(std::move(body), spawn_kind::attached, options, where);
+    }
+
+    /// The same, but outside the executor's strand if it is one, and out of the reach of `cancel()`.
+    template <class Body>
+    task<detail::spawn_value<Body>> spawn_detached(Body body, const spawn_options& options = {},
+                                                   const boost::source_location& where = BOOST_CURRENT_LOCATION) const
+    {
+        return start(std::move(body), spawn_kind::detached, options, where);
+    }
+
+    /// Cancels every running task that `spawn` started, and any that those go on to `spawn`.
+    void cancel() const { group().cancel(detail::cancel_reach::attached); }
+
+    /// This spawner's executor, for I/O objects and plain Asio work. A recorder waits for all that is done through it.
+    [[nodiscard]] boost::asio::any_io_executor get_executor() const { return detail::relay_executor(root_); }
+
+protected:
+    explicit spawner(const std::shared_ptr<detail::task_group>& tasks)
+        : root_(std::make_shared<detail::task_scope>(tasks, spawn_kind::attached))
+    {
+        detail::bind_to_context(tasks->context, tasks);
+    }
+
+    [[nodiscard]] detail::task_group& group() const noexcept { return *root_->group; }
+
+private:
+    template <class Source>
+    static detail::task_group::launcher launcher() noexcept
+    {
+        return &detail::launch_task<std::enable_if_t<!std::is_void_v<Source>, boost::asio::any_io_executor>>;
+    }
+
+    template <class Body>
+    task<detail::spawn_value<Body>> start(Body body, spawn_kind kind, const spawn_options& options,
+                                          const boost::source_location& where) const
+    {
+        if constexpr (std::invocable<Body&>) {
+            auto made = std::make_shared<detail::spawned_function<detail::spawn_value<Body>, Body>>(
+                root_->group, kind, options, where, std::move(body));
+            auto& result = made->result;
+            detail::task_group& tasks = *made->group;
+            tasks.admit(*made);
+            tasks.launch(made);
+            return {std::move(made), result};
+        } else {
+            return start([ready = std::move(body)]() mutable { return std::move(ready); }, kind, options, where);
+        }
+    }
+
+    std::shared_ptr<detail::task_scope> root_;
+};
+
+} // namespace lockstep

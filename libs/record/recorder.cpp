@@ -1,0 +1,334 @@
+#include "record/recorder.hpp"
+
+#include <lockstep/test_context.hpp>
+
+#include <algorithm>
+
+namespace lockstep {
+namespace detail {
+namespace {
+
+using std::chrono::nanoseconds;
+
+constexpr std::size_t most_lines = 100;
+
+std::string message_of(const std::exception_ptr& thrown)
+{
+    try {
+        std::rethrow_exception(thrown);
+    } catch (const std::exception& known) {
+        return quote(known.what());
+    } catch (...) {
+        return "something that is not a std::exception";
+    }
+}
+
+/// Adds at most `most_lines` lines, and then one that says how many were left out.
+class short_list
+{
+public:
+    short_list(std::vector<std::string>& lines, const char* noun) noexcept : lines_(lines), noun_(noun) {}
+
+    template <class Describe>
+    void add(Describe describe)
+    {
+        if (++count_ <= most_lines)
+            lines_.push_back(describe());
+    }
+
+    std::size_t finish()
+    {
+        if (count_ > most_lines)
+            lines_.push_back("and " + std::to_string(count_ - most_lines) + " more " + noun_);
+        return count_;
+    }
+
+private:
+    std::vector<std::string>& lines_;
+    const char* noun_;
+    std::size_t count_ = 0;
+};
+
+} // namespace
+
+recorder::recorder(const placement& place, test_context* attached, const recording_options& options)
+    : task_group(place, &launch_task<>),
+      virtual_(as_test_context(context)),
+      traced_(virtual_ != nullptr && virtual_->options().trace),
+      attached_(attached != virtual_ ? attached : nullptr),
+      clock_(attached_ != nullptr ? attached_ : &context),
+      log_(options.log_capacity)
+{
+    if (attached_ != nullptr && virtual_ != nullptr)
+        throw usage_error("a recording_spawner on one test_context cannot be attached to another.\nAttach only a "
+                          "recorder that runs on real threads.");
+}
+
+void recorder::on_run(const spawned_task& task)
+{
+    if (traced_)
+        note_task(task.name);
+}
+
+void recorder::on_spawn(spawned_task& task, const spawned_task* parent)
+{
+    task.id = log_.next_number();
+    task.started_at = clock_.now();
+    log_.add({.name = task.name,
+              .kind = task.kind,
+              .priority = task.priority,
+              .background = task.background,
+              .state = task_state::running,
+              .id = task.id,
+              .parent = parent != nullptr ? parent->id : 0,
+              .location = task.where,
+              .start = task.started_at - clock_.origin()});
+}
+
+void recorder::on_end(spawned_task& task, task_state end)
+{
+    task.ended_at = clock_.now();
+    if (spawn_record* record = log_.find(task.id)) {
+        record->state = end;
+        record->end = task.ended_at - clock_.origin();
+    }
+
+    if (end == task_state::failed) {
+        if (failures_.size() >= sweep_failures_at_) {
+            std::erase_if(failures_, [](const failed_task& each) { return each.failure->seen.load(); });
+            sweep_failures_at_ = 2 * failures_.size() + 16;
+        }
+        failures_.push_back({task.describe(), task.failure});
+    } else if (task.was_abandoned && !task.background && outlived_.size() < most_lines) {
+        outlived_.push_back(describe(task) + ", which was destroyed before it ended");
+    }
+}
+
+void recorder::on_standing_changed() noexcept
+{
+    const bool working = busy + parked != 0;
+    others_idle_.set(busy == 0);
+    all_idle_.set(!working);
+
+    // After the flags, so that a context which the release wakes finds them set.
+    if (attached_ != nullptr && std::exchange(holding_, working) != working)
+        hold_ = working ? clock_hold(*attached_, "a recording_spawner's work on real threads") : clock_hold();
+}
+
+void recorder::leave(boost::asio::execution_context& ending) noexcept
+{
+    if (&ending == &context) {
+        task_group::leave(ending);
+    } else {
+        const std::lock_guard lock(mutex);
+        attached_ = nullptr;
+        hold_.release();
+    }
+}
+
+void recorder::wait(nanoseconds limit)
+{
+    check_limit("wait_idle()", limit);
+    if (running_here() != nullptr)
+        throw usage_error("wait_idle() was called from the recorder's own work, and would wait for itself.\nCall it "
+                          "from the test's body, or co_await async_wait_idle() in a spawned task.");
+
+    std::unique_lock lock(mutex);
+    test_context* const beside = attached_;
+    lock.unlock();
+
+    wait_end end = wait_end::idle;
+    if (virtual_ != nullptr && !closed())
+        end = all_idle_.drive(*virtual_, limit);
+    else if (beside != nullptr && beside == test_context::current())
+        end = all_idle_.drive_in_real_time(*beside, limit);
+    else if (!closed())
+        end = all_idle_.block(limit);
+
+    if (const std::exception_ptr failure = judge(end, limit))
+        std::rethrow_exception(failure);
+}
+
+void recorder::start_wait(std::shared_ptr<completion> waiter, nanoseconds limit)
+{
+    try {
+        check_limit("async_wait_idle()", limit);
+        if (closed())
+            throw usage_error("async_wait_idle() was called after the recorder's context was destroyed.\nWait first.");
+    } catch (const usage_error&) {
+        waiter->on_cancel = [] {};
+        waiter->post(std::current_exception());
+        return;
+    }
+
+    group_member* const caller = running_here();
+    std::shared_ptr<group_member> parked_task;
+    if (caller != nullptr && !caller->background) {
+        const std::lock_guard lock(mutex);
+        if (caller->running) {
+            parked_task = caller->shared_from_this();
+            park(*caller);
+        }
+    }
+
+    const std::string_view hint =
+        caller == nullptr ? ""
+                          : "\nThis wait began in the recorder's own work. A plain co_spawn, and so an operand of || or "
+                            "with_timeout(), waits for itself: await it directly in a task that spawn() started.";
+    (parked_task ? others_idle_ : all_idle_)
+        .start(destination_of(spawn_kind::detached).executor(), limit, std::move(waiter),
+               [self = shared_from_this(), parked_task, limit, hint](wait_end end) {
+                   std::exception_ptr failure = self->judge(end, limit, hint);
+                   if (parked_task) {
+                       const std::lock_guard lock(self->mutex);
+                       self->unpark(*parked_task);
+                   }
+                   return failure;
+               });
+}
+
+std::exception_ptr recorder::judge(wait_end end, nanoseconds limit, std::string_view hint)
+{
+    if (end == wait_end::idle)
+        return take_failures();
+
+    std::vector<std::string> lines;
+    if (virtual_ == nullptr)
+        describe_pending(lines);
+    return wait_error(end, "the recorder", limit, virtual_, lines,
+                      "Give a task that never ends {.background = true}, call cancel_all(), or raise the limit." +
+                          std::string(hint));
+}
+
+std::exception_ptr recorder::take_failures()
+{
+    std::unique_lock lock(mutex);
+    std::vector<failed_task> failed = std::exchange(failures_, {});
+    lock.unlock();
+
+    std::erase_if(failed, [](const failed_task& each) { return each.failure->seen.exchange(true); });
+    if (failed.size() <= 1)
+        return failed.empty() ? nullptr : failed.front().failure->exception;
+
+    std::vector<std::exception_ptr> thrown;
+    std::vector<std::string> lines;
+    short_list list(lines, "in exceptions()");
+    for (const failed_task& each : failed) {
+        thrown.push_back(each.failure->exception);
+        list.add([&] { return each.description + " threw " + message_of(thrown.back()); });
+    }
+    std::string text = std::to_string(list.finish()) + " tasks failed";
+    for (const std::string& line : lines)
+        text += "\n  " + line;
+    return std::make_exception_ptr(task_errors(text, std::move(thrown)));
+}
+
+std::string recorder::describe(const spawned_task& task) const
+{
+    return (task.background ? "background " : "") + task.describe() + ", spawned at " +
+           format_duration(task.started_at - clock_.origin()) + (task.asked_to_stop ? " and asked to stop" : "");
+}
+
+std::size_t recorder::describe_tasks(std::vector<std::string>& lines, bool with_background)
+{
+    short_list list(lines, "tasks");
+    for (const bool background : {false, true})
+        for (group_member& each : members)
+            if (each.running && each.background == background && (with_background || !background))
+                list.add([&] { return describe(*each.as_task()); });
+    return list.finish();
+}
+
+void recorder::describe_failures(std::vector<std::string>& lines) const
+{
+    short_list list(lines, "exceptions");
+    for (const failed_task& each : failures_)
+        if (!each.failure->seen)
+            list.add([&] {
+                return "an exception that nobody saw: " + each.description + " threw " +
+                       message_of(each.failure->exception);
+            });
+    list.finish();
+}
+
+std::size_t recorder::describe_pending(std::vector<std::string>& lines)
+{
+    const std::lock_guard lock(mutex);
+    const std::size_t tasks = describe_tasks(lines, true);
+
+    short_list plain(lines, "executors with plain work");
+    for (group_member& each : members)
+        if (!each.running && each.stands == standing::busy)
+            plain.add([&] {
+                const spawned_task* task = each.as_task();
+                return "plain work (a co_spawn, handler, operation or work guard) on the executor of " +
+                       (task != nullptr ? "the ended " + task->describe() : "a recording_spawner");
+            });
+    plain.finish();
+
+    // A task that failed is often why another waits.
+    if (!members.empty())
+        describe_failures(lines);
+    return tasks;
+}
+
+void recorder::describe_leftovers(std::vector<std::string>& lines)
+{
+    const std::lock_guard lock(mutex);
+    describe_tasks(lines, false);
+    lines.insert(lines.end(), outlived_.begin(), outlived_.end());
+    describe_failures(lines);
+}
+
+bool recorder::spent() const
+{
+    const std::lock_guard lock(mutex);
+    return weak_from_this().use_count() == 1 && outlived_.empty() &&
+           std::ranges::all_of(failures_, [](const failed_task& each) { return each.failure->seen.load(); });
+}
+
+spawn_log recorder::log() const
+{
+    const std::lock_guard lock(mutex);
+    return log_.copy<spawn_log>();
+}
+
+} // namespace detail
+
+std::shared_ptr<detail::task_group>
+recording_spawner::make_group(const detail::placement& place, test_context* attached, const recording_options& options)
+{
+    const auto made = std::make_shared<detail::recorder>(place, attached, options);
+    test_context* reporter = detail::as_test_context(made->context);
+    if (attached != nullptr && attached != reporter)
+        detail::bind_to_context(*attached, made);
+
+    // A fixture answers for a recorder on real threads too.
+    if (reporter == nullptr)
+        reporter = attached != nullptr ? attached : test_context::current();
+    if (reporter != nullptr)
+        detail::add_work_source(*reporter, made);
+    return made;
+}
+
+void recording_spawner::wait_idle(detail::any_duration limit) const
+{
+    static_cast<detail::recorder&>(group()).wait(limit.value);
+}
+
+void recording_spawner::start_wait(std::shared_ptr<detail::completion> waiter, std::chrono::nanoseconds limit) const
+{
+    static_cast<detail::recorder&>(group()).start_wait(std::move(waiter), limit);
+}
+
+bool recording_spawner::idle() const noexcept
+{
+    return static_cast<detail::recorder&>(group()).idle();
+}
+
+spawn_log recording_spawner::log() const
+{
+    return static_cast<detail::recorder&>(group()).log();
+}
+
+} // namespace lockstep

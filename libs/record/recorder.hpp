@@ -1,0 +1,70 @@
+#pragma once
+
+#include "record/capped_log.hpp"
+#include "record/idle_watch.hpp"
+
+#include <lockstep/clock_hold.hpp>
+#include <lockstep/detail/context_hooks.hpp>
+#include <lockstep/detail/time_source.hpp>
+#include <lockstep/recording_spawner.hpp>
+
+namespace lockstep::detail {
+
+/// What the copies of one `recording_spawner` share.
+class recorder final : public task_group, public work_source, public std::enable_shared_from_this<recorder>
+{
+public:
+    recorder(const placement& place, test_context* attached, const recording_options& options);
+
+    void wait(std::chrono::nanoseconds limit);
+    void start_wait(std::shared_ptr<completion> waiter, std::chrono::nanoseconds limit);
+    [[nodiscard]] bool idle() const noexcept { return all_idle_.idle(); }
+    [[nodiscard]] spawn_log log() const;
+
+    std::size_t describe_pending(std::vector<std::string>& lines) override;
+    void describe_leftovers(std::vector<std::string>& lines) override;
+    [[nodiscard]] bool spent() const override;
+
+    void leave(boost::asio::execution_context& ending) noexcept override;
+
+private:
+    struct failed_task
+    {
+        std::string description;
+        std::shared_ptr<task_failure> failure;
+    };
+
+    void on_run(const spawned_task& task) override;
+    void on_spawn(spawned_task& task, const spawned_task* parent) override;
+    void on_end(spawned_task& task, task_state end) override;
+    void on_standing_changed() noexcept override;
+
+    [[nodiscard]] std::exception_ptr judge(wait_end end, std::chrono::nanoseconds limit, std::string_view hint = {});
+    [[nodiscard]] std::exception_ptr take_failures();
+
+    // Under the lock.
+    [[nodiscard]] std::string describe(const spawned_task& task) const;
+    std::size_t describe_tasks(std::vector<std::string>& lines, bool with_background);
+    void describe_failures(std::vector<std::string>& lines) const;
+
+    /// The context that the work runs on, if it is one.
+    test_context* const virtual_;
+    const bool traced_;
+
+    idle_watch all_idle_;
+
+    /// Idle but for tasks that are themselves waiting for that.
+    idle_watch others_idle_;
+
+    // Under the lock.
+    test_context* attached_;
+    clock_hold hold_;
+    bool holding_ = false;
+    time_source clock_;
+    capped_log<spawn_record> log_;
+    std::vector<failed_task> failures_;
+    std::size_t sweep_failures_at_ = 16;
+    std::vector<std::string> outlived_;
+};
+
+} // namespace lockstep::detail

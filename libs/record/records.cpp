@@ -1,0 +1,48 @@
+#include <lockstep/detail/describe_task.hpp>
+#include <lockstep/detail/duration.hpp>
+#include <lockstep/spawn_record.hpp>
+
+#include <ostream>
+
+namespace lockstep {
+namespace {
+
+using detail::format_duration;
+
+template <class Log>
+std::ostream& print_log(std::ostream& out, const Log& log)
+{
+    out << '[';
+    if (log.dropped != 0)
+        out << "\n  " << std::to_string(log.dropped) << " dropped";
+    for (const auto& record : log)
+        out << "\n  " << record;
+    return out << (log.empty() && log.dropped == 0 ? "]" : "\n]");
+}
+
+} // namespace
+
+std::ostream& operator<<(std::ostream& out, const spawn_record& record)
+{
+    // One that a test wrote to compare with has no number, place or times.
+    const bool recorded = record.id != 0;
+    if (recorded)
+        out << '#' << std::to_string(record.id) << ' ';
+    out << (record.background ? "background " : "") << (record.kind == spawn_kind::detached ? "detached " : "")
+        << detail::describe_task(record.name, record.location);
+    if (record.priority != 0)
+        out << ", priority " << std::to_string(record.priority);
+    if (record.parent != 0)
+        out << ", child of #" << std::to_string(record.parent);
+    if (recorded)
+        out << ", spawned at " << format_duration(record.start);
+    out << ", " << record.state;
+    return record.end ? out << " at " << format_duration(*record.end) : out;
+}
+
+std::ostream& operator<<(std::ostream& out, const spawn_log& log)
+{
+    return print_log(out, log);
+}
+
+} // namespace lockstep
