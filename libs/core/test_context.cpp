@@ -1,6 +1,7 @@
 #include <lockstep/test_context.hpp>
 
 #include "core/context_access.hpp"
+#include "core/manual_verb.hpp"
 #include "core/random_policy.hpp"
 
 #include <lockstep/step_clock.hpp>
@@ -15,8 +16,10 @@ namespace lockstep {
 namespace {
 
 namespace asio = boost::asio;
+using detail::check_manual;
 using detail::drive_request;
 using detail::format_duration;
+using detail::manual_verb;
 using std::chrono::nanoseconds;
 using when_idle = drive_request::when_idle;
 
@@ -52,41 +55,6 @@ int check_before_making(const context_options& options, const detail::asio_build
         throw usage_error("context_options::max_stall, real_time_limit and deadlock_grace cannot be negative");
     return options.concurrency_hint.value_or(BOOST_ASIO_CONCURRENCY_HINT_DEFAULT);
 }
-
-void check_manual(detail::driver& driver, std::string_view verb)
-{
-    driver.check_thread(verb);
-    if (driver.scheduler.entered())
-        throw usage_error(std::string(verb) +
-                          " was called from inside a handler or a coroutine, where the context is "
-                          "already being driven.\nCall it from the test's body, or co_await a timer "
-                          "or lockstep::yield() here.");
-}
-
-/// Keeps the context going for one manual verb, so that the user never has to call `restart()`.
-class manual_verb
-{
-public:
-    manual_verb(asio::io_context& context, detail::driver& driver, std::string_view verb) : driver_(driver)
-    {
-        check_manual(driver, verb);
-        driver.scheduler.add_quiet_work();
-        ++driver.own_work;
-        context.restart();
-    }
-
-    manual_verb(const manual_verb&) = delete;
-    manual_verb& operator=(const manual_verb&) = delete;
-
-    ~manual_verb()
-    {
-        --driver_.own_work;
-        driver_.scheduler.remove_quiet_work();
-    }
-
-private:
-    detail::driver& driver_;
-};
 
 void check_not_negative(std::string_view verb, nanoseconds length)
 {
