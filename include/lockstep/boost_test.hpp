@@ -36,10 +36,9 @@ struct fixture : detail::fixture_base
 
 /// Checks the result of `validate` or `explore`, and prints it at the caller's line if it failed.
 #define LOCKSTEP_CHECK(...)                                                                                            \
-    do {                                                                                                               \
-        const ::lockstep::detail::verdict lockstep_verdict((__VA_ARGS__));                                             \
+    [](const ::lockstep::detail::verdict& lockstep_verdict) {                                                          \
         BOOST_CHECK_MESSAGE(lockstep_verdict.passed, (lockstep_verdict.passed ? "result" : lockstep_verdict.text));    \
-    } while (false)
+    }(::lockstep::detail::verdict((__VA_ARGS__)))
 
 /// A case whose body is a coroutine, in a fixture derived from `lockstep::fixture`.
 #define LOCKSTEP_FIXTURE_TEST_CASE(name, fixture_type)                                                                 \

@@ -34,13 +34,12 @@ private:
 
 /// Checks the result of `validate` or `explore`, and prints it at the caller's line if it failed.
 #define LOCKSTEP_CHECK(...)                                                                                            \
-    do {                                                                                                               \
-        const ::lockstep::detail::verdict lockstep_verdict((__VA_ARGS__));                                             \
+    [](const ::lockstep::detail::verdict& lockstep_verdict) {                                                          \
         if (lockstep_verdict.passed)                                                                                   \
             SUCCEED();                                                                                                 \
         else                                                                                                           \
             FAIL_CHECK(lockstep_verdict.text);                                                                         \
-    } while (false)
+    }(::lockstep::detail::verdict((__VA_ARGS__)))
 
 #define LOCKSTEP_DETAIL_CATCH2_CASE(type, base, ...)                                                                   \
     LOCKSTEP_DETAIL_COROUTINE_FIXTURE(type, base)                                                                      \

@@ -55,11 +55,10 @@ inline const bool gtest_is_watched = add_assertion_watch(&watch_gtest);
 
 /// Checks the result of `validate` or `explore`, and prints it at the caller's line if it failed.
 #define LOCKSTEP_CHECK(...)                                                                                            \
-    do {                                                                                                               \
-        const ::lockstep::detail::verdict lockstep_verdict((__VA_ARGS__));                                             \
+    [](const ::lockstep::detail::verdict& lockstep_verdict) {                                                          \
         if (!lockstep_verdict.passed)                                                                                  \
             ADD_FAILURE() << lockstep_verdict.text;                                                                    \
-    } while (false)
+    }(::lockstep::detail::verdict((__VA_ARGS__)))
 
 /// A test whose body is a coroutine. `suite` is `lockstep::fixture` under another name, or derives from it.
 /// ASSERT_* holds a `return`, which a coroutine cannot: use EXPECT_*.
