@@ -16,4 +16,5 @@
 #include <lockstep/test_context.hpp>
 #include <lockstep/trace.hpp>
 #include <lockstep/use_task.hpp>
+#include <lockstep/validate.hpp>
 #include <lockstep/yield.hpp>

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <lockstep/detail/output_port.hpp>
+
+#include <boost/asio/append.hpp>
+#include <boost/asio/async_result.hpp>
+#include <boost/asio/buffer.hpp>
+#include <boost/asio/post.hpp>
+
+namespace lockstep {
+
+/// Where code that pushes its results sends them: a callback, and an `AsyncWriteStream`. Copies share one queue, which
+/// the consumer reads at its own pace. Any thread.
+class diagram_output
+{
+public:
+    using executor_type = boost::asio::any_io_executor;
+
+    explicit diagram_output(detail::output_port port) noexcept : port_(std::move(port)) {}
+
+    [[nodiscard]] executor_type get_executor() const noexcept { return port_.executor(); }
+
+    /// Takes a value, after an `error_code` or `exception_ptr` if there is one. An empty `optional`, no value at all
+    /// and `error::eof` are each a finish.
+    template <class... Arguments>
+    void operator()(const Arguments&... arguments) const
+    {
+        port_.push(port_.interpret(detail::finish_codes::closed_channel_or_eof, arguments...));
+    }
+
+    void finish() const { port_.push({}); }
+    void fail(const stream_error& error) const { port_.push(detail::output_port::failed(error)); }
+
+    /// Takes all the bytes as one value, unless there are none. Completes with `void(error_code, std::size_t)`.
+    template <class Buffers, class Token>
+    auto async_write_some(const Buffers& buffers, Token&& token) const
+    {
+        return boost::asio::async_initiate<Token, void(boost::system::error_code, std::size_t)>(initiate_write{}, token,
+                                                                                                port_, buffers);
+    }
+
+private:
+    struct initiate_write
+    {
+        template <class Handler, class Buffers>
+        void operator()(Handler handler, const detail::output_port& port, const Buffers& buffers) const
+        {
+            std::string bytes(boost::asio::buffer_size(buffers), '\0');
+            boost::asio::buffer_copy(boost::asio::buffer(bytes), buffers);
+            if (!bytes.empty())
+                port.push(port.value(bytes));
+            boost::asio::post(port.executor(),
+                              boost::asio::append(std::move(handler), boost::system::error_code(), bytes.size()));
+        }
+    };
+
+    detail::output_port port_;
+};
+
+} // namespace lockstep

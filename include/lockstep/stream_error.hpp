@@ -1,0 +1,42 @@
+#pragma once
+
+#include <boost/system/error_code.hpp>
+
+#include <concepts>
+#include <exception>
+#include <utility>
+
+namespace lockstep {
+
+/// What a stream fails with: an error code, an exception, or nothing.
+class stream_error
+{
+public:
+    stream_error() = default;
+
+    template <std::convertible_to<boost::system::error_code> Code>
+    stream_error(const Code& code) : code_(code)
+    {}
+
+    template <std::derived_from<std::exception> Exception>
+    stream_error(const Exception& exception) : exception_(std::make_exception_ptr(exception))
+    {}
+
+    stream_error(std::exception_ptr exception) noexcept : exception_(std::move(exception)) {}
+
+    explicit operator bool() const noexcept { return code_ || exception_; }
+
+    [[nodiscard]] bool is_exception() const noexcept { return exception_ != nullptr; }
+
+    /// The code, or that of a `system_error`. Any other exception gives `errc::io_error`.
+    [[nodiscard]] boost::system::error_code code() const;
+
+    /// The exception, or a `boost::system::system_error` that holds the code.
+    [[nodiscard]] std::exception_ptr exception() const;
+
+private:
+    boost::system::error_code code_;
+    std::exception_ptr exception_;
+};
+
+} // namespace lockstep

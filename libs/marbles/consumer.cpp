@@ -1,0 +1,328 @@
+#include "marbles/consumer.hpp"
+
+#include "marbles/errors.hpp"
+#include "marbles/run.hpp"
+
+#include <boost/asio/bind_cancellation_slot.hpp>
+#include <boost/asio/co_spawn.hpp>
+#include <boost/asio/post.hpp>
+#include <boost/core/demangle.hpp>
+
+#include <algorithm>
+#include <span>
+
+namespace lockstep {
+
+namespace asio = boost::asio;
+using detail::outcome;
+
+namespace marbles {
+
+consumer::consumer(run& owner) : owner_(owner), expected_(owner.source->expected)
+{
+    seen.events.reserve(expected_.events.size());
+    seen.identities.reserve(expected_.events.size());
+}
+
+void consumer::start(detail::any_stream& stream)
+{
+    stream_ = &stream;
+    flow_ = stream.flows;
+    if (is_pushed_to())
+        start_stream();
+    pull();
+}
+
+std::int64_t consumer::next_tick() const noexcept
+{
+    return std::min(cancels_made_ < expected_.cancels.size() ? expected_.cancels[cancels_made_] : no_tick,
+                    delays_ended_ < expected_.delays.size() ? expected_.delays[delays_ended_].tick + 1 : no_tick);
+}
+
+bool consumer::cancel_at(std::int64_t tick)
+{
+    const std::size_t before = cancels_made_;
+    while (cancels_made_ < expected_.cancels.size() && expected_.cancels[cancels_made_] <= tick)
+        ++cancels_made_;
+    if (cancels_made_ == before)
+        return false;
+    cancel();
+    if (flow_ == flow::pushed && pulling_) // such a source cannot be told
+        answer({});
+    return true;
+}
+
+void consumer::cancel()
+{
+    cancelled_ = true;
+    owes_cancellation_ = true;
+}
+
+void consumer::pass_on_cancellation()
+{
+    // A slot keeps the handler of an operation that has ended, and that may refer to what is gone.
+    if (owes_cancellation_ && (flow_ == flow::pushed_by_task ? coroutines_ != 0 : pulling_)) {
+        owes_cancellation_ = false;
+        signal_.emit(asio::cancellation_type::terminal);
+    }
+}
+
+void consumer::resume_at(std::int64_t tick)
+{
+    const std::size_t before = delays_ended_;
+    while (delays_ended_ < expected_.delays.size() && expected_.delays[delays_ended_].tick < tick)
+        ++delays_ended_;
+    if (delays_ended_ != before && wants_pull())
+        asio::post(owner_.context, [this, alive = owner_.shared_from_this()] { pull(); });
+}
+
+void consumer::break_down(failure_kind kind, std::string why)
+{
+    if (!seen.breakdown)
+        seen.breakdown = {kind, owner_.tick_at(owner_.now()), {}, std::move(why), owner_.now()};
+    phase_ = phase::failed;
+}
+
+void consumer::close()
+{
+    phase_ = phase::done;
+    pushed_.clear();
+    cancel();
+}
+
+bool consumer::awaits_expected_events() const noexcept
+{
+    return phase_ == phase::reading && seen.events.size() < expected_.events.size();
+}
+
+std::optional<std::chrono::nanoseconds> consumer::open_pull() const noexcept
+{
+    return pulling_ ? std::optional(pulled_at_) : std::nullopt;
+}
+
+bool consumer::wants_pull() const
+{
+    if (pulling_ || phase_ > phase::probing)
+        return false;
+    const auto to_come = std::span(expected_.delays).subspan(delays_ended_);
+    return !std::ranges::binary_search(to_come, seen.events.size(), {}, &delay::events_before);
+}
+
+bool consumer::begin_pull()
+{
+    if (!wants_pull())
+        return false;
+    pulling_ = true;
+    pulled_at_ = owner_.now();
+    if (flow_ != flow::pushed_by_task)
+        owes_cancellation_ = cancelled_;
+    return true;
+}
+
+void consumer::start_stream()
+{
+    const int spawned = flow_ == flow::pulled_in_a_loop || flow_ == flow::pushed_by_task ? 1 : 0;
+    signal_.slot().clear();
+    coroutines_ += spawned;
+    try {
+        stream_->start(detail::output_port(owner_.shared_from_this()));
+    } catch (...) {
+        coroutines_ -= spawned;
+        if (flow_ == flow::pulled)
+            record(detail::output_port::failed(std::current_exception()));
+        else
+            push(detail::output_port::failed(std::current_exception()));
+    }
+}
+
+/// A loop, because a stream may answer from inside the call, and recursion would overflow the stack.
+void consumer::pull()
+{
+    if (flow_ == flow::pulled_in_a_loop) {
+        if (wants_pull())
+            start_stream();
+        return;
+    }
+    if (std::exchange(inside_pull_, true))
+        return;
+    while (begin_pull()) {
+        if (flow_ == flow::pulled) {
+            start_stream();
+        } else if (flow_ == flow::pushed && cancelled_) {
+            record({});
+        } else if (!pushed_.empty()) {
+            record(std::move(pushed_.front()));
+            pushed_.pop_front();
+        }
+    }
+    inside_pull_ = false;
+}
+
+bool consumer::overflows(burst& count)
+{
+    constexpr std::size_t most_unexpected = 100'000;
+
+    if (count.time != owner_.now())
+        count = {owner_.now(), 0};
+    const std::size_t most = expected_.events.size() + most_unexpected;
+    if (++count.size <= most)
+        return false;
+    break_down(failure_kind::livelock, "more than " + std::to_string(most) +
+                                           " results came, and the clock never got to move\nA stream without an end "
+                                           "must wait for something. If it is meant not to, pace it with commas.");
+    return true;
+}
+
+void consumer::record(outcome result)
+{
+    pulling_ = false;
+    if (phase_ > phase::probing || overflows(results_))
+        return;
+
+    if (result.kind == event_kind::error && cancelled_ && is_cancellation(result.error))
+        result = {};
+    identity what{result.type, result.entry, result.printable};
+    if (result.kind == event_kind::error) {
+        if (is_misuse(result.error) && !owner_.misuse)
+            owner_.misuse = result.error.exception();
+        result.text = describe(result.error);
+        what.known = !owner_.bound_error || is_same(owner_.bound_error, result.error);
+    }
+
+    const std::chrono::nanoseconds time = owner_.now();
+    if (phase_ == phase::probing) {
+        phase_ = phase::done;
+        if (result.kind != event_kind::finish)
+            seen.violation = {result.kind == event_kind::value ? failure_kind::value_after_finish
+                                                               : failure_kind::failure_after_finish,
+                              owner_.tick_at(time),
+                              {},
+                              std::move(result.text),
+                              time};
+        return;
+    }
+
+    if (result.kind != event_kind::value)
+        phase_ = result.kind == event_kind::finish ? phase::probing : phase::failed;
+    seen.events.push_back({result.kind, owner_.tick_at(time), std::move(result.text), time});
+    seen.identities.push_back(what);
+}
+
+void consumer::answer(outcome result)
+{
+    record(std::move(result));
+    pull();
+}
+
+void consumer::push(outcome result)
+{
+    if (stream_ != nullptr && !is_pushed_to())
+        return;
+    if (result.kind == event_kind::value && overflows(pushes_))
+        throw livelock_error("a stream keeps pushing values, and the clock never gets to move");
+    if (pulling_)
+        answer(std::move(result));
+    else if (phase_ <= phase::probing)
+        pushed_.push_back(std::move(result));
+}
+
+void consumer::coroutine_ended(const std::exception_ptr& failure)
+{
+    --coroutines_;
+    if (flow_ == flow::pushed_by_task)
+        push(failure ? detail::output_port::failed(failure) : outcome{});
+    else if (failure)
+        record(detail::output_port::failed(failure));
+}
+
+} // namespace marbles
+
+namespace detail {
+namespace {
+
+void hand_over(const std::shared_ptr<marbles::run>& run, void (marbles::consumer::*take)(outcome), outcome result)
+{
+    if (run->on_its_thread())
+        (run->reader.*take)(std::move(result));
+    else if (!run->over)
+        asio::post(run->context,
+                   [run, take, result = std::move(result)]() mutable { (run->reader.*take)(std::move(result)); });
+}
+
+} // namespace
+
+outcome output_port::failed(const stream_error& error, finish_codes codes)
+{
+    if (!error || (codes != finish_codes::none && marbles::is_closed_channel(error)) ||
+        (codes == finish_codes::closed_channel_or_eof && marbles::is_end_of_file(error)))
+        return {};
+    return {.kind = event_kind::error, .error = error};
+}
+
+outcome output_port::text(std::string_view item) const
+{
+    const std::string kept(item);
+    return named(typeid(std::string), &kept, kept);
+}
+
+outcome output_port::named(const std::type_info& type, const void* item, std::optional<std::string> text) const
+{
+    const legend_value* entry = run_->legend.name(type, item, text);
+    outcome result{.kind = event_kind::value, .type = &type, .entry = entry, .printable = text.has_value()};
+    if (entry != nullptr)
+        result.text = entry->symbol;
+    else
+        result.text =
+            text ? std::move(*text) : "<a " + boost::core::demangle(type.name()) + " that is not in the legend>";
+    return result;
+}
+
+void output_port::answer(outcome result) const
+{
+    hand_over(run_, &marbles::consumer::answer, std::move(result));
+}
+
+void output_port::push(outcome result) const
+{
+    hand_over(run_, &marbles::consumer::push, std::move(result));
+}
+
+bool output_port::begin_pull() const
+{
+    return run_->reader.begin_pull();
+}
+
+bool output_port::cancelled() const noexcept
+{
+    return run_->reader.cancelled();
+}
+
+void output_port::record(outcome result) const
+{
+    run_->reader.record(std::move(result));
+}
+
+void output_port::spawn(asio::awaitable<void> coroutine) const
+{
+    asio::co_spawn(executor(), std::move(coroutine),
+                   asio::bind_cancellation_slot(
+                       slot(), [port = *this](const std::exception_ptr& failure) { port.ended(failure); }));
+}
+
+void output_port::ended(const std::exception_ptr& failure) const
+{
+    run_->reader.coroutine_ended(failure);
+}
+
+asio::cancellation_slot output_port::slot() const noexcept
+{
+    return run_->reader.slot();
+}
+
+const asio::any_io_executor& output_port::executor() const noexcept
+{
+    return run_->executor;
+}
+
+} // namespace detail
+} // namespace lockstep

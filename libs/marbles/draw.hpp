@@ -1,0 +1,41 @@
+#pragma once
+
+#include "marbles/script.hpp"
+
+#include <span>
+
+namespace lockstep::marbles {
+
+/// One thing that stands in a column.
+struct mark
+{
+    /// `value`, `finish`, `error`, `cancel` or `delay`.
+    token is = token::value;
+    std::string_view value{};
+};
+
+[[nodiscard]] std::vector<mark> marks_at(const timeline& line, std::int64_t tick);
+[[nodiscard]] bool is_unordered(const timeline& line, std::int64_t tick);
+
+[[nodiscard]] std::string draw_column(const timeline& line, std::int64_t tick, const alphabet& symbols);
+
+/// The text that `parse` reads as `line`.
+[[nodiscard]] std::string draw(const timeline& line, const alphabet& symbols);
+
+/// What happened, with the cancels and delays that made it happen.
+[[nodiscard]] timeline actual_timeline(const diagram_result& result);
+
+/// The labelled lines of a report or a picture.
+struct row
+{
+    std::string label;
+    const timeline* line;
+};
+
+[[nodiscard]] std::vector<row> rows_of(const script& source, const timeline& actual);
+[[nodiscard]] std::int64_t columns_of(std::span<const row> rows);
+
+/// The column of the first failure, or 0.
+[[nodiscard]] std::int64_t first_difference(const diagram_result& result);
+
+} // namespace lockstep::marbles

@@ -1,0 +1,112 @@
+#include "marbles/errors.hpp"
+
+#include <lockstep/error.hpp>
+
+#include <boost/asio/error.hpp>
+#include <boost/asio/experimental/channel_error.hpp>
+#include <boost/asio/multiple_exceptions.hpp>
+#include <boost/core/demangle.hpp>
+#include <boost/system/system_error.hpp>
+
+#include <cxxabi.h>
+#include <system_error>
+
+namespace lockstep {
+namespace {
+
+namespace asio = boost::asio;
+using boost::system::error_code;
+
+struct exception_facts
+{
+    const std::type_info* type = nullptr;
+    std::string message{};
+    error_code code{};
+    bool misuse = false;
+};
+
+exception_facts inspect(const std::exception_ptr& exception)
+{
+    try {
+        std::rethrow_exception(exception);
+    } catch (const asio::multiple_exceptions& thrown) { // from `a() || b()`, when both fail
+        return thrown.first_exception() ? inspect(thrown.first_exception())
+                                        : exception_facts{&typeid(thrown), thrown.what()};
+    } catch (const boost::system::system_error& thrown) {
+        // Its what() may name a line of Asio's source, which would make a report depend on the installation.
+        const std::string_view what = thrown.what();
+        return {&typeid(thrown), std::string(what.substr(0, what.rfind(" [" + thrown.code().to_string()))),
+                thrown.code()};
+    } catch (const std::system_error& thrown) {
+        return {&typeid(thrown), thrown.what(), thrown.code()};
+    } catch (const std::exception& thrown) {
+        return {&typeid(thrown), thrown.what(), {}, dynamic_cast<const usage_error*>(&thrown) != nullptr};
+    } catch (...) {
+        const std::type_info* type = abi::__cxa_current_exception_type();
+        return {type, "an exception of type " + boost::core::demangle(type->name())};
+    }
+}
+
+} // namespace
+
+error_code stream_error::code() const
+{
+    if (!exception_)
+        return code_;
+    const error_code held = inspect(exception_).code;
+    return held ? held : make_error_code(boost::system::errc::io_error);
+}
+
+std::exception_ptr stream_error::exception() const
+{
+    return code_ ? std::make_exception_ptr(boost::system::system_error(code_)) : exception_;
+}
+
+namespace marbles {
+
+std::string describe(const stream_error& error)
+{
+    if (!error)
+        return {};
+    return error.is_exception() ? inspect(error.exception()).message : error.code().message();
+}
+
+bool is_same(const stream_error& bound, const stream_error& actual)
+{
+    // Where only a code can pass, an exception arrives as its code. The same number may be in either of two categories.
+    const auto same_code = [](std::error_code left, std::error_code right) {
+        return left == right ||
+               (left.value() == right.value() && left.default_error_condition() == right.default_error_condition());
+    };
+    if (!actual.is_exception())
+        return same_code(bound.code(), actual.code());
+    const exception_facts got = inspect(actual.exception());
+    if (!bound.is_exception())
+        return same_code(bound.code(), got.code);
+    const exception_facts wanted = inspect(bound.exception());
+    return *wanted.type == *got.type && wanted.message == got.message;
+}
+
+bool is_cancellation(const stream_error& error)
+{
+    const error_code code = error.code();
+    return code == boost::system::errc::operation_canceled || code == asio::experimental::error::channel_cancelled;
+}
+
+bool is_closed_channel(const stream_error& error)
+{
+    return error.code() == asio::experimental::error::channel_closed;
+}
+
+bool is_end_of_file(const stream_error& error)
+{
+    return error.code() == asio::error::eof;
+}
+
+bool is_misuse(const stream_error& error)
+{
+    return error.is_exception() && inspect(error.exception()).misuse;
+}
+
+} // namespace marbles
+} // namespace lockstep

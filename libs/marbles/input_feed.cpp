@@ -1,0 +1,226 @@
+#include "marbles/input_feed.hpp"
+
+#include "marbles/characters.hpp"
+#include "marbles/run.hpp"
+
+#include <lockstep/diagram_bytes.hpp>
+
+#include <boost/asio/post.hpp>
+#include <boost/asio/this_coro.hpp>
+#include <boost/asio/use_awaitable.hpp>
+#include <boost/core/demangle.hpp>
+
+#include <algorithm>
+
+namespace lockstep {
+
+namespace asio = boost::asio;
+using status = detail::pulled::status;
+
+namespace marbles {
+
+input_feed::input_feed(run& owner, const timeline& line, bool ends_when_exhausted)
+    : owner_(owner),
+      events_(line.events),
+      ends_(ends_when_exhausted ||
+            std::ranges::any_of(events_, [](const diagram_event& event) { return event.kind != event_kind::value; }))
+{}
+
+void input_feed::pull(std::unique_ptr<detail::input_waiter> waiter, asio::cancellation_slot slot)
+{
+    // Code that pulls on whatever it is told would spin on a context that outlives the run.
+    constexpr std::size_t most_pulls_when_closed = 1000;
+
+    if (closed_) {
+        const bool answers = ++pulls_since_closed_ <= most_pulls_when_closed;
+        return post_answer(std::move(waiter),
+                           answers ? std::optional(detail::pulled{status::cancelled}) : std::nullopt);
+    }
+    if (waiter->most_bytes == 0U)
+        return post_answer(std::move(waiter), detail::pulled{status::value});
+
+    pulls_.push_back({std::move(waiter), ++pull_count_});
+    if (slot.is_connected())
+        slot.assign([this, alive = owner_.weak_from_this(), number = pull_count_](asio::cancellation_type type) {
+            if (const auto held = alive.lock(); held && type != asio::cancellation_type::none)
+                cancel(number);
+        });
+    schedule();
+}
+
+std::int64_t input_feed::next_tick() const noexcept
+{
+    return released_ < events_.size() ? events_[released_].tick : no_tick;
+}
+
+void input_feed::release(std::int64_t tick)
+{
+    while (next_tick() <= tick)
+        ++released_;
+    if (can_answer() && pulls_.front().waiter->relays)
+        deliver();
+    else
+        schedule();
+}
+
+void input_feed::close()
+{
+    closed_ = true;
+    for (open_pull& each : std::exchange(pulls_, {}))
+        post_answer(std::move(each.waiter), detail::pulled{status::cancelled});
+}
+
+bool input_feed::can_answer()
+{
+    if (pulls_.empty())
+        return false;
+    // A read of no bytes would look like the end.
+    if (pulls_.front().waiter->most_bytes)
+        while (taken_ < released_ && events_[taken_].kind == event_kind::value && bytes_of(events_[taken_]).empty())
+            ++taken_;
+    return taken_ < released_ || (taken_ == events_.size() && ends_);
+}
+
+std::string_view input_feed::bytes_of(const diagram_event& event) const
+{
+    const detail::legend_value* entry = owner_.legend.find(event.value, typeid(std::string));
+    return entry != nullptr ? *entry->text : event.value;
+}
+
+detail::pulled input_feed::take(const detail::input_waiter& waiter)
+{
+    if (taken_ == events_.size())
+        return {status::finish};
+    const diagram_event& event = events_[taken_];
+    if (event.kind != event_kind::value) {
+        ++taken_;
+        return {event.kind == event_kind::finish ? status::finish : status::error};
+    }
+
+    const bool as_bytes = waiter.most_bytes || bytes_taken_ != 0;
+    const std::string_view rest = as_bytes ? bytes_of(event).substr(bytes_taken_) : event.value;
+    const std::string_view part = rest.substr(0, waiter.most_bytes.value_or(rest.size()));
+    bytes_taken_ += part.size();
+    if (part.size() == rest.size()) {
+        ++taken_;
+        bytes_taken_ = 0;
+    }
+    return {status::value, part};
+}
+
+void input_feed::schedule()
+{
+    if (scheduled_ || !can_answer())
+        return;
+    scheduled_ = true;
+    asio::post(owner_.context, [this, alive = owner_.shared_from_this()] {
+        scheduled_ = false;
+        if (can_answer())
+            deliver();
+    });
+}
+
+void input_feed::deliver()
+{
+    const std::unique_ptr<detail::input_waiter> waiter = std::move(pulls_.front().waiter);
+    pulls_.pop_front();
+    const detail::pulled answer = take(*waiter);
+    schedule();
+    waiter->complete(answer);
+}
+
+void input_feed::cancel(std::uint64_t number)
+{
+    const auto found = std::ranges::find(pulls_, number, &open_pull::number);
+    if (found == pulls_.end())
+        return;
+    post_answer(std::move(found->waiter), detail::pulled{status::cancelled});
+    pulls_.erase(found);
+}
+
+/// With no answer, the waiter is only destroyed.
+void input_feed::post_answer(std::unique_ptr<detail::input_waiter> waiter, std::optional<detail::pulled> answer)
+{
+    asio::post(owner_.context, [alive = owner_.shared_from_this(), waiter = std::move(waiter), answer] {
+        if (answer)
+            waiter->complete(*answer);
+    });
+}
+
+} // namespace marbles
+
+namespace detail {
+
+void input_port::start(std::unique_ptr<input_waiter> waiter, asio::cancellation_slot slot) const
+{
+    if (!run_->on_its_thread())
+        throw usage_error("an input of a diagram was pulled from a second thread, or after its context had ended.\n"
+                          "Pull it on the diagram's executor.");
+    run_->inputs[index_].pull(std::move(waiter), slot);
+}
+
+asio::awaitable<std::optional<std::string>> input_port::next(input_port port, bool as_text)
+{
+    // Only a coroutine that has turned throw_if_cancelled off gets this far after a cancellation.
+    const asio::cancellation_state state = co_await asio::this_coro::cancellation_state;
+    if (state.cancelled() != asio::cancellation_type::none) {
+        co_await asio::post(port.executor(), asio::use_awaitable);
+        co_return std::nullopt;
+    }
+
+    const pulled answer = co_await port.async_pull<void(pulled)>(asio::use_awaitable, pass_answer{});
+    if (answer.is == status::error)
+        std::rethrow_exception(port.error().exception());
+    if (answer.is != status::value)
+        co_return std::nullopt;
+    co_return as_text ? port.value_of<std::string>(answer.text) : std::string(answer.text);
+}
+
+stream_error input_port::error() const
+{
+    if (run_->input_error)
+        return run_->input_error;
+    return run_->bound_error ? run_->bound_error : make_error_code(boost::system::errc::io_error);
+}
+
+void input_port::keep(std::function<void()> close) const
+{
+    run_->channels.push_back(std::move(close));
+}
+
+const asio::any_io_executor& input_port::executor() const noexcept
+{
+    return run_->executor;
+}
+
+const void* input_port::find_in_legend(std::string_view symbol, const std::type_info& type) const
+{
+    const legend_value* entry = run_->legend.find(symbol, type);
+    return entry != nullptr ? entry->value.get() : nullptr;
+}
+
+void input_port::reject(std::string_view symbol, const std::type_info& type) const
+{
+    run_->reject(marbles::literal(symbol) + " in input " + std::to_string(index_) +
+                 " does not stand for a value of type " + boost::core::demangle(type.name()) +
+                 ".\nGive it an entry of that type in the legend.");
+}
+
+} // namespace detail
+
+boost::system::error_code diagram_bytes::code_of(const detail::input_port& port, detail::pulled answer)
+{
+    switch (answer.is) {
+    case status::value:
+        return {};
+    case status::finish:
+        return asio::error::eof;
+    case status::error:
+        return port.error().code();
+    case status::cancelled:
+        break;
+    }
+    return asio::error::operation_aborted;
+}
+
+} // namespace lockstep

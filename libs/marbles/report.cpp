@@ -1,0 +1,314 @@
+#include "marbles/characters.hpp"
+#include "marbles/draw.hpp"
+
+#include <lockstep/detail/duration.hpp>
+#include <lockstep/parse_error.hpp>
+
+#include <algorithm>
+#include <array>
+#include <deque>
+#include <numeric>
+#include <ostream>
+
+namespace lockstep {
+namespace {
+
+using namespace marbles;
+using detail::format_duration;
+
+// In terminal cells. A diagram is shown whole for as long as is bearable, because only then can it be pasted.
+constexpr std::size_t widest_whole = 160;
+constexpr std::size_t widest_window = 100;
+constexpr std::size_t width_before_difference = 30;
+constexpr std::size_t widest_value = 200;
+constexpr std::size_t most_sentences = 20;
+
+std::string shown(std::string_view text)
+{
+    return literal(clipped(text, widest_value));
+}
+
+std::string an_error(std::string_view text)
+{
+    return text.empty() ? "an error" : "the error " + shown(text);
+}
+
+std::string sentence(const diagram_failure& failure)
+{
+    const auto but = [](const std::string& expected, const std::string& actual) {
+        return "expected " + expected + ", but got " + actual;
+    };
+    const std::string& expected = failure.expected;
+    const std::string& actual = failure.actual;
+    switch (failure.kind) {
+    case failure_kind::expected_mismatch:
+        return but(shown(expected), shown(actual)) +
+               (expected == actual ? ", which only looks the same: give the value an entry in the legend" : "");
+    case failure_kind::expected_value_but_got_finish:
+        return but(shown(expected), "the finish");
+    case failure_kind::expected_value_but_got_failure:
+        return but(shown(expected), an_error(actual));
+    case failure_kind::expected_value:
+        return but(shown(expected), "nothing");
+    case failure_kind::expected_finish_but_got_value:
+        return but("the finish", shown(actual));
+    case failure_kind::expected_finish_but_got_failure:
+        return but("the finish", an_error(actual));
+    case failure_kind::expected_finish:
+        return but("the finish", "nothing");
+    case failure_kind::expected_failure_but_got_value:
+        return but(an_error(expected), shown(actual));
+    case failure_kind::expected_failure_but_got_finish:
+        return but(an_error(expected), "the finish");
+    case failure_kind::expected_failure:
+        return but(an_error(expected), "nothing");
+    case failure_kind::unexpected_value:
+        return but("nothing", shown(actual));
+    case failure_kind::unexpected_finish:
+        return but("nothing", "the finish");
+    case failure_kind::unexpected_failure:
+        return but("nothing", an_error(actual));
+    case failure_kind::value_after_finish:
+        return "the stream had finished, but one more pull gave " + shown(actual);
+    case failure_kind::failure_after_finish:
+        return "the stream had finished, but one more pull gave " + an_error(actual);
+    case failure_kind::failure_mismatch:
+        return but(an_error(expected), an_error(actual)) + (expected == actual ? " of another type" : "");
+    case failure_kind::between_ticks:
+        return (actual.empty() ? "an event" : shown(actual)) + " came at " + format_duration(failure.time) +
+               ", between this tick and the next";
+    case failure_kind::build_failed:
+        return "the function that makes the stream threw " + shown(actual);
+    case failure_kind::livelock:
+        return "the stream spins: " + visible(actual.substr(0, actual.find('\n')));
+    case failure_kind::interrupted:
+        break;
+    }
+    return "the run was cut short: " + visible(actual.substr(0, actual.find('\n')));
+}
+
+/// The columns that a report shows, each as wide as its widest cell.
+class window
+{
+public:
+    window(std::span<const row> rows, const alphabet& symbols, std::int64_t focus)
+        : rows_(rows), symbols_(symbols), total_(std::max(columns_of(rows), focus + 1))
+    {
+        grow_right(widest_whole);
+        if (end() == total_)
+            return;
+        columns_.clear();
+        width_ = 0;
+        first_ = focus;
+        columns_.push_back(make_column(focus));
+        for (const std::size_t own = width_; first_ > 0 && width_ - own < width_before_difference;)
+            columns_.push_front(make_column(--first_));
+        grow_right(widest_window);
+    }
+
+    [[nodiscard]] std::int64_t first() const noexcept { return first_; }
+    [[nodiscard]] std::int64_t end() const noexcept { return first_ + std::ssize(columns_); }
+    [[nodiscard]] std::int64_t total() const noexcept { return total_; }
+
+    [[nodiscard]] bool shows_all() const
+    {
+        return first_ == 0 && end() == total_ && std::ranges::none_of(columns_, &column::cut);
+    }
+
+    [[nodiscard]] std::string line(std::size_t index) const
+    {
+        std::string text;
+        std::size_t padding = 0;
+        for (const column& each : columns_) {
+            const std::string& cell = each.cells[index];
+            if (cell.empty())
+                break;
+            text.append(padding, ' ') += cell;
+            padding = each.width - std::min(each.width, width_of(cell));
+        }
+        return text;
+    }
+
+    /// Numbers the first column and every fifth, where there is room.
+    [[nodiscard]] std::string ruler() const
+    {
+        std::string text;
+        for (std::int64_t tick = first_; tick < end(); ++tick)
+            if (const std::size_t place = offset_of(tick); tick == first_ || (tick % 5 == 0 && place > text.size()))
+                text.append(place - text.size(), ' ') += std::to_string(tick);
+        return text;
+    }
+
+    [[nodiscard]] std::size_t offset_of(std::int64_t tick) const
+    {
+        return std::accumulate(columns_.begin(), columns_.begin() + (tick - first_), std::size_t{0},
+                               [](std::size_t sum, const column& each) { return sum + each.width; });
+    }
+
+private:
+    struct column
+    {
+        std::vector<std::string> cells;
+        std::size_t width = 1;
+        bool cut = false;
+    };
+
+    column make_column(std::int64_t tick)
+    {
+        column made;
+        for (const row& each : rows_) {
+            const std::string whole = tick < each.line->columns ? draw_column(*each.line, tick, symbols_) : "";
+            const std::string kept = clipped(whole, widest_window);
+            made.cut = made.cut || kept != whole;
+            made.width = std::max(made.width, width_of(made.cells.emplace_back(visible(kept))));
+        }
+        width_ += made.width;
+        return made;
+    }
+
+    void grow_right(std::size_t limit)
+    {
+        while (end() < total_ && width_ < limit)
+            columns_.push_back(make_column(end()));
+    }
+
+    std::span<const row> rows_;
+    const alphabet& symbols_;
+    std::int64_t total_;
+    std::int64_t first_ = 0;
+    std::size_t width_ = 0;
+    std::deque<column> columns_;
+};
+
+std::string drawing(const diagram_result& result)
+{
+    const script& source = result_access::script_of(result);
+    const timeline actual = actual_timeline(result);
+    const std::vector<row> rows = rows_of(source, actual);
+    const window view(rows, *source.symbols, first_difference(result));
+
+    std::size_t margin = 0;
+    for (const row& each : rows)
+        margin = std::max(margin, each.label.size() + 2);
+    const auto labelled = [&](const std::string& label, const std::string& line) {
+        return "\n  " + label + (line.empty() ? "" : std::string(margin - label.size(), ' ') + line);
+    };
+
+    std::string text = labelled("tick", view.ruler());
+    for (std::size_t index = 0; index < rows.size(); ++index)
+        text += labelled(rows[index].label, view.line(index));
+    if (result)
+        return text;
+
+    text += labelled("", std::string(view.offset_of(first_difference(result)), ' ') + '^');
+    if (!view.shows_all()) {
+        text += "\n  This is a part of ticks 0 to " + std::to_string(view.total() - 1) +
+                "; actual_diagram() has the whole actual line.";
+    } else if (const std::string plain = draw(actual, *source.symbols); literal(plain).size() != plain.size() + 2) {
+        text += "\n  The actual line as a C++ string: " + literal(plain);
+    }
+    return text;
+}
+
+/// The longest tick on which every event would fall.
+std::chrono::nanoseconds fitting_tick(const diagram_result& result)
+{
+    auto length = result_access::script_of(result).tick.count();
+    for (const diagram_event& event : result.actual)
+        length = std::gcd(length, event.time.count());
+    return std::chrono::nanoseconds(length);
+}
+
+/// What a failure has to say after its first line, such as the work that was pending.
+std::string further_lines(std::string_view text)
+{
+    std::string lines;
+    for (std::size_t end = text.find('\n'); end != std::string_view::npos;) {
+        text.remove_prefix(end + 1);
+        end = text.find('\n');
+        lines += "\n  " + visible(text.substr(0, end));
+    }
+    return lines;
+}
+
+} // namespace
+
+std::ostream& operator<<(std::ostream& out, event_kind kind)
+{
+    constexpr std::array names{"value", "finish", "error"};
+    return out << names.at(static_cast<std::size_t>(kind));
+}
+
+std::ostream& operator<<(std::ostream& out, failure_kind kind)
+{
+    constexpr std::array names{"expected_mismatch",
+                               "expected_value_but_got_finish",
+                               "expected_value_but_got_failure",
+                               "expected_value",
+                               "expected_finish_but_got_value",
+                               "expected_finish_but_got_failure",
+                               "expected_finish",
+                               "expected_failure_but_got_value",
+                               "expected_failure_but_got_finish",
+                               "expected_failure",
+                               "unexpected_value",
+                               "unexpected_finish",
+                               "unexpected_failure",
+                               "value_after_finish",
+                               "failure_after_finish",
+                               "failure_mismatch",
+                               "between_ticks",
+                               "build_failed",
+                               "livelock",
+                               "interrupted"};
+    return out << names.at(static_cast<std::size_t>(kind));
+}
+
+std::ostream& operator<<(std::ostream& out, parse_problem problem)
+{
+    constexpr std::array names{"step_in_group",        "nested_group", "unbalanced_nesting", "unclosed_quote",
+                               "not_allowed_in_input", "invalid_utf8", "look_alike"};
+    return out << names.at(static_cast<std::size_t>(problem));
+}
+
+std::ostream& operator<<(std::ostream& out, const diagram_event& event)
+{
+    const std::string what = event.kind == event_kind::value    ? shown(event.value)
+                             : event.kind == event_kind::finish ? "the finish"
+                                                                : an_error(event.value);
+    return out << what + " at tick " + std::to_string(event.tick);
+}
+
+std::ostream& operator<<(std::ostream& out, const diagram_failure& failure)
+{
+    return out << "tick " + std::to_string(failure.tick) + ": " + sentence(failure);
+}
+
+std::ostream& operator<<(std::ostream& out, const diagram_result& result)
+{
+    const std::vector<diagram_failure>& failures = result.failures;
+    out << (result ? "lockstep: the stream matches its diagram"
+                   : "lockstep: the stream departs from its diagram at tick " + std::to_string(failures.front().tick))
+        << " (a tick is " << format_duration(result_access::script_of(result).tick) << ')' << drawing(result);
+
+    const auto broke_down = [](const diagram_failure& failure) { return failure.kind >= failure_kind::livelock; };
+    std::size_t left_out = 0;
+    for (std::size_t index = 0; index < failures.size(); ++index) {
+        if (broke_down(failures[index]))
+            out << "\n  " << failures[index] << further_lines(failures[index].actual);
+        else if (index < most_sentences)
+            out << "\n  " << failures[index];
+        else
+            ++left_out;
+    }
+    if (left_out != 0)
+        out << "\n  and " << std::to_string(left_out) << " more, all in `failures`";
+    if (std::ranges::count(failures, failure_kind::between_ticks, &diagram_failure::kind) != 0)
+        out << "\nAn event between two ticks is drawn at the earlier one and matches nothing. With a finer .tick of "
+            << format_duration(fitting_tick(result)) << ", every event falls on a column.";
+    if (const std::string& unanswered = result_access::unanswered(result); !unanswered.empty())
+        out << '\n' << unanswered;
+    return out;
+}
+
+} // namespace lockstep

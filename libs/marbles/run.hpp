@@ -1,0 +1,49 @@
+#pragma once
+
+#include "marbles/consumer.hpp"
+#include "marbles/input_feed.hpp"
+
+#include <lockstep/diagram_options.hpp>
+#include <lockstep/test_context.hpp>
+
+#include <atomic>
+
+namespace lockstep::marbles {
+
+/// The state of one call of `validate`. The handles that the stream was given share it, and may outlive the call.
+struct run : std::enable_shared_from_this<run>
+{
+    run(test_context& host, std::shared_ptr<const script> diagrams, const diagram_options& options);
+
+    /// The time since column 0.
+    [[nodiscard]] std::chrono::nanoseconds now() const noexcept { return context.elapsed() - origin; }
+
+    [[nodiscard]] std::int64_t tick_at(std::chrono::nanoseconds time) const noexcept
+    {
+        return time.count() < 0 ? -1 : time / source->tick;
+    }
+
+    [[nodiscard]] bool on_its_thread() const noexcept { return test_context::current() == &context; }
+
+    /// Throws `usage_error`. So will `validate`, even if the stream swallows this one.
+    [[noreturn]] void reject(const std::string& message);
+
+    test_context& context;
+    const boost::asio::any_io_executor executor;
+    const std::shared_ptr<const script> source;
+    const std::chrono::nanoseconds origin;
+    const stream_error bound_error;
+    const stream_error input_error;
+    legend_table legend;
+
+    std::vector<input_feed> inputs;
+    consumer reader;
+
+    /// Each owns a channel that an input feeds, and closes it when called.
+    std::vector<std::function<void()>> channels;
+
+    std::exception_ptr misuse;
+    std::atomic<bool> over{false};
+};
+
+} // namespace lockstep::marbles

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "marbles/alphabet.hpp"
+#include "marbles/timeline.hpp"
+
+#include <memory>
+
+namespace lockstep::marbles {
+
+/// The diagrams of one call of `validate`.
+struct script
+{
+    std::shared_ptr<const alphabet> symbols = alphabet::of({});
+    std::chrono::nanoseconds tick{1};
+    std::vector<timeline> inputs{};
+    timeline expected{};
+};
+
+/// The library's own way into a result.
+struct result_access
+{
+    static void attach(diagram_result& result, std::shared_ptr<const script> source, std::string unanswered)
+    {
+        result.script_ = std::move(source);
+        result.unanswered_ = std::move(unanswered);
+    }
+
+    static const script& script_of(const diagram_result& result)
+    {
+        static const script none;
+        return result.script_ ? *result.script_ : none;
+    }
+
+    /// What the stream was waiting for, if the run ended with a pull open and events missing.
+    static const std::string& unanswered(const diagram_result& result) noexcept { return result.unanswered_; }
+};
+
+} // namespace lockstep::marbles
