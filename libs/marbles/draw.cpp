@@ -14,11 +14,11 @@ token token_of(event_kind kind) noexcept
 
 std::vector<mark> marks_at(const timeline& line, std::int64_t tick)
 {
-    std::vector<mark> marks(std::ranges::equal_range(line.cancels, tick).size(), mark{token::cancel});
-    const auto first_delay = std::ranges::lower_bound(line.delays, tick, {}, &delay::tick);
+    const auto cancels = std::equal_range(line.cancels.begin(), line.cancels.end(), tick);
+    std::vector<mark> marks(static_cast<std::size_t>(cancels.second - cancels.first), mark{token::cancel});
     const auto first_event = std::ranges::lower_bound(line.events, tick, {}, &diagram_event::tick);
 
-    auto next_delay = first_delay;
+    auto next_delay = std::ranges::lower_bound(line.delays, tick, {}, &delay::tick);
     for (auto event = first_event;; ++event) {
         const auto before = static_cast<std::size_t>(event - line.events.begin());
         for (; next_delay != line.delays.end() && next_delay->tick == tick && next_delay->events_before <= before;

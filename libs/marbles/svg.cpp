@@ -146,7 +146,7 @@ private:
         for (std::size_t index = 0; index < rows_.size(); ++index) {
             const int y = middle_of(index);
             text(12, y + 5, rows_[index].label, ink, R"( text-anchor="start")");
-            path(left_margin, y, "H" + std::to_string(right) + "m-8 -5l8 5l-8 5", faint, 1);
+            path(left_margin, y, 'H' + std::to_string(right) + "m-8 -5l8 5l-8 5", faint, 1);
         }
     }
 

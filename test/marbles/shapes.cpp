@@ -102,10 +102,33 @@ BOOST_AUTO_TEST_CASE(channels)
 {
     using channel = asio::experimental::channel<void(error_code, std::string)>;
     using concurrent = asio::experimental::concurrent_channel<void(std::exception_ptr, std::string)>;
-    using concurrent_codes = asio::experimental::concurrent_channel<void(error_code, std::string)>;
-    static_assert(lockstep::detail::shape_of<concurrent>() == lockstep::detail::shape::channel);
     check_passes_on([](diagram& d) { return &d.input(0).as_channel<channel>(); });
-    check_passes_on([](diagram& d) -> auto& { return d.input(0).as_channel<concurrent_codes>(); });
+    check_passes_on([](diagram& d) -> auto& { return d.input(0).as_channel<concurrent>(); });
+}
+
+BOOST_AUTO_TEST_CASE(a_channel_delivers_before_the_timers_of_its_tick)
+{
+    using channel = asio::experimental::channel<void(error_code, std::string)>;
+    const auto make = [](diagram& d) {
+        const auto timer = std::make_shared<asio::steady_timer>(d.executor(), 2ms);
+        timer->async_wait([timer, out = d.output()](error_code) { out("t"); });
+        d.input(0).as_channel<channel>().async_receive(d.output());
+        return d.output();
+    };
+    lockstep::test_context ctx;
+    LOCKSTEP_CHECK(validate({"--ab"}, make, "--[at]"));
+    BOOST_TEST(ctx.pending().empty()); // though nobody received the "b"
+}
+
+BOOST_AUTO_TEST_CASE(a_coroutine_with_the_executor_type_of_an_io_context)
+{
+    const auto make = [](diagram& d) {
+        using executor = asio::io_context::executor_type;
+        return [input = d.input(0)]() -> asio::awaitable<std::optional<std::string>, executor> {
+            co_return co_await input.async_next(asio::use_awaitable_t<executor>());
+        };
+    };
+    check_passes_on(make);
 }
 
 BOOST_AUTO_TEST_CASE(a_generator)
