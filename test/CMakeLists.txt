@@ -1,3 +1,3 @@
-foreach(part core record marbles net explore)
+foreach(part core record marbles net explore frameworks)
     add_subdirectory(${part})
 endforeach()

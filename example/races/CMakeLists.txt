@@ -1,0 +1,21 @@
+lockstep_add_test(example_races
+    cancellation.cpp
+    ordering.cpp
+    sockets.cpp
+    trial.cpp)
+
+# A fault in Asio itself, which only AddressSanitizer can see. That cannot be combined with ThreadSanitizer.
+include(CheckCXXSourceCompiles)
+set(CMAKE_REQUIRED_FLAGS -fsanitize=address)
+check_cxx_source_compiles("int main() {}" LOCKSTEP_HAS_ASAN)
+unset(CMAKE_REQUIRED_FLAGS)
+if(LOCKSTEP_HAS_ASAN)
+    add_executable(example_co_spawn_fault co_spawn_fault.cpp)
+    target_link_libraries(example_co_spawn_fault PRIVATE lockstep::lockstep)
+    target_compile_options(example_co_spawn_fault PRIVATE -fsanitize=address)
+    target_link_options(example_co_spawn_fault PRIVATE -fsanitize=address)
+    add_test(NAME example_co_spawn_fault
+        COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/co_spawn_fault.sh $<TARGET_FILE:example_co_spawn_fault>)
+else()
+    message(NOTICE "AddressSanitizer cannot be used in this build, so example_co_spawn_fault is left out")
+endif()

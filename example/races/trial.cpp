@@ -1,0 +1,77 @@
+#include "trial.hpp"
+
+#include <iostream>
+#include <thread>
+
+namespace {
+
+using race_function = std::function<void(const trial&)>;
+
+constexpr std::size_t many_runs = 10'000;
+
+bool survey_is_wanted()
+{
+    const auto& suite = boost::unit_test::framework::master_test_suite();
+    return suite.argc > 1 && suite.argv[1] == std::string_view("--survey");
+}
+
+bool shows_on_a_real_context(const race_function& race, lockstep::threads threads)
+{
+    asio::io_context io;
+    const auto run = [&] {
+        std::vector<std::jthread> others(threads == lockstep::threads::many ? 3 : 0);
+        for (std::jthread& other : others)
+            other = std::jthread([&] { io.run(); });
+        io.run_for(1s);
+        require(io.stopped(), "it hangs");
+    };
+    try {
+        race({io, false, run});
+    } catch (const std::exception&) {
+        return true;
+    }
+    return false;
+}
+
+} // namespace
+
+void trial::after(std::chrono::milliseconds delay, std::function<void()> event) const
+{
+    auto timer = std::make_shared<asio::steady_timer>(io, delay);
+    timer->async_wait([timer, event = std::move(event)](error_code) { event(); });
+}
+
+void trial::spawn(asio::awaitable<void> task) const
+{
+    asio::co_spawn(io, std::move(task), [](const std::exception_ptr& failure) {
+        if (failure)
+            std::rethrow_exception(failure);
+    });
+}
+
+void check_race(const race_function& race, lockstep::explore_options options)
+{
+    const auto version = [&](bool fixed) {
+        return [&race, fixed](lockstep::test_context& ctx) { race({ctx, fixed, [&] { ctx.run(); }, ctx.sweep_slot()}); };
+    };
+    {
+        lockstep::test_context plain;
+        BOOST_CHECK_NO_THROW(version(false)(plain));
+    }
+
+    const lockstep::explore_report found = lockstep::explore(version(false), options);
+    BOOST_TEST(!found);
+    BOOST_TEST(found.runs <= 1000U);
+    BOOST_TEST_MESSAGE(found);
+
+    options.runs = many_runs;
+    LOCKSTEP_CHECK(lockstep::explore(version(true), options));
+
+    if (survey_is_wanted()) {
+        std::size_t shown = 0;
+        for (std::size_t run = 0; run < many_runs; ++run)
+            shown += shows_on_a_real_context(race, options.threads) ? 1U : 0U;
+        std::cout << boost::unit_test::framework::current_test_case().p_name << ": found in run " << found.runs
+                  << "; shown by " << shown << " of " << many_runs << " real runs\n";
+    }
+}

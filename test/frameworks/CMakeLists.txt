@@ -1,0 +1,33 @@
+# These programs hold cases that fail on purpose. check.sh runs each case, and reads what the framework said.
+function(lockstep_check_framework name)
+    add_test(NAME test_${name} COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/check.sh ${name} $<TARGET_FILE:test_${name}>)
+    set_tests_properties(test_${name} PROPERTIES TIMEOUT 300)
+endfunction()
+
+add_executable(test_boost_compiled boost_test.cpp)
+target_link_libraries(test_boost_compiled PRIVATE lockstep_test_main lockstep::lockstep)
+target_precompile_headers(test_boost_compiled REUSE_FROM lockstep_test_main)
+lockstep_check_framework(boost_compiled)
+
+add_executable(test_boost_header_only boost_test.cpp)
+target_compile_definitions(test_boost_header_only PRIVATE HEADER_ONLY)
+target_link_libraries(test_boost_header_only PRIVATE lockstep::lockstep)
+lockstep_check_framework(boost_header_only)
+
+find_package(GTest CONFIG QUIET)
+if(GTest_FOUND)
+    add_executable(test_gtest gtest.cpp)
+    target_link_libraries(test_gtest PRIVATE lockstep::lockstep GTest::gtest_main)
+    lockstep_check_framework(gtest)
+else()
+    message(NOTICE "GoogleTest was not found, so its adapter is not tested")
+endif()
+
+find_package(Catch2 2 CONFIG QUIET)
+if(Catch2_FOUND)
+    add_executable(test_catch2 catch2.cpp)
+    target_link_libraries(test_catch2 PRIVATE lockstep::lockstep Catch2::Catch2)
+    lockstep_check_framework(catch2)
+else()
+    message(NOTICE "Catch2 version 2 was not found, so its adapter is not tested")
+endif()

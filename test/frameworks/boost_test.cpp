@@ -1,0 +1,52 @@
+#if defined(HEADER_ONLY)
+#define BOOST_TEST_MODULE header_only
+#include <boost/test/included/unit_test.hpp>
+#endif
+
+#include "scenarios.hpp"
+
+#include <lockstep/boost_test.hpp>
+
+BOOST_TEST_DECORATOR(*boost::unit_test::timeout(60))
+LOCKSTEP_TEST_CASE(takes_a_virtual_hour)
+{
+    co_await lockstep::sleep_for(1h);
+    BOOST_CHECK(ctx.elapsed() == 1h);
+}
+
+BOOST_AUTO_TEST_CASE(explores_sound_code)
+{
+    LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) { BOOST_TEST(first_to_fire(ctx) >= 0); }));
+}
+
+BOOST_AUTO_TEST_CASE(fails_a_check)
+{
+    LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) {
+        const int first = first_to_fire(ctx);
+        BOOST_TEST(first != last);
+    }));
+}
+
+BOOST_AUTO_TEST_CASE(fails_a_requirement)
+{
+    LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) {
+        const int first = first_to_fire(ctx);
+        BOOST_TEST_REQUIRE(first != last);
+        after_requirement(first);
+    }));
+}
+
+BOOST_FIXTURE_TEST_CASE(leaves_a_task_running, lockstep::fixture)
+{
+    forget_a_task(ctx);
+}
+
+BOOST_AUTO_TEST_CASE(crashes)
+{
+    LOCKSTEP_CHECK(lockstep::explore(crash_on_some_schedules));
+}
+
+BOOST_FIXTURE_TEST_CASE(follows_a_crash, lockstep::fixture)
+{
+    BOOST_TEST(first_to_fire(ctx) == 0);
+}

@@ -1,0 +1,47 @@
+#define CATCH_CONFIG_MAIN
+#include <catch2/catch.hpp>
+
+#include "scenarios.hpp"
+
+#include <lockstep/catch2.hpp>
+
+LOCKSTEP_TEST_CASE("takes_a_virtual_hour")
+{
+    SECTION("in a section")
+    {
+        co_await lockstep::sleep_for(1h);
+        CHECK(ctx.elapsed() == 1h);
+    }
+}
+
+TEST_CASE_METHOD(lockstep::fixture, "leaves_a_task_running")
+{
+    forget_a_task(ctx);
+}
+
+TEST_CASE("explores_sound_code")
+{
+    LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) { CHECK(first_to_fire(ctx) >= 0); }));
+}
+
+TEST_CASE("fails_a_check")
+{
+    LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) {
+        const int first = first_to_fire(ctx);
+        CHECK(first != last);
+    }));
+}
+
+TEST_CASE("fails_a_requirement")
+{
+    LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) {
+        const int first = first_to_fire(ctx);
+        REQUIRE(first != last);
+        after_requirement(first);
+    }));
+}
+
+TEST_CASE("crashes")
+{
+    LOCKSTEP_CHECK(lockstep::explore(crash_on_some_schedules));
+}

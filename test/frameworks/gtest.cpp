@@ -1,0 +1,43 @@
+#include "scenarios.hpp"
+
+#include <lockstep/gtest.hpp>
+
+using on_context = lockstep::fixture;
+
+LOCKSTEP_TEST_F(on_context, takes_a_virtual_hour)
+{
+    co_await lockstep::sleep_for(1h);
+    EXPECT_EQ(ctx.elapsed(), 1h);
+}
+
+TEST_F(on_context, leaves_a_task_running)
+{
+    forget_a_task(ctx);
+}
+
+TEST(explored, explores_sound_code)
+{
+    LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) { EXPECT_GE(first_to_fire(ctx), 0); }));
+}
+
+TEST(explored, fails_a_check)
+{
+    LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) {
+        const int first = first_to_fire(ctx);
+        EXPECT_TRUE(first != last);
+    }));
+}
+
+TEST(explored, fails_a_requirement)
+{
+    LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) {
+        const int first = first_to_fire(ctx);
+        ASSERT_TRUE(first != last);
+        after_requirement(first);
+    }));
+}
+
+TEST(explored, crashes)
+{
+    LOCKSTEP_CHECK(lockstep::explore(crash_on_some_schedules));
+}

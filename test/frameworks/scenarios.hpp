@@ -1,0 +1,44 @@
+#pragma once
+
+// What the cases of every framework have in common.
+
+#include <lockstep/lockstep.hpp>
+
+#include <boost/asio/steady_timer.hpp>
+
+#include <cstdio>
+#include <cstdlib>
+#include <list>
+
+using namespace std::chrono_literals;
+
+inline constexpr int last = 3;
+
+/// Which of four tied timers fires first: 0 on the plain schedule.
+inline int first_to_fire(lockstep::test_context& ctx)
+{
+    int first = -1;
+    std::list<boost::asio::steady_timer> timers;
+    for (int index = 0; index <= last; ++index)
+        timers.emplace_back(ctx, 1s).async_wait([&first, index](auto) { first = first < 0 ? index : first; });
+    ctx.run();
+    return first;
+}
+
+inline void after_requirement(int first)
+{
+    if (first == last)
+        std::fputs("went on after a requirement\n", stderr);
+}
+
+inline void crash_on_some_schedules(lockstep::test_context& ctx)
+{
+    std::fputs("a run begins\n", stderr);
+    if (first_to_fire(ctx) == last)
+        std::abort();
+}
+
+inline void forget_a_task(lockstep::test_context& ctx)
+{
+    lockstep::recording_spawner(ctx.get_executor()).spawn(lockstep::sleep_for(1s), {.name = "forgotten"});
+}
