@@ -1,0 +1,65 @@
+"""Checks the rules that keep the docs, the two builds and the seams in step with the code.
+
+usage: check_structure.py COMPILE_COMMANDS_JSON, from the root of the repository
+"""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+
+def tracked(*patterns):
+    return [Path(name) for name in subprocess.check_output(["git", "ls-files", *patterns], text=True).splitlines()]
+
+
+def bare_lines(text):
+    return "".join(f"\n{line.strip()}" for line in text.splitlines() if line.strip()) + "\n"
+
+
+def snippets_come_from_examples():
+    examples = [bare_lines(path.read_text()) for path in tracked("example/*.cpp", "example/*.hpp")]
+    for page in tracked("*.md"):
+        text = page.read_text()
+        for block in re.finditer(r"^```(?:cpp|c\+\+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+            if not any(bare_lines(block[1]) in example for example in examples):
+                line = text.count("\n", 0, block.start()) + 1
+                yield f"{page}:{line}: this snippet is not a run of lines from a file in example/"
+
+
+def links_lead_somewhere():
+    for page in tracked("*.md"):
+        prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
+        for target in re.findall(r"\]\((?!https?:)([^)#\s]+)[^)]*\)", prose):
+            if not (page.parent / target).exists():
+                yield f"{page}: there is no {target}"
+
+
+def seams_stay_in_their_folders():
+    rules = [(r"asio::detail|asio/detail/", "libs/core/asio_adapter"), (r"LOCKSTEP_REPLACES", "libs/os")]
+    for path in tracked("*.cpp", "*.hpp"):
+        for pattern, folder in rules:
+            if not path.is_relative_to(folder) and re.search(pattern, path.read_text()):
+                yield f"{path}: only {folder} may use {pattern}"
+
+
+def both_builds_list_the_same_files(database):
+    by_cmake = {Path(entry["file"]).resolve() for entry in json.loads(Path(database).read_text())}
+    commands = subprocess.check_output(["b2", "-n", "-a", "toolset=gcc", "lockstep", "tests", "examples", "extras"], text=True)
+    by_b2 = {Path(name).resolve() for name in re.findall(r'"([^"]+\.cpp)"', commands)}
+    for path in tracked("*.cpp"):
+        if path.is_relative_to("test/consumer"):
+            continue
+        for build, files in ("CMake", by_cmake), ("the Jamfile", by_b2):
+            if path.resolve() not in files:
+                yield f"{path}: {build} does not build it"
+
+
+faults = [
+    *snippets_come_from_examples(),
+    *links_lead_somewhere(),
+    *seams_stay_in_their_folders(),
+    *both_builds_list_the_same_files(sys.argv[1]),
+]
+sys.exit("\n".join(faults) if faults else 0)
