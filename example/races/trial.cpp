@@ -52,7 +52,8 @@ void trial::spawn(asio::awaitable<void> task) const
 void check_race(const race_function& race, lockstep::explore_options options)
 {
     const auto version = [&](bool fixed) {
-        return [&race, fixed](lockstep::test_context& ctx) { race({ctx, fixed, [&] { ctx.run(); }, ctx.sweep_slot()}); };
+        return
+            [&race, fixed](lockstep::test_context& ctx) { race({ctx, fixed, [&] { ctx.run(); }, ctx.sweep_slot()}); };
     };
     {
         lockstep::test_context plain;
