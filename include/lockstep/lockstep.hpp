@@ -6,6 +6,7 @@
 #include <lockstep/context_options.hpp>
 #include <lockstep/error.hpp>
 #include <lockstep/explore.hpp>
+#include <lockstep/network.hpp>
 #include <lockstep/pending.hpp>
 #include <lockstep/real_time.hpp>
 #include <lockstep/recording_spawner.hpp>

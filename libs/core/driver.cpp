@@ -1,5 +1,6 @@
 #include "core/driver.hpp"
 
+#include "core/asio_adapter/resolver_port.hpp"
 #include "core/variation.hpp"
 
 #include <lockstep/error.hpp>
@@ -341,6 +342,11 @@ void driver::timer_armed()
 void driver::descriptor_added(void* state)
 {
     reactor.note_registration(state);
+}
+
+bool driver::replaces_thread(void* (*start)(void*), void* argument)
+{
+    return replace_resolver_thread(session, start, argument);
 }
 
 } // namespace lockstep::detail

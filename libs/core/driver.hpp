@@ -119,6 +119,7 @@ private:
     void interrupted() noexcept override { session.poller().wake(); }
     void timer_armed() override;
     void descriptor_added(void* state) override;
+    bool replaces_thread(void* (*start)(void*), void* argument) override;
 
     bool find_handler(drive_request& request);
     void end_lap(const drive_request& request);

@@ -1,5 +1,6 @@
 #include <lockstep/test_context.hpp>
 
+#include "core/asio_adapter/host_contexts.hpp"
 #include "core/context_access.hpp"
 #include "core/manual_verb.hpp"
 #include "core/random_policy.hpp"
@@ -362,7 +363,7 @@ bool context_access::drive_until(test_context& context, std::string_view verb, c
 test_context* as_test_context(asio::execution_context& context) noexcept
 {
     // An io_context begins with its execution_context.
-    return os::session::find_owner(&context) ? static_cast<test_context*>(&context) : nullptr;
+    return static_cast<test_context*>(os::session::find_owner(&context) ? &context : owner_of_host_context(context));
 }
 
 void add_work_source(test_context& context, std::shared_ptr<work_source> source)

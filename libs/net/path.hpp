@@ -14,7 +14,7 @@ public:
     /// Nothing gets through, and what is sent is lost.
     [[nodiscard]] bool cut() const noexcept { return partitioned || (&from_ != &to_ && (from_.down || to_.down)); }
 
-    [[nodiscard]] bool delays() const noexcept { return (latency + jitter).count() != 0 || bandwidth != 0; }
+    [[nodiscard]] bool delays() const noexcept { return latency.count() != 0 || jitter.count() != 0 || bandwidth != 0; }
 
     /// A packet arrives inside the call that sends it.
     [[nodiscard]] bool instant() const noexcept { return !delays() && !held && !cut(); }

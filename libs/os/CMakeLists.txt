@@ -12,6 +12,7 @@ target_sources(lockstep PRIVATE
     socket_handle.cpp
     socket_routing.cpp
     socket_table.cpp
+    thread_calls.cpp
     timed_wait_calls.cpp
     transfer_calls.cpp
     virtual_clock.cpp)

@@ -64,6 +64,7 @@ session::session(const context_options& options, void* owner)
     link_poll_calls();
     link_reactor_calls();
     link_socket_calls();
+    link_thread_calls();
     link_timed_wait_calls();
     link_transfer_calls();
 

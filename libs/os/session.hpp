@@ -50,6 +50,9 @@ public:
     /// A real descriptor is being added. `state` is the reactor's record of it.
     virtual void descriptor_added(void* state) = 0;
 
+    /// The session's thread is starting another. Returns true if the context has taken on its work instead.
+    virtual bool replaces_thread(void* (*start)(void*), void* argument) = 0;
+
 protected:
     ~reactor_observer() = default;
 };
@@ -160,6 +163,7 @@ void link_name_calls() noexcept;
 void link_poll_calls() noexcept;
 void link_reactor_calls() noexcept;
 void link_socket_calls() noexcept;
+void link_thread_calls() noexcept;
 void link_timed_wait_calls() noexcept;
 void link_transfer_calls() noexcept;
 

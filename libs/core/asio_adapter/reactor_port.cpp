@@ -73,15 +73,20 @@ std::vector<descriptor_wait> reactor_port::waits() const
     constexpr std::array<std::string_view, epoll_reactor::max_ops> actions{"read", "write", "wait for an error"};
 
     std::vector<descriptor_wait> found;
-    const reactor_lock lock(reactor_.*registered_mutex);
-    for (descriptor_state* state = (reactor_.*registered).first(); state != nullptr; state = state->*next_state) {
-        if (state == signal_pipe_)
-            continue;
-        const reactor_lock state_lock(state->*state_mutex);
-        for (std::size_t kind = 0; kind < actions.size(); ++kind)
-            found.insert(found.end(), length_of((state->*state_queues)[kind]),
-                         {state->*state_descriptor, actions[kind]});
-    }
+    const auto add_waits_of = [&](epoll_reactor& each) {
+        const reactor_lock lock(each.*registered_mutex);
+        for (descriptor_state* state = (each.*registered).first(); state != nullptr; state = state->*next_state) {
+            if (state == signal_pipe_)
+                continue;
+            const reactor_lock state_lock(state->*state_mutex);
+            for (std::size_t kind = 0; kind < actions.size(); ++kind)
+                found.insert(found.end(), length_of((state->*state_queues)[kind]),
+                             {state->*state_descriptor, actions[kind]});
+        }
+    };
+    add_waits_of(reactor_);
+    for (epoll_reactor* each : host_reactors_)
+        add_waits_of(*each);
     std::ranges::sort(found, {}, [](const descriptor_wait& wait) { return std::tie(wait.descriptor, wait.action); });
     return found;
 }

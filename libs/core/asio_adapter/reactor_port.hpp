@@ -43,12 +43,16 @@ public:
     /// Notes whether `state`, which is being registered, is Asio's own and so not worth listing.
     void note_registration(void* state);
 
+    /// A simulated host's sockets wait in a reactor of their own, though this one polls for them.
+    void add_host_reactor(boost::asio::detail::epoll_reactor& added) { host_reactors_.push_back(&added); }
+
     [[nodiscard]] std::vector<descriptor_wait> waits() const;
 
     [[nodiscard]] boost::asio::detail::epoll_reactor& reactor() const noexcept { return reactor_; }
 
 private:
     boost::asio::detail::epoll_reactor& reactor_;
+    std::vector<boost::asio::detail::epoll_reactor*> host_reactors_;
     const void* signal_pipe_ = nullptr;
 };
 

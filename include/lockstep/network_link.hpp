@@ -1,0 +1,54 @@
+#pragma once
+
+#include <lockstep/detail/duration.hpp>
+
+#include <chrono>
+#include <cstdint>
+
+namespace lockstep {
+
+class network;
+
+namespace net {
+class path;
+}
+
+/// The settings of the link between two hosts, in both directions or in one. They apply to what is sent from now on.
+///
+/// A copyable handle for the context's thread. Chance comes from `context_options::seed`, or from 0 without one.
+/// Each setter throws `usage_error` for a negative time or a probability outside 0 to 1.
+class network_link
+{
+public:
+    /// The time from one end to the other. A round trip takes twice as long.
+    network_link latency(detail::any_duration one_way) const;
+
+    /// Adds up to `most` to each packet's latency. Datagrams may overtake each other; a stream stays in order.
+    network_link jitter(detail::any_duration most) const;
+
+    /// Shared by all traffic in one direction. 0 lifts the limit.
+    network_link bandwidth(std::uint64_t bytes_per_second) const;
+
+    /// The chance that a datagram is lost, or arrives twice.
+    network_link loss(double probability) const;
+    network_link duplication(double probability) const;
+
+    /// The chance that a datagram is kept back for `delay`, so that later ones overtake it.
+    network_link reordering(double probability, detail::any_duration delay = std::chrono::milliseconds(10)) const;
+
+private:
+    friend class network;
+
+    network_link(network& owner, net::path& there, net::path& back) noexcept
+        : network_(&owner), there_(&there), back_(&back)
+    {}
+
+    template <class Value>
+    network_link set(const char* verb, Value net::path::* setting, Value value) const;
+
+    network* network_;
+    net::path* there_;
+    net::path* back_;
+};
+
+} // namespace lockstep

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <vector>
+
+namespace boost::asio {
+class execution_context;
+class io_context;
+} // namespace boost::asio
+
+namespace lockstep::detail {
+
+class driver;
+
+/// Makes the `io_context` of a simulated host, which lives as long as `owner`.
+///
+/// It has no scheduler and no timers of its own: it uses `owner`'s. All that sets it apart is that its sockets are
+/// added to the epoll `epoll`, which is the only place where the C library can see whose they are.
+boost::asio::io_context& add_host_context(boost::asio::io_context& owner, driver& its_driver, int epoll);
+
+/// `owner` and the contexts of its hosts.
+std::vector<boost::asio::io_context*> with_host_contexts(boost::asio::io_context& owner);
+
+/// The owner of `context` if it is a host's, or else null. Any thread.
+boost::asio::execution_context* owner_of_host_context(boost::asio::execution_context& context);
+
+} // namespace lockstep::detail

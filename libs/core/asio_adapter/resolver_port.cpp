@@ -1,0 +1,212 @@
+#include "core/asio_adapter/resolver_port.hpp"
+
+#include "core/asio_adapter/host_contexts.hpp"
+#include "core/asio_adapter/private_access.hpp"
+#include "os/socket_table.hpp"
+
+#include <boost/asio/detail/resolver_service_base.hpp>
+#include <boost/asio/detail/scheduler_thread_info.hpp>
+#include <boost/asio/detail/service_registry.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/post.hpp>
+#include <boost/asio/steady_timer.hpp>
+
+#include <list>
+
+namespace lockstep::detail {
+namespace {
+
+using asio::execution_context;
+using asio::detail::scheduler;
+using asio::detail::service_registry;
+using service = execution_context::service;
+using std::chrono::nanoseconds;
+
+// What owns the thread, and the scheduler that the thread runs.
+#ifdef BOOST_ASIO_DETAIL_RESOLVER_THREAD_POOL_HPP
+using thread_owner = asio::detail::resolver_thread_pool;
+#else
+using thread_owner = asio::detail::resolver_service_base;
+#endif
+
+LOCKSTEP_EXPOSE(work_scheduler, thread_owner::work_scheduler_);
+LOCKSTEP_EXPOSE(start_mutex, thread_owner::mutex_);
+LOCKSTEP_EXPOSE(native_mutex, asio::detail::mutex::mutex_);
+LOCKSTEP_EXPOSE(registry_of, execution_context::service_registry_);
+LOCKSTEP_EXPOSE(registry_mutex, service_registry::mutex_);
+LOCKSTEP_EXPOSE(first_service, service_registry::first_service_);
+LOCKSTEP_EXPOSE(next_service, service::next_);
+LOCKSTEP_EXPOSE(queue_mutex, scheduler::mutex_);
+LOCKSTEP_EXPOSE(posted_queue, scheduler::op_queue_);
+LOCKSTEP_EXPOSE(installed_task, scheduler::task_);
+LOCKSTEP_EXPOSE(task_interrupted, scheduler::task_interrupted_);
+
+struct thread_access : asio::detail::thread_context
+{
+    using thread_context::thread_call_stack;
+};
+
+template <class Holder>
+scheduler& held_scheduler(Holder& holder) noexcept
+{
+    if constexpr (std::is_same_v<Holder, scheduler>)
+        return holder;
+    else
+        return *holder;
+}
+
+/// A resolver holds this lock for nothing but starting its thread.
+bool is_starting_thread(thread_owner& resolver) noexcept
+{
+    pthread_mutex_t& mutex = resolver.*start_mutex.*native_mutex;
+    if (::pthread_mutex_trylock(&mutex) != 0)
+        return true;
+    ::pthread_mutex_unlock(&mutex);
+    return false;
+}
+
+scheduler* find_starting_resolver(asio::io_context& owner)
+{
+    for (asio::io_context* context : with_host_contexts(owner)) {
+        service_registry& registry = *(context->*registry_of);
+        const asio::detail::mutex::scoped_lock lock(registry.*registry_mutex);
+        for (service* each = registry.*first_service; each != nullptr; each = each->*next_service)
+            if (auto* resolver = dynamic_cast<thread_owner*>(each); resolver && is_starting_thread(*resolver))
+                return &held_scheduler(resolver->*work_scheduler);
+    }
+    return nullptr;
+}
+
+void move_if_queued(const asio_operation* wanted, asio_queue& from, asio_queue& to) noexcept
+{
+    asio_queue others;
+    while (asio_operation* each = from.front()) {
+        from.pop();
+        (each == wanted ? to : others).push(each);
+    }
+    from.push(others);
+}
+
+/// Does what a resolver's thread does, in handlers: one lookup at a time, each past cancelling once it has begun.
+class lookup_queue final : asio::detail::scheduler_task
+{
+public:
+    lookup_queue(asio::io_context& context, os::session& here, scheduler& worker)
+        : context_(context), main_(asio::use_service<scheduler>(context)), session_(here), worker_(worker)
+    {
+        worker.*installed_task = this;
+        worker.*task_interrupted = false;
+    }
+
+    void drop_lookups() noexcept
+    {
+        asio_queue dropped;
+        dropped.push(answered_);
+        const std::lock_guard lock(mutex_);
+        dropped.push(waiting_);
+    }
+
+private:
+    void run(long, asio_queue&) override {}
+
+    /// A lookup has been posted to the worker. Any thread, with the worker's lock held.
+    void interrupt() override
+    {
+        worker_.*task_interrupted = false;
+        const std::lock_guard lock(mutex_);
+        waiting_.push(worker_.*posted_queue);
+        if (!std::exchange(busy_, true))
+            go_on();
+    }
+
+    /// With `mutex_` held.
+    void go_on()
+    {
+        busy_ = !waiting_.empty();
+        if (busy_)
+            asio::post(context_, [this] { look_up(); });
+    }
+
+    void look_up()
+    {
+        std::unique_lock lock(mutex_);
+        asio_operation* lookup = waiting_.front();
+        waiting_.pop();
+        lock.unlock();
+
+        nanoseconds cost{};
+        os::socket_table& table = os::socket_table::of(session_);
+        table.lookup_cost = &cost;
+        lookup->complete(&worker_, {}, 0);
+        table.lookup_cost = nullptr;
+
+        // A varied schedule may let a timer land late, as the answer of a real thread may.
+        if (cost == nanoseconds::zero() && session_.variation == nullptr)
+            return deliver();
+        take_back(lookup);
+        const auto timer = std::make_shared<asio::steady_timer>(context_, cost);
+        timer->async_wait([this, timer](boost::system::error_code) { deliver(); });
+    }
+
+    /// A lookup posts its own completion, before its time has passed.
+    void take_back(const asio_operation* lookup)
+    {
+        auto* thread = thread_access::thread_call_stack::contains(&main_);
+        move_if_queued(lookup, static_cast<asio::detail::scheduler_thread_info*>(thread)->private_op_queue, answered_);
+        const asio::detail::conditionally_enabled_mutex::scoped_lock lock(main_.*queue_mutex);
+        move_if_queued(lookup, main_.*posted_queue, answered_);
+    }
+
+    void deliver()
+    {
+        main_.post_deferred_completions(answered_);
+        const std::lock_guard lock(mutex_);
+        go_on();
+    }
+
+    asio::io_context& context_;
+    scheduler& main_;
+    os::session& session_;
+    scheduler& worker_;
+    asio_queue answered_;
+
+    std::mutex mutex_;
+    asio_queue waiting_;
+    bool busy_ = false;
+};
+
+class lookup_queues final : public service
+{
+public:
+    static inline execution_context::id id;
+    using key_type = lookup_queues;
+
+    explicit lookup_queues(execution_context& owner) : service(owner) {}
+
+    std::list<lookup_queue> all;
+
+private:
+    void shutdown() override
+    {
+        for (lookup_queue& each : all)
+            each.drop_lookups();
+    }
+};
+
+} // namespace
+
+bool replace_resolver_thread(os::session& here, void* (*start)(void*), void* argument)
+{
+    auto& context = *static_cast<asio::io_context*>(here.owner());
+    scheduler* worker = here.options().kernel_sockets ? nullptr : find_starting_resolver(context);
+    if (worker == nullptr)
+        return false;
+
+    // With its scheduler stopped, the thread's function returns at once, and frees what it owns.
+    worker->stop();
+    start(argument);
+    asio::use_service<lookup_queues>(static_cast<execution_context&>(context)).all.emplace_back(context, here, *worker);
+    return true;
+}
+
+} // namespace lockstep::detail

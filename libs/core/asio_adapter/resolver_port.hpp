@@ -1,0 +1,15 @@
+#pragma once
+
+namespace lockstep::os {
+class session;
+}
+
+namespace lockstep::detail {
+
+/// The thread of `here` is about to start another, which would run `start(argument)`. If that is the private thread of
+/// a resolver of its context, this takes on the thread's work and returns true: the thread must not be started.
+///
+/// Catching the thread here, and not preparing each resolver in advance, keeps a context cheap to make.
+bool replace_resolver_thread(os::session& here, void* (*start)(void*), void* argument);
+
+} // namespace lockstep::detail
