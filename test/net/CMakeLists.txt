@@ -1,2 +1,3 @@
 lockstep_add_test(test_net
-    conformance.cpp)
+    conformance.cpp
+    random_calls.cpp)

@@ -11,6 +11,8 @@
 #include <boost/asio/post.hpp>
 #include <boost/asio/steady_timer.hpp>
 
+#include <unistd.h>
+
 #include <list>
 
 namespace lockstep::detail {
@@ -60,7 +62,7 @@ bool is_starting_thread(thread_owner& resolver) noexcept
 {
     pthread_mutex_t& mutex = resolver.*start_mutex.*native_mutex;
     if (::pthread_mutex_trylock(&mutex) != 0)
-        return true;
+        return mutex.__data.__owner == ::gettid();
     ::pthread_mutex_unlock(&mutex);
     return false;
 }
