@@ -43,7 +43,12 @@ std::shared_ptr<binding> port_table::claim(binding wanted)
         wanted.local.port = next_free_port();
     if (wanted.local.port == 0 || conflicts(wanted))
         return nullptr;
-    const auto added = entries_.emplace(wanted.local.port, entry{wanted});
+    return add(wanted);
+}
+
+std::shared_ptr<binding> port_table::add(const binding& granted)
+{
+    const auto added = entries_.emplace(granted.local.port, entry{granted});
     return {&added->second.claim, [this, added](const binding*) { release(added); }};
 }
 

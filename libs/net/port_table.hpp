@@ -41,6 +41,9 @@ public:
     /// Port 0 takes the next free ephemeral port. Returns null if the port is in use, or none is free.
     [[nodiscard]] std::shared_ptr<binding> claim(binding wanted);
 
+    /// Adds a claim whatever else is on its port.
+    [[nodiscard]] std::shared_ptr<binding> add(const binding& granted);
+
     /// Whether another claim rules this one out.
     [[nodiscard]] bool conflicts(const binding& wanted) const noexcept;
 

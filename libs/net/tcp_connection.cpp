@@ -109,6 +109,7 @@ ssize_t tcp_end::receive(buffer_cursor& room, std::size_t most, bool peek)
 void tcp_end::shutdown(int how)
 {
     status.shut(how);
+    fin_wanted_ |= how != SHUT_RD;
     flush();
     notify(any_event);
 }
@@ -271,7 +272,7 @@ void tcp_end::on_reset()
     if (state == tcp_state::connecting)
         vanish(ECONNREFUSED);
     else if (state != tcp_state::closed)
-        vanish(fin_received_ && !status.write_shut ? EPIPE : ECONNRESET);
+        vanish(fin_received_ && !fin_wanted_ ? EPIPE : ECONNRESET);
 }
 
 /// Data for an end that has shut both directions is answered with a reset.
@@ -279,7 +280,7 @@ bool tcp_end::wants_data()
 {
     if (state == tcp_state::closed)
         emit({signal::reset});
-    else if (status.read_shut && status.write_shut)
+    else if (status.read_shut && fin_wanted_)
         abort(ECONNRESET);
     else
         notify(readable);
@@ -335,7 +336,7 @@ void tcp_end::flush()
         wants_room_ = false;
         notify(writable);
     }
-    if (state == tcp_state::established && status.write_shut && !fin_sent_ && unsent_.empty()) {
+    if (state == tcp_state::established && fin_wanted_ && !fin_sent_ && unsent_.empty()) {
         fin_sent_ = true;
         closed_first_ = !fin_received_;
         emit({signal::fin});

@@ -128,6 +128,7 @@ private:
     std::size_t credit_owed_ = 0; ///< Read, and not yet told to the peer.
     bool wants_room_ = false;
     bool cut_short_ = false; ///< The last write left room unused, so the socket counts as writable.
+    bool fin_wanted_ = false;
     bool fin_sent_ = false;
     bool fin_received_ = false;
     bool closed_first_ = false;

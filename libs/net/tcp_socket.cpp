@@ -15,6 +15,8 @@ int tcp_socket::connect(const socket_address& address)
 {
     if (address.family() == AF_UNSPEC)
         throw not_modelled("connect(AF_UNSPEC) on a TCP socket");
+    if (spent_)
+        return -EINVAL;
     if (connect_unreported_)
         return report_connect();
     if (end_ != nullptr || listening())
@@ -35,7 +37,8 @@ int tcp_socket::connect(const socket_address& address)
     end_->owner = this;
     end_->port = port;
     end_->options = options;
-    idle_status_ = {};
+    end_->status = std::exchange(idle_status_, {}); // an earlier shutdown still counts
+    end_->status.error = 0;
     connect_unreported_ = true;
     end_->connect();
     return -EINPROGRESS;
@@ -147,7 +150,7 @@ int tcp_socket::shutdown(int how)
         idle_status_.error = ECONNRESET;
         return 0;
     }
-    connect_unreported_ = false;
+    spent_ |= std::exchange(connect_unreported_, false) && end_->state == tcp_state::closed;
     if (end_->state == tcp_state::closed)
         return -ENOTCONN;
     end_->shutdown(how);
@@ -185,6 +188,10 @@ int tcp_socket::take_error()
 
 void tcp_socket::options_changed()
 {
+    // The connections that a listener already has keep the old setting.
+    const bool shared = end_ == nullptr && port_.use_count() > 1;
+    if (shared && port_->reuse_address != (options.reuse_address != 0))
+        std::exchange(port_, ports().add(*port_))->receiver = nullptr;
     ip_socket::options_changed();
     if (end_ != nullptr)
         end_->set_options(options);

@@ -54,6 +54,9 @@ private:
     /// A further `connect` tells how the first went.
     bool connect_unreported_ = false;
 
+    /// It was shut down after a connect had failed, and Linux then lets it make no other.
+    bool spent_ = false;
+
     std::optional<std::size_t> backlog_;
     tcp_connection::queue greeted_;
     tcp_connection::queue waiting_;

@@ -154,28 +154,38 @@ private:
     {
         address name = place(index);
         const int result = ::bind(descriptors_[slot], name.get(), name.size);
+        if (result == 0)
+            history_[slot].place = index;
         note(slot, "bind " + std::to_string(index), result);
     }
 
     void connect(std::size_t slot, std::size_t index)
     {
-        // Linux lets a TCP socket connect to itself, and the simulation does not.
-        address own;
-        ::getsockname(descriptors_[slot], own.get(), &own.size);
-        if (is_tcp() && own.as<sockaddr_in>().sin_port == ports_.numbers[index])
+        // Left out: a TCP socket that connects to itself, and one that was a listener until it was shut down.
+        const history& past = history_[slot];
+        if (is_tcp() && (past.place == index || (past.listened && past.shut_down)))
             return;
         address name = place(index);
         const int result = ::connect(descriptors_[slot], name.get(), name.size);
+        history_[slot].connected = true;
         note(slot, "connect " + std::to_string(index), result);
     }
 
     void listen(std::size_t slot)
     {
-        // Without a name it would listen on every address of the machine.
-        address own;
-        ::getsockname(descriptors_[slot], own.get(), &own.size);
-        if (!is_tcp() || name_of(own) != "elsewhere")
-            note(slot, "listen", ::listen(descriptors_[slot], calls_in_a_sequence));
+        // Without a name it would listen on every address of the machine. Left out: a listener with a past.
+        const history& past = history_[slot];
+        if (is_tcp() && (!past.place || past.accepted || past.shut_down || past.connected))
+            return;
+        const int result = ::listen(descriptors_[slot], calls_in_a_sequence);
+        history_[slot].listened |= result == 0;
+        note(slot, "listen", result);
+    }
+
+    int replace(std::size_t slot, int descriptor)
+    {
+        history_[slot] = {};
+        return ::close(std::exchange(descriptors_[slot], descriptor));
     }
 
     void accept(std::size_t slot, std::size_t into)
@@ -183,8 +193,10 @@ private:
         address peer;
         const int accepted = ::accept4(descriptors_[slot], peer.get(), &peer.size, SOCK_NONBLOCK);
         note(slot, "accept into " + std::to_string(into), std::min(accepted, 0), name_of(peer));
-        if (accepted >= 0)
-            ::close(std::exchange(descriptors_[into], accepted));
+        if (accepted >= 0) {
+            replace(into, accepted);
+ history_[into].accepted = true;
+}
         std::this_thread::sleep_for(pause_);
     }
 
@@ -257,19 +269,29 @@ private:
             accept(choice == 22 ? slot : 0, below(sockets_in_play));
         } else if (choice < 26) {
             const auto how = static_cast<int>(below(3));
+            history_[slot].shut_down = true;
             note(slot, "shutdown " + std::to_string(how), ::shutdown(descriptors_[slot], how));
         } else if (choice < 28) {
-            note(slot, "close", ::close(std::exchange(descriptors_[slot], open())));
+            note(slot, "close", replace(slot, open()));
         } else if (choice < 30) {
             bind(slot, below(places));
         } else if (choice < 31) {
             listen(slot);
         } else if (below(2) == 0) {
             set(slot, "linger 0", SO_LINGER, linger{1, 0});
-        } else {
+        } else if (!history_[slot].accepted) { // its port is its listener's, and keeps that one's setting
             set(slot, "reuse address", SO_REUSEADDR, 1);
         }
     }
+
+    struct history
+    {
+        std::optional<std::size_t> place;
+        bool listened = false;
+        bool connected = false;
+        bool accepted = false;
+        bool shut_down = false;
+    };
 
     static inline std::uint32_t sequences_so_far = 0;
 
@@ -279,6 +301,7 @@ private:
     std::chrono::microseconds pause_;
     std::uint32_t number_ = ++sequences_so_far;
     std::array<int, sockets_in_play> descriptors_{};
+    std::array<history, sockets_in_play> history_{};
 };
 
 transcript simulated(kind sockets, const reserved_ports& ports, std::uint32_t seed)
