@@ -195,8 +195,8 @@ private:
         note(slot, "accept into " + std::to_string(into), std::min(accepted, 0), name_of(peer));
         if (accepted >= 0) {
             replace(into, accepted);
- history_[into].accepted = true;
-}
+            history_[into].accepted = true;
+        }
         std::this_thread::sleep_for(pause_);
     }
 
@@ -215,7 +215,8 @@ private:
     {
         std::string bytes(1 + below(8), '.');
         address from;
-        const ssize_t result = ::recvfrom(descriptors_[slot], bytes.data(), bytes.size(), flags, from.get(), &from.size);
+        const ssize_t result =
+            ::recvfrom(descriptors_[slot], bytes.data(), bytes.size(), flags, from.get(), &from.size);
         note(slot, flags != 0 ? "peek" : "receive", result, bytes + " from " + name_of(from));
     }
 
@@ -244,7 +245,8 @@ private:
         case 0:
             return note(slot, "available", ::ioctl(descriptor, FIONREAD, &number) == 0 ? number : -1);
         case 1:
-            return note(slot, "error", ::getsockopt(descriptor, SOL_SOCKET, SO_ERROR, &number, &size) == 0 ? number : -1);
+            return note(slot, "error",
+                        ::getsockopt(descriptor, SOL_SOCKET, SO_ERROR, &number, &size) == 0 ? number : -1);
         case 2:
             number = ::getpeername(descriptor, peer.get(), &peer.size);
             return note(slot, "peer", number, name_of(peer));
@@ -356,8 +358,8 @@ BOOST_AUTO_TEST_CASE(unix_streams_match_the_kernel)
 }
 
 BOOST_AUTO_TEST_CASE(dual_stack_sockets_match_the_kernel, *boost::unit_test::precondition([](auto) {
-    return ::close(::socket(AF_INET6, SOCK_STREAM, 0)) == 0;
-}))
+                         return ::close(::socket(AF_INET6, SOCK_STREAM, 0)) == 0;
+                     }))
 {
     compare({AF_INET6, SOCK_STREAM});
     compare({AF_INET6, SOCK_DGRAM});
