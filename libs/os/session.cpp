@@ -98,10 +98,12 @@ session* session::of(int descriptor) noexcept
     return slot_at((descriptor - first_virtual_descriptor) / descriptors_per_session).user.load();
 }
 
-bool session::find_owner(const void* owner) noexcept
+session* session::find_owner(const void* owner) noexcept
 {
-    return std::any_of(slots.begin(), slots.begin() + slots_ever_used.load(),
-                       [&](const session_slot& slot) { return slot.owner.load() == owner; });
+    for (int index = 0; index < slots_ever_used.load(); ++index)
+        if (slot_at(index).owner.load() == owner)
+            return slot_at(index).user.load();
+    return nullptr;
 }
 
 void session::abandon() noexcept

@@ -87,8 +87,8 @@ public:
     /// The session that a virtual descriptor belongs to, or null if it has ended. Any thread.
     [[nodiscard]] static session* of(int descriptor) noexcept;
 
-    /// Whether `owner` has a live session. Any thread.
-    [[nodiscard]] static bool find_owner(const void* owner) noexcept;
+    /// The live session of `owner`, or null. Any thread.
+    [[nodiscard]] static session* find_owner(const void* owner) noexcept;
 
     /// Gives this thread its real clock back, when a crash means that its session will never be destroyed.
     static void abandon() noexcept;
