@@ -1,5 +1,6 @@
 #pragma once
 
+#include <lockstep/record_log.hpp>
 #include <lockstep/spawn_options.hpp>
 #include <lockstep/task_state.hpp>
 
@@ -10,7 +11,6 @@
 #include <iosfwd>
 #include <optional>
 #include <string>
-#include <vector>
 
 namespace lockstep {
 
@@ -42,18 +42,8 @@ struct spawn_record
     }
 };
 
-/// Spawns, oldest first.
-struct spawn_log : std::vector<spawn_record>
-{
-    using vector::vector;
-
-    /// How many older ones the cap has dropped.
-    std::uint64_t dropped = 0;
-};
-
 std::ostream& operator<<(std::ostream& out, const spawn_record& record);
 
-/// One entry a line.
-std::ostream& operator<<(std::ostream& out, const spawn_log& log);
+using spawn_log = record_log<spawn_record>;
 
 } // namespace lockstep

@@ -14,6 +14,8 @@ namespace lockstep {
 
 namespace detail {
 
+struct task_access;
+
 /// The standard trait says yes of a container of move-only things, and the copy then fails to compile.
 template <class T>
 struct can_copy : std::is_copy_constructible<T>
@@ -122,9 +124,10 @@ public:
     template <boost::asio::completion_token_for<void(boost::system::error_code)> Token>
     auto async_wait(Token&& token) const
     {
-        return initiate<void(boost::system::error_code), Token>(token, [](auto handler, const std::exception_ptr& gave_up) {
-            std::move(handler)(gave_up ? boost::asio::error::operation_aborted : boost::system::error_code());
-        });
+        return initiate<void(boost::system::error_code), Token>(
+            token, [](auto handler, const std::exception_ptr& gave_up) {
+                std::move(handler)(gave_up ? boost::asio::error::operation_aborted : boost::system::error_code());
+            });
     }
 
     /// `co_await handle.result()` waits for the end, and is then `get()`.
@@ -142,6 +145,8 @@ public:
     }
 
 private:
+    friend struct detail::task_access;
+
     [[nodiscard]] detail::task_core& core() const
     {
         if (!core_)

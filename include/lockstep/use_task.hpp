@@ -113,7 +113,8 @@ public:
     using task_upcall<task_handler, ArgumentLists>::operator()...;
 
     explicit task_handler(const std::shared_ptr<operation_with_value<T>>& operation)
-        : operation_(operation.get(), [kept = operation](operation_task*) mutable { std::exchange(kept, {})->abandon(); })
+        : operation_(operation.get(),
+                     [kept = operation](operation_task*) mutable { std::exchange(kept, {})->abandon(); })
     {}
 
     [[nodiscard]] cancellation_slot_type get_cancellation_slot() const noexcept { return operation_->slot(); }

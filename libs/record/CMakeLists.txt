@@ -3,4 +3,7 @@ target_sources(lockstep PRIVATE
     operation_task.cpp
     recorder.cpp
     records.cpp
-    time_source.cpp)
+    strand_core.cpp
+    sync_executor.cpp
+    time_source.cpp
+    with_timeout.cpp)

@@ -221,6 +221,20 @@ void check_limit(std::string_view verb, nanoseconds limit)
                           ".\nPass a length that is not negative.");
 }
 
+bool accept_wait(completion& waiter, nanoseconds limit, bool context_gone)
+{
+    try {
+        check_limit("async_wait_idle()", limit);
+        if (context_gone)
+            throw usage_error("async_wait_idle() was called after the context was destroyed.\nWait first.");
+        return true;
+    } catch (const usage_error&) {
+        waiter.on_cancel = [] {};
+        waiter.post(std::current_exception());
+        return false;
+    }
+}
+
 std::exception_ptr wait_error(wait_end end, std::string_view what, nanoseconds limit, test_context* context,
                               const std::vector<std::string>& lines, std::string_view remedy)
 {

@@ -122,6 +122,7 @@ void recorder::leave(boost::asio::execution_context& ending) noexcept
     } else {
         const std::lock_guard lock(mutex);
         attached_ = nullptr;
+        clock_.stop();
         hold_.release();
     }
 }
@@ -151,15 +152,8 @@ void recorder::wait(nanoseconds limit)
 
 void recorder::start_wait(std::shared_ptr<completion> waiter, nanoseconds limit)
 {
-    try {
-        check_limit("async_wait_idle()", limit);
-        if (closed())
-            throw usage_error("async_wait_idle() was called after the recorder's context was destroyed.\nWait first.");
-    } catch (const usage_error&) {
-        waiter->on_cancel = [] {};
-        waiter->post(std::current_exception());
+    if (!accept_wait(*waiter, limit, closed()))
         return;
-    }
 
     group_member* const caller = running_here();
     std::shared_ptr<group_member> parked_task;
@@ -172,9 +166,10 @@ void recorder::start_wait(std::shared_ptr<completion> waiter, nanoseconds limit)
     }
 
     const std::string_view hint =
-        caller == nullptr ? ""
-                          : "\nThis wait began in the recorder's own work. A plain co_spawn, and so an operand of || or "
-                            "with_timeout(), waits for itself: await it directly in a task that spawn() started.";
+        caller == nullptr
+            ? ""
+            : "\nThis wait began in the recorder's own work. A plain co_spawn, and so an operand of || or "
+              "with_timeout(), waits for itself: await it directly in a task that spawn() started.";
     (parked_task ? others_idle_ : all_idle_)
         .start(destination_of(spawn_kind::detached).executor(), limit, std::move(waiter),
                [self = shared_from_this(), parked_task, limit, hint](wait_end end) {

@@ -1,26 +1,13 @@
 #include <lockstep/detail/describe_task.hpp>
 #include <lockstep/detail/duration.hpp>
+#include <lockstep/handler_record.hpp>
 #include <lockstep/spawn_record.hpp>
 
 #include <ostream>
 
 namespace lockstep {
-namespace {
 
 using detail::format_duration;
-
-template <class Log>
-std::ostream& print_log(std::ostream& out, const Log& log)
-{
-    out << '[';
-    if (log.dropped != 0)
-        out << "\n  " << std::to_string(log.dropped) << " dropped";
-    for (const auto& record : log)
-        out << "\n  " << record;
-    return out << (log.empty() && log.dropped == 0 ? "]" : "\n]");
-}
-
-} // namespace
 
 std::ostream& operator<<(std::ostream& out, const spawn_record& record)
 {
@@ -40,9 +27,10 @@ std::ostream& operator<<(std::ostream& out, const spawn_record& record)
     return record.end ? out << " at " << format_duration(*record.end) : out;
 }
 
-std::ostream& operator<<(std::ostream& out, const spawn_log& log)
+std::ostream& operator<<(std::ostream& out, const handler_record& record)
 {
-    return print_log(out, log);
+    return out << '#' << std::to_string(record.sequence) << " at " << format_duration(record.time)
+               << (record.ran_inline ? ", inline" : ", queued");
 }
 
 } // namespace lockstep

@@ -2,28 +2,40 @@
 
 #include "os/session.hpp"
 
-#include <lockstep/detail/context_hooks.hpp>
-#include <lockstep/test_context.hpp>
-
 namespace lockstep::detail {
+namespace {
 
 using std::chrono::steady_clock;
 
-time_source::time_source(boost::asio::execution_context* context) noexcept
-    : context_(context != nullptr ? as_test_context(*context) : nullptr),
-      virtual_(context_ != nullptr),
-      origin_(virtual_ ? context_->options().steady_start : steady_clock::time_point(os::real_now()))
-{}
+const os::session* session_of(const boost::asio::execution_context* context) noexcept
+{
+    return context != nullptr ? os::session::find_owner(context) : nullptr;
+}
+
+} // namespace
+
+time_source::time_source(boost::asio::execution_context* context) noexcept : context_(context)
+{
+    const os::session* session = session_of(context);
+    virtual_ = session != nullptr;
+    origin_ = virtual_ ? session->options().steady_start : now();
+}
 
 steady_clock::time_point time_source::now() noexcept
 {
     if (!virtual_)
         return steady_clock::time_point(os::real_now());
-    if (context_ != nullptr && os::session::find_owner(context_))
-        elapsed_ = context_->elapsed();
+    if (const os::session* session = session_of(context_))
+        elapsed_ = session->clock().now();
     else
         context_ = nullptr;
     return origin_ + elapsed_;
+}
+
+void time_source::stop() noexcept
+{
+    static_cast<void>(now());
+    context_ = nullptr;
 }
 
 } // namespace lockstep::detail

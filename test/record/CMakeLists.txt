@@ -1,5 +1,7 @@
 lockstep_add_test(test_record
+    executors.cpp
     spawning.cpp
+    threads.cpp
     waiting.cpp)
 
 add_executable(test_record_production production.cpp)

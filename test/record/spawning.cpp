@@ -8,6 +8,7 @@
 
 using lockstep::spawn_kind;
 using lockstep::spawn_log;
+using lockstep::with_timeout;
 
 namespace {
 
@@ -21,6 +22,15 @@ struct no_default
     explicit no_default(int given) : value(given) {}
     int value;
 };
+
+/// An operation that completes at once.
+template <class Signature, class... Arguments>
+auto complete_with(Arguments... arguments)
+{
+    return asio::async_initiate<const lockstep::use_task_t, Signature>(
+        [](auto handler, auto... given) { std::move(handler)(std::move(given)...); }, use_task,
+        std::move(arguments)...);
+}
 
 } // namespace
 
@@ -273,6 +283,150 @@ BOOST_AUTO_TEST_CASE(misuse_is_named)
 
 BOOST_AUTO_TEST_SUITE_END()
 
+BOOST_FIXTURE_TEST_SUITE(using_a_task_as_a_token, lockstep::fixture)
+
+BOOST_AUTO_TEST_CASE(the_handle_tells_when_the_operation_completed)
+{
+    ctx.advance(1s);
+    asio::steady_timer timer(ctx, 30s);
+    const lockstep::task<void> wait = timer.async_wait(use_task);
+    ctx.advance(30s - 1ns);
+    BOOST_TEST(!wait.done());
+
+    ctx.advance(1min);
+    BOOST_TEST(wait.state() == task_state::finished);
+    BOOST_TEST((wait.completed_at() == timer.expiry()));
+    BOOST_TEST(wait.duration() == 30s);
+}
+
+BOOST_AUTO_TEST_CASE(each_signature_gives_the_value_that_use_awaitable_would)
+{
+    const error_code fine;
+    const lockstep::task<void> nothing = complete_with<void()>();
+    BOOST_TEST(nothing.done());
+    BOOST_TEST(complete_with<void(int)>(1).get() == 1);
+    BOOST_TEST((complete_with<void(const error_code&, const std::string&)>(fine, "text").get() == "text"));
+    BOOST_TEST(
+        (*complete_with<void(std::exception_ptr, std::unique_ptr<int>)>(nullptr, std::make_unique<int>(2)).get() == 2));
+    BOOST_TEST((complete_with<void(error_code, int, char)>(fine, 1, 'a').get() == std::tuple(1, 'a')));
+    BOOST_TEST((complete_with<void(int, error_code) noexcept>(1, fine).get() == std::tuple(1, fine)));
+    BOOST_TEST(complete_with<void(no_default)>(no_default(3)).get().value == 3);
+
+    const auto failed = complete_with<void(error_code, int)>(asio::error::eof, 1);
+    BOOST_TEST(failed.state() == task_state::failed);
+    BOOST_TEST(throws<system_error>([&] { failed.get(); }, {"End of file"}));
+}
+
+BOOST_AUTO_TEST_CASE(several_signatures_give_a_variant)
+{
+    const auto start = [](auto... arguments) {
+        return asio::async_initiate<const lockstep::use_task_t, void(error_code), void(error_code, int), void(char)>(
+            [](auto handler, auto... given) { handler(given...); }, use_task, arguments...);
+    };
+    BOOST_TEST(start(error_code()).get().index() == 0U);
+    BOOST_TEST(std::get<int>(start(error_code(), 7).get()) == 7);
+    BOOST_TEST(std::get<char>(start('c').get()) == 'c');
+}
+
+BOOST_AUTO_TEST_CASE(the_handle_cancels_the_operation)
+{
+    asio::steady_timer timer(ctx, 1h);
+    const auto wait = timer.async_wait(use_task);
+    const auto raw = timer.async_wait(asio::as_tuple(use_task));
+    const auto coroutine = asio::co_spawn(asio::make_strand(ctx), answer_after(1h), use_task);
+    ctx.run_ready();
+
+    wait.cancel();
+    coroutine.cancel();
+    ctx.run_ready();
+    BOOST_TEST(wait.state() == task_state::cancelled);
+    BOOST_TEST(coroutine.state() == task_state::cancelled);
+    BOOST_TEST(!raw.done());
+
+    raw.cancel();
+    ctx.run_ready();
+    BOOST_TEST(std::get<0>(raw.get()) == asio::error::operation_aborted);
+}
+
+BOOST_AUTO_TEST_CASE(a_callback_that_is_called_twice_or_never_is_reported)
+{
+    std::function<void(int)> callback;
+    const auto start = [&] {
+        return asio::async_initiate<const lockstep::use_task_t, void(int)>([&](auto handler) { callback = handler; },
+                                                                           use_task);
+    };
+    const auto twice = start();
+    after(ctx.get_executor(), 1s, [&] { callback(1); });
+    BOOST_TEST(ctx.block_on(twice.result()) == 1);
+    BOOST_TEST(twice.duration() == 1s);
+    BOOST_TEST(throws<usage_error>([&] { callback(2); }, {"completed twice"}));
+    BOOST_TEST(twice.get() == 1);
+
+    const auto never = start();
+    after(ctx.get_executor(), 1s, [&] { callback = nullptr; });
+    BOOST_TEST(throws<lockstep::error>([&] { ctx.block_on(never.result()); }, {"dropped its completion handler"}));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+BOOST_FIXTURE_TEST_SUITE(timeouts, recorded)
+
+LOCKSTEP_FIXTURE_TEST_CASE(an_operation_that_is_in_time_gives_its_result, recorded)
+{
+    const int answer = co_await with_timeout(answer_after(1s), 2s);
+    BOOST_TEST(answer == 42);
+    const int just = co_await with_timeout(answer_after(1s), 1s);
+    BOOST_TEST(just == 42);
+    BOOST_CHECK_THROW(co_await with_timeout(fail_after(1s, "own"), std::chrono::hours::max()), std::range_error);
+    BOOST_CHECK_THROW(co_await with_timeout(answer_after(1s), -1s), usage_error);
+    co_await lockstep::settle();
+    BOOST_TEST(ctx.elapsed() == 3s);
+    BOOST_TEST(ctx.pending().timers == 0U);
+}
+
+BOOST_AUTO_TEST_CASE(a_late_operation_is_cancelled_and_has_unwound_before_the_error)
+{
+    bool unwound = false;
+    const auto stubborn = [&](bool fails) -> awaitable<no_default> {
+        asio::steady_timer timer(ctx, 1h);
+        co_await timer.async_wait(asio::as_tuple(use_awaitable));
+        co_await asio::this_coro::reset_cancellation_state();
+        co_await sleep_for(1s);
+        unwound = true;
+        if (fails)
+            throw std::range_error("while unwinding");
+        co_return no_default(1);
+    };
+    BOOST_TEST(throws<lockstep::timeout_error>([&] { ctx.block_on(with_timeout(stubborn(false), 2s)); },
+                                               {"with_timeout() (spawning.cpp:", "after 2 s"}));
+    BOOST_TEST(unwound);
+    BOOST_TEST(ctx.elapsed() == 3s);
+
+    try {
+        ctx.block_on(with_timeout(stubborn(true), 2s));
+        BOOST_ERROR("nothing was thrown");
+    } catch (const lockstep::timeout_error& late) {
+        BOOST_TEST(throws<std::range_error>([&] { std::rethrow_if_nested(late); }, {"while unwinding"}));
+    }
+}
+
+BOOST_AUTO_TEST_CASE(the_shorter_of_nested_limits_wins_and_a_cancellation_is_passed_on)
+{
+    const auto outer = rec.spawn(with_timeout(with_timeout(for_ever(), 1h), 2s));
+    const auto inner = rec.spawn(with_timeout(with_timeout(for_ever(), 1s), 1h));
+    const auto cancelled = rec.spawn(with_timeout(for_ever(), 1h));
+    rec.spawn(with_timeout(for_ever(), 1h), {.background = true});
+    ctx.advance(3s);
+    cancelled.cancel();
+    BOOST_TEST(throws<lockstep::timeout_error>([&] { outer.get(); }, {"after 2 s"}));
+    BOOST_TEST(throws<lockstep::timeout_error>([&] { inner.get(); }, {"after 1 s"}));
+
+    rec.wait_idle(0s);
+    BOOST_TEST(cancelled.state() == task_state::cancelled);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
 BOOST_AUTO_TEST_SUITE(lifetimes)
 
 BOOST_AUTO_TEST_CASE(the_spawner_the_context_and_the_handles_may_go_in_any_order)
@@ -290,6 +444,7 @@ BOOST_AUTO_TEST_CASE(the_spawner_the_context_and_the_handles_may_go_in_any_order
         handles.push_back(rec->spawn(handles.front().result()));
         handles.push_back(rec->spawn(rec->async_wait_idle(1h, use_awaitable)));
         handles.push_back(rec->async_wait_idle(1h, use_task));
+        handles.push_back(rec->spawn(with_timeout(for_ever(), 1h)));
         ctx->run_ready();
         handles.push_back(rec->spawn(for_ever()));
 

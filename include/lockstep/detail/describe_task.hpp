@@ -9,13 +9,19 @@
 
 namespace lockstep::detail {
 
+/// ` (view_model.cpp:41)`, or nothing if the place is not known.
+inline std::string describe_place(const boost::source_location& where)
+{
+    if (where.line() == 0)
+        return {};
+    const std::string_view file = where.file_name();
+    return " (" + std::string(file.substr(file.find_last_of('/') + 1)) + ':' + std::to_string(where.line()) + ')';
+}
+
 /// `task "load" (view_model.cpp:41)`.
 inline std::string describe_task(std::string_view name, const boost::source_location& where)
 {
-    std::string text = name.empty() ? "unnamed task" : "task " + quote(name);
-    if (const std::string_view file = where.file_name(); where.line() != 0)
-        text += " (" + std::string(file.substr(file.find_last_of('/') + 1)) + ':' + std::to_string(where.line()) + ')';
-    return text;
+    return (name.empty() ? "unnamed task" : "task " + quote(name)) + describe_place(where);
 }
 
 } // namespace lockstep::detail

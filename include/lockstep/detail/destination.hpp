@@ -18,6 +18,11 @@ template <class T>
 concept executor_source = std::convertible_to<T, boost::asio::any_io_executor> ||
                           std::derived_from<std::remove_reference_t<T>, boost::asio::execution_context>;
 
+/// The same, for the constructor of the executor `Self`. Asio asks whether `Self` can be copied in order to decide
+/// whether it is an executor, so a copy must be ruled out before that is asked of the argument.
+template <class T, class Self>
+concept executor_source_for = !std::same_as<std::remove_cvref_t<T>, Self> && executor_source<T>;
+
 /// Calls `visit` with `executor` if it is a strand of one of the usual types, and tells whether it was.
 template <class Visit>
 bool visit_strand(const boost::asio::any_io_executor& executor, Visit visit)

@@ -84,8 +84,10 @@ private:
     void send_cancellation() final
     {
         const auto emit = [this] {
-            if (begun_ && state() == task_state::running)
+            if (begun_ && state() == task_state::running) {
+                interrupted = true;
                 signal.emit(boost::asio::cancellation_type::terminal);
+            }
         };
         task_scope::submit(shared_from_this(), job(emit), submission::post);
     }

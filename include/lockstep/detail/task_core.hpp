@@ -90,6 +90,7 @@ public:
     time_point started_at{};
     time_point ended_at{};
     std::shared_ptr<task_failure> failure;
+    bool interrupted = false; ///< A cancellation arrived while it ran.
 
 protected:
     /// Keeps `thrown`, if there is one, and returns the state that it leads to.

@@ -6,10 +6,6 @@ namespace boost::asio {
 class execution_context;
 }
 
-namespace lockstep {
-class test_context;
-}
-
 namespace lockstep::detail {
 
 /// The steady clock of one context, the same from every thread: virtual for a `test_context`, or else real.
@@ -22,14 +18,15 @@ public:
     /// A virtual clock stops when its context is gone. The caller keeps calls apart.
     [[nodiscard]] std::chrono::steady_clock::time_point now() noexcept;
 
+    /// Stops a virtual clock ahead of that, for an owner whose other threads could read it as the context goes.
+    void stop() noexcept;
+
     /// When the `test_context` began, or when this object was made.
     [[nodiscard]] std::chrono::steady_clock::time_point origin() const noexcept { return origin_; }
 
-    [[nodiscard]] bool is_virtual() const noexcept { return virtual_; }
-
 private:
-    test_context* context_;
-    bool virtual_;
+    const boost::asio::execution_context* context_;
+    bool virtual_ = false;
     std::chrono::steady_clock::time_point origin_;
     std::chrono::nanoseconds elapsed_{};
 };

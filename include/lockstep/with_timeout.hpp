@@ -1,0 +1,49 @@
+#pragma once
+
+#include <lockstep/detail/duration.hpp>
+
+#include <utility>
+
+#include <boost/asio/awaitable.hpp>
+#include <boost/assert/source_location.hpp>
+
+#include <optional>
+#include <type_traits>
+
+namespace lockstep {
+
+namespace detail {
+
+boost::asio::awaitable<void> run_within(boost::asio::awaitable<void> operation, std::chrono::nanoseconds limit,
+                                        boost::source_location where);
+
+template <class T>
+boost::asio::awaitable<void> store_value(boost::asio::awaitable<T> operation, std::optional<T>& value)
+{
+    value.emplace(co_await std::move(operation));
+}
+
+template <class T>
+boost::asio::awaitable<T> value_within(boost::asio::awaitable<T> operation, std::chrono::nanoseconds limit,
+                                       boost::source_location where)
+{
+    std::optional<T> value;
+    co_await run_within(store_value(std::move(operation), value), limit, where);
+    co_return std::move(*value);
+}
+
+} // namespace detail
+
+/// Awaits `operation`. If it is still going after `limit`, cancels it, waits until it has unwound, and throws
+/// `timeout_error`. Any executor, with or without a strand. A cancellation of the caller is passed on.
+template <class T>
+[[nodiscard]] boost::asio::awaitable<T> with_timeout(boost::asio::awaitable<T> operation, detail::any_duration limit,
+                                                     const boost::source_location& where = BOOST_CURRENT_LOCATION)
+{
+    if constexpr (std::is_void_v<T>)
+        return detail::run_within(std::move(operation), limit.value, where);
+    else
+        return detail::value_within(std::move(operation), limit.value, where);
+}
+
+} // namespace lockstep
