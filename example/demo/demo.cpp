@@ -1,5 +1,6 @@
 // Runs libraries that have never seen lockstep through hours of retries and timeouts.
 
+#include "http_service.hpp"
 #include "uploader.hpp"
 
 #include <lockstep/lockstep.hpp>
@@ -48,9 +49,42 @@ bool retries_through_an_outage()
     return ctx.block_on(uploader::upload(send, log)) == 12;
 }
 
+bool fetches_across_a_bad_network()
+{
+    lockstep::test_context ctx;
+    const journal log(ctx, "Beast's HTTP client and server talk over a simulated link with 20 ms of latency");
+
+    auto& net = ctx.network();
+    const auto app = net.add_host("app.test", "10.0.0.1");
+    const auto web = net.add_host("web.test", "10.0.0.2");
+    net.link(app, web).latency(20ms);
+    const example::http_server server(web.context(), 80);
+
+    const auto get = [&](const std::string& target) {
+        try {
+            const example::http_reply reply = ctx.block_on(example::http_get(app.context(), "web.test", 80, target));
+            log("GET " + target + " gave " + std::to_string(reply.status) + ' ' + reply.body);
+            return true;
+        } catch (const boost::system::system_error& failure) {
+            log("GET " + target + " failed: " + failure.code().message());
+            return false;
+        }
+    };
+
+    const bool at_first = get("/");
+    const bool slow_page = get("/slow");
+    net.partition(app, web);
+    log("the link is cut");
+    const bool while_cut = get("/");
+    ctx.advance(2h);
+    net.heal(app, web);
+    log("the link is healed");
+    return get("/") && at_first && !slow_page && !while_cut;
+}
+
 } // namespace
 
 int main()
 {
-    return retries_through_an_outage() ? 0 : 1;
+    return retries_through_an_outage() && fetches_across_a_bad_network() ? 0 : 1;
 }
