@@ -130,7 +130,7 @@ public:
         const brief_lock lock(owner.*queue_mutex);
         if (!laps_begun_ && reactor_.started()) [[unlikely]]
             begin_laps();
-        take_posted(nullptr);
+        take_posted();
         last_before_reactor_ = nullptr;
         deaf = false;
         ask_for_interrupts();
@@ -188,15 +188,35 @@ public:
     bool deaf = false;
 
 private:
-    /// Moves handlers to the ready queue, up to and including `last`. The marker stays behind.
-    [[gnu::always_inline]] void take_posted(const asio_operation* last)
+    /// Moves all handlers to the ready queue. The marker stays behind, and is nearly always in front of them.
+    [[gnu::always_inline]] void take_posted()
     {
-        using access = asio::detail::op_queue_access;
         asio_queue& posted = owner.*posted_queue;
         asio_operation* const marker = &(owner.*task_marker);
-        if (posted.front() == marker && access::back(posted) == marker)
+        if (posted.front() != marker) [[unlikely]] {
+            if (!posted.empty())
+                take_posted_until(nullptr);
             return;
+        }
+        for (asio_operation* handler = detach_next(marker); handler != nullptr; handler = detach_next(handler))
+            if (handler != this)
+                ready_.push({opaque(handler)});
+        asio::detail::op_queue_access::back(posted) = marker;
+    }
 
+    static asio_operation* detach_next(asio_operation* handler) noexcept
+    {
+        using access = asio::detail::op_queue_access;
+        asio_operation* const next = access::next(handler);
+        access::next(handler, static_cast<asio_operation*>(nullptr));
+        return next;
+    }
+
+    /// Stops after `last`, if it is there.
+    [[gnu::noinline]] void take_posted_until(const asio_operation* last)
+    {
+        asio_queue& posted = owner.*posted_queue;
+        asio_operation* const marker = &(owner.*task_marker);
         bool had_marker = false;
         while (asio_operation* handler = posted.front()) {
             if (handler == marker)
@@ -216,7 +236,7 @@ private:
     [[gnu::noinline]] void begin_laps()
     {
         if (deaf || last_before_reactor_ != nullptr)
-            take_posted(deaf ? nullptr : last_before_reactor_);
+            take_posted_until(deaf ? nullptr : last_before_reactor_);
         ready_.push({});
         laps_begun_ = true;
     }

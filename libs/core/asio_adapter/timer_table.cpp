@@ -203,10 +203,20 @@ struct timer_table::state
                 entries[std::exchange(hole, size - 1)] = entries[size - 1];
             entries[hole] = last;
             std::push_heap(entries, entries + hole + 1, later);
-            __builtin_prefetch(entries->neighbour);
+            prefetch_next();
         }
         publish();
         return first;
+    }
+
+    // Firing follows three pointers, and among thousands of timers each is a cache miss.
+    void prefetch_next() const noexcept
+    {
+        if (heap.size() < 3)
+            return;
+        __builtin_prefetch(&(heap[1].neighbour->place.*data_next));
+        __builtin_prefetch(&(heap[2].neighbour->place.*data_next));
+        __builtin_prefetch(heap[0].neighbour->armed());
     }
 
     /// The first timer that is still armed, or null.
