@@ -97,7 +97,7 @@ void world::crash(machine& host)
 
     for (const auto& connection : hold_all(connections))
         for (tcp_end* end : {&connection->client, &connection->server})
-            if (&end->host == &host)
+            if (&end->host == &host && end->state != tcp_state::unborn)
                 end->vanish();
     for (std::size_t number = 0; number < sockets_.size(); ++number)
         if (stand_ins[number])

@@ -6,6 +6,7 @@
 
 #include <netinet/tcp.h>
 
+#include <csignal>
 #include <set>
 
 namespace {
@@ -126,6 +127,21 @@ BOOST_AUTO_TEST_CASE(a_hosts_context_shares_the_queue_and_the_clock)
     BOOST_TEST(order == "abcd");
     BOOST_TEST(ctx.elapsed() == 1h);
     BOOST_TEST(lockstep::detail::as_test_context(db.context()) == &ctx);
+}
+
+BOOST_AUTO_TEST_CASE(servers_on_two_hosts_can_each_wait_for_a_signal)
+{
+    asio::signal_set on_app(app.context(), SIGUSR1);
+    asio::signal_set on_db(db.context(), SIGUSR1);
+    int told = 0;
+    for (asio::signal_set* each : {&on_app, &on_db})
+        each->async_wait([&](error_code, int) { ++told; });
+    BOOST_TEST(ctx.pending().descriptors == 0U);
+
+    std::raise(SIGUSR1);
+    ctx.run();
+
+    BOOST_TEST(told == 2);
 }
 
 BOOST_AUTO_TEST_CASE(a_broadcast_reaches_every_host_and_a_multicast_its_members)
@@ -439,6 +455,21 @@ BOOST_AUTO_TEST_CASE(a_crash_is_silent_until_the_host_is_back)
     write_all(link.client, "still there?");
     ctx.run();
     BOOST_TEST(said(result.error) == said(errors::connection_reset));
+}
+
+BOOST_AUTO_TEST_CASE(a_connect_that_a_crash_overtakes_reaches_the_next_listener)
+{
+    net.link(app, db).latency(10ms);
+    tcp::socket client(app.context());
+    client.async_connect(service, result());
+
+    net.crash(db);
+    ctx.advance(500ms);
+    net.restart(db);
+    const tcp::acceptor reborn(db.context(), service);
+    ctx.run();
+
+    BOOST_TEST((result.done && !result.error));
 }
 
 BOOST_AUTO_TEST_CASE(an_ignored_connect_is_retried_and_times_out_after_127_seconds)

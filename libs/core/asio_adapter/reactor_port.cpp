@@ -65,7 +65,7 @@ void reactor_port::note_registration(void* state)
     const bool internal = !(static_cast<descriptor_state*>(state)->*state_queues)[epoll_reactor::read_op].empty();
     const reactor_lock lock(reactor_.*registered_mutex);
     if (internal)
-        signal_pipe_ = state;
+        signal_pipes_.push_back(state);
 }
 
 std::vector<descriptor_wait> reactor_port::waits() const
@@ -76,7 +76,7 @@ std::vector<descriptor_wait> reactor_port::waits() const
     const auto add_waits_of = [&](epoll_reactor& each) {
         const reactor_lock lock(each.*registered_mutex);
         for (descriptor_state* state = (each.*registered).first(); state != nullptr; state = state->*next_state) {
-            if (state == signal_pipe_)
+            if (std::ranges::find(signal_pipes_, state) != signal_pipes_.end())
                 continue;
             const reactor_lock state_lock(state->*state_mutex);
             for (std::size_t kind = 0; kind < actions.size(); ++kind)

@@ -53,7 +53,7 @@ public:
 private:
     boost::asio::detail::epoll_reactor& reactor_;
     std::vector<boost::asio::detail::epoll_reactor*> host_reactors_;
-    const void* signal_pipe_ = nullptr;
+    std::vector<const void*> signal_pipes_; // one for the context, and one for each host
 };
 
 } // namespace lockstep::detail
