@@ -19,16 +19,16 @@ public:
 
     /// Reads from one value; what does not fit waits for the next read. A finish is `error::eof`, and a cancelled read
     /// ends with `error::operation_aborted`. Completes with `void(error_code, std::size_t)`.
-    template <class Buffers, class Token>
-    auto async_read_some(const Buffers& buffers, Token&& token) const
+    template <class Buffers, class Token = boost::asio::deferred_t>
+    auto async_read_some(const Buffers& buffers, Token&& token = {}) const
     {
         return port_.async_pull<void(boost::system::error_code, std::size_t)>(
             std::forward<Token>(token), finish_read<Buffers>{port_, buffers}, boost::asio::buffer_size(buffers));
     }
 
     /// As `diagram_output::async_write_some`.
-    template <class Buffers, class Token>
-    auto async_write_some(const Buffers& buffers, Token&& token) const
+    template <class Buffers, class Token = boost::asio::deferred_t>
+    auto async_write_some(const Buffers& buffers, Token&& token = {}) const
     {
         return diagram_output(detail::output_port(port_.run())).async_write_some(buffers, std::forward<Token>(token));
     }

@@ -43,8 +43,8 @@ public:
     [[nodiscard]] boost::asio::awaitable<std::optional<T>> operator()() const { return next(); }
 
     /// As `next()`, but completes with `void(error_code, std::optional<T>)`.
-    template <class Token>
-    auto async_next(Token&& token) const
+    template <class Token = boost::asio::deferred_t>
+    auto async_next(Token&& token = {}) const
     {
         return port_.async_pull<void(boost::system::error_code, std::optional<T>)>(std::forward<Token>(token),
                                                                                    finish_next{port_});

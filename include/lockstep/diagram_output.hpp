@@ -1,10 +1,12 @@
 #pragma once
 
+#include <lockstep/detail/initiation.hpp>
 #include <lockstep/detail/output_port.hpp>
 
 #include <boost/asio/append.hpp>
 #include <boost/asio/async_result.hpp>
 #include <boost/asio/buffer.hpp>
+#include <boost/asio/deferred.hpp>
 #include <boost/asio/post.hpp>
 
 namespace lockstep {
@@ -32,15 +34,15 @@ public:
     void fail(const stream_error& error) const { port_.push(detail::output_port::failed(error)); }
 
     /// Takes all the bytes as one value, unless there are none. Completes with `void(error_code, std::size_t)`.
-    template <class Buffers, class Token>
-    auto async_write_some(const Buffers& buffers, Token&& token) const
+    template <class Buffers, class Token = boost::asio::deferred_t>
+    auto async_write_some(const Buffers& buffers, Token&& token = {}) const
     {
-        return boost::asio::async_initiate<Token, void(boost::system::error_code, std::size_t)>(initiate_write{}, token,
-                                                                                                port_, buffers);
+        return boost::asio::async_initiate<Token, void(boost::system::error_code, std::size_t)>(
+            initiate_write{{get_executor()}}, token, port_, buffers);
     }
 
 private:
-    struct initiate_write
+    struct initiate_write : detail::initiation
     {
         template <class Handler, class Buffers>
         void operator()(Handler handler, const detail::output_port& port, const Buffers& buffers) const

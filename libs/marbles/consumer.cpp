@@ -314,6 +314,11 @@ void output_port::ended(const std::exception_ptr& failure) const
     run_->reader.coroutine_ended(failure);
 }
 
+bool output_port::diagram_cancels() const noexcept
+{
+    return !run_->source->expected.cancels.empty();
+}
+
 asio::cancellation_slot output_port::slot() const noexcept
 {
     return run_->reader.slot();

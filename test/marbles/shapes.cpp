@@ -67,6 +67,23 @@ asio::awaitable<void> echo(lockstep::diagram_bytes socket)
     }
 }
 
+asio::experimental::coro<std::string> relay(lockstep::diagram_input<> input)
+{
+    for (;;) {
+        std::optional<std::string> value = co_await input.async_next();
+        if (!value)
+            co_return;
+        co_yield std::move(*value);
+    }
+}
+
+asio::experimental::coro<std::string> relay_through_a_coro(lockstep::diagram_input<> input)
+{
+    std::optional<std::string> value = co_await input.async_next();
+    for (auto rest = relay(input); value; value = co_await rest)
+        co_yield std::move(*value);
+}
+
 struct opaque
 {
     int secret = 0;
@@ -135,6 +152,25 @@ BOOST_AUTO_TEST_CASE(a_generator)
 {
     check_passes_on([](diagram& d) { return d.input(0).as_coro<asio::experimental::coro<std::string>>(); });
 }
+
+BOOST_AUTO_TEST_CASE(a_generator_that_awaits_its_input)
+{
+    check_passes_on([](diagram& d) { return relay(d.input(0)); });
+    LOCKSTEP_CHECK(validate({"a-b|"}, [](diagram& d) { return relay_through_a_coro(d.input(0)); }, "a-b|"));
+}
+
+#if BOOST_ASIO_VERSION >= 103200
+BOOST_AUTO_TEST_CASE(a_pull_takes_tokens_that_need_its_executor)
+{
+    const maker make = [](diagram& d) {
+        return [input = d.input(0)]() -> next_text {
+            const auto value = co_await input.async_next(asio::cancel_after(2ms));
+            co_return value.value_or("T");
+        };
+    };
+    LOCKSTEP_CHECK(validate({"a--b"}, make, "a-Tb"));
+}
+#endif
 
 BOOST_AUTO_TEST_CASE(callback_sources)
 {

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include <lockstep/detail/initiation.hpp>
 #include <lockstep/legend.hpp>
 #include <lockstep/stream_error.hpp>
 
@@ -69,8 +70,8 @@ public:
     template <class Signature, class Token, class Finish>
     auto async_pull(Token&& token, Finish finish, std::optional<std::size_t> most_bytes = {}) const
     {
-        return boost::asio::async_initiate<Token, Signature>(initiate_pull{}, token, *this, std::move(finish),
-                                                             most_bytes);
+        return boost::asio::async_initiate<Token, Signature>(initiate_pull{{executor()}}, token, *this,
+                                                             std::move(finish), most_bytes);
     }
 
     /// The next symbol, or with `as_text` what the legend makes of it.
@@ -129,7 +130,7 @@ private:
         const boost::asio::any_io_executor& executor_;
     };
 
-    struct initiate_pull
+    struct initiate_pull : initiation
     {
         template <class Handler, class Finish>
         void operator()(Handler handler, const input_port& port, Finish finish,

@@ -101,6 +101,7 @@ public:
     void spawn(boost::asio::awaitable<void> coroutine) const;
     void ended(const std::exception_ptr& failure) const;
 
+    [[nodiscard]] bool diagram_cancels() const noexcept;
     [[nodiscard]] boost::asio::cancellation_slot slot() const noexcept;
     [[nodiscard]] const boost::asio::any_io_executor& executor() const noexcept;
     [[nodiscard]] const std::shared_ptr<marbles::run>& run() const noexcept { return run_; }

@@ -103,8 +103,10 @@ public:
         } else if constexpr (form == shape::channel) {
             stream.async_receive(pull_handler{port, finish_codes::closed_channel});
         } else if constexpr (form == shape::generator) {
+            // Given a slot, a coro lets the operations that it awaits overwrite its cancellation state, and then reads
+            // it.
             if (stream.is_open())
-                stream.async_resume(pull_handler{port, finish_codes::none});
+                stream.async_resume(pull_handler{port, finish_codes::none, port.diagram_cancels()});
             else
                 port.answer({});
         } else if constexpr (form == shape::bytes) {

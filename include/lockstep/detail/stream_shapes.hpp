@@ -15,8 +15,12 @@ struct pull_handler
 
     output_port port;
     finish_codes codes = finish_codes::closed_channel_or_eof;
+    bool cancellable = true;
 
-    [[nodiscard]] cancellation_slot_type get_cancellation_slot() const noexcept { return port.slot(); }
+    [[nodiscard]] cancellation_slot_type get_cancellation_slot() const noexcept
+    {
+        return cancellable ? port.slot() : cancellation_slot_type();
+    }
 
     template <class... Arguments>
     void operator()(const Arguments&... arguments) const
