@@ -65,7 +65,8 @@ public:
     void close();
 
     /// Lets go of all that may hold an executor. Call it after Asio has shut its services down.
-    void drop_work_sources();
+    /// Returns false if there was nothing.
+    bool drop_work_sources();
 
     [[nodiscard]] nanoseconds now() const noexcept { return session.clock().now(); }
 

@@ -67,11 +67,12 @@ std::vector<std::shared_ptr<work_source>> driver::copy_work_sources()
     return sources_;
 }
 
-void driver::drop_work_sources()
+bool driver::drop_work_sources()
 {
     std::vector<std::shared_ptr<work_source>> dropped;
     const std::lock_guard lock(sources_mutex_);
     dropped.swap(sources_);
+    return !dropped.empty();
 }
 
 std::string driver::describe_descriptor(int descriptor)

@@ -134,7 +134,8 @@ void test_context::tear_down() noexcept
     driver_->close();
     shutdown();
     sweep_signal_.reset();
-    driver_->drop_work_sources();
+    if (driver_->drop_work_sources())
+        shutdown(); // what they owned may have posted its own destruction, as a coroutine does
     destroy();
 }
 
