@@ -67,14 +67,16 @@ BOOST_AUTO_TEST_CASE(a_stream_that_never_answers_and_ignores_cancellation)
 
 BOOST_AUTO_TEST_CASE(a_stream_that_keeps_its_handler_for_ever)
 {
-    struct keeper
-    {
-        token held;
-        std::function<void(std::optional<int>)> kept{};
-        void async_next(std::function<void(std::optional<int>)> handler) { kept = std::move(handler); }
-    };
     const auto held = std::make_shared<int>();
-    BOOST_TEST(failures_of(validate({}, [&](diagram&) { return keeper{held}; }, "1")) == "expected_value@0");
+    const maker make = [&](diagram& d) {
+        return [held, &d, kept = std::shared_ptr<void>()]() mutable -> next_text {
+            const std::pair in_the_frame(held, asio::steady_timer(d.executor()));
+            const auto keep = [&](auto handler) { kept = std::make_shared<decltype(handler)>(std::move(handler)); };
+            co_await asio::async_initiate<decltype(asio::use_awaitable), void()>(keep, asio::use_awaitable);
+            co_return "a";
+        };
+    };
+    BOOST_TEST(failures_of(validate({}, make, "a")) == "expected_value@0");
     BOOST_TEST(held.use_count() == 1);
 }
 
