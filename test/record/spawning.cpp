@@ -64,6 +64,21 @@ BOOST_AUTO_TEST_CASE(a_task_never_starts_inside_spawn)
     BOOST_TEST(order == "spawner task ");
 }
 
+BOOST_AUTO_TEST_CASE(a_task_that_never_suspends_takes_one_step_and_its_posts_keep_their_place)
+{
+    std::string order;
+    const auto task = rec.spawn(body([&]() -> awaitable<void> {
+        const asio::any_io_executor own = co_await asio::this_coro::executor;
+        post(own, [&] { order += "own "; });
+        post(ctx.get_executor(), [&] { order += "other "; });
+    }));
+    ctx.step();
+    BOOST_TEST(task.done());
+    BOOST_TEST(order.empty());
+    ctx.run();
+    BOOST_TEST(order == "own other ");
+}
+
 BOOST_AUTO_TEST_CASE(a_function_lives_until_its_task_ends_and_no_longer)
 {
     auto captured = std::make_shared<int>(7);

@@ -39,7 +39,11 @@ public:
         return make_body();
     }
 
-    void end(const std::exception_ptr& thrown) { conclude(settle(thrown, asked_to_stop)); }
+    void end(const std::exception_ptr& thrown)
+    {
+        returned_ = false;
+        conclude(settle(thrown, asked_to_stop));
+    }
 
     /// The coroutine has been destroyed without ending.
     void abandon()
@@ -56,6 +60,10 @@ public:
     std::uint64_t id = 0;
     bool was_abandoned = false;
     boost::asio::cancellation_signal signal;
+
+protected:
+    /// The body has returned, so what this thread submits next is co_spawn's way to its completion handler.
+    void note_return() noexcept { returned_ = true; }
 
 private:
     virtual boost::asio::awaitable<void> make_body() = 0;
@@ -74,6 +82,11 @@ private:
         if (launching_) {
             launching_ = false;
             how = submission::post;
+        } else if (running_frame::top != nullptr && &running_frame::top->owner == this &&
+                   (returned_ || how == submission::dispatch)) {
+            // Counted already, and in the right place. co_spawn's last post only keeps its handler out of its caller.
+            work();
+            return;
         }
         task_scope::submit(self, std::move(work), how);
     }
@@ -153,6 +166,7 @@ private:
 
     bool launching_ = true;
     bool begun_ = false;
+    bool returned_ = false;
     std::atomic<bool> occupied_{false};
     std::atomic<bool> any_aside_{false};
     std::mutex aside_mutex_;
@@ -172,9 +186,13 @@ public:
     task_value<T> result;
 
 private:
-    static boost::asio::awaitable<void> store(boost::asio::awaitable<T> body, task_value<T>& into)
+    boost::asio::awaitable<void> run_body(boost::asio::awaitable<T> body)
     {
-        into.value.emplace(co_await std::move(body));
+        if constexpr (std::is_void_v<T>)
+            co_await std::move(body);
+        else
+            result.value.emplace(co_await std::move(body));
+        note_return();
     }
 
     boost::asio::awaitable<void> make_body() override
@@ -182,10 +200,7 @@ private:
         boost::asio::awaitable<T> body = (*function_)();
         if (!body.valid())
             throw usage_error(describe() + " was given an empty awaitable.\nAn awaitable can be spawned only once.");
-        if constexpr (std::is_void_v<T>)
-            return body;
-        else
-            return store(std::move(body), result);
+        return run_body(std::move(body));
     }
 
     void drop_body() noexcept override { function_.reset(); }
