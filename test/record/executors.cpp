@@ -87,11 +87,16 @@ BOOST_AUTO_TEST_CASE(it_is_a_value_that_asio_can_use)
     BOOST_TEST(order == "ab");
     BOOST_TEST(ctx.pending().empty());
 
+    asio::steady_timer::rebind_executor<recording_strand>::other typed(ui, 1s);
+    const auto waited = asio::co_spawn(ui, typed.async_wait(use_awaitable), use_task);
+    ctx.advance(1s);
+    BOOST_TEST(waited.duration() == 1s);
+
     const recording_strand capped(ctx, "capped", {.log_capacity = 1});
     post(capped, note("c"));
     post(capped, note("d"));
     capped.wait_idle(0s);
-    BOOST_TEST(printed(capped.log()) == "[\n  1 dropped\n  #2 at 0 s, queued\n]");
+    BOOST_TEST(printed(capped.log()) == "[\n  1 dropped\n  #2 at 1 s, queued\n]");
 }
 
 BOOST_AUTO_TEST_CASE(pausing_forces_an_order)

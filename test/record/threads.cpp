@@ -7,6 +7,12 @@
 
 using lockstep::timeout_error;
 
+// Asio frees a strand that any_io_executor holds after an atomic fence, which ThreadSanitizer does not model.
+extern "C" const char* __tsan_default_suppressions()
+{
+    return "race:shared_target_executor::~shared_target_executor\n";
+}
+
 namespace {
 
 /// A tree of work, each part started in a way that its seed picks. It counts itself, apart from the recorder.
