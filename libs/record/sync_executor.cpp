@@ -384,7 +384,8 @@ public:
     void submit(const std::shared_ptr<relay>& self, job work, submission) override
     {
         // The work may destroy the executor that it came through.
-        if (const auto kept = self; !closed())
+        const auto kept = std::static_pointer_cast<sync_relay>(self);
+        if (!kept->closed())
             call_and_block(target_, std::move(work));
     }
 
