@@ -41,7 +41,10 @@ install_missing() {
     for name in "$@"; do
         if [[ $name == boost || $name == boost-* ]]; then
             [[ -z ${Boost_ROOT:-}${BOOST_ROOT:-} ]] || continue
-            name=lib$name$(boost_version)-dev
+            case $name in
+            boost-tools) name=libboost$(boost_version)-tools-dev ;;
+            *) name=lib$name$(boost_version)-dev ;;
+            esac
         fi
         is_installed "$name" || missing+=("$name")
     done
