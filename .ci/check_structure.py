@@ -48,9 +48,8 @@ def both_builds_list_the_same_files(database):
     by_cmake = {Path(entry["file"]).resolve() for entry in json.loads(Path(database).read_text())}
     commands = subprocess.check_output(["b2", "-n", "-a", "toolset=gcc", "lockstep", "tests", "examples", "extras"], text=True)
     by_b2 = {Path(name).resolve() for name in re.findall(r'"([^"]+\.cpp)"', commands)}
-    for path in tracked("*.cpp"):
-        if path.is_relative_to("test/consumer"):
-            continue
+    # Other projects build the first, and the second must not compile.
+    for path in tracked("*.cpp", ":!test/consumer", ":!test/marbles/not_a_stream.cpp"):
         for build, files in ("CMake", by_cmake), ("the Jamfile", by_b2):
             if path.resolve() not in files:
                 yield f"{path}: {build} does not build it"
