@@ -22,6 +22,7 @@ public:
     stream_error(const Exception& exception) : exception_(std::make_exception_ptr(exception))
     {}
 
+    // NOLINTNEXTLINE(bugprone-throw-keyword-missing): it is kept, not made
     stream_error(std::exception_ptr exception) noexcept : exception_(std::move(exception)) {}
 
     explicit operator bool() const noexcept { return code_ || exception_; }

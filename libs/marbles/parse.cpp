@@ -28,8 +28,8 @@ struct reading
 
     /// What the last terminal matched, and where the open group and the open quote began.
     std::string_view matched{};
-    const char* group = nullptr;
-    const char* quote = nullptr;
+    std::string_view group{};
+    std::string_view quote{};
 
     void add(event_kind kind, std::string_view value = {})
     {
@@ -39,10 +39,10 @@ struct reading
     void forbid_in_input() const
     {
         if (input)
-            fail(parse_problem::not_allowed_in_input, matched.data());
+            fail(parse_problem::not_allowed_in_input, matched);
     }
 
-    [[noreturn]] void fail(parse_problem problem, const char* place) const;
+    [[noreturn]] void fail(parse_problem problem, std::string_view place) const;
 };
 
 reading& state_of(const auto& context)
@@ -95,7 +95,7 @@ constexpr auto act(auto action)
 
 constexpr auto reject(parse_problem problem)
 {
-    return act([problem](const reading& state) { state.fail(problem, state.matched.data()); });
+    return act([problem](const reading& state) { state.fail(problem, state.matched); });
 }
 
 const auto add_value = act([](reading& state) { state.add(event_kind::value, state.matched); });
@@ -110,14 +110,14 @@ const auto add_delay = act([](reading& state) {
     state.result.delays.push_back({state.result.columns, state.result.events.size()});
 });
 const auto open_quote = act([](reading& state) {
-    state.quote = state.matched.data();
+    state.quote = state.matched;
     state.add(event_kind::value);
 });
 const auto extend_value = act([](reading& state) { state.result.events.back().value += state.matched; });
-const auto open_group = act([](reading& state) { state.group = state.matched.data(); });
+const auto open_group = act([](reading& state) { state.group = state.matched; });
 const auto open_unordered = act([](reading& state) {
     state.forbid_in_input();
-    state.group = state.matched.data();
+    state.group = state.matched;
     state.result.unordered.push_back(state.result.columns);
 });
 const auto end_column = act([](reading& state) { ++state.result.columns; });
@@ -130,9 +130,10 @@ const auto any_code_point =
     terminal([](const alphabet&, std::string_view rest) { return first_code_point(rest).size; });
 const auto bad_byte = symbol(token::invalid)[reject(parse_problem::invalid_utf8)];
 
-const auto escaped = in_quotes(token::escape) >> selectors >> (in_quotes(token::end_value) | in_quotes(token::escape));
+const auto escape_pair = in_quotes(token::escape) >> selectors >>
+                         (in_quotes(token::end_value) | in_quotes(token::escape));
 const auto quoted = symbol(token::begin_value)[open_quote] >>
-                    *(escaped | (any_code_point - in_quotes(token::end_value)))[extend_value] >>
+                    *(escape_pair | (any_code_point - in_quotes(token::end_value)))[extend_value] >>
                     ((in_quotes(token::end_value) >> selectors) | bad_byte | x3::eps[reject_quote]);
 
 const auto item = symbol(token::value)[add_value] | symbol(token::finish)[add_finish] |
@@ -192,12 +193,12 @@ explanation explain(parse_problem problem, const alphabet& symbols, std::string_
                 as_value};
 }
 
-void reading::fail(parse_problem problem, const char* place) const
+void reading::fail(parse_problem problem, std::string_view place) const
 {
     constexpr std::size_t bytes_before = 60;
     constexpr std::size_t width_after = 30;
 
-    const auto offset = static_cast<std::size_t>(place - text.data());
+    const auto offset = static_cast<std::size_t>(place.data() - text.data());
     std::size_t first = offset - std::min(offset, bytes_before);
     while (first < offset && first_code_point(text.substr(first)).size == 0)
         ++first;

@@ -19,7 +19,7 @@ using namespace marbles;
 constexpr std::int64_t most_columns = 200;
 constexpr std::int64_t columns_before_difference = 20;
 constexpr std::size_t most_marks = 16;
-constexpr std::size_t widest_value = 24;
+constexpr std::size_t widest_label = 24;
 
 // In pixels.
 constexpr int left_margin = 96;
@@ -58,7 +58,7 @@ int text_width(std::string_view text)
 
 int mark_width(const mark& each)
 {
-    return each.is == token::value ? std::max(marble_size, text_width(clipped(each.value, widest_value)) + 14) : 16;
+    return each.is == token::value ? std::max(marble_size, text_width(clipped(each.value, widest_label)) + 14) : 16;
 }
 
 /// The marks of one row in one column.
@@ -191,7 +191,7 @@ private:
         if (each.is == token::value) {
             box(left, y - marble_size / 2, width, marble_size, marble_size / 2,
                 std::string("fill=\"") + colour_of(each.value) + "\" stroke=\"" + ink + '"');
-            text(x, y + 5, clipped(each.value, widest_value), ink);
+            text(x, y + 5, clipped(each.value, widest_label), ink);
         } else if (each.is == token::finish) {
             path(x, y - 13, "v26", ink, 3);
         } else if (each.is == token::error) {

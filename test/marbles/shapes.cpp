@@ -58,7 +58,8 @@ struct countdown
 asio::awaitable<void> echo(lockstep::diagram_bytes socket)
 {
     for (std::array<char, 8> data{};;) {
-        const auto [code, size] = co_await socket.async_read_some(asio::buffer(data), as_tuple(asio::use_awaitable));
+        const auto [code, size] =
+            co_await socket.async_read_some(asio::buffer(data), asio::as_tuple(asio::use_awaitable));
         if (code == asio::error::eof)
             co_return;
         if (code)
