@@ -57,7 +57,13 @@ std::string read_some(Socket& socket, std::size_t most = 100, int flags = 0)
 }
 
 template <class Socket>
-error_code write_all(Socket& socket, std::string_view bytes)
+void write_all(Socket& socket, std::string_view bytes)
+{
+    asio::write(socket, asio::buffer(bytes));
+}
+
+template <class Socket>
+error_code try_write(Socket& socket, std::string_view bytes)
 {
     error_code error;
     asio::write(socket, asio::buffer(bytes), error);

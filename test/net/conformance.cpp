@@ -220,7 +220,7 @@ ON_BOTH(a_socket_that_does_not_block_says_so)
     link.acceptor.non_blocking(true);
 
     BOOST_TEST(read_some(link.client) == said(errors::would_block));
-    BOOST_TEST(said(write_all(link.client, std::string(30'000'000, 'x'))) == said(errors::would_block));
+    BOOST_TEST(said(try_write(link.client, pattern(16'000'000))) == said(errors::would_block));
     BOOST_TEST(throws<std::exception>([&] { link.acceptor.accept(); }, {said(errors::would_block)}));
 }
 
@@ -233,9 +233,9 @@ ON_BOTH(a_half_closed_connection_still_carries_the_reply)
 
     BOOST_TEST(read_some(link.server) == "request");
     BOOST_TEST(read_some(link.server) == said(errors::eof));
-    BOOST_TEST(!write_all(link.server, "reply"));
+    BOOST_TEST(!try_write(link.server, "reply"));
     BOOST_TEST(read_some(link.client) == "reply");
-    BOOST_TEST(said(write_all(link.client, "more")) == said(errors::broken_pipe));
+    BOOST_TEST(said(try_write(link.client, "more")) == said(errors::broken_pipe));
 }
 
 ON_BOTH(a_close_still_delivers_what_was_waiting_to_be_sent)
@@ -263,7 +263,7 @@ ON_BOTH(a_close_with_unread_data_resets)
 
     BOOST_TEST(read_some(link.client) == said(errors::connection_reset));
     BOOST_TEST(read_some(link.client) == said(errors::eof));
-    BOOST_TEST(said(write_all(link.client, "x")) == said(errors::broken_pipe));
+    BOOST_TEST(said(try_write(link.client, "x")) == said(errors::broken_pipe));
 }
 
 ON_BOTH(a_close_with_no_linger_resets_a_waiting_read)
@@ -286,9 +286,9 @@ ON_BOTH(the_second_write_to_a_closed_peer_is_a_broken_pipe)
     link.server.close();
     link.client.wait(tcp::socket::wait_read);
 
-    BOOST_TEST(!write_all(link.client, "first"));
+    BOOST_TEST(!try_write(link.client, "first"));
     await_hang_up(link.client);
-    BOOST_TEST(said(write_all(link.client, "second")) == said(errors::broken_pipe));
+    BOOST_TEST(said(try_write(link.client, "second")) == said(errors::broken_pipe));
 }
 
 ON_BOTH(closing_a_listener_resets_what_it_has_not_accepted)
@@ -464,7 +464,7 @@ ON_BOTH(a_pair_of_unix_sockets_has_back_pressure_and_no_grace_after_close)
     BOOST_TEST((received == sent));
 
     other.close();
-    BOOST_TEST(said(write_all(one, "x")) == said(errors::broken_pipe));
+    BOOST_TEST(said(try_write(one, "x")) == said(errors::broken_pipe));
     BOOST_TEST(read_some(one) == said(errors::eof));
 }
 

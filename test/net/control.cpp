@@ -518,9 +518,9 @@ BOOST_AUTO_TEST_CASE(the_nth_call_fails_with_the_chosen_error)
     ctx.run_ready();
     BOOST_TEST(!result.done);
 
-    BOOST_TEST(!write_all(link.client, "1"));
-    BOOST_TEST(said(write_all(link.client, "2")) == said(errors::no_buffer_space));
-    BOOST_TEST(!write_all(link.client, "3"));
+    BOOST_TEST(!try_write(link.client, "1"));
+    BOOST_TEST(said(try_write(link.client, "2")) == said(errors::no_buffer_space));
+    BOOST_TEST(!try_write(link.client, "3"));
     ctx.run();
     BOOST_TEST(said(result.error) == said(errors::timed_out));
     BOOST_TEST(read_some(link.server) == "13");

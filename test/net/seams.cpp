@@ -46,7 +46,7 @@ BOOST_AUTO_TEST_CASE(a_call_that_would_block_for_ever_fails_and_is_reported)
     BOOST_TEST(read_some(link.client) == deadlock);
     BOOST_TEST(throws<deadlock_error>(verify, {"synchronous read on tcp 127.0.0.1:49152 -> 127.0.0.1:8080"}));
 
-    BOOST_TEST(said(write_all(link.client, std::string(10'000'000, 'x'))) == deadlock);
+    BOOST_TEST(said(try_write(link.client, pattern(3'000'000))) == deadlock);
     BOOST_TEST(throws<deadlock_error>(verify, {"synchronous write"}));
 
     BOOST_TEST(throws<std::exception>([&] { link.acceptor.accept(); }, {deadlock}));
@@ -160,7 +160,7 @@ BOOST_AUTO_TEST_CASE(another_thread_may_close_a_socket_and_do_nothing_else)
     connection link(ctx);
     const auto verify = [&] { ctx.verify(); };
 
-    std::thread([&] { BOOST_TEST(write_all(link.client, "x").failed()); }).join();
+    std::thread([&] { BOOST_TEST(try_write(link.client, "x").failed()); }).join();
     BOOST_TEST(throws<usage_error>(verify, {"send()", "second thread"}));
 
     std::thread([&] { BOOST_CHECK_THROW(tcp::socket(ctx, tcp::v4()), std::exception); }).join();
@@ -337,7 +337,7 @@ BOOST_AUTO_TEST_CASE(the_fault_sweep_fails_each_operation_in_turn)
     const auto test = [&](test_context& ctx) {
         try {
             connection link(ctx);
-            const error_code written = write_all(link.client, "x");
+            const error_code written = try_write(link.client, "x");
             seen.insert("write: " + said(written) + ", read: " + read_some(link.server));
         } catch (const boost::system::system_error& failure) {
             seen.insert(said(failure.code()));
