@@ -17,7 +17,8 @@ enum class decision_kind : std::uint8_t
     split = 4,   ///< A stream's read or write takes all that it can (0), or only that many bytes.
     cancel = 5,  ///< The sweep goes on (0), or cancels the operation here (1).
     destroy = 6, ///< The sweep goes on (0), or stops and destroys the context here (1).
-    fault = 7    ///< The sweep goes on (0), or fails this socket call (1).
+    fault = 7,   ///< The sweep goes on (0), or fails this socket call (1).
+    chance = 8   ///< The seed of a link's jitter, loss, duplication and reordering.
 };
 
 /// Names a chain of handlers, each caused by the one before. Chains are numbered as they begin.

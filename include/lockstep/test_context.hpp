@@ -94,7 +94,11 @@ public:
     template <std::invocable Function>
     auto block_on(Function function)
     {
-        return block_on(call(std::move(function)));
+        if constexpr (requires { block_on(function()); })
+            return block_on(call(std::move(function)));
+        else
+            static_assert(sizeof(Function*) == 0,
+                          "block_on needs an asio::awaitable<T>, or a function that returns one");
     }
 
     /// As in `io_context`, but an idle context jumps to its next deadline. With none, they throw `deadlock_error`.

@@ -11,6 +11,8 @@ namespace {
 
 using when_idle = drive_request::when_idle;
 
+constexpr std::uint64_t timers_between_looks = 1 << 17;
+
 class running_handler
 {
 public:
@@ -65,7 +67,9 @@ std::size_t driver::drive(drive_request& request)
 {
     session.throw_reported();
     moves_ = timers_fired_ = 0;
-    last_move_ = now();
+    const nanoseconds began = last_move_ = now();
+    session.sleeps = 0;
+    speak_up_at_ = {};
 
     std::size_t count = 0;
     const auto body = [&] {
@@ -79,8 +83,15 @@ std::size_t driver::drive(drive_request& request)
         }
     };
     scheduler.enter(std::cref(body));
-    if (count == 0)
-        note_empty_poll(false);
+    if (count != 0) {
+        idle_drives_ = 0;
+        return count;
+    }
+    note_empty_poll(false);
+    if (++idle_drives_ > std::max<std::uint64_t>(session.options().timer_budget, 1'000'000) && now() != began) {
+        idle_drives_ = 0;
+        throw_idling();
+    }
     return count;
 }
 
@@ -88,6 +99,7 @@ bool driver::prepare_handler(long microseconds)
 {
     check_thread("run() or poll()");
     session.throw_reported();
+    session.sleeps = 0;
 
     // A bounded run comes in slices of a second, and Asio itself decides when it is over.
     drive_request request{.may_stall = true};
@@ -320,10 +332,13 @@ void driver::note_empty_poll(bool timed)
         return;
     moves_ += std::exchange(last_move_, time) != time ? 1U : 0U;
     timers_fired_ += timer ? 1U : 0U;
-    if (std::max(moves_, timers_fired_) > session.options().timer_budget) [[unlikely]] {
+    const std::uint64_t spent = std::max(moves_, timers_fired_);
+    if (spent > session.options().timer_budget) [[unlikely]] {
         moves_ = timers_fired_ = 0;
         throw_endless();
     }
+    if (spent % timers_between_looks == 0) [[unlikely]]
+        look_at_real_time(spent);
 }
 
 void driver::timer_armed()

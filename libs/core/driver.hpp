@@ -78,6 +78,7 @@ public:
     [[nodiscard]] std::string with_pending(std::string_view problem, std::string_view remedy);
     void add_work_source(std::shared_ptr<work_source> source);
     void verify();
+    [[nodiscard]] std::vector<std::string> unseen_exceptions();
 
     os::session session;
     ready_queue ready;
@@ -141,6 +142,8 @@ private:
     [[noreturn]] void throw_spinning();
     [[noreturn]] void throw_polling();
     [[noreturn]] void throw_endless();
+    [[noreturn]] void throw_idling();
+    void look_at_real_time(std::uint64_t timers_spent);
 
     std::vector<operation*> polled_;
     std::atomic<bool> armed_from_outside_{false};
@@ -153,6 +156,8 @@ private:
     nanoseconds last_move_{};
     std::uint64_t moves_ = 0;
     std::uint64_t timers_fired_ = 0;
+    std::uint64_t idle_drives_ = 0;
+    nanoseconds speak_up_at_{}; // real time; zero until a call has run long
 
     std::mutex sources_mutex_;
     std::vector<std::shared_ptr<work_source>> sources_;

@@ -15,8 +15,10 @@ inline void check_manual(driver& engine, std::string_view verb)
     if (engine.scheduler.entered())
         throw usage_error(std::string(verb) +
                           " was called from inside a handler or a coroutine, where the context is "
-                          "already being driven.\nCall it from the test's body, or co_await a timer "
-                          "or lockstep::yield() here.");
+                          "already being driven.\nCall it from a plain test body. Here, co_await " +
+                          (verb.find("wait_idle") != std::string_view::npos
+                               ? "async_wait_idle()."
+                               : "lockstep::sleep_for(), settle() or yield()."));
 }
 
 /// Keeps the context going for one manual verb, so that the user never has to call `restart()`.

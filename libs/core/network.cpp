@@ -41,8 +41,9 @@ os::socket_table& table_of(test_context& context)
 void check_thread(const test_context& context, std::string_view verb)
 {
     if (test_context::current() != &context)
-        throw usage_error(std::string(verb) + " was called from a second thread, but the network belongs to the thread "
-                                              "of its test_context.\nPost the call to the context.");
+        throw usage_error(std::string(verb) +
+                          " was called from a second thread, or after its test_context had ended.\nPost the call to "
+                          "the context, and keep no host or link beyond it.");
 }
 
 std::string checked_name(std::string_view verb, std::string_view name)

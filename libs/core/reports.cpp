@@ -8,6 +8,7 @@
 
 #include <sys/stat.h>
 
+#include <cstdio>
 #include <ostream>
 #include <sstream>
 
@@ -111,7 +112,9 @@ pending_work driver::pending()
     const std::vector<descriptor_wait> waits = reactor.waits();
     work.descriptors = waits.size();
     list(work.lines, waits, "waiting operation", [&](const descriptor_wait& wait) {
-        return std::string(wait.action) + " on " + describe_descriptor(wait.descriptor);
+        const std::string where = describe_descriptor(wait.descriptor);
+        const bool accepts = wait.action == "read" && where.find("(listening)") != std::string::npos;
+        return std::string(accepts ? "accept" : wait.action) + " on " + where;
     });
 
     // A coroutine holds several units of work, so their number says little.
@@ -149,11 +152,25 @@ void driver::verify()
     std::string text = "the test ended at " + format_duration(now()) + " and left this behind\n";
     for (const std::string& line : lines)
         text += "  " + line + '\n';
-    throw error(text + "Call wait_idle() before the test ends, or cancel_all() and then wait_idle().");
+    throw error(text + "Call wait_idle() before the test ends, or cancel_all() and then wait_idle(). In a coroutine, "
+                       "co_await async_wait_idle().");
+}
+
+std::vector<std::string> driver::unseen_exceptions()
+{
+    std::vector<std::string> lines;
+    for (const auto& source : copy_work_sources())
+        source->describe_unseen(lines);
+    return lines;
 }
 
 void driver::throw_deadlock()
 {
+    if (handler_depth != 0)
+        throw deadlock_error(with_pending(
+            "deadlock at " + format_duration(now()) + ": a handler or a coroutine is itself waiting for the context",
+            "run() cannot end inside the work that it waits for. In a coroutine, co_await lockstep::settle() or "
+            "lockstep::sleep_for() in its place."));
     throw deadlock_error(with_pending(
         "deadlock at " + format_duration(now()) + ": nothing is ready and no timer can fire, but work is outstanding",
         "If this is a server that should keep waiting, use advance() or block_on() in place of run().\n"
@@ -182,6 +199,27 @@ void driver::throw_polling()
         "livelock at " + format_duration(now()) + ": a loop keeps polling the context, and nothing is ready",
         "poll(), step() and run_ready() never move the clock. Use run_one() or advance_until(); if another "
         "thread is to answer, keep a clock_hold."));
+}
+
+void driver::throw_idling()
+{
+    throw livelock_error(with_pending(
+        "still running at " + format_duration(now()) + ": a loop keeps advancing the clock, and no handler runs",
+        "Use advance_until(), which has a limit, or raise context_options::timer_budget."));
+}
+
+// Unoptimised coroutines can take a minute to use the budget up, and that would look like a hang.
+void driver::look_at_real_time(std::uint64_t timers_spent)
+{
+    if (speak_up_at_ == nanoseconds::zero())
+        speak_up_at_ = os::real_now() + std::chrono::seconds(3);
+    if (os::real_now() < speak_up_at_)
+        return;
+    speak_up_at_ = never;
+    const std::string notice = with_pending(
+        "lockstep: still running at " + format_duration(now()) + ", after " + counted(timers_spent, "timer"),
+        "This call gives up after " + counted(session.options().timer_budget, "timer") + ".\n");
+    std::fputs(notice.c_str(), stderr);
 }
 
 void driver::throw_endless()

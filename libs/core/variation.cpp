@@ -11,6 +11,7 @@ namespace {
 // These keep a decision cheap and a search finite. Any order can still be reached one pick at a time.
 constexpr std::size_t most_candidates = 64;
 constexpr int most_delayed_laps = 64;
+constexpr std::size_t link_seeds = std::size_t{1} << 20;
 
 // Real threads are fair in the end. Without that, a handler that spins until another has run would be a livelock.
 constexpr int most_times_passed_over = 1000;
@@ -304,6 +305,14 @@ bool variation::fail(std::string_view call, int descriptor)
     note([&] { return "the sweep fails " + std::string(call) + " on " + owner_.describe_descriptor(descriptor); });
     sweeps_ = {};
     return true;
+}
+
+std::uint64_t variation::reseed()
+{
+    const std::size_t seed = choose(decision_kind::chance, link_seeds);
+    if (seed != 0)
+        note([&] { return "a link draws its jitter and loss from seed " + std::to_string(seed); });
+    return seed;
 }
 
 std::string variation::describe(const ready_entry& entry)

@@ -32,6 +32,7 @@ public:
 
     std::size_t split(std::string_view call, int descriptor, std::size_t available) override;
     bool fail(std::string_view call, int descriptor) override;
+    std::uint64_t reseed() override;
 
     [[nodiscard]] bool sweeps_cancel() const noexcept { return sweeps_.cancel; }
 

@@ -101,6 +101,10 @@ public:
         if (report_ && options_.sweep.cancel && share_.count == 1 && !could_cancel_)
             throw usage_error("the cancellation sweep found nothing to cancel.\nRun the operation with block_on(), or "
                               "bind ctx.sweep_slot() to it.");
+        if (report_ && options_.sweep.fault && share_.count == 1 && !could_fault_)
+            throw usage_error(
+                "the fault sweep found no socket call to fail.\nDrive the context until the test has used "
+                "a simulated socket, or leave that sweep out.");
         return std::move(report_);
     }
 
@@ -151,6 +155,7 @@ private:
         const run_result& run = runner_.run(policy, options_.check_determinism ? run_mode::compare : run_mode::search);
         const bool departed = !run.taken.choices.empty();
         could_cancel_ = could_cancel_ || run.offered[static_cast<std::size_t>(decision_kind::cancel)] != 0;
+        could_fault_ = could_fault_ || run.offered[static_cast<std::size_t>(decision_kind::fault)] != 0;
         if (options_.check_determinism)
             repeat(run);
         if (report_ && run.failed())
@@ -190,6 +195,7 @@ private:
     explore_report report_;
     std::size_t sweep_runs_ = 0;
     bool could_cancel_ = false;
+    bool could_fault_ = false;
 };
 
 } // namespace

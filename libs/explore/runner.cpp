@@ -6,6 +6,7 @@
 #include <lockstep/detail/assertion_watch.hpp>
 
 #include <boost/asio/error.hpp>
+#include <boost/asio/multiple_exceptions.hpp>
 #include <boost/container/static_vector.hpp>
 #include <boost/core/demangle.hpp>
 #include <boost/system/system_error.hpp>
@@ -20,6 +21,7 @@ constexpr std::size_t most_steps_shown = 100'000;
 // FNV-1a, a word at a time. Replay strings store it, folded to 16 bits.
 constexpr std::uint32_t hash_start = 2'166'136'261;
 constexpr std::uint32_t hash_factor = 16'777'619;
+constexpr std::size_t hash_spacing = 8;
 
 auto& assertion_watches() noexcept
 {
@@ -36,6 +38,14 @@ bool run_watched(std::span<const assertion_watch> watches, const std::function<v
     bool failed = false;
     const auto rest = [&] { failed = run_watched(watches.subspan(1), run, quiet); };
     return watches.front()(std::cref(rest), quiet) || failed;
+}
+
+/// For a run in which no handler ran. With some waiting, it has passed without testing anything.
+void check_nothing_waits(const test_context& context)
+{
+    if (const pending_work work = context.pending(); work.handlers != 0)
+        throw usage_error("the test started work, but ended before any handler had run.\nDrive the context with run(), "
+                          "advance() or block_on(), or make the test a coroutine.");
 }
 
 } // namespace
@@ -73,6 +83,7 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode)
     result_.taken.choices.clear();
     result_.taken.fit = 0;
     result_.offered = {};
+    unwound_ = false;
 
     // A context that cannot be made is misuse of explore, and no failure of the test.
     std::exception_ptr misuse;
@@ -89,7 +100,10 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode)
     if (misuse)
         std::rethrow_exception(misuse);
 
-    if (asserted) {
+    if (took(decision_kind::destroy) && !unwound_) {
+        // A catch-all, such as BOOST_CHECK_NO_THROW, has taken the sweep's own exception for a failure.
+        result_.failure = run_failure::none;
+    } else if (asserted) {
         result_.failure = run_failure::assertion;
         result_.message = "an assertion failed; the test framework has reported it";
         result_.exception_type = nullptr;
@@ -114,7 +128,10 @@ void runner::run_in_context(run_mode mode)
     try {
         test_(context);
         context.verify();
-    } catch (const sweep_stop&) { // NOLINT(bugprone-empty-catch): surviving the unwinding is the test
+        if (engine.varied->steps() == 0)
+            check_nothing_waits(context);
+    } catch (const sweep_stop&) {
+        unwound_ = true; // surviving that is the test
     } catch (...) {
         note_exception();
     }
@@ -136,6 +153,13 @@ void runner::note_exception() noexcept
     } catch (const livelock_error& thrown) {
         result_.failure = run_failure::livelock;
         result_.message = thrown.what();
+    } catch (const boost::asio::multiple_exceptions& thrown) {
+        // Both sides of `||` or `&&` have thrown, as they do when cancelled. Asio keeps only the first exception.
+        try {
+            std::rethrow_exception(thrown.first_exception());
+        } catch (...) {
+            note_exception();
+        }
     } catch (const boost::system::system_error& thrown) {
         if (thrown.code() == boost::asio::error::operation_aborted && took(decision_kind::cancel))
             result_.failure = run_failure::none; // the right answer to the sweep
@@ -156,7 +180,7 @@ bool runner::took(decision_kind kind) const noexcept
 std::size_t runner::choose(const decision& offered)
 {
     const auto kind = static_cast<std::size_t>(offered.kind);
-    offers_hash_ = (offers_hash_ ^ static_cast<std::uint32_t>(offered.options * decision_kinds + kind)) * hash_factor;
+    offers_hash_ = (offers_hash_ ^ static_cast<std::uint32_t>(offered.options * hash_spacing + kind)) * hash_factor;
     const std::uint64_t ordinal = result_.offered[kind]++;
 
     const std::size_t option = policy_->choose(offered);

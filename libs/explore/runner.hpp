@@ -72,6 +72,7 @@ private:
     std::uint32_t offers_hash_ = 0;
     run_result result_;
     crash_guard guard_{result_.taken};
+    bool unwound_ = false;
 };
 
 } // namespace lockstep::detail

@@ -9,7 +9,7 @@
 
 namespace lockstep::detail {
 
-inline constexpr std::size_t decision_kinds = 8;
+inline constexpr std::size_t decision_kinds = 9;
 
 /// A decision that did not take option 0.
 struct choice

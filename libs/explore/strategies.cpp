@@ -77,6 +77,8 @@ bool sampling_policy::begin_run(std::uint64_t run)
 
 std::size_t sampling_policy::choose(const decision& offered)
 {
+    if (offered.kind == decision_kind::chance)
+        return random_ || pct_ ? sweep_random_.below(offered.options) : 0;
     if (offered.kind >= decision_kind::cancel)
         return sweep_odds_ != 0 && sweep_random_.one_in(sweep_odds_) ? 1 : 0;
     return random_ ? random_->choose(offered) : pct_ ? pct_->choose(offered) : 0;

@@ -333,7 +333,7 @@ diagram_result detail::run_diagram(test_context* context, const diagram_list& in
     if (context == nullptr)
         context = &own.emplace(marbles::options_for(*source), build);
 
-    const driver& engine = context_access::driver_of(*context);
+    driver& engine = context_access::driver_of(*context);
     engine.check_thread("validate()");
     if (engine.scheduler.entered())
         throw usage_error("validate() was called from inside a handler or a coroutine, but it has to drive the context "
@@ -342,7 +342,13 @@ diagram_result detail::run_diagram(test_context* context, const diagram_list& in
     for (diagram_event& event : source->expected.events)
         event.time = event.tick * source->tick;
 
-    return marbles::player(std::make_shared<marbles::run>(*context, source, options), std::move(stream), !own).play();
+    diagram_result result =
+        marbles::player(std::make_shared<marbles::run>(*context, source, options), std::move(stream), !own).play();
+    // No fixture can ask a context of our own.
+    if (const auto unseen = own && result ? engine.unseen_exceptions() : std::vector<std::string>(); !unseen.empty())
+        throw error("the stream matched its diagram, but a task that it spawned failed\n  " + unseen.front() +
+                    "\nIf that is meant to happen, take the exception with get().");
+    return result;
 }
 
 std::size_t diagram::input_count() const noexcept

@@ -10,14 +10,16 @@ struct path::generator : std::mt19937_64
     using std::mt19937_64::mt19937_64;
 };
 
-path::path(const machine& from, const machine& to, std::uint64_t seed) noexcept : from_(from), to_(to), seed_(seed) {}
+path::path(const machine& from, const machine& to, const seed_source& seed) noexcept : from_(from), to_(to), seed_(seed)
+{}
 
 path::~path() = default;
 
 std::uint64_t path::draw()
 {
     if (!generator_) {
-        std::seed_seq seeds{seed_, seed_ >> 32, std::uint64_t{from_.index}, std::uint64_t{to_.index}};
+        const std::uint64_t seed = seed_();
+        std::seed_seq seeds{seed, seed >> 32, std::uint64_t{from_.index}, std::uint64_t{to_.index}};
         generator_ = std::make_unique<generator>(seeds);
     }
     return (*generator_)();

@@ -4,11 +4,14 @@
 
 namespace lockstep::net {
 
+/// Asked once by each path, when it first needs chance.
+using seed_source = std::function<std::uint64_t()>;
+
 /// One direction of the link between two hosts, or a host's loopback.
 class path
 {
 public:
-    path(const machine& from, const machine& to, std::uint64_t seed) noexcept;
+    path(const machine& from, const machine& to, const seed_source& seed) noexcept;
     ~path();
 
     /// Nothing gets through, and what is sent is lost.
@@ -45,7 +48,7 @@ private:
 
     const machine& from_;
     const machine& to_;
-    std::uint64_t seed_;
+    const seed_source& seed_;
     std::unique_ptr<generator> generator_;
     nanoseconds busy_until_{};
 };

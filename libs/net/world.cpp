@@ -39,7 +39,7 @@ std::string describe_kind(int family, int type, int protocol)
 
 } // namespace
 
-world::world(std::uint64_t seed) : seed_(seed)
+world::world(seed_source seed) : seed_(std::move(seed))
 {
     // Other hosts need an address to answer to. These two are reserved for documentation.
     add_host("localhost", {*ip_address::parse("192.0.2.254"), *ip_address::parse("2001:db8::fffe")});

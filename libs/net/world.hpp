@@ -27,7 +27,7 @@ struct recording
 class world
 {
 public:
-    explicit world(std::uint64_t seed);
+    explicit world(seed_source seed);
     world(const world&) = delete;
     world& operator=(const world&) = delete;
     ~world();
@@ -80,7 +80,7 @@ public:
     linked_list<tcp_connection> connections;
 
 private:
-    std::uint64_t seed_;
+    seed_source seed_;
     std::vector<std::unique_ptr<machine>> hosts_;
     std::map<ip_address, machine*> owners_;
     std::map<std::pair<std::size_t, std::size_t>, path> paths_;

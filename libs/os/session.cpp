@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdio>
+#include <cstdlib>
 
 namespace lockstep::os {
 namespace {
@@ -127,7 +128,23 @@ bool session::sleep_until(nanoseconds time) noexcept
         return false;
     }
     clock_.move_to(time);
+    if (++sleeps == std::max<std::uint64_t>(options_.timer_budget, 1'000'000)) [[unlikely]]
+        report_endless_sleep();
     return true;
+}
+
+// Nothing can be thrown out of such a loop. If another thread may yet end it, a word must do.
+void session::report_endless_sleep() noexcept
+{
+    std::fprintf(stderr,
+                 "lockstep: the test's thread has slept or timed out %s times in a row, so a loop seems to be waiting "
+                 "for work that nothing runs.\nNo handler runs during sleep_for() or future::wait_for(). Use "
+                 "advance_until(), or raise context_options::timer_budget.\n",
+                 std::to_string(sleeps).c_str());
+    if (has_other_threads())
+        return;
+    abandon();
+    std::abort();
 }
 
 void session::report(std::exception_ptr error) noexcept

@@ -67,6 +67,9 @@ public:
     /// Whether the fault sweep fails this call, which would otherwise make progress.
     virtual bool fail(std::string_view call, int descriptor) = 0;
 
+    /// What to add to the seed of a link that is about to draw its first jitter or loss.
+    virtual std::uint64_t reseed() = 0;
+
 protected:
     ~socket_variation() = default;
 };
@@ -133,6 +136,9 @@ public:
     /// Null until the network is first used.
     std::unique_ptr<socket_layer> sockets;
 
+    /// Blocking sleeps, and timed waits that ran out, since the context was last driven.
+    std::uint64_t sleeps = 0;
+
     /// Real time spent in timed waits that ended early, all for the same virtual deadline.
     struct
     {
@@ -142,6 +148,7 @@ public:
 
 private:
     void raise_alarm();
+    void report_endless_sleep() noexcept;
 
     context_options options_;
     virtual_clock clock_;

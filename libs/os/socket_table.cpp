@@ -20,7 +20,9 @@ socket_table::socket_table(session& owner)
       first_descriptor_(owner.descriptor(descriptor_index::first_socket)),
       last_descriptor_(owner.descriptor({}) + (descriptors_per_session - 1)),
       most_fruitless_calls_(std::max<std::uint64_t>(owner.options().handler_budget, 1'000'000)),
-      world_(owner.options().seed.value_or(0))
+      world_([&owner] {
+          return owner.options().seed.value_or(0) + (owner.variation != nullptr ? owner.variation->reseed() : 0);
+      })
 {}
 
 socket_table& socket_table::of(session& owner)

@@ -275,6 +275,12 @@ void recorder::describe_leftovers(std::vector<std::string>& lines)
     describe_failures(lines);
 }
 
+void recorder::describe_unseen(std::vector<std::string>& lines)
+{
+    const std::lock_guard lock(mutex);
+    describe_failures(lines);
+}
+
 bool recorder::spent() const
 {
     const std::lock_guard lock(mutex);

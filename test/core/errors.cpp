@@ -32,6 +32,26 @@ BOOST_AUTO_TEST_CASE(a_forgotten_work_guard_is_a_deadlock)
     BOOST_TEST(ctx.elapsed() == 1h);
 }
 
+BOOST_AUTO_TEST_CASE(run_inside_a_coroutine_is_told_apart_from_a_waiting_server)
+{
+    test_context ctx({.deadlock_grace = 0s});
+    const auto body = [&]() -> asio::awaitable<void> {
+        ctx.run();
+        co_return;
+    };
+    BOOST_TEST(throws<deadlock_error>([&] { ctx.block_on(body); }, {"itself waiting", "settle()"}));
+}
+
+BOOST_AUTO_TEST_CASE(a_loop_that_advances_an_idle_context_for_ever_is_a_livelock)
+{
+    test_context ctx({.timer_budget = 1});
+    const auto loop = [&] {
+        while (ctx.elapsed() < 1h)
+            ctx.advance(1ms);
+    };
+    BOOST_TEST(throws<livelock_error>(loop, {"keeps advancing", "advance_until()"}));
+}
+
 BOOST_AUTO_TEST_CASE(the_handler_budget_is_for_one_instant)
 {
     test_context ctx({.handler_budget = 100});

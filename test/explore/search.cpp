@@ -2,6 +2,8 @@
 
 #include "explore/common.hpp"
 
+#include <boost/asio/experimental/awaitable_operators.hpp>
+
 #include <malloc.h>
 
 namespace {
@@ -183,6 +185,34 @@ BOOST_AUTO_TEST_CASE(the_destruction_sweep_ends_the_test_at_each_step)
     };
     LOCKSTEP_CHECK(explore(test, {.runs = 1, .sweep = {.destroy = true}}));
     BOOST_TEST(reached == (std::set{0, 1, 2, 3}));
+}
+
+BOOST_AUTO_TEST_CASE(a_fault_sweep_with_nothing_to_fail_is_refused)
+{
+    BOOST_TEST(
+        throws<lockstep::usage_error>([] { orders_tried({.runs = 2, .sweep = {.fault = true}}); }, {"no socket call"}));
+}
+
+BOOST_AUTO_TEST_CASE(cancelling_both_sides_of_an_operator_is_no_failure)
+{
+    const auto test = [](test_context&) -> asio::awaitable<void> {
+        using namespace asio::experimental::awaitable_operators;
+        co_await (lockstep::sleep_for(1s) || lockstep::sleep_for(2s));
+        co_await (lockstep::sleep_for(1s) && lockstep::sleep_for(2s));
+    };
+    LOCKSTEP_CHECK(explore(test, {.runs = 50, .sweep = {.cancel = true}}));
+}
+
+BOOST_AUTO_TEST_CASE(a_catch_all_does_not_turn_the_destruction_sweep_into_a_failure)
+{
+    const auto test = [](test_context& ctx) { BOOST_CHECK_NO_THROW(ctx.block_on(lockstep::sleep_for(1s))); };
+    LOCKSTEP_CHECK(explore(test, {.runs = 1, .sweep = {.destroy = true}}));
+}
+
+BOOST_AUTO_TEST_CASE(a_test_that_never_drives_its_context_fails)
+{
+    const explore_report report = explore([](test_context& ctx) { post(ctx, [] {}); });
+    BOOST_TEST(mentions(report.message, {"before any handler had run"}));
 }
 
 BOOST_AUTO_TEST_CASE(the_check_mode_names_the_first_step_that_differs)

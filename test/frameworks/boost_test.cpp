@@ -7,6 +7,9 @@
 
 #include <lockstep/boost_test.hpp>
 
+#include <boost/asio/post.hpp>
+#include <boost/asio/use_future.hpp>
+
 BOOST_TEST_DECORATOR(*boost::unit_test::timeout(60))
 LOCKSTEP_TEST_CASE(takes_a_virtual_hour)
 {
@@ -44,6 +47,14 @@ BOOST_FIXTURE_TEST_CASE(leaves_a_task_running, lockstep::fixture)
 BOOST_AUTO_TEST_CASE(crashes)
 {
     LOCKSTEP_CHECK(lockstep::explore(crash_on_some_schedules));
+}
+
+BOOST_AUTO_TEST_CASE(polls_a_future_for_ever)
+{
+    lockstep::test_context ctx({.timer_budget = 1});
+    const auto never_run = boost::asio::post(ctx, boost::asio::use_future);
+    while (never_run.wait_for(1ms) != std::future_status::ready && ctx.elapsed() < 1h) {
+    }
 }
 
 BOOST_FIXTURE_TEST_CASE(follows_a_crash, lockstep::fixture)

@@ -60,6 +60,10 @@ says 'crashed'
 
 # Only Boost.Test goes on after a crash. What the crashed run leaks is not the next case's fault.
 if [[ $framework == boost* ]]; then
+    run polls_a_future_for_ever
+    fails
+    says 'slept or timed out 1000000 times in a row'
+
     run crashes,follows_a_crash
     says '1 failure is detected'
     says 'Leaving test case "follows_a_crash"'

@@ -186,6 +186,17 @@ BOOST_AUTO_TEST_CASE(exploration_shifts_no_tick)
     }
 }
 
+BOOST_AUTO_TEST_CASE(an_exception_in_a_recorded_task_is_not_lost)
+{
+    const maker spawns_a_failure = [](diagram& d) {
+        lockstep::recording_spawner(d.executor())
+            .spawn(lockstep::with_timeout(lockstep::sleep_for(1h), 1ms), {.name = "pump"});
+        return d.input(0);
+    };
+    BOOST_TEST(throws<lockstep::error>([&] { static_cast<void>(validate({"a--|"}, spawns_a_failure, "a--|")); },
+                                       {"\"pump\"", "failed"}));
+}
+
 BOOST_AUTO_TEST_CASE(exploration_finds_a_stream_that_depends_on_the_order_of_its_inputs)
 {
     const auto body = [](lockstep::test_context& ctx) {

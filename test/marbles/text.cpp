@@ -100,9 +100,10 @@ BOOST_AUTO_TEST_CASE(each_symbol_takes_one_tick_and_spaces_none)
 
 BOOST_AUTO_TEST_CASE(a_value_is_one_character_as_a_reader_sees_it)
 {
-    BOOST_TEST(events_in("e\u0301\u0302❤️👍🏽👩‍👩‍👧🇩🇪🇫🇷1️⃣\u1112\u1161\u11ABx") ==
-               "e\u0301\u0302@0 ❤️@1 👍🏽@2 👩‍👩‍👧@3 🇩🇪@4 🇫🇷@5 1️⃣@6 \u1112\u1161\u11AB@7 "
-               "x@8");
+    BOOST_TEST(
+        events_in("e\u0301\u0302❤️👍🏽👩‍👩‍👧🇩🇪🇫🇷1️⃣\u1112\u1161\u11ABx") ==
+        "e\u0301\u0302@0 ❤️@1 👍🏽@2 👩‍👩‍👧@3 🇩🇪@4 🇫🇷@5 1️⃣@6 \u1112\u1161\u11AB@7 "
+        "x@8");
     BOOST_TEST(events_in("a\u200D-b") == "a\u200D@0 b@2");
 }
 

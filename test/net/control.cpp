@@ -587,9 +587,9 @@ BOOST_AUTO_TEST_CASE(a_deadlock_names_the_waiting_sockets)
     net.partition(app, db);
 
     BOOST_TEST(ctx.pending().descriptors == 2U);
-    BOOST_TEST(throws<lockstep::deadlock_error>(
-        [&] { ctx.run(); },
-        {"read on tcp 10.0.0.1:49152 -> 10.0.0.2:5432: the link is partitioned", "tcp 10.0.0.2:5432 (listening)"}));
+    BOOST_TEST(throws<lockstep::deadlock_error>([&] { ctx.run(); },
+                                                {"read on tcp 10.0.0.1:49152 -> 10.0.0.2:5432: the link is partitioned",
+                                                 "accept on tcp 10.0.0.2:5432 (listening)"}));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -331,6 +331,24 @@ BOOST_AUTO_TEST_CASE(no_schedule_breaks_what_linux_promises)
     LOCKSTEP_CHECK(lockstep::explore(test, {.runs = 200, .threads = lockstep::threads::many}));
 }
 
+BOOST_AUTO_TEST_CASE(exploration_varies_which_datagrams_are_lost_and_replays_it)
+{
+    const auto test = [](test_context& ctx) {
+        auto& net = ctx.network();
+        net.link(net.local_host(), net.local_host()).loss(0.05);
+        asio::ip::udp::socket socket(ctx, {asio::ip::address_v4::loopback(), 53});
+        socket.send_to(asio::buffer("x"), socket.local_endpoint());
+        if (socket.available() == 0)
+            throw std::runtime_error("it was lost");
+    };
+
+    const auto report = lockstep::explore(test);
+
+    BOOST_TEST(report.message == "it was lost");
+    BOOST_TEST(report.runs > 1U);
+    BOOST_TEST(lockstep::explore(test, {.replay = report.replay}).message == "it was lost");
+}
+
 BOOST_AUTO_TEST_CASE(the_fault_sweep_fails_each_operation_in_turn)
 {
     std::set<std::string> seen;

@@ -32,6 +32,9 @@ public:
     /// Adds a line for each thing that should fail a test which has ended.
     virtual void describe_leftovers(std::vector<std::string>& lines) = 0;
 
+    /// The same, but only for exceptions that nobody has seen.
+    virtual void describe_unseen(std::vector<std::string>& /*lines*/) {}
+
     /// True once it has nothing to say and never will; the context then drops it.
     [[nodiscard]] virtual bool spent() const = 0;
 };

@@ -163,7 +163,8 @@ public:
         const std::lock_guard lock(mutex);
         on_end(*task.as_task(), end);
         task.running = false;
-        refresh(task, (task.parks == 0 ? --task.units : task.units.load()) != 0);
+        const auto units = task.parks == 0 ? --task.units : task.units.load();
+        refresh(task, units != 0);
     }
 
     void cancel(group_member& task)
