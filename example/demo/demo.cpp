@@ -7,7 +7,6 @@
 
 #include <cstdio>
 
-namespace asio = boost::asio;
 using namespace std::chrono_literals;
 
 namespace {

@@ -120,7 +120,7 @@ crash_guard::~crash_guard()
         ::sigaltstack(&none, nullptr);
 
     const std::lock_guard lock(guards_mutex);
-    if (guards > 0 && --guards == 0)
+    if (guards > 0 && guards.fetch_sub(1) == 1)
         restore_actions();
 }
 

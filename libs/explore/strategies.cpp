@@ -7,8 +7,10 @@ namespace lockstep::detail {
 
 scripted_policy::scripted_policy(const std::vector<choice>& choices)
 {
-    for (auto each = choices.rbegin(); each != choices.rend(); ++each)
-        scripts_[static_cast<std::size_t>(each->kind)].left.push_back(*each);
+    for (const choice& each : choices)
+        scripts_[static_cast<std::size_t>(each.kind)].left.push_back(each);
+    for (script& each : scripts_)
+        std::ranges::reverse(each.left);
 }
 
 std::size_t scripted_policy::choose(const decision& offered)

@@ -7,6 +7,7 @@
 
 #include <poll.h>
 #include <sys/eventfd.h>
+#include <sys/single_threaded.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -71,6 +72,9 @@ void poller::ring() const noexcept
 
 bool has_other_threads() noexcept
 {
+    if (__libc_single_threaded != 0)
+        return false;
+
     // The directory has a link for each thread, and two of its own.
     struct stat tasks{};
     return ::stat("/proc/self/task", &tasks) != 0 || tasks.st_nlink != 3;

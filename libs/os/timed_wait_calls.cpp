@@ -31,7 +31,8 @@ int wait_until(clockid_t id, const timespec* deadline, Call call)
 
     int result = 0;
     wait_for_outside(*here, time, could_be_woken, [&](nanoseconds length) {
-        const timespec real_deadline = to_timespec(real_now(id) + length);
+        // The kernel lets a deadline of "now" slip by its timer slack, 50 microseconds.
+        const timespec real_deadline = length != nanoseconds::zero() ? to_timespec(real_now(id) + length) : timespec{};
         result = call(&real_deadline);
         return result == ETIMEDOUT;
     });

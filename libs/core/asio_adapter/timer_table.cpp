@@ -214,8 +214,8 @@ struct timer_table::state
     {
         if (heap.size() < 3)
             return;
-        __builtin_prefetch(&(heap[1].neighbour->place.*data_next));
-        __builtin_prefetch(&(heap[2].neighbour->place.*data_next));
+        __builtin_prefetch(heap[1].neighbour);
+        __builtin_prefetch(heap[2].neighbour);
         __builtin_prefetch(heap[0].neighbour->armed());
     }
 
