@@ -127,8 +127,10 @@ bool session::sleep_until(nanoseconds time) noexcept
                            "Give it a finite time, or wait asynchronously.")));
         return false;
     }
+    // One timer.wait() ends with up to a thousand sleeps of a nanosecond.
+    const bool counts = time - clock_.now() >= std::chrono::microseconds(1);
     clock_.move_to(time);
-    if (++sleeps == std::max<std::uint64_t>(options_.timer_budget, 1'000'000)) [[unlikely]]
+    if (counts && ++sleeps == std::max<std::uint64_t>(options_.timer_budget, 1'000'000)) [[unlikely]]
         report_endless_sleep();
     return true;
 }
