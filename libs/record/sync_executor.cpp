@@ -277,7 +277,8 @@ void block(call& mine)
 {
     const real_time real;
     const auto limit = steady_clock::now() + std::min<nanoseconds>(mine.target.start_limit, std::chrono::years(10));
-    std::optional<steady_clock::time_point> believed_at;
+    bool suspected = false; // a cycle, which is believed once it has lasted until `give_up_at`
+    auto give_up_at = limit;
 
     board& calls = the_board();
     std::unique_lock lock(calls.mutex);
@@ -295,20 +296,21 @@ void block(call& mine)
         const auto now = steady_clock::now();
         std::vector<const call*> path{&mine};
         const bool certain = close_cycle(calls, path, grip::whole);
-        if (!certain && !close_cycle(calls, path, grip::one_thread))
-            believed_at.reset();
-        else if (certain || !believed_at)
-            believed_at = certain ? now : std::min(limit, now + time_for_other_threads);
+        const bool was_suspected = std::exchange(suspected, certain || close_cycle(calls, path, grip::one_thread));
+        if (!suspected)
+            give_up_at = limit;
+        else if (certain || !was_suspected)
+            give_up_at = certain ? now : std::min(limit, now + time_for_other_threads);
 
-        if (now >= believed_at.value_or(limit)) {
+        if (now >= give_up_at) {
             mine.at = stage::withdrawn;
-            if (believed_at)
+            if (suspected)
                 throw_cycle(path);
             throw timeout_error("work sent to " + mine.target.name + " through a sync_executor had not begun after " +
                                 format_duration(mine.target.start_limit) +
                                 " of real time.\nSee that its context is being run, or raise the start limit.");
         }
-        calls.changed.wait_until(lock, believed_at.value_or(limit));
+        calls.changed.wait_until(lock, give_up_at);
     }
 }
 
