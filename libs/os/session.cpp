@@ -20,6 +20,7 @@ struct alignas(64) session_slot
     std::atomic<bool> mixed_clocks{false};
 };
 
+constexpr std::uint64_t sleeps_between_looks = 1'000'000;
 constexpr int slot_count = first_virtual_descriptor / descriptors_per_session;
 constinit std::array<session_slot, slot_count> slots{};
 constinit std::atomic<int> slots_ever_used{0};
@@ -130,7 +131,7 @@ bool session::sleep_until(nanoseconds time) noexcept
     // One timer.wait() ends with up to a thousand sleeps of a nanosecond.
     const bool counts = time - clock_.now() >= std::chrono::microseconds(1);
     clock_.move_to(time);
-    if (counts && ++sleeps == std::max<std::uint64_t>(options_.timer_budget, 1'000'000)) [[unlikely]]
+    if (counts && ++sleeps % sleeps_between_looks == 0) [[unlikely]]
         report_endless_sleep();
     return true;
 }
@@ -138,12 +139,15 @@ bool session::sleep_until(nanoseconds time) noexcept
 // Nothing can be thrown out of such a loop. If another thread may yet end it, a word must do.
 void session::report_endless_sleep() noexcept
 {
+    const bool gives_up = sleeps >= options_.timer_budget && !has_other_threads();
+    if (!gives_up && sleeps != sleeps_between_looks)
+        return;
     std::fprintf(stderr,
                  "lockstep: the test's thread has slept or timed out %s times in a row, so a loop seems to be waiting "
                  "for work that nothing runs.\nNo handler runs during sleep_for() or future::wait_for(). Use "
                  "advance_until(), or raise context_options::timer_budget.\n",
                  std::to_string(sleeps).c_str());
-    if (has_other_threads())
+    if (!gives_up)
         return;
     abandon();
     std::abort();
