@@ -49,12 +49,6 @@ public:
         *last_++ = entry;
     }
 
-    void insert(std::size_t index, ready_entry entry)
-    {
-        push(entry);
-        std::rotate(first_ + index, last_ - 1, last_);
-    }
-
     ready_entry pop() noexcept { return *first_++; }
 
     void move_to_front(std::size_t index) noexcept { std::rotate(first_, first_ + index, first_ + index + 1); }

@@ -1,12 +1,11 @@
 #include "core/asio_adapter/host_contexts.hpp"
 
-#include "core/asio_adapter/private_access.hpp"
+#include "core/asio_adapter/shared_members.hpp"
 #include "core/driver.hpp"
 
 #include <lockstep/error.hpp>
 
 #include <boost/asio/detail/reactive_socket_service.hpp>
-#include <boost/asio/detail/service_registry.hpp>
 #include <boost/asio/generic/datagram_protocol.hpp>
 #include <boost/asio/generic/stream_protocol.hpp>
 #include <boost/asio/io_context.hpp>
@@ -26,11 +25,7 @@ using asio::detail::epoll_reactor;
 using asio::detail::scheduler;
 using service = execution_context::service;
 
-LOCKSTEP_EXPOSE(registry_of, execution_context::service_registry_);
-LOCKSTEP_EXPOSE(first_service, asio::detail::service_registry::first_service_);
-LOCKSTEP_EXPOSE(next_service, service::next_);
 LOCKSTEP_EXPOSE(shut_down_service, service::shutdown);
-LOCKSTEP_EXPOSE(epoll_descriptor, epoll_reactor::epoll_fd_);
 
 template <class... Protocols>
 void make_socket_services(execution_context& context)

@@ -1,6 +1,6 @@
 #include "core/asio_adapter/reactor_port.hpp"
 
-#include "core/asio_adapter/private_access.hpp"
+#include "core/asio_adapter/shared_members.hpp"
 #include "os/session.hpp"
 
 #include <lockstep/error.hpp>
@@ -15,7 +15,6 @@ using asio::detail::epoll_reactor;
 using descriptor_state = epoll_reactor::descriptor_state;
 using reactor_lock = asio::detail::conditionally_enabled_mutex::scoped_lock;
 
-LOCKSTEP_EXPOSE(epoll_descriptor, epoll_reactor::epoll_fd_);
 LOCKSTEP_EXPOSE(timer_descriptor, epoll_reactor::timer_fd_);
 LOCKSTEP_EXPOSE(registered, epoll_reactor::registered_descriptors_);
 LOCKSTEP_EXPOSE(registered_mutex, epoll_reactor::registered_descriptors_mutex_);

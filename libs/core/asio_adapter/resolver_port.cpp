@@ -1,12 +1,11 @@
 #include "core/asio_adapter/resolver_port.hpp"
 
 #include "core/asio_adapter/host_contexts.hpp"
-#include "core/asio_adapter/private_access.hpp"
+#include "core/asio_adapter/shared_members.hpp"
 #include "os/socket_table.hpp"
 
 #include <boost/asio/detail/resolver_service_base.hpp>
 #include <boost/asio/detail/scheduler_thread_info.hpp>
-#include <boost/asio/detail/service_registry.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/post.hpp>
 #include <boost/asio/steady_timer.hpp>
@@ -34,19 +33,6 @@ using thread_owner = asio::detail::resolver_service_base;
 LOCKSTEP_EXPOSE(work_scheduler, thread_owner::work_scheduler_);
 LOCKSTEP_EXPOSE(start_mutex, thread_owner::mutex_);
 LOCKSTEP_EXPOSE(native_mutex, asio::detail::mutex::mutex_);
-LOCKSTEP_EXPOSE(registry_of, execution_context::service_registry_);
-LOCKSTEP_EXPOSE(registry_mutex, service_registry::mutex_);
-LOCKSTEP_EXPOSE(first_service, service_registry::first_service_);
-LOCKSTEP_EXPOSE(next_service, service::next_);
-LOCKSTEP_EXPOSE(queue_mutex, scheduler::mutex_);
-LOCKSTEP_EXPOSE(posted_queue, scheduler::op_queue_);
-LOCKSTEP_EXPOSE(installed_task, scheduler::task_);
-LOCKSTEP_EXPOSE(task_interrupted, scheduler::task_interrupted_);
-
-struct thread_access : asio::detail::thread_context
-{
-    using thread_context::thread_call_stack;
-};
 
 template <class Holder>
 scheduler& held_scheduler(Holder& holder) noexcept

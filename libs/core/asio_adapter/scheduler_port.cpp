@@ -1,10 +1,9 @@
 #include "core/asio_adapter/scheduler_port.hpp"
 
 #include "core/asio_adapter/brief_lock.hpp"
-#include "core/asio_adapter/private_access.hpp"
+#include "core/asio_adapter/shared_members.hpp"
 
 #include <boost/asio/detail/scheduler_thread_info.hpp>
-#include <boost/asio/detail/service_registry.hpp>
 
 #include <array>
 #include <string_view>
@@ -20,25 +19,12 @@ using asio::detail::service_registry;
 using service = asio::execution_context::service;
 using thread_info = asio::detail::scheduler_thread_info;
 
-LOCKSTEP_EXPOSE(queue_mutex, scheduler::mutex_);
-LOCKSTEP_EXPOSE(posted_queue, scheduler::op_queue_);
-LOCKSTEP_EXPOSE(installed_task, scheduler::task_);
 LOCKSTEP_EXPOSE(task_marker, scheduler::task_operation_);
-LOCKSTEP_EXPOSE(task_interrupted, scheduler::task_interrupted_);
 LOCKSTEP_EXPOSE(work_count, scheduler::outstanding_work_);
 LOCKSTEP_EXPOSE(is_stopped, scheduler::stopped_);
 LOCKSTEP_EXPOSE(completion_function, asio_operation::func_);
 LOCKSTEP_EXPOSE(task_result, asio_operation::task_result_);
-LOCKSTEP_EXPOSE(registry_of, asio::execution_context::service_registry_);
-LOCKSTEP_EXPOSE(registry_mutex, service_registry::mutex_);
-LOCKSTEP_EXPOSE(first_service, service_registry::first_service_);
-LOCKSTEP_EXPOSE(next_service, service::next_);
 LOCKSTEP_EXPOSE(spare_blocks, asio::detail::thread_info_base::reusable_memory_);
-
-struct thread_access : asio::detail::thread_context
-{
-    using thread_context::thread_call_stack;
-};
 
 /// Asio keeps freed handlers and coroutine frames for reuse, where AddressSanitizer cannot see a late use of them.
 [[gnu::noinline]] void free_spare_blocks(asio::detail::thread_info_base& thread)

@@ -1,0 +1,28 @@
+#pragma once
+
+// The private members that more than one part of the adapter uses.
+
+#include "core/asio_adapter/private_access.hpp"
+
+#include <boost/asio/detail/service_registry.hpp>
+
+namespace lockstep::detail {
+namespace {
+
+LOCKSTEP_EXPOSE(queue_mutex, asio::detail::scheduler::mutex_);
+LOCKSTEP_EXPOSE(posted_queue, asio::detail::scheduler::op_queue_);
+LOCKSTEP_EXPOSE(installed_task, asio::detail::scheduler::task_);
+LOCKSTEP_EXPOSE(task_interrupted, asio::detail::scheduler::task_interrupted_);
+LOCKSTEP_EXPOSE(epoll_descriptor, asio::detail::epoll_reactor::epoll_fd_);
+LOCKSTEP_EXPOSE(registry_of, asio::execution_context::service_registry_);
+LOCKSTEP_EXPOSE(registry_mutex, asio::detail::service_registry::mutex_);
+LOCKSTEP_EXPOSE(first_service, asio::detail::service_registry::first_service_);
+LOCKSTEP_EXPOSE(next_service, asio::execution_context::service::next_);
+
+struct thread_access : asio::detail::thread_context
+{
+    using thread_context::thread_call_stack;
+};
+
+} // namespace
+} // namespace lockstep::detail
