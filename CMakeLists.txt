@@ -4,6 +4,7 @@ project(lockstep VERSION 0.1.0 DESCRIPTION "Deterministic, instant tests for Boo
 option(LOCKSTEP_BUILD_TESTS "Build lockstep's tests" ${PROJECT_IS_TOP_LEVEL})
 option(LOCKSTEP_BUILD_EXAMPLES "Build lockstep's examples" ${PROJECT_IS_TOP_LEVEL})
 option(LOCKSTEP_BUILD_BENCHMARKS "Build lockstep's benchmarks (needs Google Benchmark)" OFF)
+option(LOCKSTEP_UNITY_BUILD "Compile each part of the library as one file" ON)
 option(LOCKSTEP_INSTALL "Generate lockstep's install rules" ${PROJECT_IS_TOP_LEVEL})
 
 if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux")
@@ -39,7 +40,14 @@ target_include_directories(lockstep PRIVATE libs)
 target_compile_options(lockstep PRIVATE $<$<NOT:$<CONFIG:Debug>>:-fno-semantic-interposition>) # lets PIC code inline
 target_link_libraries(lockstep PUBLIC lockstep_spawner ${CMAKE_DL_LIBS})
 
-foreach(part net os core record marbles explore)
+# lockstep_add_sources(<batch> <source>...). Nearly all of a file's cost is its headers, so a batch is compiled as one file.
+set_target_properties(lockstep PROPERTIES UNITY_BUILD ${LOCKSTEP_UNITY_BUILD} UNITY_BUILD_MODE GROUP)
+function(lockstep_add_sources batch)
+    target_sources(lockstep PRIVATE ${ARGN})
+    set_source_files_properties(${ARGN} TARGET_DIRECTORY lockstep PROPERTIES UNITY_GROUP ${batch})
+endfunction()
+
+foreach(part net sim os core record marbles explore)
     add_subdirectory(libs/${part})
 endforeach()
 

@@ -65,6 +65,7 @@ configure() {
 }
 
 export CCACHE_SLOPPINESS=pch_defines,time_macros,include_file_mtime,include_file_ctime # to cache with precompiled headers
+export CCACHE_BASEDIR=$PWD CCACHE_NOHASHDIR=1 # so that checkouts share the cache
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
 tools=(g++ cmake ninja-build ccache boost boost-test boost-context)
 for_tests=(libssl-dev libgtest-dev catch2)

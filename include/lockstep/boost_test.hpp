@@ -2,12 +2,12 @@
 
 // The adapter for Boost.Test. For its header-only form, include <boost/test/included/unit_test.hpp> first.
 
-#include <lockstep/detail/fixture_base.hpp>
+#include <lockstep/detail/frameworks/fixture_base.hpp>
 #include <lockstep/lockstep.hpp>
 
 #include <boost/test/unit_test.hpp>
 
-#include <lockstep/detail/boost_test_watch.hpp>
+#include <lockstep/detail/frameworks/boost_test_watch.hpp>
 
 namespace lockstep {
 inline namespace for_boost_test {

@@ -2,8 +2,8 @@
 
 // The adapter for Catch2, version 2.
 
-#include <lockstep/detail/catch2_watch.hpp>
-#include <lockstep/detail/fixture_base.hpp>
+#include <lockstep/detail/frameworks/catch2_watch.hpp>
+#include <lockstep/detail/frameworks/fixture_base.hpp>
 #include <lockstep/lockstep.hpp>
 
 #include <catch2/catch.hpp>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
 
 #include <cstdint>
 #include <memory>
@@ -24,7 +24,7 @@ public:
 
     /// `reason` appears in reports. The limit is `context_options::real_time_limit` unless one is given.
     explicit clock_hold(test_context& context, std::string_view reason = {});
-    clock_hold(test_context& context, detail::any_duration real_limit, std::string_view reason = {});
+    clock_hold(test_context& context, any_duration real_limit, std::string_view reason = {});
 
     clock_hold(clock_hold&& other) noexcept = default;
     clock_hold& operator=(clock_hold&& other) noexcept;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/input_port.hpp>
+#include <lockstep/detail/marbles/input_port.hpp>
 #include <lockstep/diagram_output.hpp>
 
 #include <boost/asio/error.hpp>

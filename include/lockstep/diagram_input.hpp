@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/input_pumps.hpp>
+#include <lockstep/detail/marbles/input_pumps.hpp>
 #include <lockstep/diagram_bytes.hpp>
 
 #include <boost/asio/deferred.hpp>

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <lockstep/detail/initiation.hpp>
-#include <lockstep/detail/output_port.hpp>
+#include <lockstep/detail/marbles/initiation.hpp>
+#include <lockstep/detail/marbles/output_port.hpp>
 
 #include <boost/asio/append.hpp>
 #include <boost/asio/async_result.hpp>

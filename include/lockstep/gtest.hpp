@@ -2,8 +2,8 @@
 
 // The adapter for GoogleTest.
 
-#include <lockstep/detail/assertion_watch.hpp>
-#include <lockstep/detail/fixture_base.hpp>
+#include <lockstep/detail/frameworks/assertion_watch.hpp>
+#include <lockstep/detail/frameworks/fixture_base.hpp>
 #include <lockstep/lockstep.hpp>
 
 #include <gtest/gtest-spi.h>

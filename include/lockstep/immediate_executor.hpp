@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/relay.hpp>
+#include <lockstep/detail/record/relay.hpp>
 #include <lockstep/test_context.hpp>
 
 namespace lockstep {

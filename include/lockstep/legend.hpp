@@ -1,7 +1,7 @@
 #pragma once
 
-#include <lockstep/detail/legend_value.hpp>
-#include <lockstep/detail/value_text.hpp>
+#include <lockstep/detail/marbles/legend_value.hpp>
+#include <lockstep/detail/marbles/value_text.hpp>
 
 #include <cstdint>
 #include <memory>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
 #include <lockstep/host.hpp>
 #include <lockstep/network_link.hpp>
 #include <lockstep/test_context.hpp>
@@ -46,7 +46,7 @@ public:
     void set_name(std::string_view name, std::initializer_list<std::string_view> addresses);
 
     /// How long a lookup takes, unless it is of `localhost` or a number. At first, no time.
-    void lookup_time(detail::any_duration length);
+    void lookup_time(any_duration length);
 
     /// The link between two hosts, or a host's loopback if they are the same.
     network_link link(const host& one, const host& other);

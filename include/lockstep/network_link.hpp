@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
 
 #include <chrono>
 #include <cstdint>
@@ -21,10 +21,10 @@ class network_link
 {
 public:
     /// The time from one end to the other. A round trip takes twice as long.
-    network_link latency(detail::any_duration one_way) const;
+    network_link latency(any_duration one_way) const;
 
     /// Adds up to `most` to each packet's latency. Datagrams may overtake each other; a stream stays in order.
-    network_link jitter(detail::any_duration most) const;
+    network_link jitter(any_duration most) const;
 
     /// Shared by all traffic in one direction. 0 lifts the limit.
     network_link bandwidth(std::uint64_t bytes_per_second) const;
@@ -34,7 +34,7 @@ public:
     network_link duplication(double probability) const;
 
     /// The chance that a datagram is kept back for `delay`, so that later ones overtake it.
-    network_link reordering(double probability, detail::any_duration delay = std::chrono::milliseconds(10)) const;
+    network_link reordering(double probability, any_duration delay = std::chrono::milliseconds(10)) const;
 
 private:
     friend class network;

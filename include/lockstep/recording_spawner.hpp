@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
 #include <lockstep/recording_options.hpp>
 #include <lockstep/spawn_record.hpp>
 #include <lockstep/spawner.hpp>
@@ -50,12 +50,12 @@ public:
     ///
     /// Rethrows a task's exception that nobody has seen, or throws `task_errors` if there are several. Throws
     /// `timeout_error` at the limit, `deadlock_error` if nothing more can happen, and `usage_error` inside a handler.
-    void wait_idle(detail::any_duration limit) const;
+    void wait_idle(any_duration limit) const;
 
     /// The same as an operation with the signature `void(exception_ptr)`. A task of this recorder that awaits it does
     /// not wait for itself. Every type of cancellation ends it, with `operation_aborted`.
     template <boost::asio::completion_token_for<void(std::exception_ptr)> Token>
-    auto async_wait_idle(detail::any_duration limit, Token&& token) const
+    auto async_wait_idle(any_duration limit, Token&& token) const
     {
         return boost::asio::async_initiate<Token, void(std::exception_ptr)>(
             [](auto handler, const recording_spawner& self, std::chrono::nanoseconds length) {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include <lockstep/detail/completion.hpp>
-#include <lockstep/detail/destination.hpp>
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/record/completion.hpp>
+#include <lockstep/detail/record/destination.hpp>
 #include <lockstep/handler_record.hpp>
 #include <lockstep/recording_options.hpp>
 
@@ -53,11 +53,11 @@ public:
     [[nodiscard]] bool idle() const noexcept;
 
     /// Returns when `idle()`. Limits and errors are those of `recording_spawner::wait_idle`.
-    void wait_idle(detail::any_duration limit) const;
+    void wait_idle(any_duration limit) const;
 
     /// The same as an operation with the signature `void(exception_ptr)`. It can be cancelled.
     template <boost::asio::completion_token_for<void(std::exception_ptr)> Token>
-    auto async_wait_idle(detail::any_duration limit, Token&& token) const
+    auto async_wait_idle(any_duration limit, Token&& token) const
     {
         return boost::asio::async_initiate<Token, void(std::exception_ptr)>(
             [](auto handler, const recording_strand& self, std::chrono::nanoseconds length) {

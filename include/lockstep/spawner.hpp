@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include <lockstep/detail/launch.hpp>
+#include <lockstep/detail/record/launch.hpp>
 #include <lockstep/spawn_options.hpp>
 #include <lockstep/task.hpp>
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <lockstep/detail/destination.hpp>
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/record/destination.hpp>
 
 #include <string_view>
 
@@ -19,7 +19,7 @@ public:
     /// Takes an executor, or a context. `name` is for errors; a `recording_strand` has its own.
     template <detail::executor_source_for<sync_executor> Source>
     explicit sync_executor(Source&& target, // NOLINT(bugprone-forwarding-reference-overload): copies are ruled out
-                           std::string_view name = {}, detail::any_duration start_limit = std::chrono::seconds(10))
+                           std::string_view name = {}, any_duration start_limit = std::chrono::seconds(10))
         : relay_executor(make_relay(detail::placement::of(target, "sync_executor"), name, start_limit.value))
     {}
 

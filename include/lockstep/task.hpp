@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/task_core.hpp>
+#include <lockstep/detail/record/task_core.hpp>
 
 #include <boost/asio/async_result.hpp>
 #include <boost/asio/awaitable.hpp>

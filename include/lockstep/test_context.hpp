@@ -2,8 +2,8 @@
 
 #include <lockstep/clock_hold.hpp>
 #include <lockstep/context_options.hpp>
-#include <lockstep/detail/asio_build.hpp>
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/asio_build.hpp>
+#include <lockstep/detail/core/duration.hpp>
 #include <lockstep/error.hpp>
 #include <lockstep/pending.hpp>
 
@@ -61,20 +61,20 @@ public:
 
     /// Visits each deadline up to and including now + `length`, and returns the number of handlers.
     /// Throws `usage_error` if `length` is negative or goes past the end of the time line.
-    std::size_t advance(detail::any_duration length);
+    std::size_t advance(any_duration length);
 
     /// Runs what is ready, goes to the next deadline and runs what is due there. Returns false if there is no deadline.
     bool advance_to_next();
 
     /// Runs until `condition`, tested after each handler, holds. Throws `timeout_error` after `limit` of virtual time.
     template <std::predicate Condition>
-    void advance_until(Condition&& condition, detail::any_duration limit)
+    void advance_until(Condition&& condition, any_duration limit)
     {
         wait_for_condition(std::ref(condition), limit.value);
     }
 
     /// Moves the clock and runs nothing, as a slow handler would.
-    void stall(detail::any_duration length);
+    void stall(any_duration length);
 
     /// Drives the context until `operation` ends, and returns its result or rethrows. Throws `deadlock_error` if it
     /// cannot end.
@@ -117,8 +117,8 @@ public:
 #endif
 
     /// As in `io_context`, on virtual time.
-    std::size_t run_for(detail::any_duration length);
-    std::size_t run_one_for(detail::any_duration length);
+    std::size_t run_for(any_duration length);
+    std::size_t run_one_for(any_duration length);
 
     template <class Clock, class Duration>
     std::size_t run_until(const std::chrono::time_point<Clock, Duration>& time)
@@ -171,7 +171,7 @@ private:
 
     // In floating point, because time_point::max() - now() may overflow. A long double holds any int64 exactly.
     template <class Clock, class Duration>
-    static detail::any_duration time_until(const std::chrono::time_point<Clock, Duration>& time)
+    static any_duration time_until(const std::chrono::time_point<Clock, Duration>& time)
     {
         using wide = std::chrono::duration<long double, std::nano>;
         return wide(time.time_since_epoch()) - wide(Clock::now().time_since_epoch());

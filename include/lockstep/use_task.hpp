@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include <lockstep/detail/operation_task.hpp>
+#include <lockstep/detail/record/operation_task.hpp>
 #include <lockstep/task.hpp>
 
 #include <boost/mp11/algorithm.hpp>

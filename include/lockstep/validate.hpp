@@ -1,7 +1,7 @@
 #pragma once
 
-#include <lockstep/detail/asio_build.hpp>
-#include <lockstep/detail/stream_adapter.hpp>
+#include <lockstep/detail/core/asio_build.hpp>
+#include <lockstep/detail/marbles/stream_adapter.hpp>
 #include <lockstep/diagram.hpp>
 #include <lockstep/diagram_options.hpp>
 #include <lockstep/diagram_result.hpp>

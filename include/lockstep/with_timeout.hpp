@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
 
 #include <utility>
 
@@ -37,7 +37,7 @@ boost::asio::awaitable<T> value_within(boost::asio::awaitable<T> operation, std:
 /// Awaits `operation`. If it is still going after `limit`, cancels it, waits until it has unwound, and throws
 /// `timeout_error`. Any executor, with or without a strand. A cancellation of the caller is passed on.
 template <class T>
-[[nodiscard]] boost::asio::awaitable<T> with_timeout(boost::asio::awaitable<T> operation, detail::any_duration limit,
+[[nodiscard]] boost::asio::awaitable<T> with_timeout(boost::asio::awaitable<T> operation, any_duration limit,
                                                      const boost::source_location& where = BOOST_CURRENT_LOCATION)
 {
     if constexpr (std::is_void_v<T>)

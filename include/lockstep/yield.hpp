@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
 
 #include <utility>
 
@@ -16,6 +16,6 @@ namespace lockstep {
 [[nodiscard]] boost::asio::awaitable<void> settle();
 
 /// Waits on a `steady_timer`. Any executor.
-[[nodiscard]] boost::asio::awaitable<void> sleep_for(detail::any_duration length);
+[[nodiscard]] boost::asio::awaitable<void> sleep_for(any_duration length);
 
 } // namespace lockstep

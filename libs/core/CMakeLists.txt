@@ -1,4 +1,4 @@
-target_sources(lockstep PRIVATE
+lockstep_add_sources(core
     asio_adapter/host_contexts.cpp
     asio_adapter/reactor_port.cpp
     asio_adapter/resolver_port.cpp
@@ -7,9 +7,7 @@ target_sources(lockstep PRIVATE
     driver.cpp
     hold_registry.cpp
     network.cpp
-    random_policy.cpp
     reports.cpp
     test_context.cpp
-    trace.cpp
     variation.cpp
     yield.cpp)

@@ -53,9 +53,9 @@ void driver::close()
 
 void driver::check_thread(std::string_view verb) const
 {
-    if (os::this_thread.active == &session) [[likely]]
+    if (sim::this_thread.active == &session) [[likely]]
         return;
-    if (os::this_thread.live == &session)
+    if (sim::this_thread.live == &session)
         throw usage_error(std::string(verb) + " was called inside a real_time scope, where handlers would read the "
                                               "real clock.\nEnd the scope first; do not keep one across a co_await.");
     throw usage_error(std::string(verb) +
@@ -78,7 +78,7 @@ std::size_t driver::drive(drive_request& request)
             scheduler.run(begin_step());
             ++count;
             session.throw_reported();
-            if (os::this_thread.active != &session) [[unlikely]]
+            if (sim::this_thread.active != &session) [[unlikely]]
                 check_thread("The next handler");
         }
     };
@@ -120,7 +120,7 @@ bool driver::prepare_handler(long microseconds)
 
 void driver::run_prepared_handler()
 {
-    if (os::this_thread.active != &session) [[unlikely]] {
+    if (sim::this_thread.active != &session) [[unlikely]] {
         scheduler.add_quiet_work(); // Asio will count a handler as finished
         check_thread("run() or poll()");
     }
@@ -255,7 +255,7 @@ bool driver::wait(drive_request& request)
         return moves && request.inclusive;
     }
 
-    const bool outside = session.poller().in_use() || os::has_other_threads();
+    const bool outside = session.poller().in_use() || sim::has_other_threads();
     if (!wait_for_outside(outside ? session.options().deadlock_grace : nanoseconds::zero()) && !holds->any())
         throw_deadlock();
     return true;
@@ -343,7 +343,7 @@ void driver::note_empty_poll(bool timed)
 
 void driver::timer_armed()
 {
-    if (os::this_thread.live == &session) {
+    if (sim::this_thread.live == &session) {
         session.clock().reads = 0;
         scheduler.catch_up();
         timers.adopt(varied ? varied->chain_for_timer() : no_chain);

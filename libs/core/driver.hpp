@@ -5,9 +5,9 @@
 #include "core/asio_adapter/timer_table.hpp"
 #include "core/hold_registry.hpp"
 #include "core/ready_queue.hpp"
-#include "os/session.hpp"
+#include "sim/session.hpp"
 
-#include <lockstep/detail/context_hooks.hpp>
+#include <lockstep/detail/core/context_hooks.hpp>
 #include <lockstep/pending.hpp>
 #include <lockstep/trace.hpp>
 
@@ -49,7 +49,7 @@ struct drive_request
 };
 
 /// Runs a context's handlers in the order of a real `io_context`, and moves its clock when there are none.
-class driver final : scheduler_client, os::reactor_observer
+class driver final : scheduler_client, sim::reactor_observer
 {
 public:
     driver(boost::asio::io_context& context, const context_options& options);
@@ -80,7 +80,7 @@ public:
     void verify();
     [[nodiscard]] std::vector<std::string> unseen_exceptions();
 
-    os::session session;
+    sim::session session;
     ready_queue ready;
     reactor_port reactor;
     scheduler_port scheduler;

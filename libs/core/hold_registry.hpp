@@ -1,6 +1,6 @@
 #pragma once
 
-#include "os/poller.hpp"
+#include "sim/poller.hpp"
 
 #include <atomic>
 #include <chrono>
@@ -22,7 +22,7 @@ public:
         std::string reason;
     };
 
-    explicit hold_registry(os::poller& waiter) noexcept : waiter_(&waiter) {}
+    explicit hold_registry(sim::poller& waiter) noexcept : waiter_(&waiter) {}
 
     std::uint64_t add(hold entry);
     void remove(std::uint64_t id) noexcept;
@@ -40,7 +40,7 @@ public:
 
 private:
     mutable std::mutex mutex_;
-    os::poller* waiter_;
+    sim::poller* waiter_;
     std::map<std::uint64_t, hold> holds_;
     std::uint64_t last_id_ = 0;
     std::atomic<std::size_t> count_{0};

@@ -2,9 +2,9 @@
 
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/context_access.hpp"
-#include "os/socket_table.hpp"
+#include "sim/socket_table.hpp"
 
-#include <lockstep/detail/quote.hpp>
+#include <lockstep/detail/core/quote.hpp>
 
 #include <netinet/in.h>
 
@@ -33,9 +33,9 @@ using detail::quote;
 using net::ip_address;
 using std::chrono::nanoseconds;
 
-os::socket_table& table_of(test_context& context)
+sim::socket_table& table_of(test_context& context)
 {
-    return os::socket_table::of(detail::context_access::driver_of(context).session);
+    return sim::socket_table::of(detail::context_access::driver_of(context).session);
 }
 
 void check_thread(const test_context& context, std::string_view verb)
@@ -90,7 +90,7 @@ void check_free(const net::world& world, const std::vector<ip_address>& addresse
     }
 }
 
-nanoseconds checked_time(std::string_view verb, detail::any_duration length)
+nanoseconds checked_time(std::string_view verb, any_duration length)
 {
     if (length.value < nanoseconds::zero())
         throw usage_error(std::string(verb) + " was given " + detail::format_duration(length.value) +
@@ -157,7 +157,7 @@ host network::add(std::string_view name, std::span<const std::string_view> addre
     if (std::ranges::any_of(hosts_, [&](const host& each) { return each.name() == canonical; }))
         throw usage_error("add_host() was given " + quote(name) + ", which is already a host.\nChoose another name.");
     check_free(all, parsed);
-    if (hosts_.size() == os::socket_table::most_hosts)
+    if (hosts_.size() == sim::socket_table::most_hosts)
         throw usage_error("add_host() has reached the limit of " + std::to_string(hosts_.size()) + " hosts");
 
     detail::driver& driver = detail::context_access::driver_of(context_);
@@ -200,7 +200,7 @@ void network::set_name(std::string_view name, std::initializer_list<std::string_
     all.names.insert_or_assign(checked_name(verb, name), parse_all(verb, addresses));
 }
 
-void network::lookup_time(detail::any_duration length)
+void network::lookup_time(any_duration length)
 {
     world("lookup_time()").lookup_time = checked_time("lookup_time()", length);
 }
@@ -378,12 +378,12 @@ network_link network_link::set(const char* verb, Value net::path::* setting, Val
     return *this;
 }
 
-network_link network_link::latency(detail::any_duration one_way) const
+network_link network_link::latency(any_duration one_way) const
 {
     return set("latency()", &net::path::latency, checked_time("latency()", one_way));
 }
 
-network_link network_link::jitter(detail::any_duration most) const
+network_link network_link::jitter(any_duration most) const
 {
     return set("jitter()", &net::path::jitter, checked_time("jitter()", most));
 }
@@ -403,7 +403,7 @@ network_link network_link::duplication(double probability) const
     return set("duplication()", &net::path::duplication, checked_probability("duplication()", probability));
 }
 
-network_link network_link::reordering(double probability, detail::any_duration delay) const
+network_link network_link::reordering(double probability, any_duration delay) const
 {
     const nanoseconds length = checked_time("reordering()", delay);
     set("reordering()", &net::path::reordering, checked_probability("reordering()", probability));

@@ -2,8 +2,8 @@
 
 #include "core/driver.hpp"
 
-#include <lockstep/detail/duration.hpp>
-#include <lockstep/detail/quote.hpp>
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/core/quote.hpp>
 #include <lockstep/error.hpp>
 
 #include <sys/stat.h>
@@ -52,7 +52,7 @@ void driver::add_work_source(std::shared_ptr<work_source> source)
     {
         const std::lock_guard lock(sources_mutex_);
         sources_.push_back(std::move(source));
-        if (sources_.size() < sweep_sources_at_ || os::this_thread.live != &session)
+        if (sources_.size() < sweep_sources_at_ || sim::this_thread.live != &session)
             return;
         kept.swap(sources_);
     }
@@ -80,7 +80,7 @@ std::string driver::describe_descriptor(int descriptor)
 {
     if (descriptor < 0)
         return "(closed)";
-    if (os::is_virtual(descriptor))
+    if (sim::is_virtual(descriptor))
         return session.sockets->describe(descriptor);
     struct stat status{};
     ::fstat(descriptor, &status);
@@ -212,8 +212,8 @@ void driver::throw_idling()
 void driver::look_at_real_time(std::uint64_t timers_spent)
 {
     if (speak_up_at_ == nanoseconds::zero())
-        speak_up_at_ = os::real_now() + std::chrono::seconds(3);
-    if (os::real_now() < speak_up_at_)
+        speak_up_at_ = sim::real_now() + std::chrono::seconds(3);
+    if (sim::real_now() < speak_up_at_)
         return;
     speak_up_at_ = never;
     const std::string notice = with_pending(

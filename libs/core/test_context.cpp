@@ -3,7 +3,7 @@
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/context_access.hpp"
 #include "core/manual_verb.hpp"
-#include "core/random_policy.hpp"
+#include "sim/random_policy.hpp"
 
 #include <lockstep/step_clock.hpp>
 
@@ -40,10 +40,10 @@ int check_before_making(const context_options& options, const detail::asio_build
             "this test was compiled for " + describe(build) + ", but lockstep for " +
             describe(detail::this_asio_build) +
             ".\nBuild lockstep, the test and the code under test with the same Boost and the same macros.");
-    if (os::this_thread.live != nullptr)
+    if (sim::this_thread.live != nullptr)
         throw usage_error("this thread already has a live test_context, and a thread has only one clock.\nDestroy that "
                           "one first, or use it: a fixture and explore() each make their own.");
-    if (os::this_thread.real_time_scopes != 0)
+    if (sim::this_thread.real_time_scopes != 0)
         throw usage_error("a test_context cannot be made inside a real_time scope.\nEnd the scope first.");
 
     constexpr nanoseconds latest_start = std::chrono::years(280);
@@ -67,7 +67,7 @@ void check_not_negative(std::string_view verb, nanoseconds length)
 nanoseconds checked_target(const detail::driver& driver, std::string_view verb, nanoseconds length)
 {
     check_not_negative(verb, length);
-    const os::virtual_clock& clock = driver.session.clock();
+    const sim::virtual_clock& clock = driver.session.clock();
     if (clock.after(length) == detail::never)
         throw usage_error(
             std::string(verb) + " would overflow the clock: only " + format_duration(clock.horizon() - clock.now()) +
@@ -119,7 +119,7 @@ test_context::test_context(const context_options& options, detail::asio_build bu
 
 test_context::~test_context()
 {
-    if (os::this_thread.live != &driver_->session) {
+    if (sim::this_thread.live != &driver_->session) {
         std::fputs("lockstep: a test_context was destroyed on a second thread, which would leave the first one without "
                    "a clock.\nDestroy it on the thread that made it.\n",
                    stderr);
@@ -141,7 +141,7 @@ void test_context::tear_down() noexcept
 
 test_context* test_context::current() noexcept
 {
-    const os::session* live = os::this_thread.live;
+    const sim::session* live = sim::this_thread.live;
     return live != nullptr ? static_cast<test_context*>(static_cast<io_context*>(live->owner())) : nullptr;
 }
 
@@ -159,7 +159,7 @@ std::size_t test_context::run_ready()
     return driver_->drive(request);
 }
 
-std::size_t test_context::advance(detail::any_duration length)
+std::size_t test_context::advance(any_duration length)
 {
     const manual_verb verb(*this, *driver_, "advance()");
     drive_request request{.idle = length.value == nanoseconds::zero() ? when_idle::give_up : when_idle::jump,
@@ -193,7 +193,7 @@ void test_context::wait_for_condition(const std::function<bool()>& condition, na
                                               "Check what should have made it true, or raise the limit."));
 }
 
-void test_context::stall(detail::any_duration length)
+void test_context::stall(any_duration length)
 {
     check_manual(*driver_, "stall()");
     driver_->session.clock().move_to(checked_target(*driver_, "stall()", length.value));
@@ -242,12 +242,12 @@ test_context::count_type test_context::poll_one()
     return run_as_asio(*this, *driver_, {.most_handlers = 1}, [&] { return io_context::poll_one(); });
 }
 
-std::size_t test_context::run_for(detail::any_duration length)
+std::size_t test_context::run_for(any_duration length)
 {
     return run_bounded(length.value, std::numeric_limits<std::size_t>::max());
 }
 
-std::size_t test_context::run_one_for(detail::any_duration length)
+std::size_t test_context::run_one_for(any_duration length)
 {
     return run_bounded(length.value, 1);
 }
@@ -299,9 +299,9 @@ const context_options& test_context::options() const noexcept
 
 step_clock::time_point step_clock::now()
 {
-    const os::clock_face* face = os::this_thread.face;
-    if (face == nullptr && os::this_thread.live != nullptr)
-        face = &os::this_thread.live->clock().face();
+    const sim::clock_face* face = sim::this_thread.face;
+    if (face == nullptr && sim::this_thread.live != nullptr)
+        face = &sim::this_thread.live->clock().face();
     if (face == nullptr)
         throw usage_error("step_clock counts from the start of a test_context, and this thread has none.\nMake the "
                           "context first, and use step_timer on its thread.");
@@ -312,7 +312,7 @@ clock_hold::clock_hold(test_context& context, std::string_view reason)
     : clock_hold(context, context.options().real_time_limit, reason)
 {}
 
-clock_hold::clock_hold(test_context& context, detail::any_duration real_limit, std::string_view reason)
+clock_hold::clock_hold(test_context& context, any_duration real_limit, std::string_view reason)
     : registry_(detail::context_access::driver_of(context).holds)
 {
     check_not_negative("clock_hold", real_limit.value);
@@ -364,7 +364,7 @@ bool context_access::drive_until(test_context& context, std::string_view verb, c
 test_context* as_test_context(asio::execution_context& context) noexcept
 {
     // An io_context begins with its execution_context.
-    return static_cast<test_context*>(os::session::find_owner(&context) ? &context : owner_of_host_context(context));
+    return static_cast<test_context*>(sim::session::find_owner(&context) ? &context : owner_of_host_context(context));
 }
 
 void add_work_source(test_context& context, std::shared_ptr<work_source> source)

@@ -1,6 +1,6 @@
 #include "core/variation.hpp"
 
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
 #include <lockstep/error.hpp>
 
 #include <array>

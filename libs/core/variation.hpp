@@ -16,7 +16,7 @@ struct sweep_stop
 {};
 
 /// Offers a policy each decision at which a real `io_context` could have gone another way, and no other.
-class variation final : public os::socket_variation
+class variation final : public sim::socket_variation
 {
 public:
     variation(driver& owner, schedule_policy& policy, sweeps wanted);

@@ -36,7 +36,7 @@ asio::awaitable<void> settle()
         throw boost::system::system_error(aborted);
 }
 
-asio::awaitable<void> sleep_for(detail::any_duration length)
+asio::awaitable<void> sleep_for(any_duration length)
 {
     asio::steady_timer timer(co_await asio::this_coro::executor, length.value);
     co_await timer.async_wait(asio::use_awaitable);

@@ -1,4 +1,4 @@
-target_sources(lockstep PRIVATE
+lockstep_add_sources(explore
     crash_guard.cpp
     environment.cpp
     explore.cpp

@@ -1,7 +1,7 @@
 #include "explore/crash_guard.hpp"
 
 #include "explore/replay.hpp"
-#include "os/session.hpp"
+#include "sim/session.hpp"
 
 #include <dlfcn.h>
 #include <unistd.h>
@@ -55,7 +55,7 @@ void on_fatal_signal(int number, siginfo_t* info, void* /*machine*/)
     // A test framework may jump out of the run and go on to the next case.
     restore_actions();
     guards = 0;
-    os::session::abandon();
+    sim::session::abandon();
 
     // A fault happens again by itself, with its address, when we return.
     if (info->si_code <= 0 || number == SIGALRM || number == SIGTRAP)

@@ -1,6 +1,6 @@
 #include "explore/environment.hpp"
 
-#include <lockstep/detail/quote.hpp>
+#include <lockstep/detail/core/quote.hpp>
 #include <lockstep/error.hpp>
 
 #include <charconv>

@@ -5,8 +5,8 @@
 #include "explore/shrink.hpp"
 #include "explore/strategies.hpp"
 
-#include <lockstep/detail/duration.hpp>
-#include <lockstep/detail/quote.hpp>
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/core/quote.hpp>
 #include <lockstep/explore.hpp>
 
 #include <sstream>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "os/virtual_clock.hpp"
+#include "sim/virtual_clock.hpp"
 
 #include <unistd.h>
 
@@ -19,11 +19,11 @@ public:
 
     void update(std::size_t done, std::size_t planned)
     {
-        if (!on_terminal_ || os::real_now() < next_)
+        if (!on_terminal_ || sim::real_now() < next_)
             return;
         std::fprintf(stderr, "\rlockstep: %zu of %zu runs\033[K", done, planned);
         shown_ = true;
-        next_ = os::real_now() + std::chrono::milliseconds(200);
+        next_ = sim::real_now() + std::chrono::milliseconds(200);
     }
 
     void clear()
@@ -36,7 +36,7 @@ public:
 private:
     bool on_terminal_ = ::isatty(STDERR_FILENO) != 0;
     bool shown_ = false;
-    std::chrono::nanoseconds next_ = os::real_now() + std::chrono::seconds(1);
+    std::chrono::nanoseconds next_ = sim::real_now() + std::chrono::seconds(1);
 };
 
 } // namespace lockstep::detail

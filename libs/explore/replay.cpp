@@ -2,7 +2,7 @@
 
 #include "explore/replay.hpp"
 
-#include <lockstep/detail/quote.hpp>
+#include <lockstep/detail/core/quote.hpp>
 #include <lockstep/explore_report.hpp>
 
 #include <boost/crc.hpp>

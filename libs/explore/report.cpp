@@ -1,4 +1,4 @@
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
 #include <lockstep/explore_report.hpp>
 
 #include <array>

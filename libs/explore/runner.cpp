@@ -3,7 +3,7 @@
 #include "core/context_access.hpp"
 #include "explore/strategies.hpp"
 
-#include <lockstep/detail/assertion_watch.hpp>
+#include <lockstep/detail/frameworks/assertion_watch.hpp>
 
 #include <boost/asio/error.hpp>
 #include <boost/asio/multiple_exceptions.hpp>

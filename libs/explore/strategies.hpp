@@ -1,8 +1,8 @@
 #pragma once
 
-#include "core/random_policy.hpp"
 #include "explore/environment.hpp"
 #include "explore/schedule.hpp"
+#include "sim/random_policy.hpp"
 
 #include <array>
 #include <limits>

@@ -1,4 +1,4 @@
-target_sources(lockstep PRIVATE
+lockstep_add_sources(marbles
     alphabet.cpp
     characters.cpp
     compare.cpp

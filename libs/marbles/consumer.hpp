@@ -2,7 +2,7 @@
 
 #include "marbles/compare.hpp"
 
-#include <lockstep/detail/any_stream.hpp>
+#include <lockstep/detail/marbles/any_stream.hpp>
 
 #include <list>
 

@@ -2,7 +2,7 @@
 
 #include "marbles/timeline.hpp"
 
-#include <lockstep/detail/input_port.hpp>
+#include <lockstep/detail/marbles/input_port.hpp>
 
 #include <limits>
 #include <list>

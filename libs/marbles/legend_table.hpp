@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/legend_value.hpp>
+#include <lockstep/detail/marbles/legend_value.hpp>
 
 #include <string_view>
 #include <vector>

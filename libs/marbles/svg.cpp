@@ -1,7 +1,7 @@
 #include "marbles/characters.hpp"
 #include "marbles/draw.hpp"
 
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
 #include <lockstep/error.hpp>
 
 #include <algorithm>

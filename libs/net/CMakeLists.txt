@@ -1,4 +1,4 @@
-target_sources(lockstep PRIVATE
+lockstep_add_sources(net
     address.cpp
     ip_socket.cpp
     local_socket.cpp

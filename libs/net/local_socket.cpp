@@ -2,7 +2,7 @@
 
 #include "net/world.hpp"
 
-#include <lockstep/detail/quote.hpp>
+#include <lockstep/detail/core/quote.hpp>
 
 #include <sys/un.h>
 

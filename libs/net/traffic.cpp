@@ -1,7 +1,7 @@
 #include <lockstep/traffic.hpp>
 
-#include <lockstep/detail/duration.hpp>
-#include <lockstep/detail/quote.hpp>
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/core/quote.hpp>
 
 #include <array>
 #include <ostream>

@@ -1,18 +1,11 @@
-target_sources(lockstep PRIVATE
+lockstep_add_sources(os
     clock_calls.cpp
     descriptor_calls.cpp
-    foreign_timers.cpp
     name_calls.cpp
     poll_calls.cpp
-    poller.cpp
     reactor_calls.cpp
-    real_call.cpp
-    session.cpp
+    replacement.cpp
     socket_calls.cpp
-    socket_handle.cpp
-    socket_routing.cpp
-    socket_table.cpp
     thread_calls.cpp
     timed_wait_calls.cpp
-    transfer_calls.cpp
-    virtual_clock.cpp)
+    transfer_calls.cpp)

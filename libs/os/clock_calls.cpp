@@ -1,7 +1,8 @@
 // Reading the clock, and sleeping.
 
-#include "os/real_call.hpp"
-#include "os/session.hpp"
+#include "os/replacement.hpp"
+#include "sim/real_call.hpp"
+#include "sim/session.hpp"
 
 #include <lockstep/error.hpp>
 
@@ -12,6 +13,9 @@
 #include <ctime>
 
 namespace lockstep::os {
+
+using namespace sim;
+
 namespace {
 
 std::uint64_t reads_of_a_busy_wait(const session& here) noexcept
@@ -55,6 +59,7 @@ void link_clock_calls() noexcept {}
 } // namespace lockstep::os
 
 using namespace lockstep::os;
+using namespace lockstep::sim;
 
 LOCKSTEP_REPLACES int clock_gettime(clockid_t id, timespec* time) noexcept
 {

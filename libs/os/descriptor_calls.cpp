@@ -3,7 +3,8 @@
 #undef _FORTIFY_SOURCE   // its inline wrappers would clash with the definitions below
 #undef _FILE_OFFSET_BITS // it would give two of them one name
 
-#include "os/socket_routing.hpp"
+#include "os/replacement.hpp"
+#include "sim/socket_routing.hpp"
 
 #include <fcntl.h>
 #include <sys/ioctl.h>
@@ -12,6 +13,9 @@
 #include <cstdarg>
 
 namespace lockstep::os {
+
+using namespace sim;
+
 namespace {
 
 int close_simulated(int descriptor) noexcept
@@ -42,6 +46,7 @@ void link_descriptor_calls() noexcept {}
 } // namespace lockstep::os
 
 using namespace lockstep::os;
+using namespace lockstep::sim;
 
 LOCKSTEP_REPLACES int close(int descriptor)
 {

@@ -1,12 +1,16 @@
 // Looking up names. The C library is only ever asked about numbers and services, so it sends no query.
 
-#include "os/socket_routing.hpp"
+#include "os/replacement.hpp"
+#include "sim/socket_routing.hpp"
 
 #include <netdb.h>
 
 #include <cstdlib>
 
 namespace lockstep::os {
+
+using namespace sim;
+
 namespace {
 
 using net::ip_address;
@@ -104,6 +108,7 @@ void link_name_calls() noexcept {}
 } // namespace lockstep::os
 
 using namespace lockstep::os;
+using namespace lockstep::sim;
 
 LOCKSTEP_REPLACES int getaddrinfo(const char* name, const char* service, const addrinfo* hints, addrinfo** result)
 {

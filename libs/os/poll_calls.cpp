@@ -2,8 +2,9 @@
 
 #undef _FORTIFY_SOURCE // its inline wrappers would clash with the definitions below
 
-#include "os/socket_routing.hpp"
-#include "os/timed_wait.hpp"
+#include "os/replacement.hpp"
+#include "sim/socket_routing.hpp"
+#include "sim/timed_wait.hpp"
 
 #include <poll.h>
 #include <sys/select.h>
@@ -15,6 +16,9 @@ int __ppoll_chk(pollfd*, nfds_t, const timespec*, const sigset_t*, size_t);
 }
 
 namespace lockstep::os {
+
+using namespace sim;
+
 namespace {
 
 constexpr nanoseconds for_ever = nanoseconds::max();
@@ -100,6 +104,7 @@ void link_poll_calls() noexcept {}
 } // namespace lockstep::os
 
 using namespace lockstep::os;
+using namespace lockstep::sim;
 
 // The C library declares that these only write to the array.
 #if defined(__GNUC__) && !defined(__clang__)

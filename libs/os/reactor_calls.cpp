@@ -1,13 +1,17 @@
 // What Asio's reactor is made of: an eventfd, an epoll and a timerfd.
 
-#include "os/socket_routing.hpp"
-#include "os/timed_wait.hpp"
+#include "os/replacement.hpp"
+#include "sim/socket_routing.hpp"
+#include "sim/timed_wait.hpp"
 
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/timerfd.h>
 
 namespace lockstep::os {
+
+using namespace sim;
+
 namespace {
 
 session* reactor_maker() noexcept
@@ -44,6 +48,7 @@ void link_reactor_calls() noexcept {}
 } // namespace lockstep::os
 
 using namespace lockstep::os;
+using namespace lockstep::sim;
 
 LOCKSTEP_REPLACES int eventfd(unsigned count, int flags) noexcept
 {

@@ -2,14 +2,18 @@
 
 #undef _FORTIFY_SOURCE // its inline wrappers would clash with the definitions below
 
-#include "os/socket_routing.hpp"
+#include "os/replacement.hpp"
+#include "sim/socket_routing.hpp"
 
 namespace lockstep::os {
+
+using namespace sim;
+
 namespace {
 
-using name_of = int (net::socket::*)(net::socket_address&) const;
+using name_getter = int (net::socket::*)(net::socket_address&) const;
 
-int tell_name(const char* call, int descriptor, name_of name, sockaddr* address, socklen_t* size) noexcept
+int tell_name(const char* call, int descriptor, name_getter name, sockaddr* address, socklen_t* size) noexcept
 {
     return on_socket(call, descriptor, [&](socket_handle handle) {
         net::socket_address found;
@@ -38,6 +42,7 @@ void link_socket_calls() noexcept {}
 } // namespace lockstep::os
 
 using namespace lockstep::os;
+using namespace lockstep::sim;
 namespace net = lockstep::net;
 
 LOCKSTEP_REPLACES int socket(int family, int type, int protocol) noexcept

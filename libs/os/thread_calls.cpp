@@ -1,11 +1,15 @@
 // Starting and joining threads, of which only a resolver's is ever replaced.
 
-#include "os/real_call.hpp"
-#include "os/session.hpp"
+#include "os/replacement.hpp"
+#include "sim/real_call.hpp"
+#include "sim/session.hpp"
 
 #include <pthread.h>
 
 namespace lockstep::os {
+
+using namespace sim;
+
 namespace {
 
 /// Stands for a thread that was never started. A real one is the address of its control block.
@@ -18,6 +22,7 @@ void link_thread_calls() noexcept {}
 } // namespace lockstep::os
 
 using namespace lockstep::os;
+using namespace lockstep::sim;
 
 LOCKSTEP_REPLACES int pthread_create(pthread_t* thread, const pthread_attr_t* attributes, void* (*start)(void*),
                                      void* argument) noexcept

@@ -1,7 +1,8 @@
 // Waits for another thread with a deadline that was worked out from the virtual clock.
 
-#include "os/real_call.hpp"
-#include "os/timed_wait.hpp"
+#include "os/replacement.hpp"
+#include "sim/real_call.hpp"
+#include "sim/timed_wait.hpp"
 
 #include <linux/futex.h>
 #include <pthread.h>
@@ -13,6 +14,9 @@
 #include <cstdarg>
 
 namespace lockstep::os {
+
+using namespace sim;
+
 namespace {
 
 /// Calls `call(deadline)`, which returns an error number, with the real counterpart of a virtual deadline.
@@ -60,6 +64,7 @@ void link_timed_wait_calls() noexcept {}
 } // namespace lockstep::os
 
 using namespace lockstep::os;
+using namespace lockstep::sim;
 
 LOCKSTEP_REPLACES int pthread_cond_timedwait(pthread_cond_t* condition, pthread_mutex_t* mutex, const timespec* time)
 {

@@ -3,7 +3,8 @@
 #undef _FORTIFY_SOURCE   // its inline wrappers would clash with the definitions below
 #undef _FILE_OFFSET_BITS // it would give two of them one name
 
-#include "os/socket_routing.hpp"
+#include "os/replacement.hpp"
+#include "sim/socket_routing.hpp"
 
 #include <fcntl.h>
 #include <sys/sendfile.h>
@@ -19,6 +20,9 @@ ssize_t __recvfrom_chk(int, void*, size_t, size_t, int, sockaddr*, socklen_t*);
 }
 
 namespace lockstep::os {
+
+using namespace sim;
+
 namespace {
 
 using buffers = std::span<const iovec>;
@@ -94,6 +98,7 @@ void link_transfer_calls() noexcept {}
 } // namespace lockstep::os
 
 using namespace lockstep::os;
+using namespace lockstep::sim;
 
 LOCKSTEP_REPLACES ssize_t write(int descriptor, const void* data, size_t size)
 {

@@ -1,4 +1,4 @@
-target_sources(lockstep PRIVATE
+lockstep_add_sources(record
     idle_watch.cpp
     operation_task.cpp
     recorder.cpp

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/task_group.hpp>
+#include <lockstep/detail/record/task_group.hpp>
 
 #include <mutex>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/completion.hpp>
+#include <lockstep/detail/record/completion.hpp>
 
 #include <atomic>
 #include <chrono>

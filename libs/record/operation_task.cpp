@@ -1,4 +1,4 @@
-#include <lockstep/detail/operation_task.hpp>
+#include <lockstep/detail/record/operation_task.hpp>
 
 #include <lockstep/test_context.hpp>
 

@@ -312,7 +312,7 @@ recording_spawner::make_group(const detail::placement& place, test_context* atta
     return made;
 }
 
-void recording_spawner::wait_idle(detail::any_duration limit) const
+void recording_spawner::wait_idle(any_duration limit) const
 {
     static_cast<detail::recorder&>(group()).wait(limit.value);
 }

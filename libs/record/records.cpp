@@ -1,5 +1,5 @@
-#include <lockstep/detail/describe_task.hpp>
-#include <lockstep/detail/duration.hpp>
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/record/describe_task.hpp>
 #include <lockstep/handler_record.hpp>
 #include <lockstep/spawn_record.hpp>
 

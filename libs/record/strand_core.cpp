@@ -2,7 +2,7 @@
 
 #include "core/context_access.hpp"
 
-#include <lockstep/detail/quote.hpp>
+#include <lockstep/detail/core/quote.hpp>
 #include <lockstep/recording_strand.hpp>
 
 #include <algorithm>
@@ -303,7 +303,7 @@ bool recording_strand::idle() const noexcept
     return core_of(*this).idle();
 }
 
-void recording_strand::wait_idle(detail::any_duration limit) const
+void recording_strand::wait_idle(any_duration limit) const
 {
     core_of(*this).wait(limit.value);
 }

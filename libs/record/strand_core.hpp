@@ -4,8 +4,8 @@
 #include "record/forwarding_relay.hpp"
 #include "record/idle_watch.hpp"
 
-#include <lockstep/detail/context_hooks.hpp>
-#include <lockstep/detail/time_source.hpp>
+#include <lockstep/detail/core/context_hooks.hpp>
+#include <lockstep/detail/record/time_source.hpp>
 #include <lockstep/handler_record.hpp>
 #include <lockstep/recording_options.hpp>
 

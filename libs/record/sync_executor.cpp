@@ -3,7 +3,7 @@
 #include "core/context_access.hpp"
 #include "record/strand_core.hpp"
 
-#include <lockstep/detail/quote.hpp>
+#include <lockstep/detail/core/quote.hpp>
 #include <lockstep/real_time.hpp>
 
 #include <algorithm>

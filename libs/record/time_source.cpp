@@ -1,22 +1,22 @@
-#include <lockstep/detail/time_source.hpp>
+#include <lockstep/detail/record/time_source.hpp>
 
-#include "os/session.hpp"
+#include "sim/session.hpp"
 
 namespace lockstep::detail {
 namespace {
 
 using std::chrono::steady_clock;
 
-const os::session* session_of(const boost::asio::execution_context* context) noexcept
+const sim::session* session_of(const boost::asio::execution_context* context) noexcept
 {
-    return context != nullptr ? os::session::find_owner(context) : nullptr;
+    return context != nullptr ? sim::session::find_owner(context) : nullptr;
 }
 
 } // namespace
 
 time_source::time_source(boost::asio::execution_context* context) noexcept : context_(context)
 {
-    const os::session* session = session_of(context);
+    const sim::session* session = session_of(context);
     virtual_ = session != nullptr;
     origin_ = virtual_ ? session->options().steady_start : now();
 }
@@ -24,8 +24,8 @@ time_source::time_source(boost::asio::execution_context* context) noexcept : con
 steady_clock::time_point time_source::now() noexcept
 {
     if (!virtual_)
-        return steady_clock::time_point(os::real_now());
-    if (const os::session* session = session_of(context_))
+        return steady_clock::time_point(sim::real_now());
+    if (const sim::session* session = session_of(context_))
         elapsed_ = session->clock().now();
     else
         context_ = nullptr;

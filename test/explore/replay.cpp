@@ -2,7 +2,7 @@
 
 #include "explore/common.hpp"
 
-#include <lockstep/detail/context_hooks.hpp>
+#include <lockstep/detail/core/context_hooks.hpp>
 
 #include <boost/property_tree/json_parser.hpp>
 

@@ -2,7 +2,7 @@
 
 #include "net/common.hpp"
 
-#include <lockstep/detail/context_hooks.hpp>
+#include <lockstep/detail/core/context_hooks.hpp>
 
 #include <netinet/tcp.h>
 

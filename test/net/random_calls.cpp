@@ -1,6 +1,6 @@
 // Random sequences of socket calls give the same results on the simulation as on the kernel's loopback.
 
-#include "os/session.hpp"
+#include "sim/session.hpp"
 
 #include <boost/test/unit_test.hpp>
 
@@ -308,7 +308,7 @@ private:
 
 transcript simulated(kind sockets, const reserved_ports& ports, std::uint32_t seed)
 {
-    const lockstep::os::session simulation({}, nullptr);
+    const lockstep::sim::session simulation({}, nullptr);
     return sequence(sockets, ports, seed, 0us).lines;
 }
 

@@ -2,7 +2,7 @@
 
 #include "core/ready_queue.hpp"
 
-#include <lockstep/detail/asio_build.hpp>
+#include <lockstep/detail/core/asio_build.hpp>
 
 #include <boost/asio/detail/reactor.hpp>
 #include <boost/asio/detail/scheduler.hpp>

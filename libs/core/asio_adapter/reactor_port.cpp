@@ -1,7 +1,7 @@
 #include "core/asio_adapter/reactor_port.hpp"
 
 #include "core/asio_adapter/shared_members.hpp"
-#include "os/session.hpp"
+#include "sim/session.hpp"
 
 #include <lockstep/error.hpp>
 
@@ -23,12 +23,12 @@ LOCKSTEP_EXPOSE(state_mutex, descriptor_state::mutex_);
 LOCKSTEP_EXPOSE(state_descriptor, descriptor_state::descriptor_);
 LOCKSTEP_EXPOSE(state_queues, descriptor_state::op_queue_);
 
-epoll_reactor& make_reactor(asio::io_context& context, os::session& session)
+epoll_reactor& make_reactor(asio::io_context& context, sim::session& session)
 {
     session.making_reactor = true;
     auto& reactor = asio::use_service<epoll_reactor>(context);
     session.making_reactor = false;
-    if (!os::is_virtual(reactor.*epoll_descriptor) || !os::is_virtual(reactor.*timer_descriptor))
+    if (!sim::is_virtual(reactor.*epoll_descriptor) || !sim::is_virtual(reactor.*timer_descriptor))
         throw error(
             "Asio's epoll calls do not reach lockstep. Link lockstep into the test program itself, ahead of the "
             "C library; do not load it with dlopen() or hide its symbols.");
@@ -37,7 +37,7 @@ epoll_reactor& make_reactor(asio::io_context& context, os::session& session)
 
 } // namespace
 
-reactor_port::reactor_port(asio::io_context& context, os::session& session) : reactor_(make_reactor(context, session))
+reactor_port::reactor_port(asio::io_context& context, sim::session& session) : reactor_(make_reactor(context, session))
 {}
 
 void reactor_port::poll(std::span<operation* const> queued, std::vector<operation*>& found)

@@ -13,7 +13,7 @@ class epoll_reactor;
 }
 } // namespace boost::asio
 
-namespace lockstep::os {
+namespace lockstep::sim {
 class session;
 }
 
@@ -31,7 +31,7 @@ class reactor_port
 {
 public:
     /// Throws `error` if the reactor's calls went to the kernel.
-    reactor_port(boost::asio::io_context& context, os::session& session);
+    reactor_port(boost::asio::io_context& context, sim::session& session);
 
     /// Appends a handler for each descriptor that has become ready. `queued` are those from earlier calls that have
     /// not run: Asio merges their new events, and must never queue one twice.

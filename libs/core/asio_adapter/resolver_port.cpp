@@ -2,7 +2,7 @@
 
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/asio_adapter/shared_members.hpp"
-#include "os/socket_table.hpp"
+#include "sim/socket_table.hpp"
 
 #include <boost/asio/detail/resolver_service_base.hpp>
 #include <boost/asio/detail/scheduler_thread_info.hpp>
@@ -79,7 +79,7 @@ void move_if_queued(const asio_operation* wanted, asio_queue& from, asio_queue& 
 class lookup_queue final : asio::detail::scheduler_task
 {
 public:
-    lookup_queue(asio::io_context& context, os::session& here, scheduler& worker)
+    lookup_queue(asio::io_context& context, sim::session& here, scheduler& worker)
         : context_(context), main_(asio::use_service<scheduler>(context)), session_(here), worker_(worker)
     {
         worker.*installed_task = this;
@@ -123,7 +123,7 @@ private:
         lock.unlock();
 
         nanoseconds cost{};
-        os::socket_table& table = os::socket_table::of(session_);
+        sim::socket_table& table = sim::socket_table::of(session_);
         table.lookup_cost = &cost;
         lookup->complete(&worker_, {}, 0);
         table.lookup_cost = nullptr;
@@ -154,7 +154,7 @@ private:
 
     asio::io_context& context_;
     scheduler& main_;
-    os::session& session_;
+    sim::session& session_;
     scheduler& worker_;
     asio_queue answered_;
 
@@ -183,7 +183,7 @@ private:
 
 } // namespace
 
-bool replace_resolver_thread(os::session& here, void* (*start)(void*), void* argument)
+bool replace_resolver_thread(sim::session& here, void* (*start)(void*), void* argument)
 {
     auto& context = *static_cast<asio::io_context*>(here.owner());
     scheduler* worker = here.options().kernel_sockets ? nullptr : find_starting_resolver(context);

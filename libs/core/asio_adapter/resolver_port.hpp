@@ -1,6 +1,6 @@
 #pragma once
 
-namespace lockstep::os {
+namespace lockstep::sim {
 class session;
 }
 
@@ -10,6 +10,6 @@ namespace lockstep::detail {
 /// a resolver of its context, this takes on the thread's work and returns true: the thread must not be started.
 ///
 /// Catching the thread here, and not preparing each resolver in advance, keeps a context cheap to make.
-bool replace_resolver_thread(os::session& here, void* (*start)(void*), void* argument);
+bool replace_resolver_thread(sim::session& here, void* (*start)(void*), void* argument);
 
 } // namespace lockstep::detail

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/asio_adapter/timer_table.hpp"
-#include "os/thread_state.hpp"
+#include "sim/thread_state.hpp"
 
 #include <boost/asio/detail/timer_queue_base.hpp>
 
@@ -15,10 +15,10 @@ namespace lockstep::detail {
 /// The queue's clock can be of any type, so it is asked whether the timer is due while the thread is shown other
 /// times. The answer is empty for a clock that does not follow them, such as a user's own mock.
 [[gnu::noinline]] inline std::optional<nanoseconds> probe_deadline(const boost::asio::detail::timer_queue_base& queue,
-                                                                   os::clock_face face, nanoseconds horizon)
+                                                                   sim::clock_face face, nanoseconds horizon)
 {
     const nanoseconds now = face.elapsed;
-    const os::face_scope shown(face);
+    const sim::face_scope shown(face);
     const auto wait_at = [&](nanoseconds time) {
         face.elapsed = time;
         return std::chrono::microseconds(queue.wait_duration_usec(horizon.count() / 1000));

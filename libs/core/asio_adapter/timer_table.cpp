@@ -105,7 +105,7 @@ struct timer_table::state
         bool foreign_clock;
     };
 
-    state(timer_table& table, epoll_reactor& owner, const os::virtual_clock& time)
+    state(timer_table& table, epoll_reactor& owner, const sim::virtual_clock& time)
         : earliest(table.earliest_), reactor(owner), clock(time)
     {
         for (link& each : first_links)
@@ -128,7 +128,7 @@ struct timer_table::state
 
     std::optional<nanoseconds> deadline_in(const known_queue& known) const
     {
-        if (os::this_thread.face != &clock.face()) [[unlikely]]
+        if (sim::this_thread.face != &clock.face()) [[unlikely]]
             return deadline_from_outside(*known.queue);
         if (!known.steady)
             return probe_deadline(*known.queue, clock.face(), clock.horizon());
@@ -143,7 +143,7 @@ struct timer_table::state
     [[gnu::noinline]] std::optional<nanoseconds> deadline_from_outside(const timer_queue_base& queue) const
     {
         const nanoseconds now = clock.now();
-        const os::clock_face real{os::real_now(CLOCK_MONOTONIC) - now, os::real_now(CLOCK_REALTIME) - now, now};
+        const sim::clock_face real{sim::real_now(CLOCK_MONOTONIC) - now, sim::real_now(CLOCK_REALTIME) - now, now};
         const nanoseconds latest_start = std::max({real.system_start, real.steady_start, nanoseconds::zero()});
         const nanoseconds horizon = std::min(clock.horizon(), never - std::chrono::years(1) - latest_start);
         if (const auto deadline = probe_deadline(queue, real, horizon);
@@ -270,7 +270,7 @@ struct timer_table::state
 
     std::atomic<nanoseconds>& earliest;
     epoll_reactor& reactor;
-    const os::virtual_clock& clock;
+    const sim::virtual_clock& clock;
 
     // Guarded by the reactor's lock.
     boost::container::small_vector<known_queue, 4> queues;
@@ -284,7 +284,7 @@ struct timer_table::state
     bool closed = false;
 };
 
-timer_table::timer_table(const reactor_port& reactor, const os::virtual_clock& clock)
+timer_table::timer_table(const reactor_port& reactor, const sim::virtual_clock& clock)
     : state_(std::make_unique<state>(*this, reactor.reactor(), clock))
 {}
 

@@ -2,7 +2,7 @@
 
 #include "core/asio_adapter/reactor_port.hpp"
 #include "core/ready_queue.hpp"
-#include "os/virtual_clock.hpp"
+#include "sim/virtual_clock.hpp"
 
 #include <atomic>
 #include <chrono>
@@ -34,7 +34,7 @@ public:
         chain_id chain;
     };
 
-    timer_table(const reactor_port& reactor, const os::virtual_clock& clock);
+    timer_table(const reactor_port& reactor, const sim::virtual_clock& clock);
     ~timer_table();
 
     /// Takes over the timer that has just been armed. Any thread, with the reactor's lock held.

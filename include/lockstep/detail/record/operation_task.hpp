@@ -1,0 +1,43 @@
+#pragma once
+
+#include <lockstep/detail/record/task_core.hpp>
+#include <lockstep/detail/record/time_source.hpp>
+
+#include <boost/asio/cancellation_signal.hpp>
+
+namespace lockstep::detail {
+
+/// An operation that was started with `use_task`.
+class operation_task : public task_core, public std::enable_shared_from_this<operation_task>
+{
+public:
+    /// `executor` is the operation's, or empty if it does not say.
+    explicit operation_task(const boost::asio::any_io_executor& executor);
+
+    [[nodiscard]] boost::asio::cancellation_slot slot() noexcept { return signal_.slot(); }
+
+    /// The handler has been called. Throws `usage_error` if this is the second time.
+    void claim();
+    void end(const std::exception_ptr& thrown);
+
+    /// The last copy of the handler is gone.
+    void abandon();
+
+    void cancel() final;
+    [[nodiscard]] std::string describe() const final;
+
+private:
+    void emit();
+    void let_go();
+
+    // Recursive, because an operation may complete inside its own cancellation.
+    std::recursive_mutex mutex_;
+    time_source clock_;
+    boost::asio::any_io_executor executor_;
+    boost::asio::cancellation_signal signal_;
+    bool claimed_ = false;
+    bool asked_to_stop_ = false;
+    bool emitting_ = false;
+};
+
+} // namespace lockstep::detail

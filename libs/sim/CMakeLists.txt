@@ -1,0 +1,11 @@
+lockstep_add_sources(sim
+    foreign_timers.cpp
+    poller.cpp
+    random_policy.cpp
+    real_call.cpp
+    session.cpp
+    socket_handle.cpp
+    socket_routing.cpp
+    socket_table.cpp
+    trace.cpp
+    virtual_clock.cpp)

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "sim/random_source.hpp"
+
+#include <lockstep/schedule_policy.hpp>
+
+namespace lockstep::detail {
+
+/// Decides at random. It never takes a sweep's option.
+class random_policy final : public schedule_policy
+{
+public:
+    explicit random_policy(std::uint64_t seed) noexcept;
+
+    std::size_t choose(const decision& choice) override;
+
+private:
+    random_source random_;
+
+    // How rarely each kind departs is itself drawn from the seed: some bugs need many departures, and some need a
+    // stall to be saved for late in the run.
+    std::size_t landing_odds_;
+    std::size_t stall_odds_;
+    std::size_t split_odds_;
+};
+
+} // namespace lockstep::detail

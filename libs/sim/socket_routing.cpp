@@ -1,0 +1,114 @@
+#include "sim/socket_routing.hpp"
+
+#include <lockstep/error.hpp>
+
+namespace lockstep::sim {
+namespace {
+
+int fail_and_report(session& owner, int error, const std::string& message)
+{
+    owner.report(std::make_exception_ptr(usage_error(message)));
+    return fail(error);
+}
+
+/// One that was made a moment ago, and so could still be aimed anywhere.
+bool is_fresh_ip_socket(int descriptor) noexcept
+{
+    net::socket_address name;
+    name.size = sizeof name.storage;
+    if (LOCKSTEP_REAL(getsockname)(descriptor, reinterpret_cast<sockaddr*>(&name.storage), &name.size) != 0)
+        return false;
+    const std::optional<net::ip_endpoint> local = name.to_ip();
+    return local && local->port == 0;
+}
+
+} // namespace
+
+int fail_stray_call(const char* name, int descriptor) noexcept
+{
+    session* owner = session::of(descriptor);
+    if (owner == nullptr || owner == this_thread.live)
+        return fail(EBADF);
+    return fail_and_report(*owner, EPERM,
+                           std::string(name) +
+                               "() was called on a simulated socket from a second thread, but the network belongs to "
+                               "the thread of its test_context.\nPost the operation to the socket's executor, or set "
+                               "context_options::kernel_sockets.");
+}
+
+int fail_with_exception(session& here) noexcept
+{
+    try {
+        throw;
+    } catch (const net::not_modelled& missing) {
+        return fail_and_report(here, missing.error,
+                               std::string(missing.what()) +
+                                   " is not modelled by the simulated network, so the call failed.\nLeave it out of "
+                                   "this test, or set context_options::kernel_sockets.");
+    } catch (const std::bad_alloc&) {
+        return fail(ENOMEM);
+    } catch (...) {
+        here.report(std::current_exception());
+        return fail(EIO);
+    }
+}
+
+int fail_unmodelled(const char* name, int descriptor) noexcept
+{
+    return on_socket(name, descriptor,
+                     [&](socket_handle) -> int { throw net::not_modelled(std::string(name) + "()"); });
+}
+
+bool would_escape(const sockaddr* address, socklen_t size) noexcept
+{
+    session* here = this_thread.live;
+    if (here == nullptr || !here->sockets || address == nullptr)
+        return false;
+    const std::optional<net::socket_address> given = address_from(address, size);
+    const std::optional<net::ip_endpoint> target = given ? given->to_ip() : std::nullopt;
+    if (!target || socket_table::if_made(*here)->world().owner_of(target->address) == nullptr)
+        return false;
+    fail_and_report(*here, ENETUNREACH,
+                    "a kernel socket was aimed at " + target->to_string() +
+                        ", which belongs to a simulated host, so the call failed.\nOpen the socket on the "
+                        "test_context's thread, outside any real_time scope.");
+    return true;
+}
+
+int refuse_simulated_socket_in_real_epoll(int descriptor) noexcept
+{
+    session* owner = session::of(descriptor);
+    if (owner == nullptr)
+        return fail(EBADF);
+    return fail_and_report(*owner, EOPNOTSUPP,
+                           "a simulated socket was given to a plain io_context, a thread_pool or an epoll of the "
+                           "test's own, which cannot wait for it. Every socket that a test_context's thread opens is "
+                           "simulated.\nPut it on the test_context, or open it inside a lockstep::real_time scope.");
+}
+
+int refuse_kernel_socket_from_outside(session& owner, int descriptor) noexcept
+{
+    if (owner.options().kernel_sockets || this_thread.live == &owner || !is_fresh_ip_socket(descriptor))
+        return 0;
+    return fail_and_report(owner, EOPNOTSUPP,
+                           "a socket of a test_context was opened on a second thread, where it would be the kernel's "
+                           "and not the simulated network's.\nPost the operation to the socket's executor, or set "
+                           "context_options::kernel_sockets.");
+}
+
+std::optional<net::socket_address> address_from(const void* address, socklen_t size) noexcept
+{
+    if (size > sizeof(sockaddr_storage) || (address == nullptr && size != 0))
+        return std::nullopt;
+    return net::socket_address(address, size);
+}
+
+void copy_out(const net::socket_address& found, void* address, socklen_t* size) noexcept
+{
+    if (address == nullptr || size == nullptr)
+        return;
+    std::memcpy(address, &found.storage, std::min(*size, found.size));
+    *size = found.size;
+}
+
+} // namespace lockstep::sim

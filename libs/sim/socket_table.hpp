@@ -1,0 +1,98 @@
+#pragma once
+
+#include "net/world.hpp"
+#include "sim/session.hpp"
+
+namespace lockstep::sim {
+
+/// A session's simulated network, with a descriptor for each socket and an epoll for each host.
+class socket_table final : public socket_layer
+{
+public:
+    /// The hosts' epolls take the top of the session's range of descriptors.
+    static constexpr int most_hosts = 1 << 16;
+
+    explicit socket_table(session& owner);
+
+    /// Makes it on first use.
+    [[nodiscard]] static socket_table& of(session& owner);
+
+    /// Null until then.
+    [[nodiscard]] static socket_table* if_made(const session& owner) noexcept
+    {
+        return static_cast<socket_table*>(owner.sockets.get());
+    }
+
+    /// The network, brought up to the clock.
+    [[nodiscard]] net::world& world()
+    {
+        world_.agenda.run_until(owner_.clock().now());
+        return world_;
+    }
+
+    [[nodiscard]] net::socket* find(int descriptor) const noexcept
+    {
+        return world_.find(static_cast<std::size_t>(descriptor - first_descriptor_));
+    }
+
+    /// `socket` and `socketpair`. Like all below, they return an error as a negated `errno`.
+    int open(int family, int type, int protocol);
+    int open_pair(int family, int type, int protocol, int* descriptors);
+
+    /// Gives `opened` a descriptor. `flags` are those of `accept4`.
+    int keep(std::unique_ptr<net::socket> opened, int flags);
+    [[nodiscard]] bool full() const noexcept;
+
+    void close(int descriptor);
+
+    /// Leaves the socket for the session's thread to close. Any thread.
+    void close_later(int descriptor);
+
+    /// A fresh socket that is added to this epoll belongs to `host`.
+    [[nodiscard]] int epoll_of(const net::machine& host) const noexcept;
+
+    /// For a call that blocks: moves the clock to the network's next event. Returns false if none comes by `deadline`.
+    bool await_event(nanoseconds deadline);
+
+    /// Reports that the call `action` on `descriptor` would never return.
+    int report_block(std::string_view action, int descriptor);
+
+    /// Counts a call that found nothing and did not wait. Reports a loop of them, which would never end.
+    [[nodiscard]] bool spins(int descriptor)
+    {
+        return ++owner_.clock().reads >= most_fruitless_calls_ && report_spin(descriptor);
+    }
+
+    std::optional<nanoseconds> next_event() override { return world_.agenda.next(); }
+    void run_due(nanoseconds time) override;
+    int watch(int epoll, int operation, int descriptor, const epoll_event* event) override;
+    bool has_ready() override { return !world_.stirred.empty(); }
+    std::size_t take_ready(std::span<epoll_event> events) override;
+    std::string describe(int descriptor) override;
+
+    /// Set while an asynchronous lookup runs, which notes here how long it takes and does not move the clock.
+    nanoseconds* lookup_cost = nullptr;
+
+private:
+    bool report_spin(int descriptor);
+    int place(net::socket& fresh, int epoll);
+
+    session& owner_;
+    int first_descriptor_;
+    int last_descriptor_;
+    std::uint64_t most_fruitless_calls_;
+    net::world world_;
+
+    std::atomic<bool> any_closed_outside_{false};
+    std::mutex outside_mutex_;
+    std::vector<int> closed_outside_;
+};
+
+/// The session whose network answers this thread's new sockets and lookups, if there is one.
+inline session* simulating_session() noexcept
+{
+    session* here = session::current();
+    return here != nullptr && !here->options().kernel_sockets ? here : nullptr;
+}
+
+} // namespace lockstep::sim

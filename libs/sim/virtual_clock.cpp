@@ -1,0 +1,36 @@
+#include "sim/virtual_clock.hpp"
+
+#include "sim/real_call.hpp"
+
+#include <algorithm>
+
+namespace lockstep::sim {
+
+using std::chrono::seconds;
+
+virtual_clock::virtual_clock(nanoseconds steady_start, nanoseconds system_start) noexcept
+    : face_{steady_start, system_start, {}},
+      horizon_(nanoseconds::max() - std::chrono::years(1) - std::max(steady_start, system_start))
+{}
+
+nanoseconds to_duration(const timespec& time) noexcept
+{
+    constexpr auto most = std::chrono::duration_cast<seconds>(nanoseconds::max()).count();
+    if (time.tv_sec >= most)
+        return nanoseconds::max();
+    return seconds(std::max(time.tv_sec, -most)) + nanoseconds(time.tv_nsec);
+}
+
+bool is_valid(const timespec* time) noexcept
+{
+    return time != nullptr && time->tv_sec >= 0 && time->tv_nsec >= 0 && time->tv_nsec < std::nano::den;
+}
+
+nanoseconds real_now(clockid_t id) noexcept
+{
+    timespec time{};
+    LOCKSTEP_REAL(clock_gettime)(id, &time);
+    return to_duration(time);
+}
+
+} // namespace lockstep::sim
