@@ -1,11 +1,9 @@
 #pragma once
 
+#include <lockstep/detail/core/cancellation.hpp>
 #include <lockstep/detail/record/completion.hpp>
 #include <lockstep/error.hpp>
 #include <lockstep/task_state.hpp>
-
-#include <boost/asio/experimental/channel_error.hpp>
-#include <boost/asio/multiple_exceptions.hpp>
 
 #include <atomic>
 #include <chrono>
@@ -14,21 +12,6 @@
 #include <string>
 
 namespace lockstep::detail {
-
-/// Whether `failure` is how Asio says "cancelled".
-inline bool is_cancellation(const std::exception_ptr& failure) noexcept
-{
-    try {
-        std::rethrow_exception(failure);
-    } catch (const boost::system::system_error& thrown) {
-        return thrown.code() == boost::asio::error::operation_aborted ||
-               thrown.code() == boost::asio::experimental::error::channel_cancelled;
-    } catch (const boost::asio::multiple_exceptions& thrown) {
-        return thrown.first_exception() && is_cancellation(thrown.first_exception());
-    } catch (...) {
-        return false;
-    }
-}
 
 /// A task's exception, and whether anyone has been given it. A recorder shares it with the task's handles.
 struct task_failure
