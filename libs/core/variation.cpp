@@ -1,9 +1,6 @@
 #include "core/variation.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
-#include <lockstep/error.hpp>
-
-#include <array>
 
 namespace lockstep::detail {
 namespace {
@@ -11,7 +8,6 @@ namespace {
 // These keep a decision cheap and a search finite. Any order can still be reached one pick at a time.
 constexpr std::size_t most_candidates = 64;
 constexpr int most_delayed_laps = 64;
-constexpr std::size_t link_seeds = std::size_t{1} << 20;
 
 // Real threads are fair in the end. Without that, a handler that spins until another has run would be a livelock.
 constexpr int most_times_passed_over = 1000;
@@ -24,35 +20,9 @@ std::string timer_name(nanoseconds deadline)
 } // namespace
 
 variation::variation(driver& owner, schedule_policy& policy, sweeps wanted)
-    : owner_(owner), policy_(policy), sweeps_(wanted), stall_left_(owner.session.options().max_stall)
+    : owner_(owner), decisions_(policy, wanted), stall_left_(owner.session.options().max_stall)
 {
-    owner.session.variation = this;
-}
-
-template <class Describe>
-void variation::note(Describe describe)
-{
-    if (owner_.logs()) [[unlikely]]
-        owner_.log->departures.push_back({owner_.log->steps.size(), owner_.now(), describe()});
-}
-
-std::size_t variation::choose(decision_kind kind, std::size_t options, std::span<const chain_id> chains)
-{
-    if (options < 2)
-        return 0;
-    const std::size_t choice = policy_.choose({kind, options, chains});
-    if (choice < options)
-        return choice;
-    owner_.session.report(
-        std::make_exception_ptr(usage_error("a schedule_policy chose option " + std::to_string(choice) + " of " +
-                                            std::to_string(options) + ", counted from 0")));
-    return 0;
-}
-
-std::size_t variation::choose_between(decision_kind kind, chain_id plain, chain_id other)
-{
-    const std::array chains{plain, other};
-    return choose(kind, chains.size(), chains);
+    decisions_.attach(owner.session, owner.log ? &*owner.log : nullptr);
 }
 
 chain_id variation::next_chain() noexcept
@@ -62,7 +32,7 @@ chain_id variation::next_chain() noexcept
 
 void variation::begin_step(const ready_entry& entry)
 {
-    ++steps_;
+    decisions_.begin_step();
     if (owner_.log && step_prints_.size() < owner_.log->steps.size()) [[unlikely]]
         step_prints_.push_back(scheduler_port::type_of(entry.handler) * 31 + owner_.ready.entries().size());
     inherited_ = entry.chain;
@@ -116,7 +86,7 @@ bool variation::pick_handler(const drive_request& request)
             chains_.push_back(entry.chain);
 
     const bool starved = times_passed_over_ >= most_times_passed_over;
-    std::size_t index = starved ? 0 : choose(decision_kind::handler, chains_.size(), chains_);
+    std::size_t index = starved ? 0 : decisions_.choose(decision_kind::handler, chains_.size(), chains_);
     times_passed_over_ = index != 0 ? times_passed_over_ + 1 : 0;
     if (!offer_reactor && index >= lap_end)
         ++index;
@@ -124,7 +94,7 @@ bool variation::pick_handler(const drive_request& request)
         return true;
 
     const ready_entry picked = entries[index];
-    note([&] {
+    decisions_.log_departure([&] {
         const std::size_t passed = index - (index > lap_end ? 1 : 0);
         return "another thread " + (picked.ends_lap() ? "looks for completions" : "runs " + describe(picked)) +
                " ahead of " + std::to_string(passed) + (passed == 1 ? " older handler" : " older handlers");
@@ -204,11 +174,11 @@ bool variation::stall(const drive_request& request)
 {
     const chain_id waiting = waiting_chain();
     const nanoseconds target = waiting != no_chain ? stall_target(request) : never;
-    if (target == never || choose_between(decision_kind::stall, waiting, owner_.timers.next_chain()) == 0)
+    if (target == never || !decisions_.prefers(decision_kind::stall, waiting, owner_.timers.next_chain()))
         return false;
 
     const nanoseconds length = target - owner_.now();
-    note([&] {
+    decisions_.log_departure([&] {
         return "the thread stalls for " + format_duration(length) + ", so what is due at " + format_duration(target) +
                " completes while handlers still wait";
     });
@@ -224,17 +194,17 @@ void variation::land_descriptors(bool may_delay)
         chains_.clear();
         for (auto rival = next; rival != descriptors_.end() && chains_.size() < most_candidates; ++rival)
             chains_.push_back(rival->chain);
-        if (const std::size_t index = choose(decision_kind::tie, chains_.size(), chains_); index != 0) {
+        if (const std::size_t index = decisions_.choose(decision_kind::tie, chains_.size(), chains_); index != 0) {
             const auto picked = next + static_cast<std::ptrdiff_t>(index);
-            note([&] { return describe(*picked) + " comes before " + describe(*next); });
+            decisions_.log_departure([&] { return describe(*picked) + " comes before " + describe(*next); });
             std::rotate(next, picked, picked + 1);
         }
 
         const chain_id other = !owner_.ready.empty() ? owner_.ready.front().chain
                                : !due_.empty()       ? due_.front().chain
                                                      : no_chain;
-        if (may_delay && other != no_chain && choose_between(decision_kind::landing, next->chain, other) != 0) {
-            note([&] { return describe(*next) + " is late, and other handlers run first"; });
+        if (may_delay && other != no_chain && decisions_.prefers(decision_kind::landing, next->chain, other)) {
+            decisions_.log_departure([&] { return describe(*next) + " is late, and other handlers run first"; });
             break;
         }
         owner_.ready.push(*next);
@@ -250,9 +220,9 @@ void variation::land_timers(bool may_delay)
         for (auto rival = next;
              rival != due_.end() && rival->deadline == next->deadline && chains_.size() < most_candidates; ++rival)
             chains_.push_back(rival->chain);
-        if (const std::size_t index = choose(decision_kind::tie, chains_.size(), chains_); index != 0) {
+        if (const std::size_t index = decisions_.choose(decision_kind::tie, chains_.size(), chains_); index != 0) {
             const auto picked = next + static_cast<std::ptrdiff_t>(index);
-            note([&] {
+            decisions_.log_departure([&] {
                 return "of the timers due at " + format_duration(std::max(next->deadline, nanoseconds::zero())) +
                        ", one overtakes " + std::to_string(index) + " armed before it";
             });
@@ -260,8 +230,9 @@ void variation::land_timers(bool may_delay)
         }
 
         if (may_delay && !owner_.ready.empty() &&
-            choose_between(decision_kind::landing, next->chain, owner_.ready.front().chain) != 0) {
-            note([&] { return timer_name(next->deadline) + " is late, and other handlers run first"; });
+            decisions_.prefers(decision_kind::landing, next->chain, owner_.ready.front().chain)) {
+            decisions_.log_departure(
+                [&] { return timer_name(next->deadline) + " is late, and other handlers run first"; });
             break;
         }
         owner_.timers.fire(*next, owner_.ready);
@@ -271,48 +242,17 @@ void variation::land_timers(bool may_delay)
 
 bool variation::sweep()
 {
-    if (sweeps_.destroy && owner_.handler_depth == 0 && choose(decision_kind::destroy, 2) != 0) {
-        note([] { return "the sweep stops the context, and the test unwinds and destroys it"; });
-        sweeps_ = {};
+    if (owner_.handler_depth == 0 && decisions_.sweep(decision_kind::destroy)) {
+        decisions_.log_departure([] { return "the sweep stops the context, and the test unwinds and destroys it"; });
         stop();
         throw sweep_stop{};
     }
-    if (!sweeps_.cancel || owner_.handler_depth != 0 || !can_cancel() || choose(decision_kind::cancel, 2) == 0)
+    if (!sweeps_cancel() || owner_.handler_depth != 0 || !can_cancel() || !decisions_.sweep(decision_kind::cancel))
         return false;
-    note([] { return "the sweep cancels the operation"; });
-    sweeps_ = {};
+    decisions_.log_departure([] { return "the sweep cancels the operation"; });
     cancel();
     owner_.scheduler.settle();
     return true;
-}
-
-std::size_t variation::split(std::string_view call, int descriptor, std::size_t available)
-{
-    const std::size_t taken = choose(decision_kind::split, available);
-    if (taken == 0)
-        return available;
-    note([&] {
-        return "a " + std::string(call) + " on " + owner_.describe_descriptor(descriptor) + " takes only " +
-               std::to_string(taken) + " of " + std::to_string(available) + " bytes";
-    });
-    return taken;
-}
-
-bool variation::fail(std::string_view call, int descriptor)
-{
-    if (!sweeps_.fault || choose(decision_kind::fault, 2) == 0)
-        return false;
-    note([&] { return "the sweep fails " + std::string(call) + " on " + owner_.describe_descriptor(descriptor); });
-    sweeps_ = {};
-    return true;
-}
-
-std::uint64_t variation::reseed()
-{
-    const std::size_t seed = choose(decision_kind::chance, link_seeds);
-    if (seed != 0)
-        note([&] { return "a link draws its jitter and loss from seed " + std::to_string(seed); });
-    return seed;
 }
 
 std::string variation::describe(const ready_entry& entry)

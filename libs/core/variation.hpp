@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/driver.hpp"
+#include "sim/decider.hpp"
 
 #include <lockstep/explore_options.hpp>
 #include <lockstep/schedule_policy.hpp>
@@ -15,8 +16,8 @@ namespace lockstep::detail {
 struct sweep_stop
 {};
 
-/// Offers a policy each decision at which a real `io_context` could have gone another way, and no other.
-class variation final : public sim::socket_variation
+/// Asks a decider wherever the queue of a real `io_context` could have gone another way, and nowhere else.
+class variation
 {
 public:
     variation(driver& owner, schedule_policy& policy, sweeps wanted);
@@ -30,13 +31,9 @@ public:
     /// Offers the sweeps that act between steps. Returns true if one has cancelled the operation.
     bool sweep();
 
-    std::size_t split(std::string_view call, int descriptor, std::size_t available) override;
-    bool fail(std::string_view call, int descriptor) override;
-    std::uint64_t reseed() override;
+    [[nodiscard]] bool sweeps_cancel() const noexcept { return decisions_.sweeps_for(decision_kind::cancel); }
 
-    [[nodiscard]] bool sweeps_cancel() const noexcept { return sweeps_.cancel; }
-
-    [[nodiscard]] std::uint64_t steps() const noexcept { return steps_; }
+    [[nodiscard]] std::uint64_t steps() const noexcept { return decisions_.steps(); }
 
     /// For each step of the trace, a hash of the handler's type and the length of the queue.
     [[nodiscard]] std::vector<std::size_t> take_step_prints() noexcept { return std::move(step_prints_); }
@@ -58,15 +55,10 @@ private:
     bool pick_handler(const drive_request& request);
     [[nodiscard]] chain_id waiting_chain();
 
-    std::size_t choose(decision_kind kind, std::size_t options, std::span<const chain_id> chains = {});
-    std::size_t choose_between(decision_kind kind, chain_id plain, chain_id other);
     [[nodiscard]] std::string describe(const ready_entry& entry);
-    template <class Describe>
-    void note(Describe describe);
 
     driver& owner_;
-    schedule_policy& policy_;
-    sweeps sweeps_;
+    sim::decider decisions_;
     nanoseconds stall_left_;
 
     // The first thing that a handler causes carries its chain on, and each further one begins a new chain.
@@ -80,7 +72,6 @@ private:
     bool polled_this_step_ = false;
     int times_passed_over_ = 0;
 
-    std::uint64_t steps_ = 0;
     std::vector<std::size_t> step_prints_;
 
     // Scratch space.

@@ -31,7 +31,9 @@ void print_departures(std::ostream& out, const trace& log)
         if (change.step == 0)
             out << ", before the first step";
         else
-            out << ", after step " << change.step << " (" << log.steps[change.step - 1] << ')';
+            out << ", after step " << change.step;
+        if (change.step != 0 && change.step <= log.steps.size())
+            out << " (" << log.steps[change.step - 1] << ')';
         out << ": " << change.description << '\n';
     }
     if (count > most_departures_shown)

@@ -1,4 +1,5 @@
 lockstep_add_sources(sim
+    decider.cpp
     foreign_timers.cpp
     poller.cpp
     random_policy.cpp

@@ -57,22 +57,7 @@ protected:
     ~reactor_observer() = default;
 };
 
-/// What a schedule may vary in a socket call. Called on the session's thread.
-class socket_variation
-{
-public:
-    /// How many of `available` bytes a stream's read or write takes: at least one. `call` is "read" or "write".
-    virtual std::size_t split(std::string_view call, int descriptor, std::size_t available) = 0;
-
-    /// Whether the fault sweep fails this call, which would otherwise make progress.
-    virtual bool fail(std::string_view call, int descriptor) = 0;
-
-    /// What to add to the seed of a link that is about to draw its first jitter or loss.
-    virtual std::uint64_t reseed() = 0;
-
-protected:
-    ~socket_variation() = default;
-};
+class decider;
 
 /// All that the C library's calls answer from on one context's thread.
 class session
@@ -131,7 +116,7 @@ public:
     reactor_observer* observer = nullptr;
 
     /// Null on the plain schedule.
-    socket_variation* variation = nullptr;
+    decider* variation = nullptr;
 
     /// Null until the network is first used.
     std::unique_ptr<socket_layer> sockets;

@@ -1,5 +1,7 @@
 #include "sim/socket_handle.hpp"
 
+#include "sim/decider.hpp"
+
 #include <fcntl.h>
 #include <linux/sockios.h>
 #include <sys/ioctl.h>

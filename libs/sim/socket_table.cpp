@@ -1,6 +1,7 @@
 #include "sim/socket_table.hpp"
 
 #include "net/local_socket.hpp"
+#include "sim/decider.hpp"
 #include "sim/socket_routing.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
