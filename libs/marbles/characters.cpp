@@ -2,22 +2,16 @@
 
 #include "marbles/unicode_tables.hpp"
 
-#include <boost/nowide/utf/utf.hpp>
-
 #include <algorithm>
-#include <cstdio>
 #include <span>
 
 namespace lockstep::marbles {
 namespace {
 
+using detail::within;
+
 constexpr char32_t zero_width_joiner = 0x200D;
 constexpr char32_t emoji_selector = 0xFE0F;
-
-bool within(char32_t code, char32_t first, char32_t last) noexcept
-{
-    return code >= first && code <= last;
-}
 
 bool is_in(std::span<const code_range> ranges, char32_t code) noexcept
 {
@@ -38,13 +32,6 @@ bool is_half_flag(char32_t code) noexcept
     return within(code, 0x1F1E6, 0x1F1FF);
 }
 
-bool is_hidden(char32_t code) noexcept
-{
-    return code < 0x20 || within(code, 0x7F, 0x9F) || code == 0x061C || code == 0x200B ||
-           within(code, 0x200E, 0x200F) || within(code, 0x2028, 0x202E) || within(code, 0x2060, 0x2069) ||
-           code == 0xFEFF || within(code, 0xFFFE, 0xFFFF);
-}
-
 std::size_t character_width(std::string_view character) noexcept
 {
     const code_point first = first_code_point(character);
@@ -55,46 +42,7 @@ std::size_t character_width(std::string_view character) noexcept
     return first_code_point(character.substr(first.size)).value == emoji_selector ? 2 : 1;
 }
 
-/// Octal for a byte, because a hexadecimal escape would swallow the digits that follow it.
-std::string escape(code_point code, char byte)
-{
-    if (byte == '\n' || byte == '\r' || byte == '\t')
-        return {'\\', byte == '\n' ? 'n' : byte == '\r' ? 'r' : 't'};
-    std::array<char, 12> text{};
-    if (code.size > 1)
-        std::snprintf(text.data(), text.size(), "\\u%04X", static_cast<unsigned>(code.value));
-    else
-        std::snprintf(text.data(), text.size(), "\\%03o", static_cast<unsigned char>(byte));
-    return text.data();
-}
-
-std::string escaped(std::string_view text, std::string_view after_backslash)
-{
-    std::string result;
-    while (!text.empty()) {
-        const code_point code = first_code_point(text);
-        if (after_backslash.find(text.front()) != std::string_view::npos)
-            result += '\\';
-        if (code.size == 0 || is_hidden(code.value))
-            result += escape(code, text.front());
-        else
-            result += text.substr(0, code.size);
-        text.remove_prefix(std::max<std::size_t>(code.size, 1));
-    }
-    return result;
-}
-
 } // namespace
-
-code_point first_code_point(std::string_view text) noexcept
-{
-    namespace utf = boost::nowide::utf;
-    const char* next = text.data();
-    const utf::code_point code = utf::utf_traits<char>::decode(next, text.data() + text.size());
-    if (code == utf::illegal || code == utf::incomplete)
-        return {};
-    return {code, static_cast<std::size_t>(next - text.data())};
-}
 
 std::size_t first_character_size(std::string_view text) noexcept
 {
@@ -140,16 +88,6 @@ std::size_t width_of(std::string_view text) noexcept
         text.remove_prefix(size);
     }
     return width;
-}
-
-std::string visible(std::string_view text)
-{
-    return escaped(text, {});
-}
-
-std::string literal(std::string_view text)
-{
-    return '"' + escaped(text, "\"\\") + '"';
 }
 
 std::string clipped(std::string_view text, std::size_t width)

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/quote.hpp>
+
 #include <cstddef>
 #include <string>
 #include <string_view>
@@ -7,15 +9,8 @@
 // UTF-8 text as a reader sees it.
 namespace lockstep::marbles {
 
-struct code_point
-{
-    char32_t value = 0;
-
-    /// In bytes. Zero at the end of the text and for invalid UTF-8.
-    std::size_t size = 0;
-};
-
-[[nodiscard]] code_point first_code_point(std::string_view text) noexcept;
+using detail::code_point;
+using detail::first_code_point;
 
 /// The size of the user-perceived character that `text` begins with, or zero as for `code_point::size`.
 [[nodiscard]] std::size_t first_character_size(std::string_view text) noexcept;
@@ -29,11 +24,16 @@ struct code_point
 /// The terminal cells that `text` takes, once it has been through `visible`.
 [[nodiscard]] std::size_t width_of(std::string_view text) noexcept;
 
-/// `text` with C++ escapes for whatever could break a line, steer a terminal or spoil XML.
-[[nodiscard]] std::string visible(std::string_view text);
+// Reports escape as C++ does, since what they show is pasted into tests.
+[[nodiscard]] inline std::string visible(std::string_view text)
+{
+    return detail::escaped(text, detail::notation::cpp);
+}
 
-/// `text` as a C++ string literal.
-[[nodiscard]] std::string literal(std::string_view text);
+[[nodiscard]] inline std::string literal(std::string_view text)
+{
+    return detail::quote(text, detail::notation::cpp);
+}
 
 /// `text`, or if it is wider than `width`, its beginning and an ellipsis.
 [[nodiscard]] std::string clipped(std::string_view text, std::size_t width);

@@ -208,7 +208,7 @@ void reading::fail(parse_problem problem, std::string_view place) const
     throw parse_error((input ? "input " + std::to_string(*input) : "the expected diagram") + ", column " +
                           std::to_string(result.columns) + ": " + why.cause + "\n  " + before +
                           visible(clipped(text.substr(offset), width_after)) + "\n  " +
-                          std::string(width_of(before), ' ') + "^\n" + why.remedy,
+                          std::string(width_of(before), ' ') + "^\n" + visible(why.remedy),
                       problem, input, static_cast<std::size_t>(result.columns));
 }
 

@@ -33,14 +33,6 @@ constexpr const char* ink = "#24292f";
 constexpr const char* faint = "#6e7781";
 constexpr const char* alarm = "#cf222e";
 
-std::string xml(std::string_view text)
-{
-    std::string result;
-    for (const char c : visible(text))
-        result += c == '<' ? "&lt;" : c == '>' ? "&gt;" : c == '&' ? "&amp;" : std::string(1, c);
-    return result;
-}
-
 /// A value keeps its colour from line to line.
 const char* colour_of(std::string_view value)
 {
@@ -217,7 +209,7 @@ private:
 
     void text(int x, int y, std::string_view words, const char* colour, std::string_view style = {})
     {
-        body_ << "<text x=\"" << x << "\" y=\"" << y << "\" fill=\"" << colour << '"' << style << '>' << xml(words)
+        body_ << "<text x=\"" << x << "\" y=\"" << y << "\" fill=\"" << colour << '"' << style << '>' << detail::escaped(words, detail::notation::xml)
               << "</text>\n";
     }
 

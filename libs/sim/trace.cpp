@@ -3,8 +3,6 @@
 #include <lockstep/error.hpp>
 #include <lockstep/trace.hpp>
 
-#include <boost/locale/utf.hpp>
-
 #include <cerrno>
 #include <fstream>
 #include <iomanip>
@@ -18,25 +16,7 @@ namespace {
 
 std::string json_string(std::string_view text)
 {
-    namespace utf = boost::locale::utf;
-    constexpr std::string_view digits = "0123456789abcdef";
-
-    std::string result(1, '"');
-    for (const auto* next = text.begin(); next != text.end();) {
-        const auto* const first = next;
-        const utf::code_point point = utf::utf_traits<char>::decode(next, text.end());
-        if (point == utf::illegal || point == utf::incomplete) {
-            result += "\\ufffd";
-            next = first + 1;
-        } else if (point == '"' || point == '\\') {
-            result.append({'\\', *first});
-        } else if (point < 0x20) {
-            result.append({'\\', 'u', '0', '0', digits[point / 16], digits[point % 16]});
-        } else {
-            result.append(first, next);
-        }
-    }
-    return result + '"';
+    return detail::quote(text, detail::notation::json);
 }
 
 std::string microseconds(std::chrono::nanoseconds time)

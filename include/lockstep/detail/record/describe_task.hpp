@@ -15,7 +15,7 @@ inline std::string describe_place(const boost::source_location& where)
     if (where.line() == 0)
         return {};
     const std::string_view file = where.file_name();
-    return " (" + std::string(file.substr(file.find_last_of('/') + 1)) + ':' + std::to_string(where.line()) + ')';
+    return " (" + escaped(file.substr(file.find_last_of('/') + 1)) + ':' + std::to_string(where.line()) + ')';
 }
 
 /// `task "load" (view_model.cpp:41)`.
