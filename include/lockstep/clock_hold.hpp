@@ -10,7 +10,7 @@ namespace lockstep {
 
 class test_context;
 
-namespace detail {
+namespace sim {
 class hold_registry;
 }
 
@@ -34,7 +34,7 @@ public:
     void release() noexcept;
 
 private:
-    std::shared_ptr<detail::hold_registry> registry_;
+    std::shared_ptr<sim::hold_registry> registry_;
     std::uint64_t id_ = 0;
 };
 

@@ -21,6 +21,7 @@
 namespace lockstep {
 
 class network;
+class schedule_policy;
 class trace;
 
 namespace detail {
@@ -182,6 +183,7 @@ private:
     std::size_t run_bounded(std::chrono::nanoseconds length, std::size_t most_handlers);
     void tear_down() noexcept;
 
+    std::unique_ptr<schedule_policy> seeded_policy_;
     std::unique_ptr<detail::driver> driver_;
     std::optional<boost::asio::cancellation_signal> sweep_signal_{std::in_place};
 };

@@ -4,10 +4,14 @@ lockstep_add_sources(core
     asio_adapter/resolver_port.cpp
     asio_adapter/scheduler_port.cpp
     asio_adapter/timer_table.cpp
+    context_hooks.cpp
     driver.cpp
-    hold_registry.cpp
+    event_sources.cpp
+    host.cpp
     network.cpp
-    reports.cpp
+    network_link.cpp
     test_context.cpp
     variation.cpp
+    verbs.cpp
+    waiting.cpp
     yield.cpp)

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/driver.hpp"
+#include "core/manual_verb.hpp"
 #include "core/variation.hpp"
 
 #include <lockstep/test_context.hpp>
@@ -16,8 +16,14 @@ struct context_access
     static void vary(test_context& context, schedule_policy& policy, sweeps wanted = {});
 
     /// `advance_until`, under the name `verb`. Returns false at the limit.
-    static bool drive_until(test_context& context, std::string_view verb, const std::function<bool()>& condition,
+    static bool drive_until(test_context& context, const verb_name& verb, const std::function<bool()>& condition,
                             std::chrono::nanoseconds limit);
+
+    /// Throws `error`: a handler has stopped the context before `verb` had finished.
+    [[noreturn]] static void throw_stopped(test_context& context, std::string_view verb);
 };
+
+/// Returns `length`. Throws `usage_error` if it is negative.
+nanoseconds checked_length(std::string_view verb, any_duration length);
 
 } // namespace lockstep::detail

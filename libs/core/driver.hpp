@@ -1,21 +1,14 @@
 #pragma once
 
-#include "core/asio_adapter/reactor_port.hpp"
-#include "core/asio_adapter/scheduler_port.hpp"
-#include "core/asio_adapter/timer_table.hpp"
-#include "core/hold_registry.hpp"
-#include "core/ready_queue.hpp"
-#include "sim/session.hpp"
-
-#include <lockstep/detail/core/context_hooks.hpp>
-#include <lockstep/pending.hpp>
-#include <lockstep/trace.hpp>
+#include "core/event_sources.hpp"
+#include "sim/budgets.hpp"
+#include "sim/hold_registry.hpp"
+#include "sim/trace_log.hpp"
+#include "sim/work_sources.hpp"
 
 #include <functional>
 #include <limits>
 #include <memory>
-#include <mutex>
-#include <optional>
 #include <string_view>
 
 namespace lockstep::detail {
@@ -64,44 +57,14 @@ public:
     /// Hands all that waits back to Asio, to be destroyed.
     void close();
 
-    /// Lets go of all that may hold an executor. Call it after Asio has shut its services down.
-    /// Returns false if there was nothing.
-    bool drop_work_sources();
+    /// From here on `varied` decides the schedule. It is null on the plain one.
+    void vary(std::unique_ptr<variation> varied) noexcept;
+    [[nodiscard]] variation* varied() const noexcept { return varied_.get(); }
 
-    [[nodiscard]] nanoseconds now() const noexcept { return session.clock().now(); }
+    /// Calls `resume`, once, when nothing more can happen at this instant.
+    void when_settled(std::function<void()> resume) { when_settled_.push_back(std::move(resume)); }
 
-    [[nodiscard]] bool logs() const noexcept { return log && log->steps.size() < most_logged_steps; }
-
-    // These are defined in reports.cpp.
-    [[nodiscard]] pending_work pending();
-    [[nodiscard]] std::string describe_descriptor(int descriptor);
-    [[nodiscard]] std::string with_pending(std::string_view problem, std::string_view remedy);
-    void add_work_source(std::shared_ptr<work_source> source);
-    void verify();
-    [[nodiscard]] std::vector<std::string> unseen_exceptions();
-
-    sim::session session;
-    ready_queue ready;
-    reactor_port reactor;
-    scheduler_port scheduler;
-    timer_table timers;
-    std::shared_ptr<hold_registry> holds;
-    std::optional<trace> log;
-    std::size_t most_logged_steps = std::numeric_limits<std::size_t>::max();
-
-    /// Called, once each, when nothing more can happen at this instant.
-    std::vector<std::function<void()>> when_settled;
-
-    /// Null on the plain schedule.
-    std::unique_ptr<schedule_policy> seeded_policy;
-    std::unique_ptr<variation> varied;
-    int stall_bans = 0;
-
-    /// Work that a manual verb holds, so that the context does not stop itself.
-    std::size_t own_work = 0;
-
-    /// How many handlers are running: more than one under a nested `poll()`.
-    int handler_depth = 0;
+    [[nodiscard]] nanoseconds now() const noexcept { return session_.clock().now(); }
 
     /// The latest deadline that `request` lets fire now.
     [[nodiscard]] nanoseconds firing_time(const drive_request& request) const noexcept
@@ -109,59 +72,73 @@ public:
         return request.inclusive ? std::min(now(), request.until) : now();
     }
 
-    /// When a timer or the network next does something, or `never`.
-    [[nodiscard]] nanoseconds next_deadline();
+    /// Whether the clock may move, under `request`, while handlers wait.
+    [[nodiscard]] bool may_stall(const drive_request& request) const noexcept
+    {
+        return request.may_stall && stall_bans_ == 0 && !holds_->any();
+    }
 
-    /// Lets the network catch up with `time`, and tells whether a descriptor may be ready.
-    bool descriptors_may_be_ready(nanoseconds time);
+    /// True while a call drives the context, and while that call is in a handler.
+    [[nodiscard]] bool driving() const noexcept { return events_.scheduler.entered(); }
+    [[nodiscard]] bool in_handler() const noexcept { return handler_depth_ != 0; }
+
+    /// The units of work that keep `run()` going.
+    [[nodiscard]] std::size_t outstanding_work() const noexcept
+    {
+        return events_.scheduler.outstanding_work() - own_work_;
+    }
+
+    [[nodiscard]] pending_work pending();
+    [[nodiscard]] std::string with_pending(std::string_view problem, std::string_view remedy);
+
+    [[nodiscard]] sim::session& session() noexcept { return session_; }
+    [[nodiscard]] event_sources& events() noexcept { return events_; }
+    [[nodiscard]] sim::trace_log& log() noexcept { return log_; }
+    [[nodiscard]] sim::work_sources& sources() noexcept { return sources_; }
+    [[nodiscard]] const std::shared_ptr<sim::hold_registry>& holds() const noexcept { return holds_; }
 
 private:
+    friend class manual_verb;
+    friend class stall_ban;
+
     bool prepare_handler(long microseconds) override;
     void run_prepared_handler() override;
-    void interrupted() noexcept override { session.poller().wake(); }
+    void interrupted() noexcept override { session_.poller().wake(); }
     void timer_armed() override;
-    void descriptor_added(void* state) override;
+    void descriptor_added(void* state) override { events_.reactor.note_registration(state); }
     bool replaces_thread(void* (*start)(void*), void* argument) override;
 
     bool find_handler(drive_request& request);
-    void end_lap(const drive_request& request);
-    void queue_ready_descriptors();
     operation* begin_step();
     void note_step(ready_entry entry);
-    void announce_settled();
+
+    /// A call that will end at a time needs no budget, unless slow handlers have carried the clock past that time.
+    [[gnu::always_inline]] void count_move(const drive_request& request, bool timer)
+    {
+        if (request.until == never || now() > request.until)
+            budgets_.count_move(now(), timer);
+    }
+
+    // These are in waiting.cpp.
     bool wait(drive_request& request);
     bool wait_for_outside(nanoseconds limit);
-    void wait_for_holds();
-    void note_empty_poll(bool timed);
-    void count_handler();
-    void count_move(const drive_request& request, bool timer);
-
-    std::vector<std::shared_ptr<work_source>> copy_work_sources();
+    void announce_settled();
+    void note_empty_call(bool moved, bool timed);
     [[noreturn]] void throw_deadlock();
-    [[noreturn]] void throw_hold_timeout(nanoseconds limit);
-    [[noreturn]] void throw_spinning();
-    [[noreturn]] void throw_polling();
-    [[noreturn]] void throw_endless();
-    [[noreturn]] void throw_idling();
-    void look_at_real_time(std::uint64_t timers_spent);
 
-    std::vector<operation*> polled_;
+    sim::session session_;
+    event_sources events_;
+    sim::budgets budgets_;
+    sim::trace_log log_;
+    sim::work_sources sources_;
+    std::shared_ptr<sim::hold_registry> holds_;
+    std::unique_ptr<variation> varied_;
+    std::vector<std::function<void()>> when_settled_;
     std::atomic<bool> armed_from_outside_{false};
-
-    // The budgets.
-    nanoseconds instant_{};
-    std::uint64_t handlers_this_instant_ = 0;
-    nanoseconds polled_at_{};
-    std::uint64_t empty_polls_ = 0;
-    nanoseconds last_move_{};
-    std::uint64_t moves_ = 0;
-    std::uint64_t timers_fired_ = 0;
-    std::uint64_t idle_drives_ = 0;
-    nanoseconds speak_up_at_{}; // real time; zero until a call has run long
-
-    std::mutex sources_mutex_;
-    std::vector<std::shared_ptr<work_source>> sources_;
-    std::size_t sweep_sources_at_ = 16;
+    nanoseconds crept_{};      // how far empty polls have moved the clock, which is no progress
+    std::size_t own_work_ = 0; // held by a manual verb, so that the context does not stop itself
+    int handler_depth_ = 0;    // more than one under a nested poll()
+    int stall_bans_ = 0;
 };
 
 } // namespace lockstep::detail

@@ -8,28 +8,35 @@
 
 namespace lockstep::detail {
 
-/// Throws `usage_error` unless `verb` may drive the context now.
-inline void check_manual(driver& engine, std::string_view verb)
+/// A call that only a plain test body may make.
+struct verb_name
 {
-    engine.check_thread(verb);
-    if (engine.scheduler.entered())
-        throw usage_error(std::string(verb) +
+    std::string_view name;
+
+    /// What a coroutine awaits in its place.
+    std::string_view awaited = "lockstep::sleep_for(), settle() or yield()";
+};
+
+/// Throws `usage_error` unless `verb` may drive the context now.
+inline void check_manual(driver& engine, const verb_name& verb)
+{
+    engine.check_thread(verb.name);
+    if (engine.driving())
+        throw usage_error(std::string(verb.name) +
                           " was called from inside a handler or a coroutine, where the context is "
                           "already being driven.\nCall it from a plain test body. Here, co_await " +
-                          (verb.find("wait_idle") != std::string_view::npos
-                               ? "async_wait_idle()."
-                               : "lockstep::sleep_for(), settle() or yield()."));
+                          std::string(verb.awaited) + '.');
 }
 
 /// Keeps the context going for one manual verb, so that the user never has to call `restart()`.
 class manual_verb
 {
 public:
-    manual_verb(boost::asio::io_context& context, driver& engine, std::string_view verb) : driver_(engine)
+    manual_verb(boost::asio::io_context& context, driver& engine, const verb_name& verb) : driver_(engine)
     {
         check_manual(engine, verb);
-        engine.scheduler.add_quiet_work();
-        ++engine.own_work;
+        engine.events_.scheduler.add_quiet_work();
+        ++engine.own_work_;
         context.restart();
     }
 
@@ -38,8 +45,8 @@ public:
 
     ~manual_verb()
     {
-        --driver_.own_work;
-        driver_.scheduler.remove_quiet_work();
+        --driver_.own_work_;
+        driver_.events_.scheduler.remove_quiet_work();
     }
 
 private:

@@ -31,11 +31,10 @@ namespace {
 
 using detail::quote;
 using net::ip_address;
-using std::chrono::nanoseconds;
 
 sim::socket_table& table_of(test_context& context)
 {
-    return sim::socket_table::of(detail::context_access::driver_of(context).session);
+    return sim::socket_table::of(detail::context_access::driver_of(context).session());
 }
 
 void check_thread(const test_context& context, std::string_view verb)
@@ -88,30 +87,6 @@ void check_free(const net::world& world, const std::vector<ip_address>& addresse
             throw usage_error("add_host() was given " + each.to_string() + ", which already belongs to " +
                               quote(owner->name) + ".\nChoose another address.");
     }
-}
-
-nanoseconds checked_time(std::string_view verb, any_duration length)
-{
-    if (length.value < nanoseconds::zero())
-        throw usage_error(std::string(verb) + " was given " + detail::format_duration(length.value) +
-                          ".\nPass a length that is not negative.");
-    return length.value;
-}
-
-double checked_probability(std::string_view verb, double probability)
-{
-    if (!(probability >= 0 && probability <= 1))
-        throw usage_error(std::string(verb) + " was given " + std::to_string(probability) +
-                          ".\nPass a probability from 0 to 1: 0.05 is one in twenty.");
-    return probability;
-}
-
-std::size_t checked_cap(std::string_view verb, std::size_t bytes)
-{
-    if (bytes == 0)
-        throw usage_error(std::string(verb) + " was given 0, so no byte could ever move.\nPass at least 1, or use "
-                                              "network::hold() to stop the traffic.");
-    return bytes;
 }
 
 } // namespace
@@ -202,7 +177,7 @@ void network::set_name(std::string_view name, std::initializer_list<std::string_
 
 void network::lookup_time(any_duration length)
 {
-    world("lookup_time()").lookup_time = checked_time("lookup_time()", length);
+    world("lookup_time()").lookup_time = detail::checked_length("lookup_time()", length);
 }
 
 network_link network::link(const host& one, const host& other)
@@ -313,101 +288,6 @@ const traffic& network::traffic()
 std::size_t network::open_sockets()
 {
     return world("open_sockets()").open_sockets();
-}
-
-const std::string& host::name() const noexcept
-{
-    return machine_->name;
-}
-
-asio::ip::address host::address() const
-{
-    return addresses().front();
-}
-
-std::vector<asio::ip::address> host::addresses() const
-{
-    std::vector<asio::ip::address> converted;
-    converted.reserve(machine_->addresses.size());
-    for (const ip_address& each : machine_->addresses)
-        converted.push_back(asio::ip::make_address(each.to_string()));
-    return converted;
-}
-
-void host::limit_reads(std::size_t bytes) const
-{
-    network_->world("limit_reads()");
-    machine_->read_limit = checked_cap("limit_reads()", bytes);
-}
-
-void host::limit_writes(std::size_t bytes) const
-{
-    network_->world("limit_writes()");
-    machine_->write_limit = checked_cap("limit_writes()", bytes);
-}
-
-void host::fail(socket_call call, std::size_t nth, boost::system::error_code error) const
-{
-    network_->world("fail()");
-    if (nth == 0)
-        throw usage_error("fail() counts calls from 1, but was given 0.\nPass 1 for the next call.");
-    if (error.value() <= 0 || error.default_error_condition().category() != boost::system::generic_category())
-        throw usage_error("fail() was given " + quote(error.message()) +
-                          ", which no socket call can return.\nPass a system error such as "
-                          "asio::error::connection_reset. For an end of file, close the peer.");
-    machine_->failures.push_back({call, nth, error.value()});
-}
-
-void host::ignore_connects(std::uint16_t port) const
-{
-    network_->world("ignore_connects()");
-    machine_->silent_ports.insert(port);
-}
-
-void host::answer_connects(std::uint16_t port) const
-{
-    network_->world("answer_connects()");
-    machine_->silent_ports.erase(port);
-}
-
-template <class Value>
-network_link network_link::set(const char* verb, Value net::path::* setting, Value value) const
-{
-    network_->world(verb);
-    there_->*setting = back_->*setting = value;
-    return *this;
-}
-
-network_link network_link::latency(any_duration one_way) const
-{
-    return set("latency()", &net::path::latency, checked_time("latency()", one_way));
-}
-
-network_link network_link::jitter(any_duration most) const
-{
-    return set("jitter()", &net::path::jitter, checked_time("jitter()", most));
-}
-
-network_link network_link::bandwidth(std::uint64_t bytes_per_second) const
-{
-    return set("bandwidth()", &net::path::bandwidth, bytes_per_second);
-}
-
-network_link network_link::loss(double probability) const
-{
-    return set("loss()", &net::path::loss, checked_probability("loss()", probability));
-}
-
-network_link network_link::duplication(double probability) const
-{
-    return set("duplication()", &net::path::duplication, checked_probability("duplication()", probability));
-}
-
-network_link network_link::reordering(double probability, any_duration delay) const
-{
-    const nanoseconds length = checked_time("reordering()", delay);
-    set("reordering()", &net::path::reordering, checked_probability("reordering()", probability));
-    return set("reordering()", &net::path::reordering_delay, length);
 }
 
 } // namespace lockstep

@@ -20,9 +20,12 @@ std::string timer_name(nanoseconds deadline)
 } // namespace
 
 variation::variation(driver& owner, schedule_policy& policy, sweeps wanted)
-    : owner_(owner), decisions_(policy, wanted), stall_left_(owner.session.options().max_stall)
+    : owner_(owner),
+      events_(owner.events()),
+      decisions_(policy, wanted),
+      stall_left_(owner.session().options().max_stall)
 {
-    decisions_.attach(owner.session, owner.log ? &*owner.log : nullptr);
+    decisions_.attach(owner.session(), owner.log().target());
 }
 
 chain_id variation::next_chain() noexcept
@@ -33,15 +36,15 @@ chain_id variation::next_chain() noexcept
 void variation::begin_step(const ready_entry& entry)
 {
     decisions_.begin_step();
-    if (owner_.log && step_prints_.size() < owner_.log->steps.size()) [[unlikely]]
-        step_prints_.push_back(scheduler_port::type_of(entry.handler) * 31 + owner_.ready.entries().size());
+    if (step_prints_.size() < owner_.log().contents().steps.size()) [[unlikely]]
+        step_prints_.push_back(scheduler_port::type_of(entry.handler) * 31 + events_.ready.entries().size());
     inherited_ = entry.chain;
     polled_this_step_ = false;
 }
 
 void variation::assign_chains()
 {
-    const std::span entries = owner_.ready.entries();
+    const std::span entries = events_.ready.entries();
     std::size_t first = entries.size();
     while (first > 0 && entries[first - 1].chain == no_chain)
         --first;
@@ -52,7 +55,7 @@ void variation::assign_chains()
 
 void variation::arrange(const drive_request& request)
 {
-    ready_queue& ready = owner_.ready;
+    ready_queue& ready = events_.ready;
     for (;;) {
         assign_chains();
         if (!ready.empty() && ready.front().ends_lap())
@@ -60,10 +63,10 @@ void variation::arrange(const drive_request& request)
         if (ready.empty() || ready.front().ends_lap())
             return;
         if (sweep()) {
-            owner_.scheduler.collect();
+            events_.scheduler.collect();
             assign_chains();
         }
-        if (owner_.session.options().threads == threads::one || pick_handler(request))
+        if (owner_.session().options().threads == threads::one || pick_handler(request))
             return;
     }
 }
@@ -71,15 +74,15 @@ void variation::arrange(const drive_request& request)
 /// Another thread could take any handler, or the reactor's turn. Returns false if it took the reactor's.
 bool variation::pick_handler(const drive_request& request)
 {
-    const std::span entries = owner_.ready.entries().first(std::min(owner_.ready.entries().size(), most_candidates));
+    const std::span entries = events_.ready.entries().first(std::min(events_.ready.entries().size(), most_candidates));
     const auto lap_end =
         static_cast<std::size_t>(std::ranges::find_if(entries, &ready_entry::ends_lap) - entries.begin());
 
     // The reactor is a candidate once a step, and only if it may find something.
     const nanoseconds time = owner_.firing_time(request);
     const bool offer_reactor = lap_end < entries.size() && !polled_this_step_ &&
-                               (!descriptors_.empty() || owner_.descriptors_may_be_ready(time) ||
-                                owner_.timers.may_be_due(time) || stall_target(request) != never);
+                               (!descriptors_.empty() || events_.descriptors_may_be_ready(time) ||
+                                events_.timers.may_be_due(time) || stall_target(request) != never);
     chains_.clear();
     for (const ready_entry& entry : entries)
         if (!entry.ends_lap() || offer_reactor)
@@ -99,22 +102,22 @@ bool variation::pick_handler(const drive_request& request)
         return "another thread " + (picked.ends_lap() ? "looks for completions" : "runs " + describe(picked)) +
                " ahead of " + std::to_string(passed) + (passed == 1 ? " older handler" : " older handlers");
     });
-    owner_.ready.move_to_front(index);
+    events_.ready.move_to_front(index);
     return !picked.ends_lap();
 }
 
 /// Completions join the back of the queue here, and nowhere else. Each may be a little late, or the thread slow.
 void variation::end_lap(const drive_request& request)
 {
-    ready_queue& ready = owner_.ready;
+    ready_queue& ready = events_.ready;
     const chain_id reactor_chain = ready.pop().chain;
     polled_this_step_ = true;
 
     do {
         const nanoseconds time = owner_.firing_time(request);
         poll_descriptors(time);
-        if (owner_.timers.may_be_due(time))
-            owner_.timers.take_due(time, due_, ready);
+        if (events_.timers.may_be_due(time))
+            events_.timers.take_due(time, due_, ready);
     } while (stall(request));
 
     const bool may_delay = delayed_laps_ < most_delayed_laps;
@@ -122,7 +125,7 @@ void variation::end_lap(const drive_request& request)
     land_timers(may_delay);
     delayed_laps_ = descriptors_.empty() && due_.empty() ? 0 : delayed_laps_ + 1;
     for (const timer_table::timer& late : due_)
-        owner_.timers.put_back(late);
+        events_.timers.put_back(late);
     due_.clear();
 
     assign_chains();
@@ -131,16 +134,16 @@ void variation::end_lap(const drive_request& request)
 
 void variation::poll_descriptors(nanoseconds time)
 {
-    if (!owner_.descriptors_may_be_ready(time))
+    if (!events_.descriptors_may_be_ready(time))
         return;
     queued_.clear();
-    for (const std::span entries : {owner_.ready.entries(), std::span(descriptors_)})
+    for (const std::span entries : {events_.ready.entries(), std::span(descriptors_)})
         for (const ready_entry& entry : entries)
             if (entry.kind == step_kind::socket)
                 queued_.push_back(entry.handler);
 
     polled_.clear();
-    owner_.reactor.poll(queued_, polled_);
+    events_.reactor.poll(queued_, polled_);
     for (operation* handler : polled_) {
         chain_id& chain = descriptor_chains_[handler];
         if (chain == no_chain)
@@ -153,8 +156,8 @@ void variation::poll_descriptors(nanoseconds time)
 chain_id variation::waiting_chain()
 {
     const auto named = [&](chain_id& chain) { return chain != no_chain ? chain : chain = ++last_chain_; };
-    if (!owner_.ready.empty())
-        return named(owner_.ready.entries().front().chain);
+    if (!events_.ready.empty())
+        return named(events_.ready.entries().front().chain);
     if (!descriptors_.empty())
         return descriptors_.front().chain;
     return due_.empty() ? no_chain : named(due_.front().chain);
@@ -163,9 +166,9 @@ chain_id variation::waiting_chain()
 /// The next deadline if a stall can reach it, or `never`.
 nanoseconds variation::stall_target(const drive_request& request)
 {
-    if (!request.may_stall || owner_.stall_bans != 0 || stall_left_ <= nanoseconds::zero() || owner_.holds->any())
+    if (!owner_.may_stall(request) || stall_left_ <= nanoseconds::zero())
         return never;
-    const nanoseconds deadline = owner_.next_deadline();
+    const nanoseconds deadline = events_.next_deadline();
     const bool reachable = deadline > owner_.now() && deadline - owner_.now() <= stall_left_;
     return reachable && deadline <= request.until ? deadline : never;
 }
@@ -174,7 +177,7 @@ bool variation::stall(const drive_request& request)
 {
     const chain_id waiting = waiting_chain();
     const nanoseconds target = waiting != no_chain ? stall_target(request) : never;
-    if (target == never || !decisions_.prefers(decision_kind::stall, waiting, owner_.timers.next_chain()))
+    if (target == never || !decisions_.prefers(decision_kind::stall, waiting, events_.timers.next_chain()))
         return false;
 
     const nanoseconds length = target - owner_.now();
@@ -183,7 +186,7 @@ bool variation::stall(const drive_request& request)
                " completes while handlers still wait";
     });
     stall_left_ -= length;
-    owner_.session.clock().move_to(target);
+    owner_.session().clock().move_to(target);
     return true;
 }
 
@@ -200,14 +203,14 @@ void variation::land_descriptors(bool may_delay)
             std::rotate(next, picked, picked + 1);
         }
 
-        const chain_id other = !owner_.ready.empty() ? owner_.ready.front().chain
-                               : !due_.empty()       ? due_.front().chain
-                                                     : no_chain;
+        const chain_id other = !events_.ready.empty() ? events_.ready.front().chain
+                               : !due_.empty()        ? due_.front().chain
+                                                      : no_chain;
         if (may_delay && other != no_chain && decisions_.prefers(decision_kind::landing, next->chain, other)) {
             decisions_.log_departure([&] { return describe(*next) + " is late, and other handlers run first"; });
             break;
         }
-        owner_.ready.push(*next);
+        events_.ready.push(*next);
     }
     descriptors_.erase(descriptors_.begin(), next);
 }
@@ -229,36 +232,36 @@ void variation::land_timers(bool may_delay)
             std::rotate(next, picked, picked + 1);
         }
 
-        if (may_delay && !owner_.ready.empty() &&
-            decisions_.prefers(decision_kind::landing, next->chain, owner_.ready.front().chain)) {
+        if (may_delay && !events_.ready.empty() &&
+            decisions_.prefers(decision_kind::landing, next->chain, events_.ready.front().chain)) {
             decisions_.log_departure(
                 [&] { return timer_name(next->deadline) + " is late, and other handlers run first"; });
             break;
         }
-        owner_.timers.fire(*next, owner_.ready);
+        events_.timers.fire(*next, events_.ready);
     }
     due_.erase(due_.begin(), next);
 }
 
 bool variation::sweep()
 {
-    if (owner_.handler_depth == 0 && decisions_.sweep(decision_kind::destroy)) {
+    if (!owner_.in_handler() && decisions_.sweep(decision_kind::destroy)) {
         decisions_.log_departure([] { return "the sweep stops the context, and the test unwinds and destroys it"; });
         stop();
         throw sweep_stop{};
     }
-    if (!sweeps_cancel() || owner_.handler_depth != 0 || !can_cancel() || !decisions_.sweep(decision_kind::cancel))
+    if (!sweeps_cancel() || owner_.in_handler() || !can_cancel() || !decisions_.sweep(decision_kind::cancel))
         return false;
     decisions_.log_departure([] { return "the sweep cancels the operation"; });
     cancel();
-    owner_.scheduler.settle();
+    events_.scheduler.settle();
     return true;
 }
 
 std::string variation::describe(const ready_entry& entry)
 {
     if (entry.kind == step_kind::socket)
-        return "I/O on " + owner_.describe_descriptor(reactor_port::descriptor_of(entry.handler));
+        return "I/O on " + events_.describe_descriptor(reactor_port::descriptor_of(entry.handler));
     return entry.kind == step_kind::timer ? "a timer's handler" : "a posted handler";
 }
 

@@ -58,6 +58,7 @@ private:
     [[nodiscard]] std::string describe(const ready_entry& entry);
 
     driver& owner_;
+    event_sources& events_;
     sim::decider decisions_;
     nanoseconds stall_left_;
 

@@ -25,7 +25,7 @@ asio::awaitable<void> settle()
                           "threads, use recording_spawner::async_wait_idle().");
 
     const auto gate = std::make_shared<asio::steady_timer>(executor, asio::steady_timer::time_point::max());
-    detail::context_access::driver_of(*context).when_settled.emplace_back([closed = std::weak_ptr(gate)] {
+    detail::context_access::driver_of(*context).when_settled([closed = std::weak_ptr(gate)] {
         if (const auto opened = closed.lock())
             opened->expires_at({});
     });

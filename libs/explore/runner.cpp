@@ -121,14 +121,14 @@ void runner::run_in_context(run_mode mode)
     test_context context(options);
     driver& engine = context_access::driver_of(context);
     if (mode == run_mode::show && !options_.trace)
-        engine.most_logged_steps = most_steps_shown;
+        engine.log().cap(most_steps_shown);
     const sweeps& wanted = result_.taken.rules.sweeps;
     context_access::vary(context, *this, wanted);
 
     try {
         test_(context);
         context.verify();
-        if (engine.varied->steps() == 0)
+        if (engine.varied()->steps() == 0)
             check_nothing_waits(context);
     } catch (const sweep_stop&) {
         unwound_ = true; // surviving that is the test
@@ -136,9 +136,9 @@ void runner::run_in_context(run_mode mode)
         note_exception();
     }
 
-    result_.steps = engine.varied->steps();
-    result_.step_prints = engine.varied->take_step_prints();
-    result_.log = engine.log ? std::move(*engine.log) : trace();
+    result_.steps = engine.varied()->steps();
+    result_.step_prints = engine.varied()->take_step_prints();
+    result_.log = engine.log().take();
 }
 
 void runner::note_exception() noexcept

@@ -59,7 +59,7 @@ public:
     player(const std::shared_ptr<run>& state, std::unique_ptr<detail::any_stream> stream, bool context_lives_on)
         : run_(*state),
           driver_(detail::context_access::driver_of(run_.context)),
-          verb_(run_.context, driver_, "validate()"),
+          verb_(run_.context, driver_, {"validate()"}),
           ban_(run_.context),
           remains_(std::make_shared<remains>(state, std::move(stream))),
           context_lives_on_(context_lives_on)
@@ -73,7 +73,7 @@ public:
     {
         close();
         destroy_stream();
-        if (run_.reader.uses_stream() || driver_.scheduler.outstanding_work() > driver_.own_work)
+        if (run_.reader.uses_stream() || driver_.outstanding_work() != 0)
             detail::add_work_source(run_.context, std::move(remains_));
     }
 
@@ -162,7 +162,7 @@ private:
                 return true;
 
             // The timers of this tick are still held back, so a cancellation and then the inputs come before them.
-            driver_.session.clock().move_to(time_of(tick));
+            driver_.session().clock().move_to(time_of(tick));
             if (run_.reader.cancel_at(tick) && !run_before(tick))
                 return false;
             for (input_feed& input : run_.inputs)
@@ -211,7 +211,7 @@ private:
             drain();
         // The last nanosecond of the last column.
         if (run_.now() + nanoseconds(1) == (run_.tick_at(run_.now()) + 1) * run_.source->tick)
-            driver_.session.clock().move_to(run_.context.elapsed() + nanoseconds(1));
+            driver_.session().clock().move_to(run_.context.elapsed() + nanoseconds(1));
     }
 
     /// Lets cancelled work end. What the stream does by now is not part of the diagram, so it fails nothing.
@@ -221,8 +221,7 @@ private:
         constexpr int most_exceptions = 100;
 
         const std::optional<diagram_failure> verdict = run_.reader.seen.breakdown;
-        for (int tries = 0; tries < most_exceptions && driver_.scheduler.outstanding_work() > driver_.own_work;
-             ++tries) {
+        for (int tries = 0; tries < most_exceptions && driver_.outstanding_work() != 0; ++tries) {
             run_.context.restart();
             if (attempt(failure_kind::interrupted,
                         [&] { drive({.until = run_.context.elapsed(), .most_handlers = most_handlers}); }))
@@ -335,17 +334,18 @@ diagram_result detail::run_diagram(test_context* context, const diagram_list& in
 
     driver& engine = context_access::driver_of(*context);
     engine.check_thread("validate()");
-    if (engine.scheduler.entered())
+    if (engine.driving())
         throw usage_error("validate() was called from inside a handler or a coroutine, but it has to drive the context "
                           "itself.\nCall it from a plain test case, not from one whose body is a coroutine.");
-    marbles::check_fits_in_time(*source, engine.session.clock().horizon() - engine.now());
+    marbles::check_fits_in_time(*source, engine.session().clock().horizon() - engine.now());
     for (diagram_event& event : source->expected.events)
         event.time = event.tick * source->tick;
 
     diagram_result result =
         marbles::player(std::make_shared<marbles::run>(*context, source, options), std::move(stream), !own).play();
     // No fixture can ask a context of our own.
-    if (const auto unseen = own && result ? engine.unseen_exceptions() : std::vector<std::string>(); !unseen.empty())
+    if (const auto unseen = own && result ? engine.sources().unseen_exceptions() : std::vector<std::string>();
+        !unseen.empty())
         throw error("the stream matched its diagram, but a task that it spawned failed\n  " + unseen.front() +
                     "\nIf that is meant to happen, take the exception with get().");
     return result;

@@ -15,13 +15,16 @@ namespace {
 namespace asio = boost::asio;
 using std::chrono::nanoseconds;
 
+constexpr verb_name wait_idle_verb{"wait_idle()", "async_wait_idle()"};
+
 // Longer than any test, and short enough to add to any clock's reading.
 constexpr nanoseconds longest_real_wait = std::chrono::years(10);
 
 /// A varied schedule may stall the work that is waited for. That is not to count against the limit.
 nanoseconds with_stalls(test_context& context, nanoseconds limit)
 {
-    const nanoseconds stalls = context_access::driver_of(context).varied ? context.options().max_stall : nanoseconds();
+    const nanoseconds stalls =
+        context_access::driver_of(context).varied() ? context.options().max_stall : nanoseconds();
     return std::min(limit, nanoseconds::max() - stalls) + stalls;
 }
 
@@ -122,7 +125,7 @@ private:
             // Work that ends at the very instant of the limit is in time.
             timer_.expires_at(asio::steady_timer::time_point::max());
             listen_to_timer();
-            context_access::driver_of(*virtual_).when_settled.push_back(ender(wait_end::limit));
+            context_access::driver_of(*virtual_).when_settled(ender(wait_end::limit));
             return;
         }
         stop_listening();
@@ -157,10 +160,10 @@ void idle_watch::set(bool idle) noexcept
 
 wait_end idle_watch::drive(test_context& context, nanoseconds limit)
 {
-    if (context_access::drive_until(context, "wait_idle()", [this] { return idle(); }, with_stalls(context, limit)))
+    if (context_access::drive_until(context, wait_idle_verb, [this] { return idle(); }, with_stalls(context, limit)))
         return wait_end::idle;
     driver& driven = context_access::driver_of(context);
-    return driven.next_deadline() > driven.session.clock().horizon() ? wait_end::deadlock : wait_end::limit;
+    return driven.events().next_deadline() > driven.session().clock().horizon() ? wait_end::deadlock : wait_end::limit;
 }
 
 wait_end idle_watch::block(nanoseconds limit)
@@ -199,7 +202,7 @@ wait_end idle_watch::drive_in_real_time(test_context& context, nanoseconds limit
     };
 
     try {
-        context_access::drive_until(context, "wait_idle()", [&] { return over || idle(); }, nanoseconds::max());
+        context_access::drive_until(context, wait_idle_verb, [&] { return over || idle(); }, nanoseconds::max());
     } catch (...) {
         join();
         throw;

@@ -173,11 +173,11 @@ bool strand_core::step()
     ask_for_turn(lock, submission::dispatch);
     if (virtual_ == nullptr || virtual_ != test_context::current()) {
         ran->block(real_step_limit);
-    } else if (context_access::driver_of(*virtual_).scheduler.entered()) {
+    } else if (context_access::driver_of(*virtual_).driving()) {
         while (!ran->idle() && (run_out_of_turn() || virtual_->poll_one() != 0)) {
         }
     } else {
-        context_access::drive_until(*virtual_, "step()", [&] { return ran->idle(); }, nanoseconds::zero());
+        context_access::drive_until(*virtual_, {"step()"}, [&] { return ran->idle(); }, nanoseconds::zero());
     }
     if (!ran->idle())
         throw timeout_error("step() let a handler of " + describe() +

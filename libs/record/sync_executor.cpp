@@ -321,8 +321,8 @@ void drive(test_context& context, call& mine)
         const std::lock_guard lock(the_board().mutex);
         return mine.over();
     };
-    if (!context_access::driver_of(context).scheduler.entered()) {
-        context_access::drive_until(context, "a sync_executor's call", over, nanoseconds::max());
+    if (!context_access::driver_of(context).driving()) {
+        context_access::drive_until(context, {"a sync_executor's call"}, over, nanoseconds::max());
         return;
     }
 

@@ -1,6 +1,9 @@
 lockstep_add_sources(sim
+    budgets.cpp
     decider.cpp
     foreign_timers.cpp
+    hold_registry.cpp
+    pending_text.cpp
     poller.cpp
     random_policy.cpp
     real_call.cpp
@@ -9,4 +12,5 @@ lockstep_add_sources(sim
     socket_routing.cpp
     socket_table.cpp
     trace.cpp
-    virtual_clock.cpp)
+    virtual_clock.cpp
+    work_sources.cpp)

@@ -63,21 +63,21 @@ class host_context
 {
 public:
     host_context(asio::io_context& owner, driver& its_driver, int epoll)
-        : shared_(&its_driver.reactor.reactor()), own_scheduler_(asio::use_service<scheduler>(context))
+        : shared_(&its_driver.events().reactor.reactor()), own_scheduler_(asio::use_service<scheduler>(context))
     {
         rebind_scheduler(context, own_scheduler_, asio::use_service<scheduler>(owner));
         try {
             // The socket services bind to a reactor of their own, which is then hidden from all later services.
             first() = shared_->*next_service;
-            its_driver.session.making_reactor = true;
+            its_driver.session().making_reactor = true;
             reactor = &asio::use_service<epoll_reactor>(context);
-            its_driver.session.making_reactor = false;
+            its_driver.session().making_reactor = false;
             reactor->*epoll_descriptor = epoll;
             make_socket_services<asio::ip::tcp, asio::ip::udp, asio::local::stream_protocol,
                                  asio::generic::stream_protocol, asio::generic::datagram_protocol>(context);
             asio::use_service<host_mark>(static_cast<execution_context&>(context)).owner = &owner;
         } catch (...) {
-            its_driver.session.making_reactor = false;
+            its_driver.session().making_reactor = false;
             link_to(shared_->*next_service) = original_;
             throw;
         }
@@ -146,7 +146,7 @@ asio::io_context& add_host_context(asio::io_context& owner, driver& its_driver, 
 
     auto& hosts = asio::use_service<host_contexts>(static_cast<execution_context&>(owner));
     host_context& added = hosts.all.emplace_back(owner, its_driver, epoll);
-    its_driver.reactor.add_host_reactor(*added.reactor);
+    its_driver.events().reactor.add_host_reactor(*added.reactor);
     return added.context;
 }
 

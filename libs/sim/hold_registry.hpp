@@ -2,15 +2,16 @@
 
 #include "sim/poller.hpp"
 
+#include <lockstep/pending.hpp>
+
 #include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <map>
 #include <mutex>
 #include <string>
-#include <vector>
 
-namespace lockstep::detail {
+namespace lockstep::sim {
 
 /// The `clock_hold`s of one context. They share it, since they may outlive the context. Any thread.
 class hold_registry
@@ -22,7 +23,7 @@ public:
         std::string reason;
     };
 
-    explicit hold_registry(sim::poller& waiter) noexcept : waiter_(&waiter) {}
+    explicit hold_registry(poller& waiter) noexcept : waiter_(&waiter) {}
 
     std::uint64_t add(hold entry);
     void remove(std::uint64_t id) noexcept;
@@ -35,16 +36,19 @@ public:
     /// True once after each release. Ask after `any()`: what the holder posted must be looked for again.
     [[nodiscard]] bool take_release() noexcept { return released_.load() && released_.exchange(false); }
 
-    /// Oldest first.
-    [[nodiscard]] std::vector<hold> holds() const;
+    /// The longest of the holds' limits.
+    [[nodiscard]] std::chrono::nanoseconds limit() const;
+
+    /// Adds a line for each hold, oldest first.
+    void describe(pending_work& work) const;
 
 private:
     mutable std::mutex mutex_;
-    sim::poller* waiter_;
+    poller* waiter_;
     std::map<std::uint64_t, hold> holds_;
     std::uint64_t last_id_ = 0;
     std::atomic<std::size_t> count_{0};
     std::atomic<bool> released_{false};
 };
 
-} // namespace lockstep::detail
+} // namespace lockstep::sim

@@ -1,9 +1,12 @@
-#include "core/hold_registry.hpp"
+#include "sim/hold_registry.hpp"
+
+#include "sim/pending_text.hpp"
 
 #include <lockstep/clock_hold.hpp>
+#include <lockstep/detail/core/quote.hpp>
 
 namespace lockstep {
-namespace detail {
+namespace sim {
 
 std::uint64_t hold_registry::add(hold entry)
 {
@@ -29,17 +32,25 @@ void hold_registry::close() noexcept
     waiter_ = nullptr;
 }
 
-std::vector<hold_registry::hold> hold_registry::holds() const
+std::chrono::nanoseconds hold_registry::limit() const
 {
     const std::lock_guard lock(mutex_);
-    std::vector<hold> copies;
-    copies.reserve(holds_.size());
+    std::chrono::nanoseconds longest{};
     for (const auto& [id, entry] : holds_)
-        copies.push_back(entry);
-    return copies;
+        longest = std::max(longest, entry.limit);
+    return longest;
 }
 
-} // namespace detail
+void hold_registry::describe(pending_work& work) const
+{
+    const std::lock_guard lock(mutex_);
+    list_some(work, holds_, "hold", [](const auto& entry) {
+        const std::string& reason = entry.second.reason;
+        return "a hold on the clock" + (reason.empty() ? "" : " for " + detail::quote(reason));
+    });
+}
+
+} // namespace sim
 
 clock_hold& clock_hold::operator=(clock_hold&& other) noexcept
 {

@@ -1,0 +1,57 @@
+#pragma once
+
+#include "core/asio_adapter/reactor_port.hpp"
+#include "core/asio_adapter/scheduler_port.hpp"
+#include "core/asio_adapter/timer_table.hpp"
+#include "core/ready_queue.hpp"
+#include "sim/session.hpp"
+
+#include <lockstep/pending.hpp>
+
+namespace lockstep::detail {
+
+/// The ready queue, and the three things that fill it: posts, descriptors and timers.
+class event_sources
+{
+public:
+    event_sources(boost::asio::io_context& context, sim::session& session, scheduler_client& client)
+        : reactor(context, session),
+          scheduler(context, ready, client),
+          timers(reactor, session.clock()),
+          session_(session)
+    {}
+
+    /// What Asio's reactor does each time the queue comes round to it: descriptors first, then timers.
+    [[gnu::always_inline]] void end_lap(nanoseconds time)
+    {
+        ready.pop();
+        if (descriptors_may_be_ready(time))
+            queue_ready_descriptors();
+        if (timers.may_be_due(time))
+            timers.fire_due(time, ready);
+        ready.push({});
+    }
+
+    /// Lets the network catch up with `time`, and tells whether a descriptor may be ready.
+    bool descriptors_may_be_ready(nanoseconds time);
+
+    /// When a timer or the network next does something, or `never`.
+    [[nodiscard]] nanoseconds next_deadline();
+
+    /// Adds the ready handlers, the timers and the operations on descriptors to `work`.
+    void describe(pending_work& work);
+    [[nodiscard]] std::string describe_descriptor(int descriptor) const;
+
+    ready_queue ready;
+    reactor_port reactor;
+    scheduler_port scheduler;
+    timer_table timers;
+
+private:
+    void queue_ready_descriptors();
+
+    sim::session& session_;
+    std::vector<operation*> polled_;
+};
+
+} // namespace lockstep::detail

@@ -1,0 +1,200 @@
+// The calls that drive a test_context.
+
+#include "core/context_access.hpp"
+
+#include <boost/asio/bind_cancellation_slot.hpp>
+#include <boost/asio/co_spawn.hpp>
+
+namespace lockstep {
+namespace {
+
+namespace asio = boost::asio;
+using detail::drive_request;
+using detail::format_duration;
+using detail::manual_verb;
+using std::chrono::nanoseconds;
+using when_idle = drive_request::when_idle;
+
+nanoseconds checked_target(detail::driver& driver, std::string_view verb, nanoseconds length)
+{
+    detail::checked_length(verb, length);
+    const sim::virtual_clock& clock = driver.session().clock();
+    if (clock.after(length) == detail::never)
+        throw usage_error(
+            std::string(verb) + " would overflow the clock: only " + format_duration(clock.horizon() - clock.now()) +
+            " of virtual time is left.\nPass a shorter length, or use run() to go on until work runs out.");
+    return clock.after(length);
+}
+
+/// One of Asio's own ways to run. Inside a handler, `nested` does it with Asio's rules for nesting.
+template <class Nested>
+std::size_t run_as_asio(asio::io_context& context, detail::driver& driver, drive_request request, Nested nested)
+{
+    driver.check_thread("run() or poll()");
+    if (driver.driving()) {
+        const std::size_t count = nested();
+        driver.events().scheduler.catch_up();
+        return count;
+    }
+    if (driver.outstanding_work() == 0)
+        context.stop();
+    return driver.drive(request);
+}
+
+} // namespace
+
+bool test_context::step()
+{
+    const manual_verb verb(*this, *driver_, {"step()"});
+    drive_request request{.most_handlers = 1};
+    return driver_->drive(request) != 0;
+}
+
+std::size_t test_context::run_ready()
+{
+    const manual_verb verb(*this, *driver_, {"run_ready()"});
+    drive_request request{.until = elapsed(), .inclusive = true};
+    return driver_->drive(request);
+}
+
+std::size_t test_context::advance(any_duration length)
+{
+    const manual_verb verb(*this, *driver_, {"advance()"});
+    drive_request request{.idle = length.value == nanoseconds::zero() ? when_idle::give_up : when_idle::jump,
+                          .until = checked_target(*driver_, "advance()", length.value),
+                          .inclusive = true,
+                          .may_stall = true};
+    return driver_->drive(request);
+}
+
+bool test_context::advance_to_next()
+{
+    const manual_verb verb(*this, *driver_, {"advance_to_next()"});
+
+    // A deadline that the clock has already reached is the next one.
+    if (driver_->events().next_deadline() <= elapsed()) {
+        drive_request request{.until = elapsed(), .inclusive = true};
+        driver_->drive(request);
+        return true;
+    }
+    drive_request request{.idle = when_idle::jump_to_next, .inclusive = true};
+    driver_->drive(request);
+    return request.idle != when_idle::jump_to_next;
+}
+
+void test_context::wait_for_condition(const std::function<bool()>& condition, nanoseconds limit)
+{
+    if (detail::context_access::drive_until(*this, {"advance_until()"}, condition, limit))
+        return;
+    throw timeout_error(driver_->with_pending("advance_until() gave up at " + format_duration(elapsed()) +
+                                                  ": its condition was still false after " + format_duration(limit),
+                                              "Check what should have made it true, or raise the limit."));
+}
+
+void test_context::stall(any_duration length)
+{
+    check_manual(*driver_, {"stall()"});
+    driver_->session().clock().move_to(checked_target(*driver_, "stall()", length.value));
+}
+
+void test_context::run_to_end(asio::awaitable<void> operation)
+{
+    const manual_verb verb(*this, *driver_, {"block_on()"});
+
+    // Shared, because the coroutine lives on if this call throws.
+    const auto outcome = std::make_shared<std::optional<std::exception_ptr>>();
+    const bool swept =
+        driver_->varied() != nullptr && driver_->varied()->sweeps_cancel() && !sweep_slot().has_handler();
+    asio::cancellation_slot slot = swept ? sweep_slot() : asio::cancellation_slot();
+    asio::co_spawn(get_executor(), std::move(operation),
+                   asio::bind_cancellation_slot(slot, [outcome](std::exception_ptr failure) { *outcome = failure; }));
+
+    const std::function<bool()> done = [&] { return outcome->has_value(); };
+    drive_request request{.idle = when_idle::jump, .may_stall = true, .done = &done};
+    driver_->drive(request);
+    if (!outcome->has_value())
+        detail::context_access::throw_stopped(*this, "block_on()");
+    slot.clear();
+    if (**outcome)
+        std::rethrow_exception(**outcome);
+}
+
+test_context::count_type test_context::run()
+{
+    return run_as_asio(*this, *driver_, {.idle = when_idle::jump, .may_stall = true},
+                       [&] { return io_context::run(); });
+}
+
+test_context::count_type test_context::run_one()
+{
+    return run_as_asio(*this, *driver_, {.idle = when_idle::jump, .may_stall = true, .most_handlers = 1},
+                       [&] { return io_context::run_one(); });
+}
+
+test_context::count_type test_context::poll()
+{
+    return run_as_asio(*this, *driver_, {}, [&] { return io_context::poll(); });
+}
+
+test_context::count_type test_context::poll_one()
+{
+    return run_as_asio(*this, *driver_, {.most_handlers = 1}, [&] { return io_context::poll_one(); });
+}
+
+std::size_t test_context::run_for(any_duration length)
+{
+    return run_bounded(length.value, std::numeric_limits<std::size_t>::max());
+}
+
+std::size_t test_context::run_one_for(any_duration length)
+{
+    return run_bounded(length.value, 1);
+}
+
+std::size_t test_context::run_bounded(nanoseconds length, std::size_t most_handlers)
+{
+    if (length <= nanoseconds::zero())
+        return 0;
+    const nanoseconds until = driver_->session().clock().after(length);
+    return run_as_asio(
+        *this, *driver_, {.idle = when_idle::jump, .until = until, .may_stall = true, .most_handlers = most_handlers},
+        [&] { return most_handlers == 1 ? io_context::run_one_for(length) : io_context::run_for(length); });
+}
+
+bool detail::context_access::drive_until(test_context& context, const verb_name& verb,
+                                         const std::function<bool()>& condition, nanoseconds limit)
+{
+    driver& driven = *context.driver_;
+    const manual_verb running(context, driven, verb);
+    checked_length(verb.name, limit);
+
+    bool met = false;
+    const std::function<bool()> done = [&] { return met = condition(); };
+    drive_request request{.idle = when_idle::jump,
+                          .until = driven.session().clock().after(limit),
+                          .inclusive = true,
+                          .may_stall = true,
+                          .done = &done};
+    driven.drive(request);
+    if (!met && context.stopped())
+        throw_stopped(context, verb.name);
+    return met;
+}
+
+void detail::context_access::throw_stopped(test_context& context, std::string_view verb)
+{
+    throw error(context.driver_->with_pending(
+        "the context was stopped at " + format_duration(context.elapsed()) + ", before " + std::string(verb) +
+            " had finished",
+        "If the code under test is meant to call stop(), drive it with run() or advance()."));
+}
+
+nanoseconds detail::checked_length(std::string_view verb, any_duration length)
+{
+    if (length.value < nanoseconds::zero())
+        throw usage_error(std::string(verb) + " was given " + format_duration(length.value) +
+                          ", but time only moves forward.\nPass a length that is not negative.");
+    return length.value;
+}
+
+} // namespace lockstep

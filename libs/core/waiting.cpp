@@ -1,0 +1,110 @@
+// What the driver does when no handler is ready: it moves the clock, or waits for the outside.
+
+#include "core/driver.hpp"
+#include "core/variation.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/error.hpp>
+
+namespace lockstep::detail {
+
+/// Nothing is ready. Returns true if something may be by now.
+bool driver::wait(drive_request& request)
+{
+    using when_idle = drive_request::when_idle;
+
+    const bool may_wait = request.idle != when_idle::give_up && (request.inclusive || now() < request.until);
+    if (holds_->any()) {
+        if (const nanoseconds limit = holds_->limit(); may_wait && !wait_for_outside(limit))
+            throw timeout_error(
+                with_pending("the clock is held at " + format_duration(now()) + ", and no outside work came in " +
+                                 format_duration(limit) + " of real time",
+                             "Release the clock_hold when the outside work ends, or give it a longer limit."));
+        return may_wait;
+    }
+    if (holds_->take_release())
+        return true;
+    if (!when_settled_.empty()) [[unlikely]] {
+        announce_settled();
+        return true;
+    }
+    if (!may_wait)
+        return false;
+
+    const nanoseconds deadline = events_.next_deadline();
+    if (deadline <= std::min(request.until, session_.clock().horizon())) {
+        if (varied_ && varied_->sweep())
+            return true;
+        session_.clock().move_to(deadline);
+        if (request.idle == when_idle::jump_to_next) {
+            request.idle = when_idle::jump;
+            request.until = now();
+        }
+        count_move(request, false);
+        return true;
+    }
+
+    if (request.idle == when_idle::jump_to_next)
+        return false;
+    if (request.until != never) {
+        const bool moves = now() < request.until;
+        session_.clock().move_to(request.until);
+        return moves && request.inclusive;
+    }
+
+    const bool outside = session_.poller().in_use() || sim::has_other_threads();
+    if (!wait_for_outside(outside ? session_.options().deadlock_grace : nanoseconds::zero()) && !holds_->any())
+        throw_deadlock();
+    return true;
+}
+
+[[gnu::noinline]] void driver::announce_settled()
+{
+    for (const auto& resume : std::exchange(when_settled_, {}))
+        resume();
+    events_.scheduler.settle();
+}
+
+/// Returns false if `limit` of real time passed and nothing came.
+bool driver::wait_for_outside(nanoseconds limit)
+{
+    session_.poller().prepare_to_wait();
+    events_.scheduler.listen(true);
+    const std::size_t queued = events_.ready.entries().size();
+    const bool came = !events_.scheduler.collect() || events_.ready.entries().size() != queued ||
+                      holds_->take_release() || armed_from_outside_.exchange(false);
+    const bool woken = session_.poller().wait(came ? nanoseconds::zero() : limit);
+    events_.scheduler.listen(false);
+    session_.throw_reported();
+    return came || woken;
+}
+
+/// `timed` if the call looks like the end of `io_context::run_for`.
+void driver::note_empty_call(bool moved, bool timed)
+{
+    // That loop rounds what is left down to microseconds, so in its last one it reads the clock and polls, for ever.
+    constexpr std::uint64_t patience = 64;
+    constexpr std::uint64_t nanoseconds_lost = 1000;
+
+    session_.clock().reads = 0;
+    const std::uint64_t polls = budgets_.count_empty_call(now() - crept_, moved);
+    if (timed && polls > patience && polls <= patience + nanoseconds_lost) {
+        session_.clock().move_to(now() + nanoseconds(1));
+        ++crept_;
+    }
+}
+
+void driver::throw_deadlock()
+{
+    if (in_handler())
+        throw deadlock_error(with_pending(
+            "deadlock at " + format_duration(now()) + ": a handler or a coroutine is itself waiting for the context",
+            "run() cannot end inside the work that it waits for. In a coroutine, co_await lockstep::settle() or "
+            "lockstep::sleep_for() in its place."));
+    throw deadlock_error(with_pending(
+        "deadlock at " + format_duration(now()) + ": nothing is ready and no timer can fire, but work is outstanding",
+        "If this is a server that should keep waiting, use advance() or block_on() in place of run().\n"
+        "If another thread or a real descriptor will answer, keep a clock_hold until it has."));
+}
+
+} // namespace lockstep::detail

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <lockstep/pending.hpp>
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+// How reports word what is pending.
+namespace lockstep::sim {
+
+/// "1 timer", "2 timers".
+[[nodiscard]] std::string counted(std::uint64_t count, std::string_view noun);
+
+/// What happened, what is pending, and what to do.
+[[nodiscard]] std::string with_pending(std::string_view problem, const pending_work& work, std::string_view remedy);
+
+/// Adds a line for each of the first `items`, and one that counts the rest.
+template <class Items, class Describe>
+void list_some(pending_work& work, const Items& items, std::string_view noun, Describe describe)
+{
+    constexpr std::size_t most_lines = 20;
+    std::size_t shown = 0;
+    for (auto item = items.begin(); item != items.end() && shown < most_lines; ++item, ++shown)
+        work.lines.push_back(describe(*item));
+    if (items.size() > shown)
+        work.lines.push_back("and " + counted(items.size() - shown, "more " + std::string(noun)));
+}
+
+} // namespace lockstep::sim
