@@ -5,6 +5,7 @@ option(LOCKSTEP_BUILD_TESTS "Build lockstep's tests" ${PROJECT_IS_TOP_LEVEL})
 option(LOCKSTEP_BUILD_EXAMPLES "Build lockstep's examples" ${PROJECT_IS_TOP_LEVEL})
 option(LOCKSTEP_BUILD_BENCHMARKS "Build lockstep's benchmarks (needs Google Benchmark)" OFF)
 option(LOCKSTEP_UNITY_BUILD "Compile each part of the library as one file" ON)
+option(LOCKSTEP_USE_BACKTRACE "Name files and lines in reports with libbacktrace, if the toolchain has it" ON)
 option(LOCKSTEP_INSTALL "Generate lockstep's install rules" ${PROJECT_IS_TOP_LEVEL})
 
 if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux")
@@ -47,7 +48,7 @@ function(lockstep_add_sources batch)
     set_source_files_properties(${ARGN} TARGET_DIRECTORY lockstep PROPERTIES UNITY_GROUP ${batch})
 endfunction()
 
-foreach(part net sim os core record marbles explore)
+foreach(part symbols net sim os core record marbles explore)
     add_subdirectory(libs/${part})
 endforeach()
 

@@ -1,0 +1,24 @@
+lockstep_add_sources(symbols
+    debug_info.cpp
+    frame.cpp
+    name.cpp
+    stack.cpp)
+
+# GCC ships libbacktrace as a static library in a folder of its own, where Clang finds the library but not the header.
+find_library(LOCKSTEP_BACKTRACE_LIBRARY libbacktrace.a HINTS ${CMAKE_CXX_IMPLICIT_LINK_DIRECTORIES})
+find_file(LOCKSTEP_BACKTRACE_HEADER backtrace.h HINTS ${CMAKE_CXX_IMPLICIT_LINK_DIRECTORIES} PATH_SUFFIXES include)
+if(NOT LOCKSTEP_USE_BACKTRACE OR NOT LOCKSTEP_BACKTRACE_LIBRARY OR NOT LOCKSTEP_BACKTRACE_HEADER)
+    message(STATUS "lockstep: without libbacktrace, reports name only exported functions")
+    return()
+endif()
+
+# The part of it that is used goes into the library, so that a program needs nothing more on its link line.
+set(bundled ${CMAKE_CURRENT_BINARY_DIR}/libbacktrace.o)
+execute_process(
+    COMMAND ${CMAKE_CXX_COMPILER} -r -nostdlib -o ${bundled}.new
+            -Wl,-u,backtrace_create_state,-u,backtrace_pcinfo ${LOCKSTEP_BACKTRACE_LIBRARY}
+    COMMAND_ERROR_IS_FATAL ANY)
+file(COPY_FILE ${bundled}.new ${bundled} ONLY_IF_DIFFERENT)
+target_sources(lockstep PRIVATE ${bundled})
+set_source_files_properties(debug_info.cpp TARGET_DIRECTORY lockstep PROPERTIES
+    COMPILE_DEFINITIONS LOCKSTEP_BACKTRACE_HEADER="${LOCKSTEP_BACKTRACE_HEADER}")

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+// What the program's files say of an address, as they spell it. The first question reads them. Any thread may ask.
+namespace lockstep::symbols {
+
+struct source_line
+{
+    std::string function; ///< Mangled, or a bare name without scopes, or empty.
+    std::string file;
+    int line = 0;
+};
+
+struct symbol
+{
+    std::string mangled; ///< Empty if there is none.
+    std::uintptr_t start = 0;
+};
+
+/// The line of an instruction, and then that of each call that it was inlined at. Empty without debug information.
+std::vector<source_line> lines_at(std::uintptr_t address);
+
+/// The function or variable that covers an address.
+symbol symbol_at(std::uintptr_t address);
+
+/// The file name of the program or shared library that an address lies in. Empty for the heap and the stacks.
+std::string module_at(std::uintptr_t address);
+
+/// Whether this build of lockstep can read debug information at all.
+bool reads_debug_info() noexcept;
+
+} // namespace lockstep::symbols

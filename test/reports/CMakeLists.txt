@@ -1,0 +1,2 @@
+lockstep_add_test(test_reports
+    symbols.cpp)
