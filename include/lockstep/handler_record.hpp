@@ -23,8 +23,10 @@ struct handler_record
     friend bool operator==(const handler_record&, const handler_record&) = default;
 };
 
+/// Prints one line, without its end.
 std::ostream& operator<<(std::ostream& out, const handler_record& record);
 
+/// What `recording_strand::log()` returns.
 using handler_log = record_log<handler_record>;
 
 } // namespace lockstep

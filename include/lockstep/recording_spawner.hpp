@@ -16,6 +16,7 @@ class test_context;
 class BOOST_SYMBOL_VISIBLE task_errors : public error
 {
 public:
+    /// `message` gets the prefix of every `error`.
     task_errors(const std::string& message, std::vector<std::exception_ptr> thrown)
         : error(message), exceptions_(std::make_shared<std::vector<std::exception_ptr>>(std::move(thrown)))
     {}
@@ -32,21 +33,23 @@ private:
 class recording_spawner : public spawner
 {
 public:
-    /// Takes an executor, or a context.
-    template <detail::executor_source Source>
+    /// Takes an executor, or a context. Throws `usage_error` if the executor is empty.
+    template <executor_source Source>
     explicit recording_spawner(Source&& source, // NOLINT(bugprone-forwarding-reference-overload): as in spawner
                                const recording_options& options = {})
         : spawner(make_group(detail::placement::of(source, "recording_spawner"), nullptr, options))
     {}
 
     /// For a real pool that works beside `context`: its virtual clock stands still while this recorder has work.
-    template <detail::executor_source Source>
+    /// Throws `usage_error` if `source` is empty, or belongs to another `test_context`.
+    template <executor_source Source>
     recording_spawner(Source&& source, test_context& context, const recording_options& options = {})
         : spawner(make_group(detail::placement::of(source, "recording_spawner"), &context, options))
     {}
 
     /// Returns when every task, and all plain Asio work on this recorder's executors, has ended; background tasks
-    /// aside. It drives a `test_context`, on which `limit` is virtual. On real threads `limit` is real.
+    /// aside. It drives a `test_context`, from that context's thread only, and `limit` is then virtual. On real threads
+    /// `limit` is real.
     ///
     /// Rethrows a task's exception that nobody has seen, or throws `task_errors` if there are several. Throws
     /// `timeout_error` at the limit, `deadlock_error` if nothing more can happen, and `usage_error` inside a handler.

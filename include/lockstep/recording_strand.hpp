@@ -18,13 +18,14 @@ namespace lockstep {
 class recording_strand : public detail::relay_executor
 {
 public:
-    /// Takes an executor, or a context. `name` is for reports and traces.
-    template <detail::executor_source_for<recording_strand> Source>
+    /// Takes an executor, or a context. Throws `usage_error` if the executor is empty.
+    template <executor_source_for<recording_strand> Source>
     explicit recording_strand(Source&& source) // NOLINT(bugprone-forwarding-reference-overload): copies are ruled out
         : recording_strand(source, {})
     {}
 
-    template <detail::executor_source Source>
+    /// The same, with a `name` for reports and traces.
+    template <executor_source Source>
     recording_strand(Source&& source, std::string_view name, const recording_options& options = {})
         : relay_executor(make_core(detail::placement::of(source, "recording_strand"), name, options))
     {}
@@ -33,10 +34,13 @@ public:
     recording_strand(const recording_strand&) noexcept = default;
     recording_strand& operator=(const recording_strand&) noexcept = default;
 
+    /// As it was given, or empty.
     [[nodiscard]] const std::string& name() const noexcept;
+
+    /// Whether the caller is inside one of its handlers.
     [[nodiscard]] bool running_in_this_thread() const noexcept;
 
-    /// Holds back all handlers, but for one that is running and what it dispatches.
+    /// Holds back all handlers, but for one that is running and what it dispatches, until `resume()`.
     void pause() const;
     void resume() const;
     [[nodiscard]] bool paused() const;
@@ -52,7 +56,7 @@ public:
     /// Whether no handler waits or runs. An operation that has not completed has no handler here yet.
     [[nodiscard]] bool idle() const noexcept;
 
-    /// Returns when `idle()`. Limits and errors are those of `recording_spawner::wait_idle`.
+    /// Returns when `idle()`. Limits, errors and threads are those of `recording_spawner::wait_idle`.
     void wait_idle(any_duration limit) const;
 
     /// The same as an operation with the signature `void(exception_ptr)`. It can be cancelled.

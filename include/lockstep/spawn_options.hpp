@@ -29,6 +29,7 @@ enum class spawn_kind : unsigned char
     detached
 };
 
+/// Prints the enumerator's name.
 inline std::ostream& operator<<(std::ostream& out, spawn_kind kind)
 {
     return out << (kind == spawn_kind::attached ? "attached" : "detached");

@@ -42,8 +42,10 @@ struct spawn_record
     }
 };
 
+/// Prints one line, without its end.
 std::ostream& operator<<(std::ostream& out, const spawn_record& record);
 
+/// What `recording_spawner::log()` returns.
 using spawn_log = record_log<spawn_record>;
 
 } // namespace lockstep

@@ -25,11 +25,11 @@ template <std::invocable Function>
 struct spawn_traits<Function> : spawn_traits<std::invoke_result_t<Function&>>
 {};
 
+} // namespace detail
+
 /// The `T` of an `awaitable<T>`, or of a function that returns one.
 template <class Body>
-using spawn_value = typename spawn_traits<Body>::value_type;
-
-} // namespace detail
+using spawn_value_t = typename detail::spawn_traits<Body>::value_type;
 
 /// Starts coroutines on an executor. Copies share their tasks, and tasks go on when the last copy is gone. Any thread.
 ///
@@ -39,7 +39,7 @@ class spawner
 {
 public:
     /// Takes an executor, or a context. Throws `usage_error` if the executor is empty.
-    template <detail::executor_source Source>
+    template <executor_source Source>
     explicit spawner(Source&& source) // NOLINT(bugprone-forwarding-reference-overload): a spawner is no executor
         : spawner(std::make_shared<detail::plain_group>(detail::placement::of(source, "spawner"), launcher<Source>()))
     {}
@@ -49,18 +49,18 @@ public:
     spawner& operator=(const spawner&) = default;
 
     /// Runs `body` on this spawner's executor. It is an `awaitable<T>`, or a function that returns one, which is kept
-    /// alive until the task ends.
+    /// alive until the task ends. What it throws goes to the handle.
     template <class Body>
-    task<detail::spawn_value<Body>> spawn(Body body, const spawn_options& options = {},
-                                          const boost::source_location& where = BOOST_CURRENT_LOCATION) const
+    task<spawn_value_t<Body>> spawn(Body body, const spawn_options& options = {},
+                                    const boost::source_location& where = BOOST_CURRENT_LOCATION) const
     {
         return start(std::move(body), spawn_kind::attached, options, where);
     }
 
     /// The same, but outside the executor's strand if it is one, and out of the reach of `cancel()`.
     template <class Body>
-    task<detail::spawn_value<Body>> spawn_detached(Body body, const spawn_options& options = {},
-                                                   const boost::source_location& where = BOOST_CURRENT_LOCATION) const
+    task<spawn_value_t<Body>> spawn_detached(Body body, const spawn_options& options = {},
+                                             const boost::source_location& where = BOOST_CURRENT_LOCATION) const
     {
         return start(std::move(body), spawn_kind::detached, options, where);
     }
@@ -71,16 +71,17 @@ public:
     /// This spawner's executor, for I/O objects and plain Asio work. A recorder waits for all that is done through it.
     [[nodiscard]] boost::asio::any_io_executor get_executor() const { return detail::relay_executor(root_); }
 
-protected:
+private:
+    friend class recording_spawner;
+
     explicit spawner(const std::shared_ptr<detail::task_group>& tasks)
         : root_(std::make_shared<detail::task_scope>(tasks, spawn_kind::attached))
     {
-        detail::bind_to_context(tasks->context, tasks);
+        detail::bind_to_context(tasks->context(), tasks);
     }
 
     [[nodiscard]] detail::task_group& group() const noexcept { return *root_->group; }
 
-private:
     template <class Source>
     static detail::task_group::launcher launcher() noexcept
     {
@@ -88,17 +89,17 @@ private:
     }
 
     template <class Body>
-    task<detail::spawn_value<Body>> start(Body body, spawn_kind kind, const spawn_options& options,
-                                          const boost::source_location& where) const
+    task<spawn_value_t<Body>> start(Body body, spawn_kind kind, const spawn_options& options,
+                                    const boost::source_location& where) const
     {
         if constexpr (std::invocable<Body&>) {
-            auto made = std::make_shared<detail::spawned_function<detail::spawn_value<Body>, Body>>(
+            auto made = std::make_shared<detail::spawned_function<spawn_value_t<Body>, Body>>(
                 root_->group, kind, options, where, std::move(body));
             auto& result = made->result;
             detail::task_group& tasks = *made->group;
             tasks.admit(*made);
             tasks.launch(made);
-            return {std::move(made), result};
+            return detail::factory::make<task<spawn_value_t<Body>>>(std::move(made), result);
         } else {
             return start([ready = std::move(body)]() mutable { return std::move(ready); }, kind, options, where);
         }

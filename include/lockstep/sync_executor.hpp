@@ -17,7 +17,8 @@ class sync_executor : public detail::relay_executor
 {
 public:
     /// Takes an executor, or a context. `name` is for errors; a `recording_strand` has its own.
-    template <detail::executor_source_for<sync_executor> Source>
+    /// Throws `usage_error` if the executor is empty or the limit is negative.
+    template <executor_source_for<sync_executor> Source>
     explicit sync_executor(Source&& target, // NOLINT(bugprone-forwarding-reference-overload): copies are ruled out
                            std::string_view name = {}, any_duration start_limit = std::chrono::seconds(10))
         : relay_executor(make_relay(detail::placement::of(target, "sync_executor"), name, start_limit.value))

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <lockstep/detail/core/factory.hpp>
 #include <lockstep/detail/record/task_core.hpp>
 
 #include <boost/asio/async_result.hpp>
@@ -44,16 +45,12 @@ struct can_copy<std::variant<Ts...>> : std::conjunction<can_copy<Ts>...>
 {};
 
 template <class T>
-struct task_signature
-{
-    using type = void(std::exception_ptr, T);
-};
+struct task_signature : std::type_identity<void(std::exception_ptr, T)>
+{};
 
 template <>
-struct task_signature<void>
-{
-    using type = void(std::exception_ptr);
-};
+struct task_signature<void> : std::type_identity<void(std::exception_ptr)>
+{};
 
 } // namespace detail
 
@@ -65,16 +62,16 @@ class task
 public:
     using value_type = T;
 
+    /// That of `co_spawn`: `void(exception_ptr, T)`, or `void(exception_ptr)`.
+    using signature = typename detail::task_signature<T>::type;
+
     /// An empty handle, to assign to. Its other members throw `usage_error`.
     task() noexcept = default;
-
-    task(std::shared_ptr<detail::task_core> core, detail::task_value<T>& value) noexcept
-        : core_(std::move(core)), value_(&value)
-    {}
 
     /// False of an empty handle.
     [[nodiscard]] bool valid() const noexcept { return core_ != nullptr; }
 
+    /// How far it has got, and whether that is its end.
     [[nodiscard]] task_state state() const { return core().state(); }
     [[nodiscard]] bool done() const { return state() != task_state::running; }
 
@@ -117,6 +114,7 @@ public:
         return core().ended_at;
     }
 
+    /// From its start to its end. Throws `usage_error` before `done()`.
     [[nodiscard]] std::chrono::nanoseconds duration() const { return completed_at() - started_at(); }
 
     /// Waits for the end and leaves the result alone. Signature `void(error_code)`. Cancelling the wait gives
@@ -133,19 +131,23 @@ public:
     /// `co_await handle.result()` waits for the end, and is then `get()`.
     [[nodiscard]] boost::asio::awaitable<T> result() const { return await_result(*this); }
 
-    /// The same as an Asio operation, with the signature of `co_spawn`, for any completion token.
-    template <boost::asio::completion_token_for<typename detail::task_signature<T>::type> Token>
+    /// The same as an Asio operation, for any completion token.
+    template <boost::asio::completion_token_for<signature> Token>
         requires std::is_void_v<T> || std::is_default_constructible_v<T>
     auto operator()(Token&& token) const
     {
-        return initiate<typename detail::task_signature<T>::type, Token>(
-            token, [self = *this](auto handler, std::exception_ptr failure) {
-                self.hand_over(std::move(handler), std::move(failure));
-            });
+        return initiate<signature, Token>(token, [self = *this](auto handler, std::exception_ptr failure) {
+            self.hand_over(std::move(handler), std::move(failure));
+        });
     }
 
 private:
+    friend struct detail::factory;
     friend struct detail::task_access;
+
+    task(std::shared_ptr<detail::task_core> core, detail::task_value<T>& value) noexcept
+        : core_(std::move(core)), value_(&value)
+    {}
 
     [[nodiscard]] detail::task_core& core() const
     {

@@ -13,6 +13,7 @@ enum class task_state : unsigned char
     cancelled ///< It was asked to stop and did, or its context was destroyed under it.
 };
 
+/// Prints the enumerator's name.
 inline std::ostream& operator<<(std::ostream& out, task_state state)
 {
     return out << (state == task_state::running    ? "running"

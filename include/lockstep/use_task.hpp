@@ -16,7 +16,8 @@ struct use_task_t
 /// A completion token that starts the operation at once and returns a `task`.
 ///
 /// A first argument that is an `error_code` or an `exception_ptr` becomes the exception of `get()`. The rest is the
-/// value: nothing, one argument, or a tuple. Signatures that differ in their values give a variant.
+/// value: nothing, one argument, or a tuple. Signatures that differ in their values give a variant. Any thread that may
+/// start the operation. A handler that is called twice throws `usage_error`.
 inline constexpr use_task_t use_task{};
 
 namespace detail {
@@ -176,6 +177,6 @@ public:
         std::forward<Initiation>(initiation)(
             lockstep::detail::task_handler<value, typename traits::argument_lists>(operation),
             std::forward<Arguments>(arguments)...);
-        return {operation, operation->result};
+        return lockstep::detail::factory::make<return_type>(operation, operation->result);
     }
 };

@@ -36,6 +36,7 @@ boost::asio::awaitable<T> value_within(boost::asio::awaitable<T> operation, std:
 
 /// Awaits `operation`. If it is still going after `limit`, cancels it, waits until it has unwound, and throws
 /// `timeout_error`. Any executor, with or without a strand. A cancellation of the caller is passed on.
+/// Throws `usage_error` if `limit` is negative.
 template <class T>
 [[nodiscard]] boost::asio::awaitable<T> with_timeout(boost::asio::awaitable<T> operation, any_duration limit,
                                                      const boost::source_location& where = BOOST_CURRENT_LOCATION)

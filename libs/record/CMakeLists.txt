@@ -4,6 +4,10 @@ lockstep_add_sources(record
     recorder.cpp
     records.cpp
     strand_core.cpp
+    sync_blocking.cpp
+    sync_call.cpp
+    sync_driving.cpp
     sync_executor.cpp
     time_source.cpp
+    wait_errors.cpp
     with_timeout.cpp)

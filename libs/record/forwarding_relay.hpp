@@ -1,6 +1,7 @@
 #pragma once
 
-#include <lockstep/detail/record/task_group.hpp>
+#include <lockstep/detail/record/context_bound.hpp>
+#include <lockstep/detail/record/destination.hpp>
 
 #include <mutex>
 
@@ -10,52 +11,42 @@ namespace lockstep::detail {
 class forwarding_relay : public relay, public context_bound
 {
 public:
-    explicit forwarding_relay(const placement& place)
-        : context_(boost::asio::query(place.inside, boost::asio::execution::context)),
-          inside_(place.inside),
-          outside_(place.outside)
-    {}
+    explicit forwarding_relay(const placement& place) : targets_(place) {}
 
     [[nodiscard]] bool counts_new_work() const noexcept final { return true; }
 
     void start_work() noexcept final
     {
         const std::lock_guard lock(work_mutex_);
-        if (work_count_++ == 0 && !closed_)
-            work_ = hold_work(inside_.executor());
+        if (work_count_++ == 0)
+            targets_.keep_running(true);
     }
 
     void finish_work() noexcept final
     {
         const std::lock_guard lock(work_mutex_);
         if (--work_count_ == 0)
-            work_ = nullptr;
+            targets_.keep_running(false);
     }
 
-    [[nodiscard]] boost::asio::execution_context& context() const noexcept final { return context_; }
-    [[nodiscard]] boost::asio::any_io_executor outside_strand() const final { return outside_.executor(); }
+    [[nodiscard]] boost::asio::execution_context& context() const noexcept final { return targets_.context(); }
+    [[nodiscard]] boost::asio::any_io_executor outside_strand() const final { return targets_.outside().executor(); }
 
     void leave(boost::asio::execution_context&) noexcept override
     {
         std::unique_lock lock(work_mutex_);
-        closed_ = true;
-        const auto dropped = std::tuple(std::exchange(inside_, {}), std::exchange(outside_, {}), std::move(work_));
+        const auto dropped = targets_.close();
         lock.unlock();
     }
 
     /// True once the context has shut down. `inside()` is then empty.
-    [[nodiscard]] bool closed() const noexcept { return closed_; }
-    [[nodiscard]] const destination& inside() const noexcept { return inside_; }
+    [[nodiscard]] bool closed() const noexcept { return targets_.closed(); }
+    [[nodiscard]] const destination& inside() const noexcept { return targets_.inside(); }
 
 private:
-    boost::asio::execution_context& context_;
-    destination inside_;
-    destination outside_;
-    std::atomic<bool> closed_{false};
-
     std::mutex work_mutex_;
     std::size_t work_count_ = 0;
-    boost::asio::any_io_executor work_;
+    destinations targets_;
 };
 
 /// Hides the handlers that this thread is running from those that it runs while they are blocked.

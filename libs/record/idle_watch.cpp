@@ -1,6 +1,7 @@
 #include "record/idle_watch.hpp"
 
 #include "core/context_access.hpp"
+#include "record/test_context_of.hpp"
 
 #include <lockstep/clock_hold.hpp>
 #include <lockstep/real_time.hpp>
@@ -16,9 +17,6 @@ namespace asio = boost::asio;
 using std::chrono::nanoseconds;
 
 constexpr verb_name wait_idle_verb{"wait_idle()", "async_wait_idle()"};
-
-// Longer than any test, and short enough to add to any clock's reading.
-constexpr nanoseconds longest_real_wait = std::chrono::years(10);
 
 /// A varied schedule may stall the work that is waited for. That is not to count against the limit.
 nanoseconds with_stalls(test_context& context, nanoseconds limit)
@@ -44,10 +42,10 @@ class idle_watch::timed_wait : public std::enable_shared_from_this<timed_wait>
 {
 public:
     timed_wait(idle_watch& watch, const asio::any_io_executor& executor, std::shared_ptr<completion> waiter,
-               verdict judge)
-        : judge_(std::move(judge)),
+               error_function error_for)
+        : error_for_(std::move(error_for)),
           watch_(watch),
-          virtual_(as_test_context(asio::query(executor, asio::execution::context))),
+          virtual_(test_context_of(executor)),
           timer_(executor),
           waiter_(std::move(waiter))
     {}
@@ -130,11 +128,11 @@ private:
         }
         stop_listening();
         lock.unlock();
-        waiter_->dispatch(judge_(end_));
+        waiter_->dispatch(error_for_(end_));
         hold_.release();
     }
 
-    verdict judge_; // first, because it keeps the watch alive
+    error_function error_for_; // first, because it keeps the watch alive
     idle_watch& watch_;
     test_context* virtual_;
     asio::steady_timer timer_;
@@ -212,51 +210,9 @@ wait_end idle_watch::drive_in_real_time(test_context& context, nanoseconds limit
 }
 
 void idle_watch::start(const asio::any_io_executor& executor, nanoseconds limit, std::shared_ptr<completion> waiter,
-                       verdict judge)
+                       error_function error_for)
 {
-    std::make_shared<timed_wait>(*this, executor, std::move(waiter), std::move(judge))->begin(limit);
-}
-
-void check_limit(std::string_view verb, nanoseconds limit)
-{
-    if (limit < nanoseconds::zero())
-        throw usage_error(std::string(verb) + " was given a limit of " + format_duration(limit) +
-                          ".\nPass a length that is not negative.");
-}
-
-bool accept_wait(completion& waiter, nanoseconds limit, bool context_gone)
-{
-    try {
-        check_limit("async_wait_idle()", limit);
-        if (context_gone)
-            throw usage_error("async_wait_idle() was called after the context was destroyed.\nWait first.");
-        return true;
-    } catch (const usage_error&) {
-        waiter.on_cancel = [] {};
-        waiter.post(std::current_exception());
-        return false;
-    }
-}
-
-std::exception_ptr wait_error(wait_end end, std::string_view what, nanoseconds limit, test_context* context,
-                              const std::vector<std::string>& lines, std::string_view remedy)
-{
-    if (end == wait_end::cancelled)
-        return aborted();
-
-    std::string text = end == wait_end::deadlock
-                           ? "deadlock: " + std::string(what) + " is not idle, nothing is ready and no timer can fire"
-                           : std::string(what) + " was still not idle after " + format_duration(limit) +
-                                 (context != nullptr ? " of virtual time" : " of real time");
-    if (context != nullptr) {
-        text = context_access::driver_of(*context).with_pending(text, remedy);
-    } else {
-        for (const std::string& line : lines)
-            text += "\n  " + line;
-        text += '\n' + std::string(remedy);
-    }
-    return end == wait_end::deadlock ? std::make_exception_ptr(deadlock_error(text))
-                                     : std::make_exception_ptr(timeout_error(text));
+    std::make_shared<timed_wait>(*this, executor, std::move(waiter), std::move(error_for))->begin(limit);
 }
 
 } // namespace lockstep::detail

@@ -9,15 +9,15 @@
 #include <list>
 #include <memory>
 #include <mutex>
-#include <string>
-#include <string_view>
-#include <vector>
 
 namespace lockstep {
 class test_context;
 }
 
 namespace lockstep::detail {
+
+// Longer than any test, and short enough to add to any clock's reading.
+inline constexpr std::chrono::nanoseconds longest_real_wait = std::chrono::years(10);
 
 enum class wait_end
 {
@@ -31,8 +31,8 @@ enum class wait_end
 class idle_watch
 {
 public:
-    /// Gives the outcome of an asynchronous wait. It is called once, and must keep the watch alive.
-    using verdict = std::function<std::exception_ptr(wait_end)>;
+    /// Gives the error, if any, that an asynchronous wait ends with. It is called once, and must keep the watch alive.
+    using error_function = std::function<std::exception_ptr(wait_end)>;
 
     /// The owner keeps calls apart. It runs no handler.
     void set(bool idle) noexcept;
@@ -48,9 +48,9 @@ public:
     /// Both at once: `context` is driven, with its clock held, for up to `limit` of real time.
     wait_end drive_in_real_time(test_context& context, std::chrono::nanoseconds limit);
 
-    /// `limit` is on the clock of `executor`, where `judge` is called and `waiter` is dispatched from.
+    /// `limit` is on the clock of `executor`, where `error_for` is called and `waiter` is dispatched from.
     void start(const boost::asio::any_io_executor& executor, std::chrono::nanoseconds limit,
-               std::shared_ptr<completion> waiter, verdict judge);
+               std::shared_ptr<completion> waiter, error_function error_for);
 
 private:
     class timed_wait;
@@ -63,16 +63,5 @@ private:
     std::condition_variable changed_;
     std::list<timed_wait*> waits_;
 };
-
-/// Throws `usage_error` if `limit` is negative.
-void check_limit(std::string_view verb, std::chrono::nanoseconds limit);
-
-/// Whether an asynchronous wait can start. If not, `waiter` has been given a `usage_error`.
-bool accept_wait(completion& waiter, std::chrono::nanoseconds limit, bool context_gone);
-
-/// The error for a wait that did not end in `idle`. `context` is the `test_context` whose own account of what is
-/// pending takes the place of `lines`, or null.
-std::exception_ptr wait_error(wait_end end, std::string_view what, std::chrono::nanoseconds limit,
-                              test_context* context, const std::vector<std::string>& lines, std::string_view remedy);
 
 } // namespace lockstep::detail

@@ -1,13 +1,13 @@
 #include <lockstep/detail/record/operation_task.hpp>
 
-#include <lockstep/test_context.hpp>
+#include "record/test_context_of.hpp"
 
 namespace lockstep::detail {
 
 namespace asio = boost::asio;
 
 operation_task::operation_task(const asio::any_io_executor& executor)
-    : clock_(executor ? &asio::query(executor, asio::execution::context) : test_context::current()), executor_(executor)
+    : clock_(executor ? test_context_of(executor) : test_context::current()), executor_(executor)
 {
     started_at = clock_.now();
 }
@@ -27,7 +27,7 @@ void operation_task::claim()
 void operation_task::end(const std::exception_ptr& thrown)
 {
     std::unique_lock lock(mutex_);
-    const task_state last = settle(thrown, asked_to_stop_);
+    const task_state last = note_outcome(thrown, asked_to_stop_);
     let_go();
     lock.unlock();
     publish(last);
@@ -39,7 +39,7 @@ void operation_task::abandon()
     if (state() != task_state::running)
         return;
     claimed_ = true;
-    settle(abandoned(), false);
+    note_outcome(abandoned(), false);
     let_go();
     lock.unlock();
     publish(task_state::cancelled);
@@ -64,7 +64,7 @@ void operation_task::cancel()
     lock.unlock();
 
     // A signal is emitted where the operation runs. A context's own thread is such a place, whatever the strand.
-    if (!executor || &asio::query(executor, asio::execution::context) == test_context::current())
+    if (!executor || is_driven_here(test_context_of(executor)))
         emit();
     else
         executor.execute([self = shared_from_this()] { self->emit(); });

@@ -1,6 +1,8 @@
 #include "record/recorder.hpp"
 
-#include <lockstep/test_context.hpp>
+#include "record/describe_exception.hpp"
+#include "record/test_context_of.hpp"
+#include "record/wait_errors.hpp"
 
 #include <algorithm>
 
@@ -11,17 +13,6 @@ namespace {
 using std::chrono::nanoseconds;
 
 constexpr std::size_t most_lines = 100;
-
-std::string message_of(const std::exception_ptr& thrown)
-{
-    try {
-        std::rethrow_exception(thrown);
-    } catch (const std::exception& known) {
-        return quote(known.what());
-    } catch (...) {
-        return "something that is not a std::exception";
-    }
-}
 
 /// Adds at most `most_lines` lines, and then one that says how many were left out.
 class short_list
@@ -53,10 +44,10 @@ private:
 
 recorder::recorder(const placement& place, test_context* attached, const recording_options& options)
     : task_group(place, &launch_task<>),
-      virtual_(as_test_context(context)),
+      virtual_(as_test_context(context())),
       traced_(virtual_ != nullptr && virtual_->options().trace),
       attached_(attached != virtual_ ? attached : nullptr),
-      clock_(attached_ != nullptr ? attached_ : &context),
+      clock_(attached_ != nullptr ? attached_ : virtual_),
       log_(options.log_capacity)
 {
     if (attached_ != nullptr && virtual_ != nullptr)
@@ -104,9 +95,9 @@ void recorder::on_end(spawned_task& task, task_state end)
     }
 }
 
-void recorder::on_standing_changed() noexcept
+void recorder::on_activity_changed() noexcept
 {
-    const bool working = busy + parked != 0;
+    const bool working = busy + waiting != 0;
     others_idle_.set(busy == 0);
     all_idle_.set(!working);
 
@@ -117,7 +108,7 @@ void recorder::on_standing_changed() noexcept
 
 void recorder::leave(boost::asio::execution_context& ending) noexcept
 {
-    if (&ending == &context) {
+    if (&ending == &context()) {
         task_group::leave(ending);
     } else {
         const std::lock_guard lock(mutex);
@@ -141,12 +132,12 @@ void recorder::wait(nanoseconds limit)
     wait_end end = wait_end::idle;
     if (virtual_ != nullptr && !closed())
         end = all_idle_.drive(*virtual_, limit);
-    else if (beside != nullptr && beside == test_context::current())
+    else if (is_driven_here(beside))
         end = all_idle_.drive_in_real_time(*beside, limit);
     else if (!closed())
         end = all_idle_.block(limit);
 
-    if (const std::exception_ptr failure = judge(end, limit))
+    if (const std::exception_ptr failure = error_for(end, limit))
         std::rethrow_exception(failure);
 }
 
@@ -156,12 +147,12 @@ void recorder::start_wait(std::shared_ptr<completion> waiter, nanoseconds limit)
         return;
 
     group_member* const caller = running_here();
-    std::shared_ptr<group_member> parked_task;
+    std::shared_ptr<group_member> waiting_task;
     if (caller != nullptr && !caller->background) {
         const std::lock_guard lock(mutex);
         if (caller->running) {
-            parked_task = caller->shared_from_this();
-            park(*caller);
+            waiting_task = caller->shared_from_this();
+            begin_wait(*caller);
         }
     }
 
@@ -170,19 +161,19 @@ void recorder::start_wait(std::shared_ptr<completion> waiter, nanoseconds limit)
             ? ""
             : "\nThis wait began in the recorder's own work. A plain co_spawn, and so an operand of || or "
               "with_timeout(), waits for itself: await it directly in a task that spawn() started.";
-    (parked_task ? others_idle_ : all_idle_)
+    (waiting_task ? others_idle_ : all_idle_)
         .start(destination_of(spawn_kind::detached).executor(), limit, std::move(waiter),
-               [self = shared_from_this(), parked_task, limit, hint](wait_end end) {
-                   std::exception_ptr failure = self->judge(end, limit, hint);
-                   if (parked_task) {
+               [self = shared_from_this(), waiting_task, limit, hint](wait_end end) {
+                   std::exception_ptr failure = self->error_for(end, limit, hint);
+                   if (waiting_task) {
                        const std::lock_guard lock(self->mutex);
-                       self->unpark(*parked_task);
+                       self->end_wait(*waiting_task);
                    }
                    return failure;
                });
 }
 
-std::exception_ptr recorder::judge(wait_end end, nanoseconds limit, std::string_view hint)
+std::exception_ptr recorder::error_for(wait_end end, nanoseconds limit, std::string_view hint)
 {
     if (end == wait_end::idle)
         return take_failures();
@@ -210,7 +201,7 @@ std::exception_ptr recorder::take_failures()
     short_list list(lines, "in exceptions()");
     for (const failed_task& each : failed) {
         thrown.push_back(each.failure->exception);
-        list.add([&] { return each.description + " threw " + message_of(thrown.back()); });
+        list.add([&] { return each.description + " threw " + describe_exception(thrown.back()); });
     }
     std::string text = std::to_string(list.finish()) + " tasks failed";
     for (const std::string& line : lines)
@@ -241,7 +232,7 @@ void recorder::describe_failures(std::vector<std::string>& lines) const
         if (!each.failure->seen)
             list.add([&] {
                 return "an exception that nobody saw: " + each.description + " threw " +
-                       message_of(each.failure->exception);
+                       describe_exception(each.failure->exception);
             });
     list.finish();
 }
@@ -253,7 +244,7 @@ std::size_t recorder::describe_pending(std::vector<std::string>& lines)
 
     short_list plain(lines, "executors with plain work");
     for (group_member& each : members)
-        if (!each.running && each.stands == standing::busy)
+        if (!each.running && each.doing == activity::busy)
             plain.add([&] {
                 const spawned_task* task = each.as_task();
                 return "plain work (a co_spawn, handler, operation or work guard) on the executor of " +
@@ -300,7 +291,7 @@ std::shared_ptr<detail::task_group>
 recording_spawner::make_group(const detail::placement& place, test_context* attached, const recording_options& options)
 {
     const auto made = std::make_shared<detail::recorder>(place, attached, options);
-    test_context* reporter = detail::as_test_context(made->context);
+    test_context* reporter = detail::as_test_context(made->context());
     if (attached != nullptr && attached != reporter)
         detail::bind_to_context(*attached, made);
 

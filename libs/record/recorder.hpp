@@ -38,9 +38,10 @@ private:
     void on_run(const spawned_task& task) override;
     void on_spawn(spawned_task& task, const spawned_task* parent) override;
     void on_end(spawned_task& task, task_state end) override;
-    void on_standing_changed() noexcept override;
+    void on_activity_changed() noexcept override;
 
-    [[nodiscard]] std::exception_ptr judge(wait_end end, std::chrono::nanoseconds limit, std::string_view hint = {});
+    [[nodiscard]] std::exception_ptr error_for(wait_end end, std::chrono::nanoseconds limit,
+                                               std::string_view hint = {});
     [[nodiscard]] std::exception_ptr take_failures();
 
     // Under the lock.

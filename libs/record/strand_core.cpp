@@ -1,6 +1,8 @@
 #include "record/strand_core.hpp"
 
 #include "core/context_access.hpp"
+#include "record/test_context_of.hpp"
+#include "record/wait_errors.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
 #include <lockstep/recording_strand.hpp>
@@ -37,7 +39,7 @@ strand_core::strand_core(const placement& place, std::string_view label, const r
       name(label),
       virtual_(as_test_context(context())),
       nested_(place.inside != place.outside),
-      clock_(&context()),
+      clock_(virtual_),
       log_(options.log_capacity)
 {}
 
@@ -171,7 +173,7 @@ bool strand_core::step()
 
     const frames_hidden hidden;
     ask_for_turn(lock, submission::dispatch);
-    if (virtual_ == nullptr || virtual_ != test_context::current()) {
+    if (!is_driven_here(virtual_)) {
         ran->block(real_step_limit);
     } else if (context_access::driver_of(*virtual_).driving()) {
         while (!ran->idle() && (run_out_of_turn() || virtual_->poll_one() != 0)) {
@@ -201,7 +203,7 @@ void strand_core::wait(nanoseconds limit)
     if (closed())
         return;
     const wait_end end = virtual_ != nullptr ? idle_.drive(*virtual_, limit) : idle_.block(limit);
-    if (const std::exception_ptr failure = judge(end, limit))
+    if (const std::exception_ptr failure = error_for(end, limit))
         std::rethrow_exception(failure);
 }
 
@@ -209,10 +211,10 @@ void strand_core::start_wait(std::shared_ptr<completion> waiter, nanoseconds lim
 {
     if (accept_wait(*waiter, limit, closed()))
         idle_.start(outside_strand(), limit, std::move(waiter),
-                    [self = shared_from_this(), limit](wait_end end) { return self->judge(end, limit); });
+                    [self = shared_from_this(), limit](wait_end end) { return self->error_for(end, limit); });
 }
 
-std::exception_ptr strand_core::judge(wait_end end, nanoseconds limit)
+std::exception_ptr strand_core::error_for(wait_end end, nanoseconds limit)
 {
     if (end == wait_end::idle)
         return nullptr;

@@ -59,7 +59,7 @@ private:
     bool run_next(std::unique_lock<std::mutex>& lock, bool ran_inline);
     void end_handler(idle_watch* stepped);
     void record(bool ran_inline);
-    [[nodiscard]] std::exception_ptr judge(wait_end end, std::chrono::nanoseconds limit);
+    [[nodiscard]] std::exception_ptr error_for(wait_end end, std::chrono::nanoseconds limit);
 
     test_context* const virtual_;
     const bool nested_;

@@ -2,30 +2,21 @@
 
 #include "sim/session.hpp"
 
+#include <lockstep/test_context.hpp>
+
 namespace lockstep::detail {
-namespace {
 
 using std::chrono::steady_clock;
 
-const sim::session* session_of(const boost::asio::execution_context* context) noexcept
-{
-    return context != nullptr ? sim::session::find_owner(context) : nullptr;
-}
-
-} // namespace
-
-time_source::time_source(boost::asio::execution_context* context) noexcept : context_(context)
-{
-    const sim::session* session = session_of(context);
-    virtual_ = session != nullptr;
-    origin_ = virtual_ ? session->options().steady_start : now();
-}
+time_source::time_source(const test_context* context) noexcept
+    : context_(context), virtual_(context != nullptr), origin_(virtual_ ? context->options().steady_start : now())
+{}
 
 steady_clock::time_point time_source::now() noexcept
 {
     if (!virtual_)
         return steady_clock::time_point(sim::real_now());
-    if (const sim::session* session = session_of(context_))
+    if (const sim::session* session = context_ != nullptr ? sim::session::find_owner(context_) : nullptr)
         elapsed_ = session->clock().now();
     else
         context_ = nullptr;

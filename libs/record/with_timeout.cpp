@@ -1,6 +1,6 @@
 #include <lockstep/with_timeout.hpp>
 
-#include "record/idle_watch.hpp"
+#include "record/wait_errors.hpp"
 
 #include <lockstep/spawner.hpp>
 

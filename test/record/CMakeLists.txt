@@ -1,5 +1,7 @@
 lockstep_add_test(test_record
     executors.cpp
+    matrix.cpp
+    plain_rules.cpp
     spawning.cpp
     threads.cpp
     waiting.cpp)

@@ -1,27 +1,20 @@
 #pragma once
 
+#include <lockstep/detail/record/counting_rule.hpp>
 #include <lockstep/detail/record/relay.hpp>
 #include <lockstep/error.hpp>
+#include <lockstep/executor_source.hpp>
 
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/strand.hpp>
 #include <boost/asio/thread_pool.hpp>
 
-#include <concepts>
+#include <atomic>
 #include <string>
+#include <tuple>
 
 // The executor that one of lockstep's own passes its work on to.
 namespace lockstep::detail {
-
-/// An executor, or a context that has one.
-template <class T>
-concept executor_source = std::convertible_to<T, boost::asio::any_io_executor> ||
-                          std::derived_from<std::remove_reference_t<T>, boost::asio::execution_context>;
-
-/// The same, for the constructor of the executor `Self`. Asio asks whether `Self` can be copied in order to decide
-/// whether it is an executor, so a copy must be ruled out before that is asked of the argument.
-template <class T, class Self>
-concept executor_source_for = !std::same_as<std::remove_cvref_t<T>, Self> && executor_source<T>;
 
 /// Calls `visit` with `executor` if it is a strand of one of the usual types, and tells whether it was.
 template <class Visit>
@@ -106,6 +99,38 @@ public:
 private:
     boost::asio::any_io_executor plain_;
     boost::asio::any_io_executor posting_;
+};
+
+/// Those of a `placement`, until its context shuts down. The owner keeps the calls that change it apart.
+class destinations
+{
+public:
+    explicit destinations(const placement& place)
+        : context_(boost::asio::query(place.inside, boost::asio::execution::context)),
+          inside_(place.inside),
+          outside_(place.outside)
+    {}
+
+    [[nodiscard]] boost::asio::execution_context& context() const noexcept { return context_; }
+    [[nodiscard]] const destination& inside() const noexcept { return inside_; }
+    [[nodiscard]] const destination& outside() const noexcept { return outside_; }
+    [[nodiscard]] bool closed() const noexcept { return closed_.load(std::memory_order_acquire); }
+
+    void keep_running(bool wanted) noexcept { work_ = wanted && !closed() ? hold_work(inside_.executor()) : nullptr; }
+
+    /// Empties it, and returns the executors for the owner to destroy outside its lock.
+    [[nodiscard]] auto close() noexcept
+    {
+        closed_ = true;
+        return std::tuple(std::exchange(inside_, {}), std::exchange(outside_, {}), std::move(work_));
+    }
+
+private:
+    boost::asio::execution_context& context_;
+    destination inside_;
+    destination outside_;
+    boost::asio::any_io_executor work_;
+    std::atomic<bool> closed_{false};
 };
 
 } // namespace lockstep::detail

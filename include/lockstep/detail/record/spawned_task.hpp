@@ -42,7 +42,7 @@ public:
     void end(const std::exception_ptr& thrown)
     {
         returned_ = false;
-        conclude(settle(thrown, asked_to_stop));
+        conclude(note_outcome(thrown, asked_to_stop));
     }
 
     /// The coroutine has been destroyed without ending.
@@ -50,7 +50,7 @@ public:
     {
         signal.slot().clear(); // it may hold executors, ours among them
         was_abandoned = true;
-        settle(abandoned(), false);
+        note_outcome(abandoned(), false);
         conclude(group->closed() || background || asked_to_stop ? task_state::cancelled : task_state::failed);
     }
 

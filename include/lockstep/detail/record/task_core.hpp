@@ -77,7 +77,7 @@ public:
 
 protected:
     /// Keeps `thrown`, if there is one, and returns the state that it leads to.
-    task_state settle(const std::exception_ptr& thrown, bool asked_to_stop)
+    task_state note_outcome(const std::exception_ptr& thrown, bool asked_to_stop)
     {
         if (!thrown)
             return task_state::finished;

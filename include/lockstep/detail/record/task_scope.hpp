@@ -60,7 +60,7 @@ public:
     void start_work() noexcept final { group->add_unit(*this); }
     void finish_work() noexcept final { group->remove_unit(*this); }
 
-    [[nodiscard]] boost::asio::execution_context& context() const noexcept final { return group->context; }
+    [[nodiscard]] boost::asio::execution_context& context() const noexcept final { return group->context(); }
 
     [[nodiscard]] boost::asio::any_io_executor outside_strand() const final
     {

@@ -2,8 +2,8 @@
 
 #include <chrono>
 
-namespace boost::asio {
-class execution_context;
+namespace lockstep {
+class test_context;
 }
 
 namespace lockstep::detail {
@@ -12,8 +12,8 @@ namespace lockstep::detail {
 class time_source
 {
 public:
-    /// `context` may be null.
-    explicit time_source(boost::asio::execution_context* context) noexcept;
+    /// `context` is null for real time.
+    explicit time_source(const test_context* context) noexcept;
 
     /// A virtual clock stops when its context is gone. The caller keeps calls apart.
     [[nodiscard]] std::chrono::steady_clock::time_point now() noexcept;
@@ -25,8 +25,8 @@ public:
     [[nodiscard]] std::chrono::steady_clock::time_point origin() const noexcept { return origin_; }
 
 private:
-    const boost::asio::execution_context* context_;
-    bool virtual_ = false;
+    const test_context* context_;
+    bool virtual_;
     std::chrono::steady_clock::time_point origin_;
     std::chrono::nanoseconds elapsed_{};
 };

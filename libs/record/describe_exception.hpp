@@ -1,0 +1,21 @@
+#pragma once
+
+#include <lockstep/detail/core/quote.hpp>
+
+#include <exception>
+
+namespace lockstep::detail {
+
+/// Its `what()` in quotes.
+[[nodiscard]] inline std::string describe_exception(const std::exception_ptr& thrown)
+{
+    try {
+        std::rethrow_exception(thrown);
+    } catch (const std::exception& known) {
+        return quote(known.what());
+    } catch (...) {
+        return "something that is not a std::exception";
+    }
+}
+
+} // namespace lockstep::detail

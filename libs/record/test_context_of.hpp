@@ -1,0 +1,23 @@
+#pragma once
+
+#include <lockstep/detail/core/context_hooks.hpp>
+#include <lockstep/test_context.hpp>
+
+#include <boost/asio/any_io_executor.hpp>
+
+// The one answer to "whose executor is this?". Comparing addresses would miss a host's.
+namespace lockstep::detail {
+
+/// The `test_context` that runs the work of `executor`, or null. Any thread.
+[[nodiscard]] inline test_context* test_context_of(const boost::asio::any_io_executor& executor) noexcept
+{
+    return as_test_context(boost::asio::query(executor, boost::asio::execution::context));
+}
+
+/// Whether `context`, which may be null, is for this thread to drive.
+[[nodiscard]] inline bool is_driven_here(const test_context* context) noexcept
+{
+    return context != nullptr && context == test_context::current();
+}
+
+} // namespace lockstep::detail
