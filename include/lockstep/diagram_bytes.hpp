@@ -13,8 +13,7 @@ class diagram_bytes
 public:
     using executor_type = boost::asio::any_io_executor;
 
-    explicit diagram_bytes(detail::input_port port) noexcept : port_(std::move(port)) {}
-
+    /// That of the diagram's context.
     [[nodiscard]] executor_type get_executor() const noexcept { return port_.executor(); }
 
     /// Reads from one value; what does not fit waits for the next read. A finish is `error::eof`, and a cancelled read
@@ -30,10 +29,15 @@ public:
     template <class Buffers, class Token = boost::asio::deferred_t>
     auto async_write_some(const Buffers& buffers, Token&& token = {}) const
     {
-        return diagram_output(detail::output_port(port_.run())).async_write_some(buffers, std::forward<Token>(token));
+        return detail::factory::make<diagram_output>(detail::output_port(port_.run()))
+            .async_write_some(buffers, std::forward<Token>(token));
     }
 
 private:
+    friend struct detail::factory;
+
+    explicit diagram_bytes(detail::input_port port) noexcept : port_(std::move(port)) {}
+
     template <class Buffers>
     struct finish_read
     {

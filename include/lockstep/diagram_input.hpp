@@ -15,7 +15,8 @@ namespace lockstep {
 
 /// One input of a diagram, in whichever shape the code under test takes. Copies share one position.
 ///
-/// The context's thread only. A symbol that does not stand for a `T` makes `validate` throw `usage_error`.
+/// The context's thread only: a pull from another throws `usage_error`. A symbol that does not stand for a `T` makes
+/// `validate` throw `usage_error`.
 template <class T = std::string>
 class diagram_input
 {
@@ -26,8 +27,7 @@ public:
     using value_type = T;
     using executor_type = boost::asio::any_io_executor;
 
-    explicit diagram_input(detail::input_port port) noexcept : port_(std::move(port)) {}
-
+    /// That of the diagram's context.
     [[nodiscard]] executor_type get_executor() const noexcept { return port_.executor(); }
 
     /// The next value, or nothing for a finish or a cancelled pull. Throws at a `^`.
@@ -78,9 +78,13 @@ public:
     }
 
     /// An `AsyncReadStream` in which each value is a chunk of bytes.
-    [[nodiscard]] diagram_bytes as_bytes() const { return diagram_bytes(port_); }
+    [[nodiscard]] diagram_bytes as_bytes() const { return detail::factory::make<diagram_bytes>(port_); }
 
 private:
+    friend struct detail::factory;
+
+    explicit diagram_input(detail::input_port port) noexcept : port_(std::move(port)) {}
+
     using status = detail::pulled::status;
 
     struct finish_next

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <lockstep/detail/core/factory.hpp>
 #include <lockstep/detail/marbles/initiation.hpp>
 #include <lockstep/detail/marbles/output_port.hpp>
 
@@ -12,14 +13,14 @@
 namespace lockstep {
 
 /// Where code that pushes its results sends them: a callback, and an `AsyncWriteStream`. Copies share one queue, which
-/// the consumer reads at its own pace. Any thread.
+/// the consumer reads at its own pace. Any thread. A value throws `livelock_error` if too many have come while the
+/// clock stood still.
 class diagram_output
 {
 public:
     using executor_type = boost::asio::any_io_executor;
 
-    explicit diagram_output(detail::output_port port) noexcept : port_(std::move(port)) {}
-
+    /// That of the diagram's context.
     [[nodiscard]] executor_type get_executor() const noexcept { return port_.executor(); }
 
     /// Takes a value, after an `error_code` or `exception_ptr` if there is one. An empty `optional`, no value at all
@@ -30,7 +31,10 @@ public:
         port_.push(port_.interpret(detail::finish_codes::closed_channel_or_eof, arguments...));
     }
 
+    /// Ends the stream. A value or an error after that fails the diagram; another finish does not.
     void finish() const { port_.push({}); }
+
+    /// Ends the stream with `error`, or finishes it if that is empty.
     void fail(const stream_error& error) const { port_.push(detail::output_port::failed(error)); }
 
     /// Takes all the bytes as one value, unless there are none. Completes with `void(error_code, std::size_t)`.
@@ -42,6 +46,10 @@ public:
     }
 
 private:
+    friend struct detail::factory;
+
+    explicit diagram_output(detail::output_port port) noexcept : port_(std::move(port)) {}
+
     struct initiate_write : detail::initiation
     {
         template <class Handler, class Buffers>

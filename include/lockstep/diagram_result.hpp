@@ -9,6 +9,7 @@
 
 namespace lockstep {
 
+/// What a pull can give.
 enum class event_kind
 {
     value,
@@ -33,6 +34,7 @@ struct diagram_event
     friend bool operator==(const diagram_event&, const diagram_event&) = default;
 };
 
+/// How a stream departed from its diagram. Most name what was expected, and what came in its place.
 enum class failure_kind
 {
     expected_mismatch,
@@ -57,6 +59,7 @@ enum class failure_kind
     interrupted       ///< An exception left a handler, or the context was stopped.
 };
 
+/// One departure from the expected diagram.
 struct diagram_failure
 {
     failure_kind kind = failure_kind::expected_mismatch;

@@ -39,6 +39,7 @@ struct legend_access;
 class legend_entry
 {
 public:
+    /// Keeps a copy of `value`, which is compared with `==`, or as it prints if it has none.
     template <class T>
     legend_entry(std::string symbol, T value) : entry_{.symbol = std::move(symbol), .text = detail::printed(value)}
     {

@@ -9,6 +9,7 @@
 
 namespace lockstep {
 
+/// Which rule of the grammar a diagram breaks.
 enum class parse_problem
 {
     step_in_group,
@@ -31,6 +32,7 @@ public:
         : error(message), problem_(problem), input_(input), column_(column)
     {}
 
+    /// The rule that was broken.
     [[nodiscard]] parse_problem problem() const noexcept { return problem_; }
 
     /// The index of the input, or nothing for the expected diagram.

@@ -8,7 +8,7 @@
 
 namespace lockstep {
 
-/// What a stream fails with: an error code, an exception, or nothing.
+/// What a stream fails with: an error code, an exception, or nothing. It converts from each. Any thread.
 class stream_error
 {
 public:
@@ -25,8 +25,10 @@ public:
     // NOLINTNEXTLINE(bugprone-throw-keyword-missing): it is kept, not made
     stream_error(std::exception_ptr exception) noexcept : exception_(std::move(exception)) {}
 
+    /// False if it holds nothing.
     explicit operator bool() const noexcept { return code_ || exception_; }
 
+    /// Whether it was made from an exception.
     [[nodiscard]] bool is_exception() const noexcept { return exception_ != nullptr; }
 
     /// The code, or that of a `system_error`. Any other exception gives `errc::io_error`.

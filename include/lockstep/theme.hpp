@@ -23,6 +23,7 @@ struct theme
     /// Special only between `begin_value` and `end_value`.
     std::string escape{"\\"};
 
+    /// The default.
     [[nodiscard]] static theme ascii() { return {}; }
 
     /// ➖ step, ❌ finish, ❗ error, 🚫 cancel, ⏳ delay, and ➡️ ⬅️ around a value. Groups keep their brackets.

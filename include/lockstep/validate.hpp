@@ -3,35 +3,18 @@
 #include <lockstep/detail/core/asio_build.hpp>
 #include <lockstep/detail/marbles/stream_adapter.hpp>
 #include <lockstep/diagram.hpp>
+#include <lockstep/diagram_list.hpp>
 #include <lockstep/diagram_options.hpp>
 #include <lockstep/diagram_result.hpp>
 #include <lockstep/parse_error.hpp>
 #include <lockstep/test_context.hpp>
 
-#include <initializer_list>
 #include <string_view>
-#include <vector>
 
 namespace lockstep {
 namespace detail {
 
-/// A parameter that takes a braced list or a range of diagrams, or a single one.
-struct diagram_list
-{
-    diagram_list() = default;
-    diagram_list(std::initializer_list<std::string_view> list) : texts(list) {}
-
-    template <text_like Text>
-    diagram_list(const Text& text) : texts{std::string_view(text)}
-    {}
-
-    template <class Range>
-        requires text_like<typename Range::value_type>
-    diagram_list(const Range& range) : texts(range.begin(), range.end())
-    {}
-
-    std::vector<std::string_view> texts;
-};
+using lockstep::diagram_list; // its earlier name stood in public signatures
 
 /// With a null `context`, uses this thread's or makes one.
 diagram_result run_diagram(test_context* context, const diagram_list& inputs, std::unique_ptr<any_stream> stream,
@@ -63,18 +46,19 @@ std::unique_ptr<any_stream> adapt_stream([[maybe_unused]] Make make)
 /// with `expected`. It runs on this thread's `test_context`, or on one of its own if there is none; tick 0 is now.
 ///
 /// Whatever the stream does wrong is in the result. Throws `parse_error` for a bad diagram, and `usage_error` for bad
-/// options or an input that was not declared.
+/// options, an input that was not declared, or a call from inside a handler.
 template <class Make>
-diagram_result validate(const detail::diagram_list& inputs, Make make_stream, std::string_view expected,
-                        const diagram_options& options = {}, detail::asio_build build = detail::this_asio_build)
+diagram_result validate(const diagram_list& inputs, Make make_stream, std::string_view expected,
+                        const diagram_options& options = {})
 {
-    return detail::run_diagram(nullptr, inputs, detail::adapt_stream(std::move(make_stream)), expected, options, build);
+    return detail::run_diagram(nullptr, inputs, detail::adapt_stream(std::move(make_stream)), expected, options,
+                               detail::this_asio_build);
 }
 
 /// The same on `context`, from its own thread. Other work on the context runs as the clock moves.
 template <class Make>
-diagram_result validate(test_context& context, const detail::diagram_list& inputs, Make make_stream,
-                        std::string_view expected, const diagram_options& options = {})
+diagram_result validate(test_context& context, const diagram_list& inputs, Make make_stream, std::string_view expected,
+                        const diagram_options& options = {})
 {
     return detail::run_diagram(&context, inputs, detail::adapt_stream(std::move(make_stream)), expected, options, {});
 }

@@ -1,4 +1,5 @@
 lockstep_add_sources(marbles
+    aligned_rows.cpp
     alphabet.cpp
     characters.cpp
     compare.cpp
@@ -6,8 +7,13 @@ lockstep_add_sources(marbles
     draw.cpp
     errors.cpp
     input_feed.cpp
+    input_port.cpp
     legend_table.cpp
+    output_port.cpp
     parse.cpp
+    player.cpp
     report.cpp
+    run.cpp
     svg.cpp
-    validate.cpp)
+    validate.cpp
+    value_text.cpp)

@@ -15,7 +15,7 @@ struct observation
     /// One for each event.
     std::vector<identity> identities;
 
-    /// The answer to the pull after the finish, if it was no finish.
+    /// The first value or error that came after the finish.
     std::optional<diagram_failure> violation;
 
     /// Why the run was cut short. Nothing is compared from its tick on.

@@ -3,20 +3,15 @@
 #include "marbles/errors.hpp"
 #include "marbles/run.hpp"
 
-#include <boost/asio/bind_cancellation_slot.hpp>
-#include <boost/asio/co_spawn.hpp>
 #include <boost/asio/post.hpp>
-#include <boost/core/demangle.hpp>
 
 #include <algorithm>
 #include <span>
 
-namespace lockstep {
+namespace lockstep::marbles {
 
 namespace asio = boost::asio;
 using detail::outcome;
-
-namespace marbles {
 
 consumer::consumer(run& owner) : owner_(owner), expected_(owner.source->expected)
 {
@@ -24,10 +19,14 @@ consumer::consumer(run& owner) : owner_(owner), expected_(owner.source->expected
     seen.identities.reserve(expected_.events.size());
 }
 
-void consumer::start(detail::any_stream& stream)
+void consumer::attach(detail::any_stream& stream) noexcept
 {
     stream_ = &stream;
     flow_ = stream.flows;
+}
+
+void consumer::start()
+{
     if (is_pushed_to())
         start_stream();
     pull();
@@ -47,7 +46,7 @@ bool consumer::cancel_at(std::int64_t tick)
     if (cancels_made_ == before)
         return false;
     cancel();
-    if (flow_ == flow::pushed && pulling_) // such a source cannot be told
+    if (has_stopped_listening() && pulling_)
         answer({});
     return true;
 }
@@ -85,7 +84,7 @@ void consumer::break_down(failure_kind kind, std::string why)
 
 void consumer::close()
 {
-    phase_ = phase::done;
+    phase_ = phase::closed;
     pushed_.clear();
     cancel();
 }
@@ -148,7 +147,7 @@ void consumer::pull()
     while (begin_pull()) {
         if (flow_ == flow::pulled) {
             start_stream();
-        } else if (flow_ == flow::pushed && cancelled_) {
+        } else if (has_stopped_listening()) {
             record({});
         } else if (!pushed_.empty()) {
             record(std::move(pushed_.front()));
@@ -173,39 +172,49 @@ bool consumer::overflows(burst& count)
     return true;
 }
 
+/// Also takes a stream that ends as it was asked to for one that has finished.
+void consumer::read_error(outcome& result)
+{
+    if (result.kind != event_kind::error)
+        return;
+    if (cancelled_ && is_cancellation(result.error)) {
+        result = {};
+        return;
+    }
+    if (is_misuse(result.error) && !owner_.misuse)
+        owner_.misuse = result.error.exception();
+    result.text = describe(result.error);
+}
+
+/// Only another finish may follow a finish.
+void consumer::check_after_finish(outcome result)
+{
+    if (result.kind == event_kind::finish || seen.violation)
+        return;
+    const failure_kind kind =
+        result.kind == event_kind::value ? failure_kind::value_after_finish : failure_kind::failure_after_finish;
+    seen.violation = {kind, owner_.tick_at(owner_.now()), {}, std::move(result.text), owner_.now()};
+}
+
 void consumer::record(outcome result)
 {
     pulling_ = false;
-    if (phase_ > phase::probing || overflows(results_))
+    if (phase_ > phase::finished || overflows(results_))
         return;
-
-    if (result.kind == event_kind::error && cancelled_ && is_cancellation(result.error))
-        result = {};
-    identity what{result.type, result.entry, result.printable};
-    if (result.kind == event_kind::error) {
-        if (is_misuse(result.error) && !owner_.misuse)
-            owner_.misuse = result.error.exception();
-        result.text = describe(result.error);
-        what.known = !owner_.bound_error || is_same(owner_.bound_error, result.error);
-    }
-
-    const std::chrono::nanoseconds time = owner_.now();
-    if (phase_ == phase::probing) {
-        phase_ = phase::done;
-        if (result.kind != event_kind::finish)
-            seen.violation = {result.kind == event_kind::value ? failure_kind::value_after_finish
-                                                               : failure_kind::failure_after_finish,
-                              owner_.tick_at(time),
-                              {},
-                              std::move(result.text),
-                              time};
-        return;
+    if (!is_pushed_to())
+        read_error(result);
+    if (phase_ != phase::reading) {
+        phase_ = phase::finished;
+        return check_after_finish(std::move(result));
     }
 
     if (result.kind != event_kind::value)
         phase_ = result.kind == event_kind::finish ? phase::probing : phase::failed;
-    seen.events.push_back({result.kind, owner_.tick_at(time), std::move(result.text), time});
-    seen.identities.push_back(what);
+    const bool known = result.kind != event_kind::error
+                           ? result.printable
+                           : !owner_.bound_error || is_same(owner_.bound_error, result.error);
+    seen.identities.push_back({result.type, result.entry, known});
+    seen.events.push_back({result.kind, owner_.tick_at(owner_.now()), std::move(result.text), owner_.now()});
 }
 
 void consumer::answer(outcome result)
@@ -216,13 +225,21 @@ void consumer::answer(outcome result)
 
 void consumer::push(outcome result)
 {
-    if (stream_ != nullptr && !is_pushed_to())
+    if (!is_pushed_to())
         return;
     if (result.kind == event_kind::value && overflows(pushes_))
         throw livelock_error("a stream keeps pushing values, and the clock never gets to move");
+    if (phase_ > phase::finished || has_stopped_listening())
+        return;
+    read_error(result);
+
+    // Checked as it comes, because the consumer may never get to it.
+    if (finish_pushed_)
+        return check_after_finish(std::move(result));
+    finish_pushed_ = result.kind == event_kind::finish;
     if (pulling_)
         answer(std::move(result));
-    else if (phase_ <= phase::probing)
+    else
         pushed_.push_back(std::move(result));
 }
 
@@ -235,99 +252,4 @@ void consumer::coroutine_ended(const std::exception_ptr& failure)
         record(detail::output_port::failed(failure));
 }
 
-} // namespace marbles
-
-namespace detail {
-namespace {
-
-void hand_over(const std::shared_ptr<marbles::run>& run, void (marbles::consumer::*take)(outcome), outcome result)
-{
-    if (run->on_its_thread())
-        (run->reader.*take)(std::move(result));
-    else if (!run->over)
-        asio::post(run->context,
-                   [run, take, result = std::move(result)]() mutable { (run->reader.*take)(std::move(result)); });
-}
-
-} // namespace
-
-outcome output_port::failed(const stream_error& error, finish_codes codes)
-{
-    if (!error || (codes != finish_codes::none && marbles::is_closed_channel(error)) ||
-        (codes == finish_codes::closed_channel_or_eof && marbles::is_end_of_file(error)))
-        return {};
-    return {.kind = event_kind::error, .error = error};
-}
-
-outcome output_port::text(std::string_view item) const
-{
-    const std::string kept(item);
-    return named(typeid(std::string), &kept, kept);
-}
-
-outcome output_port::named(const std::type_info& type, const void* item, std::optional<std::string> text) const
-{
-    const legend_value* entry = run_->legend.name(type, item, text);
-    outcome result{.kind = event_kind::value, .type = &type, .entry = entry, .printable = text.has_value()};
-    if (entry != nullptr)
-        result.text = entry->symbol;
-    else
-        result.text =
-            text ? std::move(*text) : "<a " + boost::core::demangle(type.name()) + " that is not in the legend>";
-    return result;
-}
-
-void output_port::answer(outcome result) const
-{
-    hand_over(run_, &marbles::consumer::answer, std::move(result));
-}
-
-void output_port::push(outcome result) const
-{
-    hand_over(run_, &marbles::consumer::push, std::move(result));
-}
-
-bool output_port::begin_pull() const
-{
-    return run_->reader.begin_pull();
-}
-
-bool output_port::cancelled() const noexcept
-{
-    return run_->reader.cancelled();
-}
-
-void output_port::record(outcome result) const
-{
-    run_->reader.record(std::move(result));
-}
-
-void output_port::spawn(asio::awaitable<void> coroutine) const
-{
-    asio::co_spawn(executor(), std::move(coroutine),
-                   asio::bind_cancellation_slot(
-                       slot(), [port = *this](const std::exception_ptr& failure) { port.ended(failure); }));
-}
-
-void output_port::ended(const std::exception_ptr& failure) const
-{
-    run_->reader.coroutine_ended(failure);
-}
-
-bool output_port::diagram_cancels() const noexcept
-{
-    return !run_->source->expected.cancels.empty();
-}
-
-asio::cancellation_slot output_port::slot() const noexcept
-{
-    return run_->reader.slot();
-}
-
-const asio::any_io_executor& output_port::executor() const noexcept
-{
-    return run_->executor;
-}
-
-} // namespace detail
-} // namespace lockstep
+} // namespace lockstep::marbles

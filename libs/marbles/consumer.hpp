@@ -14,8 +14,11 @@ class consumer
 public:
     explicit consumer(run& owner);
 
+    /// Call it before `stream` is built, which may push at once.
+    void attach(detail::any_stream& stream) noexcept;
+
     /// Makes the first pull, and sets a stream that pushes going.
-    void start(detail::any_stream& stream);
+    void start();
 
     /// The next tick at which it cancels or a delay ends, or `no_tick`.
     [[nodiscard]] std::int64_t next_tick() const noexcept;
@@ -63,8 +66,9 @@ private:
     enum class phase
     {
         reading,
-        probing,
-        done,
+        probing,  ///< The finish has come, and one more pull is to check it.
+        finished, ///< It pulls no more, but still hears what comes unasked.
+        closed,
         failed
     };
 
@@ -76,8 +80,14 @@ private:
     };
 
     [[nodiscard]] bool is_pushed_to() const noexcept { return flow_ == flow::pushed || flow_ == flow::pushed_by_task; }
+
+    /// A source of callbacks cannot be told of a cancellation.
+    [[nodiscard]] bool has_stopped_listening() const noexcept { return flow_ == flow::pushed && cancelled_; }
+
     [[nodiscard]] bool wants_pull() const;
     [[nodiscard]] bool overflows(burst& count);
+    void read_error(detail::outcome& result);
+    void check_after_finish(detail::outcome result);
     void pull();
     void start_stream();
     void cancel();
@@ -93,6 +103,7 @@ private:
     std::chrono::nanoseconds pulled_at_{};
     int coroutines_ = 0;
     std::list<detail::outcome> pushed_;
+    bool finish_pushed_ = false;
 
     std::size_t delays_ended_ = 0;
     std::size_t cancels_made_ = 0;

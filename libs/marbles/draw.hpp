@@ -35,6 +35,9 @@ struct row
 [[nodiscard]] std::vector<row> rows_of(const script& source, const timeline& actual);
 [[nodiscard]] std::int64_t columns_of(std::span<const row> rows);
 
+/// The rows under a ruler, with a caret at the first difference. Each line begins with a line end.
+[[nodiscard]] std::string aligned_rows(const diagram_result& result);
+
 /// The column of the first failure, or 0.
 [[nodiscard]] std::int64_t first_difference(const diagram_result& result);
 

@@ -1,5 +1,6 @@
 #include "marbles/errors.hpp"
 
+#include <lockstep/detail/core/cancellation.hpp>
 #include <lockstep/error.hpp>
 
 #include <boost/asio/error.hpp>
@@ -89,8 +90,7 @@ bool is_same(const stream_error& bound, const stream_error& actual)
 
 bool is_cancellation(const stream_error& error)
 {
-    const error_code code = error.code();
-    return code == boost::system::errc::operation_canceled || code == asio::experimental::error::channel_cancelled;
+    return detail::is_cancellation(error.code());
 }
 
 bool is_closed_channel(const stream_error& error)

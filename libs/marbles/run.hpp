@@ -2,6 +2,7 @@
 
 #include "marbles/consumer.hpp"
 #include "marbles/input_feed.hpp"
+#include "record/test_context_of.hpp"
 
 #include <lockstep/diagram_options.hpp>
 #include <lockstep/test_context.hpp>
@@ -23,7 +24,7 @@ struct run : std::enable_shared_from_this<run>
         return time.count() < 0 ? -1 : time / source->tick;
     }
 
-    [[nodiscard]] bool on_its_thread() const noexcept { return test_context::current() == &context; }
+    [[nodiscard]] bool on_its_thread() const noexcept { return detail::is_driven_here(&context); }
 
     /// Throws `usage_error`. So will `validate`, even if the stream swallows this one.
     [[noreturn]] void reject(const std::string& message);
@@ -45,5 +46,9 @@ struct run : std::enable_shared_from_this<run>
     std::exception_ptr misuse;
     std::atomic<bool> over{false};
 };
+
+/// Builds `stream`, plays the diagrams into it and compares. Throws `usage_error` for misuse on the way.
+[[nodiscard]] diagram_result play(const std::shared_ptr<run>& state, std::unique_ptr<detail::any_stream> stream,
+                                  bool context_lives_on);
 
 } // namespace lockstep::marbles

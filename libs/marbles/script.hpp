@@ -3,6 +3,7 @@
 #include "marbles/alphabet.hpp"
 #include "marbles/timeline.hpp"
 
+#include <algorithm>
 #include <memory>
 
 namespace lockstep::marbles {
@@ -14,6 +15,15 @@ struct script
     std::chrono::nanoseconds tick{1};
     std::vector<timeline> inputs{};
     timeline expected{};
+
+    /// Those of the longest diagram, and at least one.
+    [[nodiscard]] std::int64_t columns() const noexcept
+    {
+        std::int64_t most = std::max<std::int64_t>(expected.columns, 1);
+        for (const timeline& input : inputs)
+            most = std::max(most, input.columns);
+        return most;
+    }
 };
 
 /// The library's own way into a result.

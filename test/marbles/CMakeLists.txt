@@ -1,4 +1,5 @@
 lockstep_add_test(test_marbles
+    exactness.cpp
     lifetime.cpp
     rules.cpp
     shapes.cpp

@@ -10,6 +10,8 @@
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/this_coro.hpp>
 
+#include <array>
+
 namespace lockstep::detail {
 
 constexpr any_stream::flow flow_of(shape form) noexcept
@@ -114,7 +116,7 @@ public:
         } else if constexpr (form == shape::task) {
             detail::spawn_on(port, std::move(stream));
         } else if constexpr (form != shape::output) {
-            subscribe(stream, diagram_output(port));
+            subscribe(stream, factory::make<diagram_output>(port));
         }
     }
 
@@ -132,20 +134,28 @@ private:
         made held;
     };
 
+    /// What the last read brought.
+    struct chunk
+    {
+        std::array<char, std::size_t{1} << 20> bytes;
+        boost::system::error_code error; ///< One that came with bytes answers the next pull.
+    };
+
     template <class Stream>
     void read(Stream& stream, const output_port& port)
     {
-        constexpr std::size_t longest_chunk = std::size_t{1} << 20;
         if (!chunk_)
-            chunk_.reset(new char[longest_chunk]); // left uninitialised, so only the pages in use cost anything
-        stream.async_read_some(
-            boost::asio::mutable_buffer(chunk_.get(), longest_chunk),
-            boost::asio::bind_cancellation_slot(
-                port.slot(), [port, chunk = chunk_](boost::system::error_code code, std::size_t size) {
-                    port.answer(port.interpret(finish_codes::closed_channel_or_eof,
-                                               size == 0 ? code : boost::system::error_code(),
-                                               std::string_view(chunk.get(), size)));
-                }));
+            chunk_.reset(new chunk); // left uninitialised, so only the pages in use cost anything
+        auto answer = [port, last = chunk_](boost::system::error_code code, std::size_t size) {
+            last->error = size != 0 ? std::exchange(code, {}) : boost::system::error_code();
+            port.answer(
+                port.interpret(finish_codes::closed_channel_or_eof, code, std::string_view(last->bytes.data(), size)));
+        };
+        if (chunk_->error)
+            answer(chunk_->error, 0);
+        else
+            stream.async_read_some(boost::asio::mutable_buffer(chunk_->bytes.data(), chunk_->bytes.size()),
+                                   boost::asio::bind_cancellation_slot(port.slot(), std::move(answer)));
     }
 
     /// Keeps what the call returns, which may be a subscription that ends when it is destroyed.
@@ -170,7 +180,7 @@ private:
     Make make_;
     std::optional<holder> made_;
     std::shared_ptr<void> subscription_;
-    std::shared_ptr<char[]> chunk_;
+    std::shared_ptr<chunk> chunk_;
 };
 
 } // namespace lockstep::detail

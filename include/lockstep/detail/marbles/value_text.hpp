@@ -35,6 +35,14 @@ concept pointer_like = (std::is_pointer_v<T> || requires { typename T::element_t
     !pointer;
 };
 
+/// The classic locale, but a floating-point number that six digits would round gets as many as it needs. As a locale,
+/// this reaches the numbers that a user's `operator<<` prints too.
+const std::locale& exact_locale();
+
+/// With six digits, or with the fewest more that read back as `value`.
+template <class Number>
+std::string exact_text(Number value);
+
 template <class T>
 bool print_value(std::ostream& out, const T& value, bool nested);
 
@@ -73,6 +81,8 @@ bool print_value(std::ostream& out, const T& value, [[maybe_unused]] bool nested
         out << std::string_view(value);
     } else if constexpr (byte_like<T>) {
         out << static_cast<char>(value);
+    } else if constexpr (std::same_as<T, float> || std::same_as<T, double> || std::same_as<T, long double>) {
+        out << detail::exact_text(value);
     } else if constexpr (pointer_like<T> || is_optional<T>) { // an address would differ from run to run
         if (value)
             return detail::print_value(out, *value, nested);
@@ -106,8 +116,8 @@ std::optional<std::string> printed(const T& value)
         return std::string(std::string_view(value));
     } else {
         std::ostringstream out;
-        out.imbue(std::locale::classic());
-        return detail::print_value(out, value, false) ? std::optional(std::move(out).str()) : std::nullopt;
+        out.imbue(exact_locale());
+        return detail::print_value(out, value, false) && out ? std::optional(std::move(out).str()) : std::nullopt;
     }
 }
 

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <concepts>
+#include <initializer_list>
+#include <string_view>
+#include <vector>
+
+namespace lockstep {
+
+/// A parameter that takes a braced list or a range of diagrams, or a single one. It refers to their text.
+struct diagram_list
+{
+    diagram_list() = default;
+    diagram_list(std::initializer_list<std::string_view> list) : texts(list) {}
+
+    template <std::convertible_to<std::string_view> Text>
+    diagram_list(const Text& text) : texts{std::string_view(text)}
+    {}
+
+    template <class Range>
+        requires std::convertible_to<const typename Range::value_type&, std::string_view>
+    diagram_list(const Range& range) : texts(range.begin(), range.end())
+    {}
+
+    std::vector<std::string_view> texts;
+};
+
+} // namespace lockstep
