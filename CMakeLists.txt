@@ -39,6 +39,7 @@ set_target_properties(lockstep PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 target_include_directories(lockstep PRIVATE libs)
 target_compile_options(lockstep PRIVATE $<$<NOT:$<CONFIG:Debug>>:-fno-semantic-interposition>) # lets PIC code inline
+target_compile_definitions(lockstep PUBLIC BOOST_ASIO_ENABLE_SEQUENTIAL_STRAND_ALLOCATION) # see asio_build.hpp
 target_link_libraries(lockstep PUBLIC lockstep_spawner ${CMAKE_DL_LIBS})
 
 # lockstep_add_sources(<batch> <source>...). Nearly all of a file's cost is its headers, so a batch is compiled as one file.

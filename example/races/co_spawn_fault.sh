@@ -7,6 +7,6 @@ echo "$output"
 [[ $output == *"This Asio has the fault"* ]] || exit $status
 
 [[ $output == *"The plain schedule passes"*heap-use-after-free*LOCKSTEP_REPLAY=* ]] || exit 1
-replay=$(grep -o 'ls1-[0-9a-z]*' <<<"$output")
+replay=$(grep -o 'ls2-[0-9a-z]*' <<<"$output")
 again=$(LOCKSTEP_REPLAY=$replay "$1" 2>&1)
 [[ $again == *heap-use-after-free*"LOCKSTEP_REPLAY=$replay"* ]]

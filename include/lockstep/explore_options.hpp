@@ -23,11 +23,33 @@ enum class strategy
 /// Runs that interfere with the test at each step in turn. They are in addition to `runs`.
 struct sweeps
 {
-    bool cancel = false;  ///< Cancels what `block_on` runs, or what is bound to `sweep_slot()`.
+    bool cancel = false;  ///< Calls the `on_sweep` action, or cancels `sweep_slot()` or what `block_on` runs.
     bool destroy = false; ///< Stops the context and unwinds the test, which destroys it.
     bool fault = false;   ///< Fails a socket call.
+
+    bool every_error = false; ///< `fault` tries each error that a call can give, and fails lookups too.
+    bool partial = false;     ///< `cancel` also sends partial cancellation.
+    bool total = false;       ///< `cancel` also sends total cancellation.
+    bool after_setup = false; ///< No sweep acts until the test has called `end_setup()`.
+
+    friend bool operator==(const sweeps&, const sweeps&) = default;
 };
 
+/// The ways in which a schedule may depart from the plain one. Turn one off if the code may rely on its absence.
+struct variations
+{
+    bool handlers = true; ///< Under `threads::many`, any ready handler runs next.
+    bool strands = true;  ///< With `handlers`, one runs between any two of a strand.
+    bool landings = true; ///< A completion is queued late.
+    bool ties = true;     ///< Completions that are due together come in any order.
+    bool stalls = true;   ///< The clock moves while handlers wait.
+    bool splits = true;   ///< A stream's read or write takes fewer bytes than it could.
+    bool chance = true;   ///< Links draw their jitter and loss from other seeds.
+
+    friend bool operator==(const variations&, const variations&) = default;
+};
+
+/// The settings of `explore`.
 struct explore_options
 {
     /// `LOCKSTEP_RUNS` overrides it.
@@ -57,9 +79,11 @@ struct explore_options
     /// For each run's context. Leave its `seed`, `threads` and `max_stall` alone: those above apply.
     context_options context{};
 
-    /// Runs only this schedule, with the `threads`, `max_stall` and sweeps that found it. If it is empty,
+    /// Runs only this schedule, with the `threads`, `max_stall`, `sweep` and `vary` that found it. If it is empty,
     /// `LOCKSTEP_REPLAY` is used.
     std::string replay{};
+
+    variations vary{};
 };
 
 } // namespace lockstep

@@ -5,7 +5,9 @@
 
 #include <cstddef>
 #include <iosfwd>
+#include <set>
 #include <string>
+#include <vector>
 
 namespace lockstep {
 
@@ -27,7 +29,22 @@ enum class run_failure
     nondeterminism
 };
 
+/// Prints its name.
 std::ostream& operator<<(std::ostream& out, run_failure failure);
+
+/// What can keep an exhaustive search from trying every schedule.
+enum class search_cap
+{
+    runs,        ///< `explore_options::runs` was used up.
+    candidates,  ///< Only the oldest 64 of the handlers or completions that were ready together could go first.
+    overtaking,  ///< A handler was passed over 1,000 times in a row, and then had to run.
+    lateness,    ///< Completions were late for 64 laps in a row, and then had to land.
+    link_seeds,  ///< A link has jitter or loss, of which seeds are only a sample.
+    unrepeatable ///< The test offered other decisions when a schedule was repeated.
+};
+
+/// Prints what it means.
+std::ostream& operator<<(std::ostream& out, search_cap cap);
 
 /// What `explore` found.
 struct [[nodiscard]] explore_report
@@ -50,10 +67,20 @@ struct [[nodiscard]] explore_report
     bool exhaustive = false;
     bool finished = false;
 
+    /// All that cut an exhaustive search short. If there is any, `finished` is false.
+    std::set<search_cap> caps;
+
+    /// Whether `LOCKSTEP_SHARD` left schedules to other processes. `finished` then speaks of this share alone.
+    bool sharded = false;
+
+    /// What a reader should know to judge the result. They are printed with it.
+    std::vector<std::string> notes;
+
     /// True if no run failed.
     explicit operator bool() const noexcept { return failure == run_failure::none; }
 };
 
+/// Prints the verdict, and for a failure its departures and its replay string.
 std::ostream& operator<<(std::ostream& out, const explore_report& report);
 
 } // namespace lockstep

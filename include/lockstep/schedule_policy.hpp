@@ -15,15 +15,17 @@ enum class decision_kind : std::uint8_t
     tie = 2,     ///< Which of the completions that came together is queued first.
     stall = 3,   ///< The clock stands (0), or moves to the next deadline while handlers wait (1).
     split = 4,   ///< A stream's read or write takes all that it can (0), or only that many bytes.
-    cancel = 5,  ///< The sweep goes on (0), or cancels the operation here (1).
+    cancel = 5,  ///< The sweep goes on (0), or cancels here: terminal (1), then partial and total, if asked for.
     destroy = 6, ///< The sweep goes on (0), or stops and destroys the context here (1).
-    fault = 7,   ///< The sweep goes on (0), or fails this socket call (1).
-    chance = 8   ///< The seed of a link's jitter, loss, duplication and reordering.
+    fault = 7,   ///< The sweep goes on (0), or fails this call with one of its errors.
+    chance = 8,  ///< The seed of a link's jitter, loss, duplication and reordering.
+    strand = 9   ///< A strand runs its next handler at once (0), or after another thread's (1) (`threads::many`).
 };
 
 /// Names a chain of handlers, each caused by the one before. Chains are numbered as they begin.
 using chain_id = std::uint32_t;
 
+/// One question to a `schedule_policy`.
 struct decision
 {
     decision_kind kind = decision_kind::handler;
@@ -33,9 +35,12 @@ struct decision
 
     /// The chain that each option favours. Empty where that has no meaning.
     std::span<const chain_id> chains{};
+
+    /// Its place among the decisions of its kind in this run. Ordinals rise, but may skip.
+    std::uint64_t ordinal = 0;
 };
 
-/// A strategy for `explore`: it makes the decisions of each run.
+/// A strategy for `explore`: it makes the decisions of each run, on the thread that runs the test.
 class schedule_policy
 {
 public:

@@ -21,12 +21,12 @@
 namespace lockstep {
 
 class network;
-class schedule_policy;
 class trace;
 
 namespace detail {
 class driver;
 struct context_access;
+struct seeded_schedule;
 } // namespace detail
 
 /// An `io_context` on virtual time and a simulated network.
@@ -152,6 +152,13 @@ public:
     /// The slot that `explore`'s cancellation sweep emits on. Bind it to the operation under test.
     [[nodiscard]] boost::asio::cancellation_slot sweep_slot();
 
+    /// From here on `explore`'s cancellation sweep calls `action`, between two handlers, in place of emitting on a
+    /// slot. What it uses must live until the context is last driven, or until an empty action replaces it.
+    void on_sweep(std::function<void()> action);
+
+    /// Lets the sweeps begin, under `sweeps::after_setup`. Throws `usage_error` if one runs without that option.
+    void end_setup();
+
     [[nodiscard]] const context_options& options() const noexcept;
 
 private:
@@ -183,7 +190,7 @@ private:
     std::size_t run_bounded(std::chrono::nanoseconds length, std::size_t most_handlers);
     void tear_down() noexcept;
 
-    std::unique_ptr<schedule_policy> seeded_policy_;
+    std::unique_ptr<detail::seeded_schedule> seeded_;
     std::unique_ptr<detail::driver> driver_;
     std::optional<boost::asio::cancellation_signal> sweep_signal_{std::in_place};
 };

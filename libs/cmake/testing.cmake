@@ -5,6 +5,7 @@ find_package(Boost 1.81 CONFIG REQUIRED COMPONENTS unit_test_framework context)
 add_library(lockstep_test_main OBJECT ${PROJECT_SOURCE_DIR}/test/support/main.cpp)
 target_link_libraries(lockstep_test_main PUBLIC lockstep::spawner Boost::unit_test_framework)
 target_include_directories(lockstep_test_main PUBLIC ${PROJECT_SOURCE_DIR}/test ${PROJECT_SOURCE_DIR}/libs)
+target_compile_definitions(lockstep_test_main PRIVATE $<TARGET_PROPERTY:lockstep,INTERFACE_COMPILE_DEFINITIONS>)
 target_precompile_headers(lockstep_test_main PRIVATE <support/precompiled.hpp>)
 
 # lockstep_add_test(<name> <source>...): a Boost.Test program that CTest runs.

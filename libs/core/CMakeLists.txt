@@ -3,6 +3,7 @@ lockstep_add_sources(core
     asio_adapter/reactor_port.cpp
     asio_adapter/resolver_port.cpp
     asio_adapter/scheduler_port.cpp
+    asio_adapter/strand_port.cpp
     asio_adapter/timer_table.cpp
     context_hooks.cpp
     driver.cpp

@@ -12,8 +12,8 @@ struct context_access
 {
     static driver& driver_of(test_context& context) noexcept { return *context.driver_; }
 
-    /// From here on, `policy` decides the schedule. It must outlive the context.
-    static void vary(test_context& context, schedule_policy& policy, sweeps wanted = {});
+    /// From here on, `decisions` decides the schedule. It must outlive the context.
+    static void vary(test_context& context, sim::decider& decisions);
 
     /// `advance_until`, under the name `verb`. Returns false at the limit.
     static bool drive_until(test_context& context, const verb_name& verb, const std::function<bool()>& condition,

@@ -41,7 +41,8 @@ driver::~driver()
 
 void driver::close()
 {
-    session_.variation = nullptr;
+    if (session_.variation != nullptr)
+        session_.variation->detach();
     events_.timers.close();
     events_.scheduler.close();
 }

@@ -47,6 +47,16 @@ int check_before_making(const context_options& options, const detail::asio_build
 
 } // namespace
 
+struct detail::seeded_schedule
+{
+    explicit seeded_schedule(const context_options& options)
+        : policy(options.seed.value_or(0)), decisions(policy, {options.threads, options.max_stall})
+    {}
+
+    random_policy policy;
+    sim::decider decisions;
+};
+
 test_context::test_context(const context_options& options, detail::asio_build build)
     : io_context(check_before_making(options, build)), driver_(std::make_unique<detail::driver>(*this, options))
 {
@@ -55,8 +65,8 @@ test_context::test_context(const context_options& options, detail::asio_build bu
             throw error("steady_clock does not reach lockstep's clock_gettime(). Link lockstep into the test program "
                         "itself, ahead of the C library; do not load it with dlopen() or hide its symbols.");
         if (options.seed) {
-            seeded_policy_ = std::make_unique<detail::random_policy>(*options.seed);
-            detail::context_access::vary(*this, *seeded_policy_);
+            seeded_ = std::make_unique<detail::seeded_schedule>(options);
+            detail::context_access::vary(*this, seeded_->decisions);
         }
     } catch (...) {
         tear_down();
@@ -123,18 +133,28 @@ boost::asio::cancellation_slot test_context::sweep_slot()
     return sweep_signal_->slot();
 }
 
+void test_context::on_sweep(std::function<void()> action)
+{
+    driver_->check_thread("on_sweep()");
+    if (sim::decider* decisions = driver_->session().variation)
+        decisions->on_sweep(std::move(action));
+}
+
+void test_context::end_setup()
+{
+    driver_->check_thread("end_setup()");
+    if (sim::decider* decisions = driver_->session().variation)
+        decisions->end_setup();
+}
+
 const context_options& test_context::options() const noexcept
 {
     return driver_->session().options();
 }
 
-void detail::context_access::vary(test_context& context, schedule_policy& policy, sweeps wanted)
+void detail::context_access::vary(test_context& context, sim::decider& decisions)
 {
-    auto varied = std::make_unique<variation>(*context.driver_, policy, wanted);
-    varied->can_cancel = [&context] { return context.sweep_slot().has_handler(); };
-    varied->cancel = [&context] { context.sweep_signal_->emit(boost::asio::cancellation_type::terminal); };
-    varied->stop = [&context] { context.stop(); };
-    context.driver_->vary(std::move(varied));
+    context.driver_->vary(std::make_unique<variation>(*context.driver_, context, *context.sweep_signal_, decisions));
 }
 
 } // namespace lockstep

@@ -5,7 +5,7 @@
 namespace lockstep::detail {
 namespace {
 
-// These keep a decision cheap and a search finite. Any order can still be reached one pick at a time.
+// These keep a decision cheap and a search finite.
 constexpr std::size_t most_candidates = 64;
 constexpr int most_delayed_laps = 64;
 
@@ -19,10 +19,13 @@ std::string timer_name(nanoseconds deadline)
 
 } // namespace
 
-variation::variation(driver& owner, schedule_policy& policy, sweeps wanted)
+variation::variation(driver& owner, boost::asio::io_context& context, boost::asio::cancellation_signal& sweep_signal,
+                     sim::decider& decisions)
     : owner_(owner),
       events_(owner.events()),
-      decisions_(policy, wanted),
+      context_(context),
+      sweep_signal_(sweep_signal),
+      decisions_(decisions),
       stall_left_(owner.session().options().max_stall)
 {
     decisions_.attach(owner.session(), owner.log().target());
@@ -35,9 +38,10 @@ chain_id variation::next_chain() noexcept
 
 void variation::begin_step(const ready_entry& entry)
 {
-    decisions_.begin_step();
-    if (step_prints_.size() < owner_.log().contents().steps.size()) [[unlikely]]
-        step_prints_.push_back(scheduler_port::type_of(entry.handler) * 31 + events_.ready.entries().size());
+    decisions_.begin_step(scheduler_port::type_of(entry.handler) * 31 + events_.ready.entries().size());
+    if (decisions_.offers(decision_kind::strand))
+        watch_strands(context_, *this);
+    paused_turn_ = nullptr;
     inherited_ = entry.chain;
     polled_this_step_ = false;
 }
@@ -55,7 +59,13 @@ void variation::assign_chains()
 
 void variation::arrange(const drive_request& request)
 {
+    decisions_.count_work();
+    request_ = request;
     ready_queue& ready = events_.ready;
+    if (paused_at_ && *paused_at_ < ready.entries().size())
+        paused_turn_ = ready.entries()[*paused_at_].handler;
+    paused_at_.reset();
+
     for (;;) {
         assign_chains();
         if (!ready.empty() && ready.front().ends_lap())
@@ -66,7 +76,7 @@ void variation::arrange(const drive_request& request)
             events_.scheduler.collect();
             assign_chains();
         }
-        if (owner_.session().options().threads == threads::one || pick_handler(request))
+        if ((!decisions_.offers(decision_kind::handler) && paused_turn_ == nullptr) || pick_handler(request))
             return;
     }
 }
@@ -74,36 +84,64 @@ void variation::arrange(const drive_request& request)
 /// Another thread could take any handler, or the reactor's turn. Returns false if it took the reactor's.
 bool variation::pick_handler(const drive_request& request)
 {
-    const std::span entries = events_.ready.entries().first(std::min(events_.ready.entries().size(), most_candidates));
-    const auto lap_end =
-        static_cast<std::size_t>(std::ranges::find_if(entries, &ready_entry::ends_lap) - entries.begin());
+    const std::span entries = events_.ready.entries();
+    if (entries.size() > most_candidates)
+        decisions_.note_cap(decision_kind::handler, search_cap::candidates);
 
-    // The reactor is a candidate once a step, and only if it may find something.
-    const nanoseconds time = owner_.firing_time(request);
-    const bool offer_reactor = lap_end < entries.size() && !polled_this_step_ &&
-                               (!descriptors_.empty() || events_.descriptors_may_be_ready(time) ||
-                                events_.timers.may_be_due(time) || stall_target(request) != never);
+    candidates_.clear();
     chains_.clear();
-    for (const ready_entry& entry : entries)
-        if (!entry.ends_lap() || offer_reactor)
+    for (std::size_t index = 0; index < std::min(entries.size(), most_candidates); ++index) {
+        // The reactor is a candidate once a step, and only if it may find something.
+        const ready_entry& entry = entries[index];
+        if (entry.ends_lap() ? !polled_this_step_ && reactor_may_find(request) : entry.handler != paused_turn_) {
+            candidates_.push_back(index);
             chains_.push_back(entry.chain);
-
-    const bool starved = times_passed_over_ >= most_times_passed_over;
-    std::size_t index = starved ? 0 : decisions_.choose(decision_kind::handler, chains_.size(), chains_);
-    times_passed_over_ = index != 0 ? times_passed_over_ + 1 : 0;
-    if (!offer_reactor && index >= lap_end)
-        ++index;
-    if (index == 0)
+        }
+    }
+    if (candidates_.empty())
         return true;
 
+    const bool starved = times_passed_over_ >= most_times_passed_over;
+    if (starved && candidates_.size() > 1)
+        decisions_.note_cap(decision_kind::handler, search_cap::overtaking);
+    const std::size_t option = starved ? 0 : decisions_.choose(decision_kind::handler, chains_.size(), chains_);
+    times_passed_over_ = option != 0 ? times_passed_over_ + 1 : 0;
+
+    const std::size_t index = candidates_[option];
     const ready_entry picked = entries[index];
-    decisions_.log_departure([&] {
-        const std::size_t passed = index - (index > lap_end ? 1 : 0);
-        return "another thread " + (picked.ends_lap() ? "looks for completions" : "runs " + describe(picked)) +
-               " ahead of " + std::to_string(passed) + (passed == 1 ? " older handler" : " older handlers");
-    });
+    if (option != 0)
+        decisions_.log_departure([&] {
+            const auto passed = std::ranges::count_if(entries.first(index), std::not_fn(&ready_entry::ends_lap));
+            return "another thread " + (picked.ends_lap() ? "looks for completions" : "runs " + describe(picked)) +
+                   " ahead of " + std::to_string(passed) + (passed == 1 ? " older handler" : " older handlers");
+        });
     events_.ready.move_to_front(index);
     return !picked.ends_lap();
+}
+
+bool variation::reactor_may_find(const drive_request& request)
+{
+    const nanoseconds time = owner_.firing_time(request);
+    return !descriptors_.empty() || events_.descriptors_may_be_ready(time) || events_.timers.may_be_due(time) ||
+           stall_target(request) != never;
+}
+
+bool variation::pauses_strand()
+{
+    paused_at_.reset(); // a strand on this one has paused, and this one goes on
+    if (!decisions_.offers(decision_kind::strand))
+        return false;
+    events_.scheduler.collect();
+    const bool rivals = !std::ranges::all_of(events_.ready.entries(), &ready_entry::ends_lap) ||
+                        has_deferred_handlers(context_) || reactor_may_find(request_);
+    if (!rivals || decisions_.choose(decision_kind::strand, 2) == 0)
+        return false;
+
+    decisions_.log_departure([] { return "another thread gets in between two handlers of a strand"; });
+    events_.scheduler.settle();
+    events_.scheduler.collect();
+    paused_at_ = events_.ready.entries().size();
+    return true;
 }
 
 /// Completions join the back of the queue here, and nowhere else. Each may be a little late, or the thread slow.
@@ -120,9 +158,8 @@ void variation::end_lap(const drive_request& request)
             events_.timers.take_due(time, due_, ready);
     } while (stall(request));
 
-    const bool may_delay = delayed_laps_ < most_delayed_laps;
-    land_descriptors(may_delay);
-    land_timers(may_delay);
+    land_descriptors();
+    land_timers();
     delayed_laps_ = descriptors_.empty() && due_.empty() ? 0 : delayed_laps_ + 1;
     for (const timer_table::timer& late : due_)
         events_.timers.put_back(late);
@@ -190,14 +227,30 @@ bool variation::stall(const drive_request& request)
     return true;
 }
 
-void variation::land_descriptors(bool may_delay)
+/// Which of `chains_` comes first.
+std::size_t variation::break_tie()
+{
+    if (chains_.size() == most_candidates)
+        decisions_.note_cap(decision_kind::tie, search_cap::candidates);
+    return decisions_.choose(decision_kind::tie, chains_.size(), chains_);
+}
+
+bool variation::lands_late(chain_id completion, chain_id other)
+{
+    if (delayed_laps_ < most_delayed_laps)
+        return decisions_.prefers(decision_kind::landing, completion, other);
+    decisions_.note_cap(decision_kind::landing, search_cap::lateness);
+    return false;
+}
+
+void variation::land_descriptors()
 {
     auto next = descriptors_.begin();
     for (; next != descriptors_.end(); ++next) {
         chains_.clear();
         for (auto rival = next; rival != descriptors_.end() && chains_.size() < most_candidates; ++rival)
             chains_.push_back(rival->chain);
-        if (const std::size_t index = decisions_.choose(decision_kind::tie, chains_.size(), chains_); index != 0) {
+        if (const std::size_t index = break_tie(); index != 0) {
             const auto picked = next + static_cast<std::ptrdiff_t>(index);
             decisions_.log_departure([&] { return describe(*picked) + " comes before " + describe(*next); });
             std::rotate(next, picked, picked + 1);
@@ -206,7 +259,7 @@ void variation::land_descriptors(bool may_delay)
         const chain_id other = !events_.ready.empty() ? events_.ready.front().chain
                                : !due_.empty()        ? due_.front().chain
                                                       : no_chain;
-        if (may_delay && other != no_chain && decisions_.prefers(decision_kind::landing, next->chain, other)) {
+        if (other != no_chain && lands_late(next->chain, other)) {
             decisions_.log_departure([&] { return describe(*next) + " is late, and other handlers run first"; });
             break;
         }
@@ -215,7 +268,7 @@ void variation::land_descriptors(bool may_delay)
     descriptors_.erase(descriptors_.begin(), next);
 }
 
-void variation::land_timers(bool may_delay)
+void variation::land_timers()
 {
     auto next = due_.begin();
     for (; next != due_.end(); ++next) {
@@ -223,7 +276,7 @@ void variation::land_timers(bool may_delay)
         for (auto rival = next;
              rival != due_.end() && rival->deadline == next->deadline && chains_.size() < most_candidates; ++rival)
             chains_.push_back(rival->chain);
-        if (const std::size_t index = decisions_.choose(decision_kind::tie, chains_.size(), chains_); index != 0) {
+        if (const std::size_t index = break_tie(); index != 0) {
             const auto picked = next + static_cast<std::ptrdiff_t>(index);
             decisions_.log_departure([&] {
                 return "of the timers due at " + format_duration(std::max(next->deadline, nanoseconds::zero())) +
@@ -232,8 +285,7 @@ void variation::land_timers(bool may_delay)
             std::rotate(next, picked, picked + 1);
         }
 
-        if (may_delay && !events_.ready.empty() &&
-            decisions_.prefers(decision_kind::landing, next->chain, events_.ready.front().chain)) {
+        if (!events_.ready.empty() && lands_late(next->chain, events_.ready.front().chain)) {
             decisions_.log_departure(
                 [&] { return timer_name(next->deadline) + " is late, and other handlers run first"; });
             break;
@@ -245,15 +297,24 @@ void variation::land_timers(bool may_delay)
 
 bool variation::sweep()
 {
-    if (!owner_.in_handler() && decisions_.sweep(decision_kind::destroy)) {
-        decisions_.log_departure([] { return "the sweep stops the context, and the test unwinds and destroys it"; });
-        stop();
-        throw sweep_stop{};
-    }
-    if (!sweeps_cancel() || owner_.in_handler() || !can_cancel() || !decisions_.sweep(decision_kind::cancel))
+    if (owner_.in_handler())
         return false;
-    decisions_.log_departure([] { return "the sweep cancels the operation"; });
-    cancel();
+    if (decisions_.sweep_destroy()) {
+        context_.stop();
+        throw sim::sweep_stop{};
+    }
+    if (!decisions_.offers(decision_kind::cancel))
+        return false;
+
+    using cancellation = sim::decider::cancellation;
+    using type = boost::asio::cancellation_type;
+    const cancellation how = decisions_.sweep_cancel(sweep_signal_.slot().has_handler());
+    if (how == cancellation::none)
+        return false;
+    if (how != cancellation::by_action)
+        sweep_signal_.emit(how == cancellation::terminal  ? type::terminal
+                           : how == cancellation::partial ? type::partial
+                                                          : type::total);
     events_.scheduler.settle();
     return true;
 }

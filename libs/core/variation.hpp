@@ -1,26 +1,24 @@
 #pragma once
 
+#include "core/asio_adapter/strand_port.hpp"
 #include "core/driver.hpp"
 #include "sim/decider.hpp"
 
-#include <lockstep/explore_options.hpp>
-#include <lockstep/schedule_policy.hpp>
+#include <boost/asio/cancellation_signal.hpp>
 
-#include <functional>
+#include <optional>
 #include <unordered_map>
 #include <vector>
 
 namespace lockstep::detail {
 
-/// Ends a run that the destruction sweep has stopped. It is no `std::exception`, so that a test does not swallow it.
-struct sweep_stop
-{};
-
 /// Asks a decider wherever the queue of a real `io_context` could have gone another way, and nowhere else.
-class variation
+class variation final : strand_client
 {
 public:
-    variation(driver& owner, schedule_policy& policy, sweeps wanted);
+    /// The cancel sweep emits on `sweep_signal`.
+    variation(driver& owner, boost::asio::io_context& context, boost::asio::cancellation_signal& sweep_signal,
+              sim::decider& decisions);
 
     /// Polls, if the lap has ended, and brings the handler that is to run next to the front.
     void arrange(const drive_request& request);
@@ -33,16 +31,6 @@ public:
 
     [[nodiscard]] bool sweeps_cancel() const noexcept { return decisions_.sweeps_for(decision_kind::cancel); }
 
-    [[nodiscard]] std::uint64_t steps() const noexcept { return decisions_.steps(); }
-
-    /// For each step of the trace, a hash of the handler's type and the length of the queue.
-    [[nodiscard]] std::vector<std::size_t> take_step_prints() noexcept { return std::move(step_prints_); }
-
-    /// The context's part in the sweeps.
-    std::function<bool()> can_cancel;
-    std::function<void()> cancel;
-    std::function<void()> stop;
-
 private:
     void assign_chains();
     chain_id next_chain() noexcept;
@@ -50,16 +38,22 @@ private:
     void poll_descriptors(nanoseconds time);
     bool stall(const drive_request& request);
     [[nodiscard]] nanoseconds stall_target(const drive_request& request);
-    void land_descriptors(bool may_delay);
-    void land_timers(bool may_delay);
+    void land_descriptors();
+    void land_timers();
+    std::size_t break_tie();
+    bool lands_late(chain_id completion, chain_id other);
     bool pick_handler(const drive_request& request);
+    [[nodiscard]] bool reactor_may_find(const drive_request& request);
+    bool pauses_strand() override;
     [[nodiscard]] chain_id waiting_chain();
 
     [[nodiscard]] std::string describe(const ready_entry& entry);
 
     driver& owner_;
     event_sources& events_;
-    sim::decider decisions_;
+    boost::asio::io_context& context_;
+    boost::asio::cancellation_signal& sweep_signal_;
+    sim::decider& decisions_;
     nanoseconds stall_left_;
 
     // The first thing that a handler causes carries its chain on, and each further one begins a new chain.
@@ -73,12 +67,16 @@ private:
     bool polled_this_step_ = false;
     int times_passed_over_ = 0;
 
-    std::vector<std::size_t> step_prints_;
+    // A strand pauses so that something else runs, so its next turn is no candidate in the step that follows.
+    drive_request request_;                // that of the running step
+    std::optional<std::size_t> paused_at_; // where in the queue that turn is about to arrive
+    operation* paused_turn_ = nullptr;
 
     // Scratch space.
     std::vector<operation*> queued_;
     std::vector<operation*> polled_;
     std::vector<chain_id> chains_;
+    std::vector<std::size_t> candidates_;
 };
 
 } // namespace lockstep::detail

@@ -1,5 +1,7 @@
 lockstep_add_sources(explore
+    context_test.cpp
     crash_guard.cpp
+    difference.cpp
     environment.cpp
     explore.cpp
     replay.cpp

@@ -46,9 +46,12 @@ explore_options with_environment(explore_options options)
 {
     options.runs = number_from("LOCKSTEP_RUNS", 1, options.runs);
     options.seed = number_from("LOCKSTEP_SEED", 0, options.seed);
-    if (options.replay.empty())
-        options.replay = variable("LOCKSTEP_REPLAY");
     return options;
+}
+
+std::string replay_from_environment()
+{
+    return std::string(variable("LOCKSTEP_REPLAY"));
 }
 
 shard shard_from_environment()

@@ -15,8 +15,11 @@ struct shard
     [[nodiscard]] bool owns(std::uint64_t number) const noexcept { return number % count == index; }
 };
 
-/// `options`, with LOCKSTEP_RUNS, LOCKSTEP_SEED and LOCKSTEP_REPLAY applied. Throws `usage_error` for a bad value.
+/// `options`, with LOCKSTEP_RUNS and LOCKSTEP_SEED applied. Throws `usage_error` for a bad value.
 explore_options with_environment(explore_options options);
+
+/// From LOCKSTEP_REPLAY. Empty if it is not set.
+std::string replay_from_environment();
 
 /// From LOCKSTEP_SHARD.
 shard shard_from_environment();

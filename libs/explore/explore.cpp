@@ -1,3 +1,4 @@
+#include "explore/difference.hpp"
 #include "explore/environment.hpp"
 #include "explore/progress.hpp"
 #include "explore/replay.hpp"
@@ -5,16 +6,23 @@
 #include "explore/shrink.hpp"
 #include "explore/strategies.hpp"
 
-#include <lockstep/detail/core/duration.hpp>
 #include <lockstep/detail/core/quote.hpp>
-#include <lockstep/explore.hpp>
 
-#include <sstream>
+#include <algorithm>
+#include <cstdio>
+#include <numeric>
 
 namespace lockstep::detail {
 namespace {
 
-using test_function = std::function<void(test_context&)>;
+// A run is cut off when it has done this many times the work of the longest that has ended, but no sooner than this.
+constexpr std::uint64_t work_margin = 10;
+constexpr std::uint64_t least_work_limit = 50'000;
+
+schedule_rules rules_for(const explore_options& options)
+{
+    return {options.threads, options.max_stall, options.sweep, options.vary};
+}
 
 void check(const explore_options& options)
 {
@@ -25,6 +33,13 @@ void check(const explore_options& options)
         options.context.max_stall != usual.max_stall)
         throw usage_error("explore() decides each context's seed, threads and max_stall.\nSet them in explore_options "
                           "itself, and not in its `context`.");
+
+    const sweeps& sweep = options.sweep;
+    if (sweep.every_error && !sweep.fault)
+        throw usage_error("sweeps::every_error widens the fault sweep, which is off.\nSet .fault = true as well.");
+    if ((sweep.partial || sweep.total) && !sweep.cancel)
+        throw usage_error(
+            "sweeps::partial and total widen the cancellation sweep, which is off.\nSet .cancel = true as well.");
 }
 
 void describe_failure(explore_report& report, const run_result& run)
@@ -33,63 +48,81 @@ void describe_failure(explore_report& report, const run_result& run)
     report.message = run.message;
     report.replay = encode_replay(run.taken);
     report.trace = run.log;
+    if (run.took(decision_kind::tie))
+        report.notes.emplace_back(
+            "Asio promises no order for completions that are due together, such as timers armed in turn with one "
+            "delay, "
+            "though a real io_context seldom changes it. To rely on it, set .vary = {.ties = false}.");
 }
 
-explore_report replay(const test_function& test, const explore_options& options)
+/// A split may have had to take less, if a payload has become shorter.
+bool fits(const schedule& wanted, const schedule& taken)
 {
-    const schedule wanted = decode_replay(options.replay);
-    runner once(test, options.context, wanted.rules);
-    const run_result& run = once.run(wanted.choices, run_mode::show);
-    if (run.taken.choices != wanted.choices || run.taken.fit != wanted.fit)
-        throw replay_error("the replay string " + quote(options.replay) +
-                           " does not fit this test: the test no longer offers the decisions that it records.\nIf the "
-                           "code has changed, explore again. LOCKSTEP_REPLAY applies to every explore() in the "
-                           "process, so run only the test that printed it.");
-
-    explore_report report;
-    report.runs = 1;
-    report.trace = run.log;
-    if (run.failed())
-        describe_failure(report, run);
-    return report;
-}
-
-/// How two runs of one schedule differ, or nothing.
-std::string first_difference(const run_result& first, const run_result& second)
-{
-    const auto& [one, two] = std::tie(first.log.steps, second.log.steps);
-    std::size_t step = 0;
-    while (step < one.size() && step < two.size() && one[step] == two[step] &&
-           first.step_prints[step] == second.step_prints[step])
-        ++step;
-    if (step == one.size() && step == two.size() && first.fails_like(second) && first.offered == second.offered &&
-        first.taken.fit == second.taken.fit)
-        return {};
-
-    std::ostringstream text;
-    const auto describe = [&](const run_result& run) {
-        if (step < run.log.steps.size())
-            text << run.log.steps[step] << " at " << format_duration(run.log.steps[step].time);
-        else
-            text << (run.failed() ? "the end, with the failure " + quote(run.message) : "the end");
+    const auto same = [&](const choice& one, const choice& other) {
+        const bool any_size = one.kind == decision_kind::split && !wanted.rules.format_1;
+        return one.kind == other.kind && one.ordinal == other.ordinal && (any_size || one.option == other.option);
     };
-    text << "the test is not deterministic: two runs of one schedule differ at step " << step + 1 << "\n  first run:  ";
-    describe(first);
-    text << "\n  second run: ";
-    describe(second);
-    if (step < one.size() && step < two.size() && one[step] == two[step])
-        text << ", but another handler, or with more or fewer waiting";
-    text << "\nLook for state that outlives a run, random numbers, addresses used as keys, and real threads.";
-    return text.str();
+    return wanted.fit == taken.fit && std::ranges::equal(wanted.choices, taken.choices, same);
+}
+
+struct replayed
+{
+    explore_report report;
+    bool fits = false;
+};
+
+replayed replay(const test_factory& test, const context_options& options, const schedule& wanted)
+{
+    runner once(test, options, wanted.rules);
+    const run_result& run = once.run(wanted.choices, run_mode::show);
+    replayed outcome{{}, fits(wanted, run.taken)};
+    outcome.report.runs = 1;
+    outcome.report.trace = run.log;
+    if (run.failed())
+        describe_failure(outcome.report, run);
+    return outcome;
+}
+
+explore_report replay_or_throw(const test_factory& test, const context_options& options, const std::string& text)
+{
+    replayed outcome = replay(test, options, decode_replay(text));
+    if (!outcome.fits)
+        throw replay_error("the replay string " + quote(text) +
+                           " does not fit this test: the test no longer offers the decisions that it records.\nIf the "
+                           "code has changed, explore again. Otherwise give it only to the test that printed it.");
+    return std::move(outcome.report);
+}
+
+/// LOCKSTEP_REPLAY reaches every `explore` in the process. Returns nothing if it is meant for another one.
+std::optional<explore_report> replay_if_ours(const test_factory& test, const explore_options& options,
+                                             const std::string& text)
+{
+    const schedule wanted = decode_replay(text);
+    if (wanted.rules.format_1)
+        return replay_or_throw(test, options.context, text);
+
+    // Under other rules, the schedule might be one that this test is right to rule out.
+    const bool same_rules = wanted.rules == rules_for(options);
+    if (same_rules)
+        if (replayed outcome = replay(test, options.context, wanted); outcome.fits || !outcome.report)
+            return std::move(outcome.report);
+    std::fprintf(stderr, "lockstep: LOCKSTEP_REPLAY does not fit this test, %s, so this explore() searches as usual.\n",
+                 same_rules ? "which offers other decisions" : "which has other options");
+    return std::nullopt;
 }
 
 class exploration
 {
 public:
-    exploration(const test_function& test, const explore_options& options)
-        : options_(options), runner_(test, options.context, {options.threads, options.max_stall, options.sweep})
+    exploration(const test_factory& test, const explore_options& options)
+        : options_(options), runner_(test, options.context, rules_for(options))
     {
         report_.exhaustive = !options.policy && options.strategy == strategy::exhaustive;
+        report_.sharded = share_.count > 1;
+
+        // The plain run gets the context's whole budget, and sets the scale for the others.
+        if (options.policy || (!report_.exhaustive && !share_.owns(0)))
+            runner_.most_work = least_work_limit;
     }
 
     explore_report run() &&
@@ -98,26 +131,46 @@ public:
             search_all();
         else
             sample();
-        if (report_ && options_.sweep.cancel && share_.count == 1 && !could_cancel_)
-            throw usage_error("the cancellation sweep found nothing to cancel.\nRun the operation with block_on(), or "
-                              "bind ctx.sweep_slot() to it.");
-        if (report_ && options_.sweep.fault && share_.count == 1 && !could_fault_)
+        if (!report_)
+            return std::move(report_);
+
+        const std::string when = options_.sweep.after_setup ? " after end_setup()" : "";
+        if (options_.sweep.cancel && !ever_offered(decision_kind::cancel))
             throw usage_error(
-                "the fault sweep found no socket call to fail.\nDrive the context until the test has used "
-                "a simulated socket, or leave that sweep out.");
+                "the cancellation sweep found nothing to cancel" + when +
+                ".\nRun the operation with block_on(), bind ctx.sweep_slot() to it, or call ctx.on_sweep().");
+        if (options_.sweep.fault && !ever_offered(decision_kind::fault))
+            throw usage_error(
+                "the fault sweep found no socket call to fail" + when +
+                ".\nDrive the context until the test has used a simulated socket, or leave that sweep out.");
+        if (options_.sweep.destroy && options_.sweep.after_setup && !ever_offered(decision_kind::destroy))
+            throw usage_error(
+                "the destruction sweep found no step after end_setup().\nCall it before the part that is to be swept.");
+        if (options_.vary != variations())
+            report_.notes.emplace_back("Schedules that explore_options::vary turns off were left out.");
         return std::move(report_);
     }
 
 private:
+    /// Or may have been, in another shard.
+    [[nodiscard]] bool ever_offered(decision_kind kind) const noexcept
+    {
+        return report_.sharded || offered_[static_cast<std::size_t>(kind)];
+    }
+
     void search_all()
     {
         exhaustive_policy all(share_);
-        for (std::uint64_t run = 0; report_; ++run) {
-            report_.finished = !all.begin_run(run);
-            if (report_.finished || run == options_.runs)
-                return;
+        for (std::uint64_t run = 0; report_ && all.begin_run(run); ++run) {
+            if (run == options_.runs) {
+                report_.caps.insert(search_cap::runs);
+                break;
+            }
             attempt(all);
         }
+        if (!all.repeatable())
+            report_.caps.insert(search_cap::unrepeatable);
+        report_.finished = report_ && report_.caps.empty();
     }
 
     void sample()
@@ -135,32 +188,51 @@ private:
             attempt(policy);
     }
 
-    /// Interferes at each point of the plain schedule in turn, until a run ends before its point.
+    /// Interferes in each way at each point of the plain schedule in turn, until a run ends before its point.
     void sweep(decision_kind kind, bool wanted)
     {
         for (std::uint64_t point = share_.index; wanted && report_; point += share_.count) {
-            scripted_policy script({{kind, point, 1}});
-            ++sweep_runs_;
-            if (!attempt(script))
-                return;
+            for (std::size_t option = 1, options = 2; report_ && option < options; ++option) {
+                scripted_policy script({{kind, point, option}});
+                ++sweep_runs_;
+                options = attempt(script);
+                if (options == 0)
+                    return;
+            }
         }
     }
 
-    /// Returns whether the run departed from the plain schedule.
-    bool attempt(schedule_policy& policy)
+    /// Returns the number of options at the run's last departure, or 0 if it had none.
+    std::size_t attempt(schedule_policy& policy)
     {
         ++report_.runs;
         progress_.update(report_.runs, (options_.runs + share_.count - 1) / share_.count + sweep_runs_);
 
-        const run_result& run = runner_.run(policy, options_.check_determinism ? run_mode::compare : run_mode::search);
-        const bool departed = !run.taken.choices.empty();
-        could_cancel_ = could_cancel_ || run.offered[static_cast<std::size_t>(decision_kind::cancel)] != 0;
-        could_fault_ = could_fault_ || run.offered[static_cast<std::size_t>(decision_kind::fault)] != 0;
-        if (options_.check_determinism)
+        const run_mode mode = options_.check_determinism ? run_mode::compare : run_mode::search;
+        run_result run = runner_.run(policy, mode);
+        while (run.cut_off) {
+            if (confirm_livelock(run))
+                return 0;
+            resumed_policy resumed(run.taken.choices, std::reduce(run.offered.begin(), run.offered.end()), policy);
+            run = runner_.run(resumed, mode);
+        }
+        allow_for(run.failure == run_failure::livelock ? 0 : run.work);
+
+        for (std::size_t kind = 0; kind < decision_kinds; ++kind)
+            offered_[kind] = offered_[kind] || run.offered[kind] != 0;
+        if (report_.exhaustive)
+            report_.caps.merge(run.caps);
+        if (options_.check_determinism && run.failure != run_failure::livelock)
             repeat(run);
         if (report_ && run.failed())
             conclude(run);
-        return departed;
+        return run.options_at_last_choice;
+    }
+
+    void allow_for(std::uint64_t work) noexcept
+    {
+        longest_run_ = std::max(longest_run_, work);
+        runner_.most_work = std::max(least_work_limit, work_margin * longest_run_);
     }
 
     void repeat(run_result first)
@@ -171,19 +243,42 @@ private:
             describe_failure(report_, first);
     }
 
+    /// Returns false if the run that was cut off is only long. Later ones then get more room.
+    bool confirm_livelock(const run_result& cut_off)
+    {
+        progress_.clear();
+        const run_result least = shrink(runner_, cut_off, options_.shrink_runs);
+        std::fprintf(
+            stderr,
+            "lockstep: run %zu seems to be stuck, since it is far longer than those before it. Confirming that "
+            "once under the context's whole budget.\n",
+            report_.runs);
+
+        const std::uint64_t limit = std::exchange(runner_.most_work, sim::run_limits::none);
+        const run_result& shown = runner_.run(least.taken.choices, run_mode::show);
+        allow_for(std::max(shown.work, limit));
+        if (shown.failed())
+            describe_failure(report_, shown);
+        return shown.failed();
+    }
+
     void conclude(const run_result& failed)
     {
         progress_.clear();
         run_result least = shrink(runner_, failed, options_.shrink_runs);
         const run_result& shown = runner_.run(least.taken.choices, run_mode::show);
-        if (shown.failed()) {
+        if (shown.failed() && !shown.cut_off) {
             describe_failure(report_, shown);
             return;
         }
-        if (least.failure == run_failure::assertion)
-            least.message = "an assertion failed";
-        least.message += "\nThe same schedule then passed, so the test is not deterministic. Set check_determinism to "
-                         "see where.";
+
+        // A livelock that has used up the whole budget once is cut off here, where only its trace is wanted.
+        if (!shown.cut_off) {
+            if (least.failure == run_failure::assertion)
+                least.message = "an assertion failed";
+            least.message += "\nThe same schedule then passed, so the test is not deterministic. Set check_determinism "
+                             "to see where.";
+        }
         least.log = shown.log;
         describe_failure(report_, least);
     }
@@ -194,17 +289,22 @@ private:
     progress progress_;
     explore_report report_;
     std::size_t sweep_runs_ = 0;
-    bool could_cancel_ = false;
-    bool could_fault_ = false;
+    std::uint64_t longest_run_ = 0;
+    std::array<bool, decision_kinds> offered_{};
 };
 
 } // namespace
 
-explore_report run_exploration(const test_function& test, const explore_options& options)
+explore_report explore_instances(const test_factory& test, const explore_options& options)
 {
     const explore_options settled = with_environment(options);
     check(settled);
-    return settled.replay.empty() ? exploration(test, settled).run() : replay(test, settled);
+    if (!settled.replay.empty())
+        return replay_or_throw(test, settled.context, settled.replay);
+    if (const std::string text = replay_from_environment(); !text.empty())
+        if (std::optional<explore_report> report = replay_if_ours(test, settled, text))
+            return std::move(*report);
+    return exploration(test, settled).run();
 }
 
 } // namespace lockstep::detail

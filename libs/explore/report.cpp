@@ -12,9 +12,14 @@ constexpr std::size_t most_departures_shown = 20;
 void print_success(std::ostream& out, const explore_report& report)
 {
     out << "lockstep: no failure in " << report.runs << (report.runs == 1 ? " run" : " runs");
-    if (report.exhaustive)
-        out << (report.finished ? "; the search finished, so that is every schedule"
-                                : "; the search did not finish, so raise `runs` to try every schedule");
+    if (report.exhaustive && report.finished)
+        out << "; the search finished, so that is every schedule" << (report.sharded ? " of this shard" : "");
+    else if (report.exhaustive)
+        out << "; the search did not finish";
+    for (const search_cap cap : report.caps)
+        out << "\n  " << cap;
+    for (const std::string& note : report.notes)
+        out << '\n' << note;
 }
 
 void print_departures(std::ostream& out, const trace& log)
@@ -48,6 +53,18 @@ std::ostream& operator<<(std::ostream& out, run_failure failure)
     return out << names.at(static_cast<std::size_t>(failure));
 }
 
+std::ostream& operator<<(std::ostream& out, search_cap cap)
+{
+    constexpr std::array meanings{
+        "the runs were used up: raise `runs` to try more schedules",
+        "a cap of 64 candidates cut it: only the oldest of those that were ready together could go first",
+        "a cap on overtaking cut it: a handler that had been passed over 1000 times had to run",
+        "a cap on lateness cut it: completions that had been late for 64 laps had to land",
+        "a link has jitter or loss, and its seeds are only a sample: set .vary = {.chance = false} to keep to one",
+        "the test offered other decisions when a schedule was repeated: set check_determinism to see where"};
+    return out << meanings.at(static_cast<std::size_t>(cap));
+}
+
 std::ostream& operator<<(std::ostream& out, const explore_report& report)
 {
     if (report) {
@@ -61,6 +78,8 @@ std::ostream& operator<<(std::ostream& out, const explore_report& report)
 
     out << "lockstep: run " << report.runs << " failed: " << message << '\n';
     print_departures(out, report.trace);
+    for (const std::string& note : report.notes)
+        out << note << '\n';
     return out << "Replay it with LOCKSTEP_REPLAY=" << report.replay;
 }
 

@@ -1,17 +1,17 @@
 #include "explore/runner.hpp"
 
-#include "core/context_access.hpp"
 #include "explore/strategies.hpp"
 
+#include <lockstep/detail/core/cancellation.hpp>
 #include <lockstep/detail/frameworks/assertion_watch.hpp>
 
-#include <boost/asio/error.hpp>
 #include <boost/asio/multiple_exceptions.hpp>
 #include <boost/container/static_vector.hpp>
 #include <boost/core/demangle.hpp>
-#include <boost/system/system_error.hpp>
 
 #include <cxxabi.h>
+
+#include <algorithm>
 
 namespace lockstep::detail {
 namespace {
@@ -21,7 +21,8 @@ constexpr std::size_t most_steps_shown = 100'000;
 // FNV-1a, a word at a time. Replay strings store it, folded to 16 bits.
 constexpr std::uint32_t hash_start = 2'166'136'261;
 constexpr std::uint32_t hash_factor = 16'777'619;
-constexpr std::size_t hash_spacing = 8;
+constexpr std::size_t format_1_spacing = 8;
+constexpr std::size_t format_2_spacing = 256;
 
 auto& assertion_watches() noexcept
 {
@@ -40,14 +41,6 @@ bool run_watched(std::span<const assertion_watch> watches, const std::function<v
     return watches.front()(std::cref(rest), quiet) || failed;
 }
 
-/// For a run in which no handler ran. With some waiting, it has passed without testing anything.
-void check_nothing_waits(const test_context& context)
-{
-    if (const pending_work work = context.pending(); work.handlers != 0)
-        throw usage_error("the test started work, but ended before any handler had run.\nDrive the context with run(), "
-                          "advance() or block_on(), or make the test a coroutine.");
-}
-
 } // namespace
 
 bool add_assertion_watch(assertion_watch watch) noexcept
@@ -58,8 +51,12 @@ bool add_assertion_watch(assertion_watch watch) noexcept
     return true;
 }
 
-runner::runner(const std::function<void(test_context&)>& test, const context_options& options,
-               const schedule_rules& rules)
+bool run_result::took(decision_kind kind) const noexcept
+{
+    return std::ranges::find(taken.choices, kind, &choice::kind) != taken.choices.end();
+}
+
+runner::runner(const test_factory& test, const context_options& options, const schedule_rules& rules)
     : test_(test), options_(options)
 {
     options_.threads = rules.threads;
@@ -70,37 +67,44 @@ runner::runner(const std::function<void(test_context&)>& test, const context_opt
 const run_result& runner::run(const std::vector<choice>& choices, run_mode mode)
 {
     scripted_policy script(choices);
-    return run(script, mode);
+    return run(script, mode, mode == run_mode::compare ? sim::run_limits::none : choices.size());
 }
 
 const run_result& runner::run(schedule_policy& policy, run_mode mode)
 {
-    policy_ = &policy;
-    offers_hash_ = hash_start;
-    result_.failure = run_failure::none;
-    result_.message.clear();
-    result_.exception_type = nullptr;
-    result_.taken.choices.clear();
-    result_.taken.fit = 0;
-    result_.offered = {};
-    unwound_ = false;
+    return run(policy, mode, sim::run_limits::none);
+}
+
+const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint64_t most_departures)
+{
+    const schedule_rules rules = result_.taken.rules;
+    result_ = {};
+    result_.taken.rules = rules;
+    sim::decider decisions(*this, rules, {most_work, most_departures});
+    now_ = {.policy = &policy, .decisions = &decisions, .mode = mode, .offers_hash = hash_start};
 
     // A context that cannot be made is misuse of explore, and no failure of the test.
     std::exception_ptr misuse;
     const auto guarded = [&] {
         try {
-            run_in_context(mode);
+            run_instance();
         } catch (...) {
             misuse = std::current_exception();
         }
     };
     const auto& watches = assertion_watches();
     const bool asserted = run_watched({watches.data(), watches.size()}, std::cref(guarded), mode != run_mode::show);
-    policy_ = nullptr;
     if (misuse)
         std::rethrow_exception(misuse);
 
-    if (took(decision_kind::destroy) && !unwound_) {
+    result_.cut_off = decisions.was_cut_off();
+    result_.work = decisions.work();
+    result_.caps = decisions.caps();
+    result_.fingerprints = decisions.fingerprints();
+    if (result_.cut_off) {
+        result_.failure = run_failure::livelock;
+        result_.exception_type = nullptr;
+    } else if (result_.took(decision_kind::destroy) && !now_.unwound) {
         // A catch-all, such as BOOST_CHECK_NO_THROW, has taken the sweep's own exception for a failure.
         result_.failure = run_failure::none;
     } else if (asserted) {
@@ -111,34 +115,52 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode)
     return result_;
 }
 
-void runner::run_in_context(run_mode mode)
+void runner::run_instance()
 {
     context_options options = options_;
-    options.trace = options.trace || mode == run_mode::compare || mode == run_mode::show;
-    if (mode == run_mode::shrink)
+    options.trace = options.trace || now_.mode == run_mode::compare || now_.mode == run_mode::show;
+    if (now_.mode == run_mode::shrink)
         options.deadlock_grace = {};
+    const bool capped = now_.mode == run_mode::show && !options_.trace;
 
-    test_context context(options);
-    driver& engine = context_access::driver_of(context);
-    if (mode == run_mode::show && !options_.trace)
-        engine.log().cap(most_steps_shown);
-    const sweeps& wanted = result_.taken.rules.sweeps;
-    context_access::vary(context, *this, wanted);
-
+    const std::unique_ptr<test_instance> instance =
+        test_(options, *now_.decisions, capped ? most_steps_shown : std::numeric_limits<std::size_t>::max());
+    now_.instance = instance.get();
     try {
-        test_(context);
-        context.verify();
-        if (engine.varied()->steps() == 0)
-            check_nothing_waits(context);
-    } catch (const sweep_stop&) {
-        unwound_ = true; // surviving that is the test
+        run_and_verify(*instance);
     } catch (...) {
         note_exception();
     }
+    result_.log = instance->take_trace();
+}
 
-    result_.steps = engine.varied()->steps();
-    result_.step_prints = engine.varied()->take_step_prints();
-    result_.log = engine.log().take();
+void runner::run_and_verify(test_instance& instance)
+{
+    try {
+        instance.run();
+    } catch (const sim::sweep_stop&) {
+        now_.unwound = true;
+        return verify_stopped(instance);
+    } catch (...) {
+        // Ending as cancelled is the right answer to the sweep, but excuses nothing else.
+        if (!result_.took(decision_kind::cancel) || !is_cancellation(std::current_exception()))
+            throw;
+        return instance.verify();
+    }
+    instance.verify();
+    instance.verify_driven();
+}
+
+/// The destruction sweep gave the test no chance to wait for its tasks, or to look at those that had failed.
+void runner::verify_stopped(test_instance& instance) const
+{
+    instance.throw_misuse();
+    std::string text;
+    for (const std::string& line : instance.unseen_exceptions())
+        if (std::ranges::find(now_.unseen_when_stopped, line) == now_.unseen_when_stopped.end())
+            text += "\n  " + line;
+    if (!text.empty())
+        throw error("the test left this behind as it unwound" + text);
 }
 
 void runner::note_exception() noexcept
@@ -154,17 +176,12 @@ void runner::note_exception() noexcept
         result_.failure = run_failure::livelock;
         result_.message = thrown.what();
     } catch (const boost::asio::multiple_exceptions& thrown) {
-        // Both sides of `||` or `&&` have thrown, as they do when cancelled. Asio keeps only the first exception.
+        // Both sides of `||` or `&&` have thrown. Asio keeps only the first exception.
         try {
             std::rethrow_exception(thrown.first_exception());
         } catch (...) {
             note_exception();
         }
-    } catch (const boost::system::system_error& thrown) {
-        if (thrown.code() == boost::asio::error::operation_aborted && took(decision_kind::cancel))
-            result_.failure = run_failure::none; // the right answer to the sweep
-        else
-            result_.message = thrown.what();
     } catch (const std::exception& thrown) {
         result_.message = thrown.what();
     } catch (...) {
@@ -172,23 +189,40 @@ void runner::note_exception() noexcept
     }
 }
 
-bool runner::took(decision_kind kind) const noexcept
-{
-    return std::ranges::find(result_.taken.choices, kind, &choice::kind) != result_.taken.choices.end();
-}
-
 std::size_t runner::choose(const decision& offered)
 {
-    const auto kind = static_cast<std::size_t>(offered.kind);
-    offers_hash_ = (offers_hash_ ^ static_cast<std::uint32_t>(offered.options * hash_spacing + kind)) * hash_factor;
-    const std::uint64_t ordinal = result_.offered[kind]++;
+    ++result_.offered[static_cast<std::size_t>(offered.kind)];
+    if (now_.mode == run_mode::compare)
+        result_.offers.push_back({now_.decisions->steps(), offered.kind, offered.options});
 
-    const std::size_t option = policy_->choose(offered);
-    if (option != 0 && option < offered.options) {
-        result_.taken.choices.push_back({offered.kind, ordinal, option});
-        result_.taken.fit = (offers_hash_ ^ offers_hash_ >> 16) & 0xffff;
+    const std::size_t option = now_.policy->choose(offered);
+    const bool departs = option != 0 && option < offered.options;
+    add_to_fit(offered, departs);
+    if (departs) {
+        result_.taken.choices.push_back({offered.kind, offered.ordinal, option});
+        result_.taken.fit = (now_.offers_hash ^ now_.offers_hash >> 16) & 0xffff;
+        result_.options_at_last_choice = offered.options;
+        if (offered.kind == decision_kind::destroy)
+            now_.unseen_when_stopped = now_.instance->unseen_exceptions();
     }
     return option;
+}
+
+void runner::add_to_fit(const decision& offered, bool departs) noexcept
+{
+    const auto add = [&](std::size_t options, std::size_t spacing) {
+        const auto word = static_cast<std::uint32_t>(options * spacing + static_cast<std::size_t>(offered.kind));
+        now_.offers_hash = (now_.offers_hash ^ word) * hash_factor;
+    };
+
+    // The sizes of socket calls, and so their number, follow payloads that may differ from run to run.
+    const bool socket_call = offered.kind == decision_kind::split || offered.kind == decision_kind::fault;
+    if (result_.taken.rules.format_1)
+        add(offered.options, format_1_spacing);
+    else if (!socket_call)
+        add(offered.options, format_2_spacing);
+    else if (departs)
+        add(0, format_2_spacing);
 }
 
 } // namespace lockstep::detail

@@ -2,17 +2,9 @@
 
 #include "explore/crash_guard.hpp"
 #include "explore/schedule.hpp"
+#include "explore/test_instance.hpp"
 
-#include <lockstep/explore_report.hpp>
-
-#include <array>
-#include <functional>
-#include <string>
 #include <typeinfo>
-
-namespace lockstep {
-class test_context;
-}
 
 namespace lockstep::detail {
 
@@ -21,8 +13,18 @@ enum class run_mode
 {
     search,  ///< Nothing but its schedule.
     shrink,  ///< The same, and a deadlock gets no grace.
-    compare, ///< Its trace too.
+    compare, ///< Its trace and every decision too.
     show     ///< Its trace, and the test framework hears of its assertions.
+};
+
+/// A decision that a run was offered, and the number of steps that had begun by then.
+struct offer
+{
+    std::uint64_t step = 0;
+    decision_kind kind{};
+    std::size_t options = 0;
+
+    friend bool operator==(const offer&, const offer&) = default;
 };
 
 struct run_result
@@ -31,48 +33,70 @@ struct run_result
     std::string message;
     const std::type_info* exception_type = nullptr;
 
+    /// It went past the runner's limit of work. That counts as a livelock, whatever the test made of it.
+    bool cut_off = false;
+    std::uint64_t work = 0;
+
     schedule taken;
     std::array<std::uint64_t, decision_kinds> offered{};
-    std::uint64_t steps = 0;
+    std::size_t options_at_last_choice = 0;
+    std::set<search_cap> caps;
 
     trace log;
-
-    /// For each step of `log`, a hash of the handler's type and the length of the queue. Good in this process only.
-    std::vector<std::size_t> step_prints;
+    std::vector<std::size_t> fingerprints; ///< One for each step of `log`.
+    std::vector<offer> offers;             ///< Under `run_mode::compare`.
 
     [[nodiscard]] bool failed() const noexcept { return failure != run_failure::none; }
 
     [[nodiscard]] bool fails_like(const run_result& other) const noexcept
     {
-        return failure == other.failure && exception_type == other.exception_type;
+        return failure == other.failure && exception_type == other.exception_type && cut_off == other.cut_off;
     }
+
+    [[nodiscard]] bool took(decision_kind kind) const noexcept;
 };
 
 /// Runs one test under one schedule after another.
 class runner final : schedule_policy
 {
 public:
-    runner(const std::function<void(test_context&)>& test, const context_options& options, const schedule_rules& rules);
+    runner(const test_factory& test, const context_options& options, const schedule_rules& rules);
 
-    /// The result lasts until the next call.
+    /// The result lasts until the next call. A run is cut off after `most_work`, as `sim::decider` counts it.
     const run_result& run(schedule_policy& policy, run_mode mode);
 
     /// The same with given choices.
     const run_result& run(const std::vector<choice>& choices, run_mode mode);
 
-private:
-    std::size_t choose(const decision& offered) override;
-    void run_in_context(run_mode mode);
-    void note_exception() noexcept;
-    [[nodiscard]] bool took(decision_kind kind) const noexcept;
+    [[nodiscard]] const context_options& options() const noexcept { return options_; }
 
-    const std::function<void(test_context&)>& test_;
+    std::uint64_t most_work = sim::run_limits::none;
+
+private:
+    const run_result& run(schedule_policy& policy, run_mode mode, std::uint64_t most_departures);
+    std::size_t choose(const decision& offered) override;
+    void add_to_fit(const decision& offered, bool departs) noexcept;
+    void run_instance();
+    void run_and_verify(test_instance& instance);
+    void verify_stopped(test_instance& instance) const;
+    void note_exception() noexcept;
+
+    const test_factory& test_;
     context_options options_;
-    schedule_policy* policy_ = nullptr;
-    std::uint32_t offers_hash_ = 0;
     run_result result_;
     crash_guard guard_{result_.taken};
-    bool unwound_ = false;
+
+    /// Good while a run lasts.
+    struct
+    {
+        schedule_policy* policy = nullptr;
+        sim::decider* decisions = nullptr;
+        test_instance* instance = nullptr;
+        run_mode mode{};
+        std::uint32_t offers_hash = 0;
+        bool unwound = false;
+        std::vector<std::string> unseen_when_stopped{};
+    } now_;
 };
 
 } // namespace lockstep::detail

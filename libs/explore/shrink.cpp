@@ -7,8 +7,15 @@
 namespace lockstep::detail {
 namespace {
 
-// Runs that end in a livelock are long. A budget of steps, unlike one of time, gives the same result everywhere.
-constexpr std::uint64_t most_steps = 50'000'000;
+// Budgets of work, unlike one of time, give the same result everywhere.
+constexpr std::uint64_t most_work = 50'000'000;
+constexpr std::uint64_t most_cut_off_runs = 40;
+
+// A loop inside a handler is not cut off, and takes the context's whole budget each time.
+constexpr std::uint64_t most_whole_budgets = 4;
+constexpr std::uint64_t cheap_budget = 100'000;
+
+constexpr std::size_t many_departures = 256;
 
 class shrinker
 {
@@ -20,6 +27,17 @@ public:
           mode_(best.failure == run_failure::deadlock ? run_mode::shrink : run_mode::search)
     {}
 
+    /// A run that spins goes on departing long after the cause. Tries ever longer beginnings of its schedule.
+    void drop_tail()
+    {
+        for (std::size_t length = 0; size() > many_departures && length < size() && has_budget();
+             length = 4 * length + 1) {
+            const auto first = best.taken.choices.begin();
+            if (improves(test_.run({first, first + static_cast<std::ptrdiff_t>(length)}, mode_)))
+                return;
+        }
+    }
+
     /// Cuts out runs of departures, long ones first, until no single one can go.
     void cut()
     {
@@ -29,8 +47,7 @@ public:
                 std::vector<choice> rest = best.taken.choices;
                 rest.erase(rest.begin() + static_cast<std::ptrdiff_t>(first),
                            rest.begin() + static_cast<std::ptrdiff_t>(std::min(first + length, size())));
-                scripted_policy script(rest);
-                if (improves(script))
+                if (improves(test_.run(rest, mode_)))
                     shrunk = true;
                 else
                     first += length;
@@ -46,7 +63,7 @@ public:
         for (std::size_t bound = 1; bound < size(); ++bound) {
             exhaustive_policy all({}, bound);
             for (std::uint64_t run = 0; has_budget() && all.begin_run(run); ++run)
-                if (improves(all))
+                if (improves(test_.run(all, mode_)))
                     return;
         }
     }
@@ -55,13 +72,20 @@ public:
 
 private:
     [[nodiscard]] std::size_t size() const noexcept { return best.taken.choices.size(); }
-    [[nodiscard]] bool has_budget() const noexcept { return runs_left_ > 0 && steps_ < most_steps; }
-
-    bool improves(schedule_policy& policy)
+    [[nodiscard]] bool has_budget() const noexcept
     {
-        const run_result& result = test_.run(policy, mode_);
+        return runs_left_ > 0 && work_ < most_work && cut_off_runs_ < most_cut_off_runs &&
+               whole_budgets_ < most_whole_budgets;
+    }
+
+    bool improves(const run_result& result)
+    {
         --runs_left_;
-        steps_ += result.steps;
+        work_ += result.work;
+        if (result.cut_off)
+            ++cut_off_runs_;
+        else if (result.failure == run_failure::livelock && test_.options().handler_budget > cheap_budget)
+            ++whole_budgets_;
         if (!result.fails_like(best) || result.taken.choices.size() >= size())
             return false;
         best = result;
@@ -70,7 +94,9 @@ private:
 
     runner& test_;
     std::size_t runs_left_;
-    std::uint64_t steps_ = 0;
+    std::uint64_t work_ = 0;
+    std::uint64_t cut_off_runs_ = 0;
+    std::uint64_t whole_budgets_ = 0;
     run_mode mode_;
 };
 
@@ -79,6 +105,7 @@ private:
 run_result shrink(runner& test, run_result failed, std::size_t most_runs)
 {
     shrinker work(test, std::move(failed), most_runs);
+    work.drop_tail();
     work.cut();
     work.search_below();
     return std::move(work.best);

@@ -8,20 +8,26 @@ namespace lockstep::detail {
 scripted_policy::scripted_policy(const std::vector<choice>& choices)
 {
     for (const choice& each : choices)
-        scripts_[static_cast<std::size_t>(each.kind)].left.push_back(each);
-    for (script& each : scripts_)
-        std::ranges::reverse(each.left);
+        left_[static_cast<std::size_t>(each.kind)].push_back(each);
+    for (std::vector<choice>& each : left_)
+        std::ranges::reverse(each);
 }
 
 std::size_t scripted_policy::choose(const decision& offered)
 {
-    auto& [left, seen] = scripts_[static_cast<std::size_t>(offered.kind)];
-    const std::uint64_t ordinal = seen++;
-    if (left.empty() || left.back().ordinal != ordinal)
-        return 0;
-    const std::size_t option = std::min<std::size_t>(left.back().option, offered.options - 1);
-    left.pop_back();
-    return option;
+    std::vector<choice>& left = left_[static_cast<std::size_t>(offered.kind)];
+    while (!left.empty() && left.back().ordinal < offered.ordinal)
+        left.pop_back();
+    const bool scripted = !left.empty() && left.back().ordinal == offered.ordinal;
+    return scripted ? std::min<std::size_t>(left.back().option, offered.options - 1) : 0;
+}
+
+std::size_t resumed_policy::choose(const decision& offered)
+{
+    if (decisions_left_ == 0)
+        return rest_.choose(offered);
+    --decisions_left_;
+    return script_.choose(offered);
 }
 
 // The length of a run is not known beforehand, so the spacing of the change points is drawn too.
@@ -81,13 +87,17 @@ std::size_t sampling_policy::choose(const decision& offered)
 {
     if (offered.kind == decision_kind::chance)
         return random_ || pct_ ? sweep_random_.below(offered.options) : 0;
-    if (offered.kind >= decision_kind::cancel)
-        return sweep_odds_ != 0 && sweep_random_.one_in(sweep_odds_) ? 1 : 0;
+    if (offered.kind >= decision_kind::cancel && offered.kind <= decision_kind::fault) {
+        if (sweep_odds_ == 0 || !sweep_random_.one_in(sweep_odds_))
+            return 0;
+        return offered.options == 2 ? 1 : 1 + sweep_random_.below(offered.options - 1);
+    }
     return random_ ? random_->choose(offered) : pct_ ? pct_->choose(offered) : 0;
 }
 
 bool exhaustive_policy::begin_run(std::uint64_t run)
 {
+    repeatable_ = repeatable_ && depth_ >= path_.size();
     path_.resize(std::min(path_.size(), std::exchange(depth_, 0)));
     if (run == 0)
         return true;
@@ -109,6 +119,7 @@ std::size_t exhaustive_policy::choose(const decision& offered)
 {
     if (depth_ == path_.size())
         path_.push_back({0, offered.options});
+    repeatable_ = repeatable_ && path_[depth_].options == offered.options;
     return std::min(path_[depth_++].option, offered.options - 1);
 }
 

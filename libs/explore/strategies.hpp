@@ -19,13 +19,23 @@ public:
     std::size_t choose(const decision& offered) override;
 
 private:
-    struct script
-    {
-        std::vector<choice> left; // last first
-        std::uint64_t seen = 0;
-    };
+    std::array<std::vector<choice>, decision_kinds> left_; // last first
+};
 
-    std::array<script, decision_kinds> scripts_;
+/// Repeats the first `decisions` of a run that was cut off, and then hands back to the policy that made them.
+class resumed_policy final : public schedule_policy
+{
+public:
+    resumed_policy(const std::vector<choice>& choices, std::uint64_t decisions, schedule_policy& rest)
+        : script_(choices), decisions_left_(decisions), rest_(rest)
+    {}
+
+    std::size_t choose(const decision& offered) override;
+
+private:
+    scripted_policy script_;
+    std::uint64_t decisions_left_;
+    schedule_policy& rest_;
 };
 
 /// Probabilistic concurrency testing: the chain with the highest priority goes first, and at a few points the winner
@@ -77,6 +87,9 @@ public:
     bool begin_run(std::uint64_t run) override;
     std::size_t choose(const decision& offered) override;
 
+    /// False once a run has not offered what an earlier one did after the same choices.
+    [[nodiscard]] bool repeatable() const noexcept { return repeatable_; }
+
 private:
     struct branch
     {
@@ -89,6 +102,7 @@ private:
     std::vector<branch> path_;
     std::size_t depth_ = 0;
     std::size_t choices_ = 0;
+    bool repeatable_ = true;
 };
 
 } // namespace lockstep::detail

@@ -88,7 +88,7 @@ private:
         try {
             action();
             return true;
-        } catch (const detail::sweep_stop&) {
+        } catch (const sim::sweep_stop&) {
             throw;
         } catch (const abi::__forced_unwind&) {
             throw;

@@ -1,6 +1,7 @@
 // Looking up names. The C library is only ever asked about numbers and services, so it sends no query.
 
 #include "os/replacement.hpp"
+#include "sim/decider.hpp"
 #include "sim/socket_routing.hpp"
 
 #include <netdb.h>
@@ -60,6 +61,9 @@ int look_up(session& here, const char* name, const char* service, addrinfo hints
     }
 
     std::vector<ip_address> addresses = addresses_of(here, name, flags);
+    if (here.variation != nullptr && name != nullptr && !net::is_localhost(net::canonical_name(name)))
+        if (const int error = here.variation->fail_lookup(name))
+            return error;
     keep_family(addresses, hints);
     hints.ai_flags &= ~AI_CANONNAME;
 

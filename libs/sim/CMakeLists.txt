@@ -8,6 +8,7 @@ lockstep_add_sources(sim
     random_policy.cpp
     real_call.cpp
     session.cpp
+    socket_faults.cpp
     socket_handle.cpp
     socket_routing.cpp
     socket_table.cpp

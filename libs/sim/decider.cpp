@@ -1,15 +1,26 @@
 #include "sim/decider.hpp"
 
+#include <lockstep/detail/core/quote.hpp>
 #include <lockstep/error.hpp>
 
-#include <array>
+#include <netdb.h>
+
+#include <utility>
 
 namespace lockstep::sim {
 namespace {
 
 constexpr std::size_t link_seeds = std::size_t{1} << 20;
 
+constexpr std::array lookup_faults{fault{EAI_NONAME, "EAI_NONAME (host not found)"},
+                                   fault{EAI_AGAIN, "EAI_AGAIN (try again)"},
+                                   fault{EAI_FAIL, "EAI_FAIL (no recovery)"}};
+
 } // namespace
+
+decider::decider(schedule_policy& policy, const schedule_rules& rules, run_limits limits) noexcept
+    : policy_(policy), rules_(rules), limits_(limits), next_cut_(limits.work), in_setup_(rules.sweeps.after_setup)
+{}
 
 void decider::attach(session& owner, trace* log) noexcept
 {
@@ -18,13 +29,50 @@ void decider::attach(session& owner, trace* log) noexcept
     owner.variation = this;
 }
 
+void decider::detach() noexcept
+{
+    if (owner_ != nullptr)
+        std::exchange(owner_, nullptr)->variation = nullptr;
+    log_ = nullptr;
+    sweep_action_ = nullptr;
+}
+
+bool decider::offers(decision_kind kind) const noexcept
+{
+    if (departures_ == limits_.departures || owner_ == nullptr)
+        return false;
+    switch (kind) {
+    case decision_kind::handler:
+        return rules_.threads == threads::many && rules_.vary.handlers;
+    case decision_kind::strand:
+        return offers(decision_kind::handler) && rules_.vary.strands && !rules_.format_1;
+    case decision_kind::landing:
+        return rules_.vary.landings;
+    case decision_kind::tie:
+        return rules_.vary.ties;
+    case decision_kind::stall:
+        return rules_.vary.stalls;
+    case decision_kind::split:
+        return rules_.vary.splits;
+    case decision_kind::chance:
+        return rules_.vary.chance;
+    case decision_kind::cancel:
+    case decision_kind::destroy:
+    case decision_kind::fault:
+        return sweeps_for(kind) && !in_setup_;
+    }
+    return false;
+}
+
 std::size_t decider::choose(decision_kind kind, std::size_t options, std::span<const chain_id> chains)
 {
-    if (options < 2)
+    if (options < 2 || !offers(kind))
         return 0;
-    const std::size_t choice = policy_.choose({kind, options, chains});
-    if (choice < options)
+    const std::size_t choice = policy_.choose({kind, options, chains, ordinals_[static_cast<std::size_t>(kind)]++});
+    if (choice < options) {
+        departures_ += choice != 0 ? 1 : 0;
         return choice;
+    }
     owner_->report(std::make_exception_ptr(usage_error("a schedule_policy chose option " + std::to_string(choice) +
                                                        " of " + std::to_string(options) + ", counted from 0")));
     return 0;
@@ -36,22 +84,99 @@ bool decider::prefers(decision_kind kind, chain_id plain, chain_id other)
     return choose(kind, chains.size(), chains) != 0;
 }
 
-bool decider::sweeps_for(decision_kind kind) const noexcept
+void decider::note_cap(decision_kind kind, search_cap cap)
 {
-    return (kind == decision_kind::cancel && sweeps_.cancel) || (kind == decision_kind::destroy && sweeps_.destroy) ||
-           (kind == decision_kind::fault && sweeps_.fault);
+    if (offers(kind))
+        caps_.insert(cap);
 }
 
-bool decider::sweep(decision_kind kind)
+void decider::begin_step(std::size_t fingerprint)
 {
-    if (!sweeps_for(kind) || choose(kind, 2) == 0)
+    ++steps_;
+    if (log_ != nullptr && fingerprints_.size() < log_->steps.size()) [[unlikely]]
+        fingerprints_.push_back(fingerprint);
+}
+
+void decider::cut_off()
+{
+    // A test that catches the error gets room to wind down, and a destructor that drives is left to finish.
+    next_cut_ += limits_.work;
+    if (std::uncaught_exceptions() == 0)
+        throw livelock_error("explore() cut this run off, since it is far longer than the plain one");
+}
+
+bool decider::sweeps_for(decision_kind kind) const noexcept
+{
+    const sweeps& wanted = rules_.sweeps;
+    return !swept_ &&
+           ((kind == decision_kind::cancel && wanted.cancel) || (kind == decision_kind::destroy && wanted.destroy) ||
+            (kind == decision_kind::fault && wanted.fault));
+}
+
+void decider::end_setup()
+{
+    const sweeps& wanted = rules_.sweeps;
+    if ((wanted.cancel || wanted.destroy || wanted.fault) && !wanted.after_setup)
+        throw usage_error("end_setup() was called, but the sweeps have not waited for it.\nAdd .after_setup = true to "
+                          "explore_options::sweep.");
+    in_setup_ = false;
+}
+
+/// Returns which of `ways` the sweep acts in, from 1, or 0.
+std::size_t decider::sweep(decision_kind kind, std::size_t ways)
+{
+    const std::size_t option = choose(kind, 1 + ways);
+    swept_ = swept_ || option != 0;
+    return option;
+}
+
+bool decider::sweep_destroy()
+{
+    if (sweep(decision_kind::destroy, 1) == 0)
         return false;
-    sweeps_ = {};
+    log_departure([] { return "the sweep stops the context, and the test unwinds and destroys it"; });
     return true;
+}
+
+decider::cancellation decider::sweep_cancel(bool has_slot)
+{
+    if (sweep_action_) {
+        if (sweep(decision_kind::cancel, 1) == 0)
+            return cancellation::none;
+        log_departure([] { return "the sweep calls the test's on_sweep action"; });
+        std::exchange(sweep_action_, nullptr)(); // which may replace itself
+        return cancellation::by_action;
+    }
+
+    const sweeps& wanted = rules_.sweeps;
+    const std::size_t ways = 1 + std::size_t{wanted.partial} + std::size_t{wanted.total};
+    const std::size_t option = has_slot ? sweep(decision_kind::cancel, ways) : 0;
+    if (option == 0)
+        return cancellation::none;
+    if (option == 1) {
+        log_departure([] { return "the sweep cancels the operation"; });
+        return cancellation::terminal;
+    }
+    const bool partial = option == 2 && wanted.partial;
+    log_departure(
+        [&] { return std::string("the sweep sends a ") + (partial ? "partial" : "total") + " cancellation"; });
+    return partial ? cancellation::partial : cancellation::total;
+}
+
+int decider::fail_lookup(std::string_view name)
+{
+    if (!rules_.sweeps.every_error)
+        return 0;
+    const fault* chosen = sweep_fault(lookup_faults, [&] { return "the lookup of " + detail::quote(name); });
+    return chosen != nullptr ? chosen->code : 0;
 }
 
 std::size_t decider::split(std::string_view call, int descriptor, std::size_t available)
 {
+    // One byte cannot be split, but is counted, so that later splits keep their numbers when a payload's size varies.
+    if (available == 1 && !rules_.format_1)
+        ++ordinals_[static_cast<std::size_t>(decision_kind::split)];
+
     const std::size_t taken = choose(decision_kind::split, available);
     if (taken == 0)
         return available;
@@ -62,17 +187,9 @@ std::size_t decider::split(std::string_view call, int descriptor, std::size_t av
     return taken;
 }
 
-bool decider::fail(std::string_view call, int descriptor)
-{
-    if (!sweep(decision_kind::fault))
-        return false;
-    log_departure(
-        [&] { return "the sweep fails " + std::string(call) + " on " + owner_->sockets->describe(descriptor); });
-    return true;
-}
-
 std::uint64_t decider::reseed()
 {
+    note_cap(decision_kind::chance, search_cap::link_seeds);
     const std::size_t seed = choose(decision_kind::chance, link_seeds);
     if (seed != 0)
         log_departure([&] { return "a link draws its jitter and loss from seed " + std::to_string(seed); });

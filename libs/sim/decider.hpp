@@ -1,29 +1,61 @@
 #pragma once
 
+#include "sim/schedule_rules.hpp"
 #include "sim/session.hpp"
 
-#include <lockstep/explore_options.hpp>
-#include <lockstep/schedule_policy.hpp>
-#include <lockstep/trace.hpp>
+#include <lockstep/explore_report.hpp>
 
+#include <array>
+#include <functional>
+#include <limits>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace lockstep::sim {
 
+/// Ends a run that the destruction sweep has stopped. It is no `std::exception`, so that a test does not swallow it.
+struct sweep_stop
+{};
+
+/// An error that the fault sweep can give a call.
+struct fault
+{
+    int code = 0;
+    std::string_view name;
+};
+
+struct run_limits
+{
+    static constexpr std::uint64_t none = std::numeric_limits<std::uint64_t>::max();
+
+    /// Calls of `decider::count_work` after which the run is taken to be stuck.
+    std::uint64_t work = none;
+
+    /// After this many departures the policy is asked no more.
+    std::uint64_t departures = none;
+};
+
 /// Makes and logs the decisions of one run. Whatever could legally go more than one way asks here, and this asks the
-/// policy. Only the running member of its session may call it.
+/// policy. Only the thread that is running in its session may call it.
 class decider
 {
 public:
     /// `policy` must outlive it.
-    explicit decider(schedule_policy& policy, sweeps wanted = {}) noexcept : policy_(policy), sweeps_(wanted) {}
+    explicit decider(schedule_policy& policy, const schedule_rules& rules = {}, run_limits limits = {}) noexcept;
     decider(const decider&) = delete;
     decider& operator=(const decider&) = delete;
 
     /// From here on the socket calls of `owner` ask it, and its departures go to `log`, if there is one.
     void attach(session& owner, trace* log) noexcept;
+
+    /// Undoes that, and drops the test's sweep action. Call it before what that action may own is shut down.
+    void detach() noexcept;
+
+    /// Whether a decision of `kind` would reach the policy now. If not, there is no need to work out its options.
+    [[nodiscard]] bool offers(decision_kind kind) const noexcept;
 
     /// Returns less than `options`; 0 is what the plain schedule does. A policy that answers out of range is reported
     /// to the session, since the caller may be a C library call.
@@ -40,21 +72,65 @@ public:
             log_->departures.push_back({steps_, owner_->clock().now(), describe()});
     }
 
-    /// Departures are placed by the number of steps that have begun.
-    void begin_step() noexcept { ++steps_; }
-    [[nodiscard]] std::uint64_t steps() const noexcept { return steps_; }
+    /// `cap` has kept legal options out of a decision of `kind`, so no search that includes this run is complete.
+    void note_cap(decision_kind kind, search_cap cap);
+    [[nodiscard]] const std::set<search_cap>& caps() const noexcept { return caps_; }
 
-    /// Whether the sweep of `kind` may still act. At most one sweep acts in a run, and only once.
+    /// `fingerprint` should be the same in two runs of this process that do the same. It is kept for each logged step.
+    void begin_step(std::size_t fingerprint);
+    [[nodiscard]] std::uint64_t steps() const noexcept { return steps_; }
+    [[nodiscard]] const std::vector<std::size_t>& fingerprints() const noexcept { return fingerprints_; }
+
+    /// Call it each time the scheduler looks for something to run. Throws `livelock_error` past `run_limits::work`.
+    void count_work()
+    {
+        if (++work_ > next_cut_) [[unlikely]]
+            cut_off();
+    }
+    [[nodiscard]] std::uint64_t work() const noexcept { return work_; }
+    [[nodiscard]] bool was_cut_off() const noexcept { return work_ > limits_.work; }
+
+    /// Whether the sweep of `kind` may act, now or after the set-up. At most one sweep acts in a run, and only once.
     [[nodiscard]] bool sweeps_for(decision_kind kind) const noexcept;
 
-    /// Offers that sweep this point. Returns true if it acts here.
-    bool sweep(decision_kind kind);
+    /// The test's verbs of the same names. `end_setup` throws `usage_error` if a sweep is not waiting for it.
+    void on_sweep(std::function<void()> action) noexcept { sweep_action_ = std::move(action); }
+    void end_setup();
+
+    /// Offers the destruction sweep this point. If it returns true, stop what runs and throw `sweep_stop`.
+    bool sweep_destroy();
+
+    enum class cancellation
+    {
+        none,
+        by_action, ///< The test's own action has been called.
+        terminal,
+        partial,
+        total
+    };
+
+    /// Offers the cancel sweep this point. Without an action it needs `has_slot`, and returns what to emit there.
+    cancellation sweep_cancel(bool has_slot);
+
+    /// Offers the fault sweep a call that would otherwise make progress: the first of `possible`, or each of them under
+    /// `every_error`. Returns null if the call is to go ahead. `describe` returns a name for the call.
+    template <class Describe>
+    const fault* sweep_fault(std::span<const fault> possible, Describe describe)
+    {
+        const std::size_t ways = rules_.sweeps.every_error || possible.empty() ? possible.size() : 1;
+        const std::size_t option = sweep(decision_kind::fault, ways);
+        if (option == 0)
+            return nullptr;
+        const fault& chosen = possible[option - 1];
+        log_departure([&] { return "the sweep fails " + describe() + " with " + std::string(chosen.name); });
+        return &chosen;
+    }
+
+    /// The error, as `getaddrinfo` returns it, that the fault sweep has for a lookup of `name`, or 0.
+    int fail_lookup(std::string_view name);
 
     /// How many of `available` bytes a stream's read or write takes: at least one. `call` is "read" or "write".
     std::size_t split(std::string_view call, int descriptor, std::size_t available);
-
-    /// Whether the fault sweep fails this call, which would otherwise make progress.
-    bool fail(std::string_view call, int descriptor);
 
     /// What to add to the seed of a link that is about to draw its first jitter or loss.
     std::uint64_t reseed();
@@ -62,11 +138,27 @@ public:
 private:
     static constexpr std::size_t most_logged_departures = 100'000;
 
+    std::size_t sweep(decision_kind kind, std::size_t ways);
+    void cut_off();
+
     schedule_policy& policy_;
-    sweeps sweeps_;
+    schedule_rules rules_;
+    run_limits limits_;
     session* owner_ = nullptr;
     trace* log_ = nullptr;
+
+    std::array<std::uint64_t, decision_kinds> ordinals_{};
+    std::uint64_t departures_ = 0;
+    std::set<search_cap> caps_;
+
     std::uint64_t steps_ = 0;
+    std::vector<std::size_t> fingerprints_;
+    std::uint64_t work_ = 0;
+    std::uint64_t next_cut_;
+
+    std::function<void()> sweep_action_;
+    bool in_setup_;
+    bool swept_ = false;
 };
 
 } // namespace lockstep::sim

@@ -20,6 +20,7 @@ std::size_t random_policy::choose(const decision& choice)
     case decision_kind::landing:
         return random_.one_in(landing_odds_) ? 1 : 0;
     case decision_kind::stall:
+    case decision_kind::strand:
         return random_.one_in(stall_odds_) ? 1 : 0;
     case decision_kind::split: {
         if (!random_.one_in(split_odds_))

@@ -1,6 +1,6 @@
 #include "sim/socket_handle.hpp"
 
-#include "sim/decider.hpp"
+#include "sim/socket_faults.hpp"
 
 #include <fcntl.h>
 #include <linux/sockios.h>
@@ -54,31 +54,32 @@ int socket_handle::would_block()
 }
 
 /// The error, if any, that the test or the fault sweep has for a call that would go ahead.
-int socket_handle::disturb(socket_call call)
+int socket_handle::disturb(socket_call call, const net::socket_address* to)
 {
     if (const int planned = socket_.host->count_call(call)) {
         socket_.notify(socket_.poll());
         return -planned;
     }
-    const auto swept = [&](std::string_view name) {
-        return owner_.variation != nullptr && owner_.variation->fail(name, descriptor_);
-    };
-    switch (call) {
-    case socket_call::connect:
-        return !swept("connect") ? 0 : is_stream() ? -ECONNREFUSED : -ENETUNREACH;
-    case socket_call::accept:
-        return swept("accept") ? -EMFILE : 0;
-    case socket_call::read:
-        return is_stream() && swept("read") ? break_connection() : 0;
-    case socket_call::write:
-        return !swept("write") ? 0 : is_stream() ? break_connection() : -ENOBUFS;
-    default:
+    if (owner_.variation == nullptr)
         return 0;
-    }
+    const fault* swept = owner_.variation->sweep_fault(faults_of(call, socket_), [&] {
+        if (const auto destination = to != nullptr ? to->to_ip() : std::nullopt)
+            return (is_stream() ? "connect to tcp " : "connect to udp ") + destination->to_string();
+        const char* name = call == socket_call::connect  ? "connect"
+                           : call == socket_call::accept ? "accept"
+                           : call == socket_call::read   ? "read"
+                                                         : "write";
+        return name + (" on " + socket_.describe());
+    });
+    if (swept == nullptr)
+        return 0;
+    if (is_stream() && (call == socket_call::read || call == socket_call::write))
+        break_connection(); // after which a read that goes ahead finds the end of the stream
+    return -swept->code;
 }
 
 /// A stream that has failed stays failed, and its peer hears of it.
-int socket_handle::break_connection()
+void socket_handle::break_connection()
 {
     socket_.reset_connection();
     std::string unread(socket_.available(), '\0');
@@ -86,7 +87,6 @@ int socket_handle::break_connection()
     net::buffer_cursor room({&piece, 1});
     socket_.receive(room, net::no_limit, false, nullptr);
     socket_.take_error();
-    return -ECONNRESET;
 }
 
 int socket_handle::bind(const net::socket_address& address)
@@ -106,7 +106,7 @@ int socket_handle::listen(int backlog)
 int socket_handle::connect(const net::socket_address& address)
 {
     socket_.placed = true;
-    if (const int error = disturb(socket_call::connect))
+    if (const int error = disturb(socket_call::connect, &address))
         return error;
 
     int result = socket_.connect(address);

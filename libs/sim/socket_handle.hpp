@@ -41,8 +41,8 @@ private:
     int wait(std::string_view action, nanoseconds deadline);
     int would_block();
 
-    int disturb(socket_call call);
-    int break_connection();
+    int disturb(socket_call call, const net::socket_address* to = nullptr);
+    void break_connection();
 
     ssize_t send_once(net::buffer_cursor& data, std::size_t most, const net::socket_address* to, bool may_split);
     ssize_t send_all(net::buffer_cursor& data, const net::socket_address* to);

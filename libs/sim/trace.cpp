@@ -32,7 +32,7 @@ void in_order(const trace& log, OnStep on_step, OnDeparture on_departure)
 {
     auto next = log.departures.begin();
     for (std::size_t done = 0; done <= log.steps.size(); ++done) {
-        for (; next != log.departures.end() && next->step <= done; ++next)
+        for (; next != log.departures.end() && (next->step <= done || done == log.steps.size()); ++next)
             on_departure(*next);
         if (done < log.steps.size())
             on_step(done + 1, log.steps[done]);

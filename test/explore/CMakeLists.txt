@@ -1,4 +1,10 @@
 lockstep_add_test(test_explore
+    decider.cpp
     legality.cpp
+    limits.cpp
+    real_orders.cpp
     replay.cpp
-    search.cpp)
+    search.cpp
+    strands.cpp
+    sweeps.cpp
+    varying_tests.cpp)

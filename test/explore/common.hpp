@@ -35,6 +35,20 @@ private:
     const char* name_;
 };
 
+using outcomes = std::set<std::string>;
+
+/// What `test` can return, over every schedule.
+inline outcomes all_outcomes(const std::function<std::string(test_context&)>& test, explore_options options = {})
+{
+    outcomes seen;
+    options.strategy = strategy::exhaustive;
+    options.runs = 100'000;
+    const explore_report report = explore([&](test_context& ctx) { seen.insert(test(ctx)); }, options);
+    LOCKSTEP_CHECK(report);
+    BOOST_TEST(report.finished);
+    return seen;
+}
+
 /// Arms `count` timers for one instant, and returns the order in which they fired as letters.
 inline std::string tied_timers(test_context& ctx, int count)
 {

@@ -7,20 +7,6 @@
 
 namespace {
 
-using outcomes = std::set<std::string>;
-
-/// What `test` can return, over every schedule.
-outcomes all_outcomes(const std::function<std::string(test_context&)>& test, explore_options options = {})
-{
-    outcomes seen;
-    options.strategy = strategy::exhaustive;
-    options.runs = 100'000;
-    const explore_report report = explore([&](test_context& ctx) { seen.insert(test(ctx)); }, options);
-    LOCKSTEP_CHECK(report);
-    BOOST_TEST(report.finished);
-    return seen;
-}
-
 std::string three_posts(test_context& ctx, const asio::any_io_executor& executor)
 {
     std::string order;

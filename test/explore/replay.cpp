@@ -99,7 +99,7 @@ BOOST_AUTO_TEST_CASE(every_small_damage_to_a_string_is_noticed)
 
 BOOST_AUTO_TEST_CASE(a_string_of_a_later_format_is_called_that)
 {
-    BOOST_TEST(throws<lockstep::replay_error>([] { replay("ls2-abcdef"); }, {"format version 2"}));
+    BOOST_TEST(throws<lockstep::replay_error>([] { replay("ls3-abcdef"); }, {"format version 3"}));
 }
 
 BOOST_AUTO_TEST_CASE(a_string_that_no_longer_fits_the_test_is_refused)

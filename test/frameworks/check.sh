@@ -41,7 +41,7 @@ for kind in check requirement; do
     says "$(sed 's/_.*/_test/' <<<"$framework")\.cpp[:(][0-9]+"
     says_times 0 'went on after a requirement'
 
-    LOCKSTEP_REPLAY=$(grep -oE 'ls1-[0-9a-z]+' <<<"$output" | head -1) run fails_a_$kind
+    LOCKSTEP_REPLAY=$(grep -oE 'ls2-[0-9a-z]+' <<<"$output" | head -1) run fails_a_$kind
     fails
     says 'run 1 failed'
     says_times 1 'first != last'
@@ -53,8 +53,8 @@ says 'task "forgotten"'
 
 run crashes
 fails
-says 'crashed. Replay it with LOCKSTEP_REPLAY=ls1-'
-LOCKSTEP_REPLAY=$(grep -oE 'ls1-[0-9a-z]+' <<<"$output") run crashes
+says 'crashed. Replay it with LOCKSTEP_REPLAY=ls2-'
+LOCKSTEP_REPLAY=$(grep -oE 'ls2-[0-9a-z]+' <<<"$output") run crashes
 says_times 1 'a run begins'
 says 'crashed'
 

@@ -1,5 +1,11 @@
 #pragma once
 
+// Otherwise Asio lets two of `io_context::strand` share one queue by a hash of their addresses, which differ from run
+// to run. The build defines it too, for code that includes Asio first.
+#if !defined(BOOST_ASIO_ENABLE_SEQUENTIAL_STRAND_ALLOCATION)
+#define BOOST_ASIO_ENABLE_SEQUENTIAL_STRAND_ALLOCATION 1
+#endif
+
 #include <utility>
 
 #include <boost/asio/io_context.hpp>

@@ -1,0 +1,91 @@
+#include "explore/difference.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/core/quote.hpp>
+
+#include <algorithm>
+#include <sstream>
+
+namespace lockstep::detail {
+namespace {
+
+std::string offer_text(const offer& offered)
+{
+    const std::string count = std::to_string(offered.options);
+    switch (offered.kind) {
+    case decision_kind::handler:
+        return "which of " + count + " handlers runs next";
+    case decision_kind::landing:
+        return "whether a completion is late";
+    case decision_kind::tie:
+        return "which of " + count + " completions in a tie comes first";
+    case decision_kind::stall:
+        return "whether the thread stalls";
+    case decision_kind::split:
+        return "where to split a read or write of " + count + " bytes";
+    case decision_kind::cancel:
+        return "whether the sweep cancels";
+    case decision_kind::destroy:
+        return "whether the sweep destroys the context";
+    case decision_kind::fault:
+        return "whether the sweep fails a call";
+    case decision_kind::chance:
+        return "which seed a link draws from";
+    case decision_kind::strand:
+        return "whether a strand lets another handler in";
+    }
+    return {};
+}
+
+std::string step_text(const run_result& run, std::size_t step)
+{
+    if (step >= run.log.steps.size())
+        return run.failed() ? "the end, with the failure " + quote(run.message) : "the end";
+    std::ostringstream text;
+    text << run.log.steps[step] << " at " << format_duration(run.log.steps[step].time);
+    return text.str();
+}
+
+std::string difference_text(const std::string& where, const std::string& first, const std::string& second)
+{
+    return "the test is not deterministic: two runs of one schedule differ " + where + "\n  first run:  " + first +
+           "\n  second run: " + second +
+           "\nLook for state that outlives a run, random numbers, addresses used as keys, and real threads.";
+}
+
+} // namespace
+
+std::string first_difference(const run_result& first, const run_result& second)
+{
+    const auto& [one, two] = std::tie(first.log.steps, second.log.steps);
+    std::size_t step = 0;
+    while (step < one.size() && step < two.size() && one[step] == two[step] &&
+           first.fingerprints[step] == second.fingerprints[step])
+        ++step;
+    const bool same_steps = step == one.size() && step == two.size();
+
+    // A decision just before a step that differs is mostly a symptom of it, and the step says more.
+    const auto index =
+        static_cast<std::size_t>(std::ranges::mismatch(first.offers, second.offers).in1 - first.offers.begin());
+    const auto step_of = [&](const run_result& run) {
+        return index < run.offers.size() ? run.offers[index].step : sim::run_limits::none;
+    };
+    const std::uint64_t decided = std::min(step_of(first), step_of(second));
+    if (decided != sim::run_limits::none && (same_steps || decided < step)) {
+        const auto text = [&](const run_result& run) {
+            return step_of(run) == decided ? offer_text(run.offers[index]) : "no such decision";
+        };
+        return difference_text(decided == 0 ? "in a decision before the first step"
+                                            : "in a decision after step " + std::to_string(decided) + " began",
+                               text(first), text(second));
+    }
+
+    if (same_steps && first.fails_like(second))
+        return {};
+    const bool look_alike = step < one.size() && step < two.size() && one[step] == two[step];
+    return difference_text("at step " + std::to_string(step + 1), step_text(first, step),
+                           step_text(second, step) +
+                               (look_alike ? ", but another handler, or with more or fewer waiting" : ""));
+}
+
+} // namespace lockstep::detail

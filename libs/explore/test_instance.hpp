@@ -1,0 +1,41 @@
+#pragma once
+
+#include "sim/decider.hpp"
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+namespace lockstep::detail {
+
+/// One run of a test, with the context that it runs on. This is all that exploration knows of either.
+class test_instance
+{
+public:
+    virtual ~test_instance() = default;
+
+    /// Calls the test.
+    virtual void run() = 0;
+
+    /// Throws if the test has left a failure or a task behind.
+    virtual void verify() = 0;
+
+    /// Throws if a test that has returned by itself has left work that it never drove.
+    virtual void verify_driven() = 0;
+
+    /// The parts of `verify` that still mean something when a test has been stopped halfway.
+    virtual void throw_misuse() = 0;
+    [[nodiscard]] virtual std::vector<std::string> unseen_exceptions() = 0;
+
+    [[nodiscard]] virtual trace take_trace() = 0;
+};
+
+/// Makes an instance whose schedule `decisions` makes, and whose trace, if any, stops after `most_logged_steps`.
+using test_factory = std::function<std::unique_ptr<test_instance>(
+    const context_options& options, sim::decider& decisions, std::size_t most_logged_steps)>;
+
+/// `explore`, for any sort of test.
+explore_report explore_instances(const test_factory& test, const explore_options& options);
+
+} // namespace lockstep::detail
