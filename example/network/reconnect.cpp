@@ -122,4 +122,30 @@ BOOST_AUTO_TEST_CASE(the_client_comes_back_after_a_crash)
     BOOST_TEST(client.connected);
 }
 
+BOOST_AUTO_TEST_CASE(an_outage_is_drawn)
+{
+    lockstep::test_context ctx;
+    auto& net = ctx.network();
+    const auto app = net.add_host("app.test", "10.0.0.1");
+    const auto feed = net.add_host("feed.test", "10.0.0.2");
+    net.link(app, feed).latency(20ms);
+    start_feed(feed.get_executor());
+    const subscriber client(app.get_executor());
+
+    net.record_traffic();
+    ctx.advance(500ms);
+    net.partition(app, feed);
+    ctx.advance(3s);
+    net.heal(app, feed);
+    ctx.advance(1s);
+    net.crash(feed);
+    ctx.advance(2s);
+    net.restart(feed);
+    ctx.advance(2s);
+
+    net.traffic().save_svg("outage.svg");
+    net.traffic().save_pcap("outage.pcap");
+    BOOST_TEST(net.traffic().changes.size() == 4U);
+}
+
 BOOST_AUTO_TEST_SUITE_END()

@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstddef>
 #include <iosfwd>
+#include <map>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -33,10 +34,39 @@ struct packet
     friend bool operator==(const packet&, const packet&) = default;
 };
 
-/// What crossed the simulated network, oldest first.
+/// The calls of `network` that make or mend a fault.
+enum class network_change_kind
+{
+    partition,
+    heal,
+    hold,
+    release,
+    reset,
+    crash,
+    restart
+};
+
+/// Something that the test did to the network.
+struct network_change
+{
+    std::chrono::nanoseconds time{};
+    std::size_t packets_before = 0; ///< How many packets had been recorded.
+    network_change_kind kind = network_change_kind::partition;
+    std::string from{}; ///< A host's name.
+    std::string to{};   ///< The other host's, or the same for a crash or a restart.
+    bool one_way = false;
+
+    friend bool operator==(const network_change&, const network_change&) = default;
+};
+
+/// What crossed the simulated network, oldest first. Any thread may use a copy.
 struct traffic
 {
     std::vector<packet> packets{};
+
+    /// These two are for pictures. They are neither compared nor printed.
+    std::vector<network_change> changes{};
+    std::map<std::string, std::string> host_names{}; ///< By address: "10.0.0.2" or "fd00::2".
 
     [[nodiscard]] std::size_t count(packet_kind kind) const noexcept;
 
@@ -44,10 +74,23 @@ struct traffic
     [[nodiscard]] std::string sent_to(std::string_view endpoint) const;
     [[nodiscard]] std::string sent_from(std::string_view endpoint) const;
 
-    friend bool operator==(const traffic&, const traffic&) = default;
+    /// The bytes of a pcap file with the TCP and UDP packets, for Wireshark. Its times count from 1970. Throws
+    /// `usage_error` for a packet that IP cannot carry.
+    [[nodiscard]] std::string pcap() const;
+
+    /// A sequence diagram, with losses, resets and `changes` marked. Of over 1,000 packets it shows the first and the
+    /// last 500.
+    [[nodiscard]] std::string svg() const;
+
+    /// Write `pcap()` or `svg()` to a file. Throw `error` if they cannot.
+    void save_pcap(const std::string& path) const;
+    void save_svg(const std::string& path) const;
+
+    friend bool operator==(const traffic& one, const traffic& other) { return one.packets == other.packets; }
 };
 
 std::ostream& operator<<(std::ostream& out, packet_kind kind);
+std::ostream& operator<<(std::ostream& out, network_change_kind kind);
 
 /// Prints `20 ms tcp 10.0.0.1:49152 -> 10.0.0.2:80 data "GET /"`. Long contents are cut short.
 std::ostream& operator<<(std::ostream& out, const packet& sent);

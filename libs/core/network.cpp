@@ -194,7 +194,10 @@ network_link network::link_one_way(const host& from, const host& to)
 void network::change(std::string_view verb, const host& from, const host& to, bool both_ways, bool net::path::* state,
                      bool value)
 {
+    using enum network_change_kind;
     path(verb, from, to).*state = value;
+    world(verb).record_change(state == &net::path::held ? (value ? hold : release) : (value ? partition : heal),
+                              machine_of(verb, from), machine_of(verb, to), !both_ways);
     if (both_ways)
         path(verb, to, from).*state = value;
     world(verb).paths_changed();
@@ -265,12 +268,13 @@ void network::restart(const host& crashed)
     net::world& all = world("restart()");
     if (!std::exchange(machine_of("restart()", crashed).down, false))
         throw usage_error("restart() was given " + quote(crashed.name()) + ", which is running.\nCall crash() first.");
+    all.record_change(network_change_kind::restart, *crashed.machine_, *crashed.machine_);
     all.paths_changed();
 }
 
 void network::record_traffic(std::size_t most_bytes)
 {
-    world("record_traffic()").recorded = {{}, most_bytes, false};
+    world("record_traffic()").begin_record(most_bytes);
 }
 
 const traffic& network::traffic()

@@ -10,5 +10,7 @@ lockstep_add_sources(net
     tcp_socket.cpp
     tcp_wire.cpp
     traffic.cpp
+    traffic_pcap.cpp
+    traffic_svg.cpp
     udp_socket.cpp
     world.cpp)

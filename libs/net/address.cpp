@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <netinet/in.h>
 
+#include <charconv>
 #include <cstddef>
 #include <cstring>
 
@@ -61,6 +62,21 @@ std::string ip_address::to_string() const
     std::array<char, INET6_ADDRSTRLEN> text{};
     ::inet_ntop(is_v4() ? AF_INET : AF_INET6, &bytes[is_v4() ? v4_offset : 0], text.data(), text.size());
     return text.data();
+}
+
+std::optional<ip_endpoint> ip_endpoint::parse(const std::string& text)
+{
+    const std::size_t colon = text.rfind(':');
+    if (colon == std::string::npos)
+        return std::nullopt;
+    const bool bracketed = text.starts_with('[') && text[colon - 1] == ']';
+    const auto address = ip_address::parse(bracketed ? text.substr(1, colon - 2) : text.substr(0, colon));
+    std::uint16_t number = 0;
+    const char* const end = text.data() + text.size();
+    if (const auto read = std::from_chars(text.data() + colon + 1, end, number);
+        !address || read.ec != std::errc() || read.ptr != end)
+        return std::nullopt;
+    return ip_endpoint{*address, number};
 }
 
 std::string ip_endpoint::to_string() const

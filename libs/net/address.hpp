@@ -36,6 +36,9 @@ struct ip_endpoint
     ip_address address;
     std::uint16_t port = 0;
 
+    /// Reads what `to_string` writes.
+    [[nodiscard]] static std::optional<ip_endpoint> parse(const std::string& text);
+
     [[nodiscard]] std::string to_string() const;
 
     friend bool operator==(const ip_endpoint&, const ip_endpoint&) = default;

@@ -2,6 +2,7 @@
 
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/detail/core/quote.hpp>
+#include <lockstep/detail/core/save_file.hpp>
 
 #include <array>
 #include <ostream>
@@ -36,6 +37,22 @@ std::string traffic::sent_to(std::string_view endpoint) const
 std::string traffic::sent_from(std::string_view endpoint) const
 {
     return join(packets, &packet::from, endpoint);
+}
+
+void traffic::save_pcap(const std::string& path) const
+{
+    detail::save_file(path, "the traffic", pcap());
+}
+
+void traffic::save_svg(const std::string& path) const
+{
+    detail::save_file(path, "the traffic", svg());
+}
+
+std::ostream& operator<<(std::ostream& out, network_change_kind kind)
+{
+    constexpr std::array names{"partition", "heal", "hold", "release", "reset", "crash", "restart"};
+    return out << names.at(static_cast<std::size_t>(kind));
 }
 
 std::ostream& operator<<(std::ostream& out, packet_kind kind)

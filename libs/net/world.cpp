@@ -59,6 +59,8 @@ machine& world::add_host(const std::string& name, const std::vector<ip_address>&
     for (const ip_address& each : addresses)
         owners_[each] = &host;
     names[name] = addresses;
+    if (records())
+        record_name(host);
     return host;
 }
 
@@ -87,6 +89,7 @@ void world::paths_changed()
 
 void world::crash(machine& host)
 {
+    record_change(network_change_kind::crash, host, host);
     host.down = true;
 
     // Made first, while the sockets still know their names and none has seen another go.
@@ -109,6 +112,7 @@ void world::crash(machine& host)
 
 std::size_t world::reset_connections(const machine& one, const machine& other)
 {
+    record_change(network_change_kind::reset, one, other);
     std::size_t count = 0;
     for (const auto& connection : hold_all(connections)) {
         const machine* client = &connection->client.host;
@@ -148,6 +152,35 @@ void world::close(std::size_t number)
 {
     free_numbers_.push_back(number);
     sockets_[number].reset();
+}
+
+void world::begin_record(std::size_t most_bytes)
+{
+    recorded = {{}, most_bytes, false};
+    for (const auto& host : hosts_) {
+        record_name(*host);
+        if (host->down)
+            record_change(network_change_kind::crash, *host, *host);
+    }
+    for (const auto& [ends, way] : paths_) {
+        if (way.partitioned)
+            record_change(network_change_kind::partition, *hosts_[ends.first], *hosts_[ends.second], true);
+        if (way.held)
+            record_change(network_change_kind::hold, *hosts_[ends.first], *hosts_[ends.second], true);
+    }
+}
+
+void world::record_name(const machine& host)
+{
+    for (const ip_address& each : host.addresses)
+        recorded->record.host_names[each.to_string()] = host.name;
+}
+
+void world::record_change(network_change_kind kind, const machine& from, const machine& to, bool one_way)
+{
+    if (records())
+        recorded->record.changes.push_back(
+            {agenda.now(), recorded->record.packets.size(), kind, from.name, to.name, one_way});
 }
 
 void world::record(packet_kind kind, const char* protocol, std::string from, std::string to, std::string bytes)

@@ -62,6 +62,12 @@ public:
         return number < sockets_.size() ? sockets_[number].get() : nullptr;
     }
 
+    /// Begins a new record, which opens with the faults that are in force.
+    void begin_record(std::size_t most_bytes);
+
+    /// Adds what the test is about to do to the record, if there is one.
+    void record_change(network_change_kind kind, const machine& from, const machine& to, bool one_way = false);
+
     /// Adds to the record. Ask `records()` first, since making a packet is not cheap.
     void record(packet_kind kind, const char* protocol, std::string from, std::string to, std::string bytes = {});
     [[nodiscard]] bool records() const noexcept { return recorded && !recorded->overflowed; }
@@ -80,6 +86,8 @@ public:
     linked_list<tcp_connection> connections;
 
 private:
+    void record_name(const machine& host);
+
     seed_source seed_;
     std::vector<std::unique_ptr<machine>> hosts_;
     std::map<ip_address, machine*> owners_;

@@ -1,2 +1,3 @@
 lockstep_add_test(test_reports
+    pictures.cpp
     symbols.cpp)
