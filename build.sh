@@ -68,7 +68,7 @@ export CCACHE_SLOPPINESS=pch_defines,time_macros,include_file_mtime,include_file
 export CCACHE_BASEDIR=$PWD CCACHE_NOHASHDIR=1 # so that checkouts share the cache
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
 tools=(g++ cmake ninja-build ccache boost boost-test boost-context)
-for_tests=(libssl-dev libgtest-dev catch2)
+for_tests=(libssl-dev libgtest-dev catch2 doctest-dev)
 quick=(-DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1)
 
 command=${1:-}
@@ -84,6 +84,7 @@ test)
     install_missing "${tools[@]}" "${for_tests[@]}"
     configure build/test "${quick[@]}" "$@"
     cmake --build build/test
+    trap '[[ ! -s build/test/skipped.txt ]] || { echo "Skipped:"; cat build/test/skipped.txt; }' EXIT
     ctest --test-dir build/test --output-on-failure --no-tests=error --parallel "$CMAKE_BUILD_PARALLEL_LEVEL"
     ;;
 bench)

@@ -17,5 +17,5 @@ if(LOCKSTEP_HAS_ASAN)
     add_test(NAME example_co_spawn_fault
         COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/co_spawn_fault.sh $<TARGET_FILE:example_co_spawn_fault>)
 else()
-    message(NOTICE "AddressSanitizer cannot be used in this build, so example_co_spawn_fault is left out")
+    lockstep_skip("example_co_spawn_fault: AddressSanitizer cannot be used in this build")
 endif()

@@ -1,53 +1,28 @@
 #pragma once
 
-// The adapter for Catch2, version 2.
+// The adapter for Catch2, versions 2 and 3. If both are installed, include the one that you want first.
 
-#include <lockstep/detail/frameworks/catch2_watch.hpp>
-#include <lockstep/detail/frameworks/fixture_base.hpp>
+#include <lockstep/detail/frameworks/context_fixture.hpp>
 #include <lockstep/lockstep.hpp>
 
-#include <catch2/catch.hpp>
+#include <lockstep/detail/frameworks/catch2_adapter.hpp>
 
 namespace lockstep {
 inline namespace for_catch2 {
 
-/// Gives each case a `test_context ctx`, and fails the case if `ctx.verify()` throws afterwards.
-class fixture : public detail::fixture_base
+/// Gives each case a `test_context ctx`. Fails the case if `ctx.verify()` throws afterwards, or if it posted handlers
+/// to an idle context and never ran them.
+struct fixture : detail::catch2_checked<detail::context_fixture>
 {
-public:
-    using fixture_base::fixture_base;
-
-    ~fixture()
-    {
-        if (std::uncaught_exceptions() != 0)
-            return;
-        if (const std::string text = leftovers(); !text.empty())
-            FAIL_CHECK(text);
-    }
-
-private:
-    detail::catch2_watch real_section_times_;
+    using catch2_checked::catch2_checked;
 };
 
 } // namespace for_catch2
 } // namespace lockstep
 
-/// Checks the result of `validate` or `explore`, and prints it at the caller's line if it failed.
-#define LOCKSTEP_CHECK(...)                                                                                            \
-    [](const ::lockstep::detail::verdict& lockstep_verdict) {                                                          \
-        if (lockstep_verdict.passed)                                                                                   \
-            SUCCEED();                                                                                                 \
-        else                                                                                                           \
-            FAIL_CHECK(lockstep_verdict.text);                                                                         \
-    }(::lockstep::detail::verdict((__VA_ARGS__)))
-
 #define LOCKSTEP_DETAIL_CATCH2_CASE(type, base, ...)                                                                   \
     LOCKSTEP_DETAIL_COROUTINE_FIXTURE(type, base)                                                                      \
-    TEST_CASE_METHOD(type, __VA_ARGS__)                                                                                \
-    {                                                                                                                  \
-        ctx.block_on(lockstep_body());                                                                                 \
-    }                                                                                                                  \
-    ::boost::asio::awaitable<void> type::lockstep_body()
+    TEST_CASE_METHOD(type, __VA_ARGS__) LOCKSTEP_DETAIL_COROUTINE_BODY(type)
 
 /// A case whose body is a coroutine, in a fixture derived from `lockstep::fixture`. The rest is as for TEST_CASE.
 #define LOCKSTEP_FIXTURE_TEST_CASE(fixture_type, ...)                                                                  \

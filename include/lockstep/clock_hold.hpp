@@ -20,9 +20,11 @@ class hold_registry;
 class [[nodiscard]] clock_hold
 {
 public:
+    /// Holds nothing.
     clock_hold() noexcept = default;
 
     /// `reason` appears in reports. The limit is `context_options::real_time_limit` unless one is given.
+    /// Throws `usage_error` if it is negative.
     explicit clock_hold(test_context& context, std::string_view reason = {});
     clock_hold(test_context& context, any_duration real_limit, std::string_view reason = {});
 

@@ -52,6 +52,10 @@ struct context_options
     /// The argument of `io_context`'s constructor. A hint of 1 changes the order of `defer` and `post`, as it does
     /// there.
     std::optional<int> concurrency_hint{};
+
+    /// The virtual time that each handler takes, and each `poll()` that finds none. For code that spins until time has
+    /// passed. A call with a time limit then starts no handler after it, and may end up to one cost beyond it.
+    std::chrono::nanoseconds handler_cost{};
 };
 
 } // namespace lockstep

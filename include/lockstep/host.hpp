@@ -33,9 +33,10 @@ public:
     /// The same for code that takes an `io_context&`. To run or stop it is to run or stop the `test_context`.
     [[nodiscard]] boost::asio::io_context& context() const noexcept { return *context_; }
 
+    /// Its name, in lower case.
     [[nodiscard]] const std::string& name() const noexcept;
 
-    /// The first of its addresses.
+    /// The first of its addresses, and all of them.
     [[nodiscard]] boost::asio::ip::address address() const;
     [[nodiscard]] std::vector<boost::asio::ip::address> addresses() const;
 

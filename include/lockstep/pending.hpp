@@ -19,6 +19,7 @@ struct pending_work
     /// One line for each thing that waits. Long runs of one kind are cut short.
     std::vector<std::string> lines;
 
+    /// True if all the counts are zero.
     [[nodiscard]] bool empty() const noexcept { return handlers + timers + descriptors + tasks + other == 0; }
 };
 

@@ -41,6 +41,7 @@ struct boost::asio::wait_traits<lockstep::step_clock>
 
 namespace lockstep {
 
+/// A timer that counts in `steps`, for the context's thread.
 using step_timer = boost::asio::basic_waitable_timer<step_clock>;
 
 } // namespace lockstep

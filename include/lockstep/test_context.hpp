@@ -49,6 +49,7 @@ public:
         : test_context(context_options{.concurrency_hint = concurrency_hint}, build)
     {}
 
+    /// Destroys the pending handlers, and prints the open sockets and armed timers that outlive it. Never throws.
     ~test_context();
 
     /// The live context of this thread, or null.
@@ -78,7 +79,8 @@ public:
     void stall(any_duration length);
 
     /// Drives the context until `operation` ends, and returns its result or rethrows. Throws `deadlock_error` if it
-    /// cannot end.
+    /// cannot end. Whenever it throws, the coroutine has been destroyed and never runs again. If that was awaiting an
+    /// operation which cannot be cancelled, all pending work goes with it and the context can no longer be driven.
     template <class T>
     T block_on(boost::asio::awaitable<T> operation)
     {
@@ -121,6 +123,7 @@ public:
     std::size_t run_for(any_duration length);
     std::size_t run_one_for(any_duration length);
 
+    /// As in `io_context`, on virtual time.
     template <class Clock, class Duration>
     std::size_t run_until(const std::chrono::time_point<Clock, Duration>& time)
     {
@@ -136,14 +139,15 @@ public:
     /// Virtual time since the context began. Any thread.
     [[nodiscard]] std::chrono::nanoseconds elapsed() const noexcept;
 
-    /// What is still waiting.
+    /// What is still waiting. Throws `usage_error` on another thread.
     [[nodiscard]] pending_work pending() const;
 
     /// Throws what should fail a test that has ended: a recorded task still running, a task's exception that nobody
     /// saw, or misuse in a C library call, which could not throw. The fixtures and `explore` call it.
     void verify();
 
-    /// The simulated network, from `<lockstep/network.hpp>`.
+    /// The simulated network, from `<lockstep/network.hpp>`. Throws `usage_error` on another thread, or with
+    /// `kernel_sockets`.
     [[nodiscard]] lockstep::network& network();
 
     /// The steps so far, from `<lockstep/trace.hpp>`. Throws `usage_error` unless `context_options::trace` is set.
@@ -159,6 +163,7 @@ public:
     /// Lets the sweeps begin, under `sweeps::after_setup`. Throws `usage_error` if one runs without that option.
     void end_setup();
 
+    /// What it was made with. Any thread.
     [[nodiscard]] const context_options& options() const noexcept;
 
 private:

@@ -17,6 +17,7 @@ enum class step_kind : std::uint8_t
     socket ///< A socket, or another descriptor, that became ready.
 };
 
+/// Prints "post", "timer" or "socket".
 std::ostream& operator<<(std::ostream& out, step_kind kind);
 
 /// One handler that the context ran.

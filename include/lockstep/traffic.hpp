@@ -10,6 +10,7 @@
 
 namespace lockstep {
 
+/// What a packet is for.
 enum class packet_kind
 {
     connect,  ///< A stream asks to connect. Each retry is one more.
@@ -68,6 +69,7 @@ struct traffic
     std::vector<network_change> changes{};
     std::map<std::string, std::string> host_names{}; ///< By address: "10.0.0.2" or "fd00::2".
 
+    /// How many packets are of `kind`.
     [[nodiscard]] std::size_t count(packet_kind kind) const noexcept;
 
     /// The bytes of all data and datagrams that were sent to `endpoint`, or from it, joined.
@@ -89,6 +91,7 @@ struct traffic
     friend bool operator==(const traffic& one, const traffic& other) { return one.packets == other.packets; }
 };
 
+/// Prints the enumerator's name.
 std::ostream& operator<<(std::ostream& out, packet_kind kind);
 std::ostream& operator<<(std::ostream& out, network_change_kind kind);
 

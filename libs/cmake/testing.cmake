@@ -16,3 +16,10 @@ function(lockstep_add_test name)
     add_test(NAME ${name} COMMAND ${name})
     set_tests_properties(${name} PROPERTIES TIMEOUT 300)
 endfunction()
+
+# lockstep_skip(<what and why>): notes a test that this build leaves out. build.sh prints the list when it ends.
+file(WRITE ${PROJECT_BINARY_DIR}/skipped.txt "")
+function(lockstep_skip what)
+    message(STATUS "Not tested: ${what}")
+    file(APPEND ${PROJECT_BINARY_DIR}/skipped.txt "  ${what}\n")
+endfunction()

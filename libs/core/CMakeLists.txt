@@ -1,10 +1,14 @@
 lockstep_add_sources(core
     asio_adapter/host_contexts.cpp
+    asio_adapter/owned_coroutine.cpp
     asio_adapter/reactor_port.cpp
     asio_adapter/resolver_port.cpp
     asio_adapter/scheduler_port.cpp
     asio_adapter/strand_port.cpp
     asio_adapter/timer_table.cpp
+    block_on.cpp
+    build_check.cpp
+    context_fixture.cpp
     context_hooks.cpp
     driver.cpp
     event_sources.cpp

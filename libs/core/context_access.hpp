@@ -19,9 +19,15 @@ struct context_access
     static bool drive_until(test_context& context, const verb_name& verb, const std::function<bool()>& condition,
                             std::chrono::nanoseconds limit);
 
+    /// Destroys all pending handlers. `refusal` is as for `driver::close`.
+    static void shut_down(test_context& context, const char* refusal) noexcept;
+
     /// Throws `error`: a handler has stopped the context before `verb` had finished.
     [[noreturn]] static void throw_stopped(test_context& context, std::string_view verb);
 };
+
+/// Throws `usage_error` unless `build`, and every file that includes `test_context.hpp`, agrees with the library.
+void check_build(const asio_build& build);
 
 /// Returns `length`. Throws `usage_error` if it is negative.
 nanoseconds checked_length(std::string_view verb, any_duration length);

@@ -6,6 +6,8 @@
 
 #include <lockstep/error.hpp>
 
+#include <boost/asio/io_context.hpp>
+
 namespace lockstep::detail {
 
 namespace {
@@ -29,7 +31,8 @@ driver::driver(boost::asio::io_context& context, const context_options& options)
       events_(context, session_, *this),
       budgets_(options, [this] { return pending(); }),
       log_(options.trace),
-      holds_(std::make_shared<sim::hold_registry>(session_.poller()))
+      holds_(std::make_shared<sim::hold_registry>(session_.poller())),
+      costs_time_(options.handler_cost != nanoseconds::zero())
 {
     session_.observer = this;
 }
@@ -39,12 +42,12 @@ driver::~driver()
     holds_->close();
 }
 
-void driver::close()
+void driver::close(const char* refusal)
 {
     if (session_.variation != nullptr)
         session_.variation->detach();
-    events_.timers.close();
-    events_.scheduler.close();
+    if (!std::exchange(refusal_, refusal))
+        events_.close();
 }
 
 void driver::vary(std::unique_ptr<variation> varied) noexcept
@@ -64,12 +67,28 @@ void driver::check_thread(std::string_view verb) const
                       "\nOther threads may post to it. To model several threads, use explore() with threads::many.");
 }
 
-std::size_t driver::drive(drive_request& request)
+bool driver::may_drive()
 {
     session_.throw_reported();
+    session_.sleeps = 0;
+    if (!refusal_) [[likely]]
+        return true;
+    if (*refusal_ != nullptr && std::uncaught_exceptions() == 0)
+        throw usage_error(*refusal_);
+    return false;
+}
+
+std::size_t driver::drive(drive_request& request)
+{
+    if (!may_drive())
+        return 0;
     const nanoseconds began = now();
     budgets_.begin_call(began);
-    session_.sleeps = 0;
+    budgets_.name_call(request.waiter);
+
+    // Handlers that take time may never let the context go idle, so only the clock can end such a call.
+    const nanoseconds last_start = request.may_stall && request.until > began ? request.until : never;
+    const bool had_work = std::exchange(left_work_, true);
 
     std::size_t count = 0;
     const auto body = [&] {
@@ -80,22 +99,78 @@ std::size_t driver::drive(drive_request& request)
             session_.throw_reported();
             if (sim::this_thread.active != &session_) [[unlikely]]
                 check_thread("The next handler");
+            if (costs_time_ && charge() && now() > last_start) [[unlikely]]
+                request.inclusive = false;
         }
     };
     events_.scheduler.enter(std::cref(body));
+
+    // A call that has left posts unrun, as on a stopped context, does not make them a server's work.
+    left_work_ = outstanding_work() != 0 && (count != 0 || had_work || events_.ready_posts() == 0);
     if (count == 0)
-        note_empty_call(now() != began, false);
+        note_empty_call(now() != began, own_work_ == 0 && request.idle == drive_request::when_idle::give_up, false);
     return count;
+}
+
+std::size_t driver::run_one_nested(boost::asio::io_context& context, std::string_view waiter)
+{
+    nested_waiter_ = context.stopped() ? std::string_view() : waiter;
+    const std::size_t count = context.run_one();
+    events_.scheduler.catch_up();
+    return count;
+}
+
+bool driver::run_effects(const std::function<void()>& cause, const std::function<bool()>& done)
+{
+    // Enough for any chain of cancellations, and an end to a handler that keeps posting itself.
+    constexpr std::size_t most_effects = 1000;
+
+    ready_queue& ready = events_.ready;
+    const auto run_after = [&](std::size_t skipped, std::size_t most) {
+        for (; most != 0 && !done(); --most) {
+            events_.scheduler.settle();
+            events_.scheduler.collect();
+            const std::span entries = ready.entries();
+            const auto next =
+                std::ranges::find_if_not(entries.subspan(std::min(skipped, entries.size())), &ready_entry::ends_lap);
+            if (next == entries.end())
+                return;
+            ready.move_to_front(static_cast<std::size_t>(next - entries.begin()));
+            try {
+                const running_handler running(handler_depth_);
+                events_.scheduler.run(begin_step());
+            } catch (const std::exception& thrown) {
+                session_.report(std::make_exception_ptr(
+                    error(std::string("a handler threw while a failed call was being wound up: ") + thrown.what())));
+            }
+        }
+    };
+    events_.scheduler.enter([&] {
+        for (const bool all : {false, true}) {
+            events_.scheduler.collect();
+            const std::size_t older = ready.entries().size();
+            if (!done())
+                cause();
+            run_after(all ? 0 : older, all ? older + most_effects : most_effects);
+            events_.scheduler.settle();
+        }
+    });
+    return done();
 }
 
 bool driver::prepare_handler(long microseconds)
 {
     check_thread("run() or poll()");
-    session_.throw_reported();
-    session_.sleeps = 0;
+    if (!may_drive()) {
+        static_cast<boost::asio::io_context*>(session_.owner())->stop();
+        return false;
+    }
+    left_work_ = true; // Asio counts the work here, and only after the handler
+    if (!in_handler())
+        budgets_.name_call({});
 
     // A bounded run comes in slices of a second, and Asio itself decides when it is over.
-    drive_request request{.may_stall = true};
+    drive_request request{.may_stall = true, .waiter = std::exchange(nested_waiter_, {})};
     if (microseconds != 0)
         request.idle = drive_request::when_idle::jump;
     if (microseconds > 0) {
@@ -107,7 +182,7 @@ bool driver::prepare_handler(long microseconds)
     }
     const bool found = find_handler(request);
     if (!found && microseconds == 0)
-        note_empty_call(false, session_.clock().reads == 1);
+        note_empty_call(false, true, session_.clock().reads == 1);
     return found;
 }
 
@@ -119,6 +194,8 @@ void driver::run_prepared_handler()
     }
     const running_handler running(handler_depth_);
     events_.scheduler.run_uncounted(begin_step());
+    if (costs_time_) [[unlikely]]
+        charge();
     session_.throw_reported();
 }
 
@@ -156,6 +233,7 @@ void driver::run_prepared_handler()
 {
     const ready_entry entry = events_.ready.pop();
     session_.clock().reads = 0;
+    ran_handler_ = true;
     if (log_.on() || varied_) [[unlikely]]
         note_step(entry);
     return entry.handler;
@@ -185,12 +263,31 @@ pending_work driver::pending()
     if (work.other != 0)
         work.lines.emplace_back("other work: a suspended coroutine, a work guard, or a wait on a channel or a signal");
 
+    if (!work.empty() && !refusal_ && !events_.scheduler.collect())
+        work.lines.emplace_back("the context is stopped, so run() and poll() do nothing until restart() is called");
+
     holds_->describe(work);
     if (session_.foreign().any_waiting(session_))
         work.lines.emplace_back(
             "a timer on a plain io_context or thread_pool, armed with virtual time: arm it inside a "
             "real_time scope, and keep a clock_hold until it fires");
     return work;
+}
+
+void driver::check_handlers_ran()
+{
+    if (refusal_ || (left_work_ && ran_handler_))
+        return;
+    events_.scheduler.collect();
+
+    // A search in which nothing runs has tested nothing, even if the end of the test has cancelled all that it began.
+    const bool in_vain = !ran_handler_ && varied_ && !session_.options().seed && pending().handlers != 0;
+    if (in_vain || events_.ready_posts() != 0)
+        throw usage_error(with_pending(
+            ran_handler_
+                ? "the test posted handlers after the context had run out of work, and ended before they had run"
+                : "the test started work, but ended before any handler had run",
+            "Drive the context with run_ready(), advance() or block_on(), or make the test a coroutine."));
 }
 
 std::string driver::with_pending(std::string_view problem, std::string_view remedy)
@@ -203,7 +300,9 @@ void driver::timer_armed()
     if (sim::this_thread.live == &session_) {
         session_.clock().reads = 0;
         events_.scheduler.catch_up();
-        events_.timers.adopt(varied_ ? varied_->chain_for_timer() : no_chain);
+        const bool others_due = events_.timers.may_be_due(now());
+        if (events_.timers.adopt(varied_ ? varied_->chain_for_timer() : no_chain) <= now()) [[unlikely]]
+            budgets_.note_expired_wait(now(), !others_due);
     } else {
         events_.timers.adopt(no_chain);
         armed_from_outside_ = true;

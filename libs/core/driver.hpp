@@ -9,6 +9,7 @@
 #include <functional>
 #include <limits>
 #include <memory>
+#include <optional>
 #include <string_view>
 
 namespace lockstep::detail {
@@ -39,6 +40,9 @@ struct drive_request
 
     /// Ends the call when it holds.
     const std::function<bool()>* done = nullptr;
+
+    /// For reports: the name of a call that waits for one thing. Empty for `run()` and its kin.
+    std::string_view waiter{};
 };
 
 /// Runs a context's handlers in the order of a real `io_context`, and moves its clock when there are none.
@@ -51,11 +55,23 @@ public:
     /// Returns the number of handlers that ran. Updates `request` as it goes.
     std::size_t drive(drive_request& request);
 
+    /// `run_one()` from inside a handler, on behalf of the call named `waiter`.
+    std::size_t run_one_nested(boost::asio::io_context& context, std::string_view waiter);
+
     /// Throws `usage_error` on another thread or in a `real_time` scope.
     void check_thread(std::string_view verb) const;
 
-    /// Hands all that waits back to Asio, to be destroyed.
-    void close();
+    /// Runs what `cause` makes ready, with no look at timers or descriptors and even if the context is stopped, until
+    /// `done` holds. Handlers that were ready before run only if that is not enough. Returns whether it holds.
+    bool run_effects(const std::function<void()>& cause, const std::function<bool()>& done);
+
+    /// Hands all that waits back to Asio, to be destroyed. No handler runs after that: a call that would run one throws
+    /// `usage_error` with `refusal`, or returns if that is null.
+    void close(const char* refusal);
+
+    /// Throws `usage_error` if a test that has ended has posted handlers and then not run them. What is ready beside
+    /// work that was already going on, such as a server's, does not count.
+    void check_handlers_ran();
 
     /// From here on `varied` decides the schedule. It is null on the plain one.
     void vary(std::unique_ptr<variation> varied) noexcept;
@@ -108,6 +124,7 @@ private:
     void descriptor_added(void* state) override { events_.reactor.note_registration(state); }
     bool replaces_thread(void* (*start)(void*), void* argument) override;
 
+    bool may_drive();
     bool find_handler(drive_request& request);
     operation* begin_step();
     void note_step(ready_entry entry);
@@ -121,10 +138,11 @@ private:
 
     // These are in waiting.cpp.
     bool wait(drive_request& request);
+    bool charge();
     bool wait_for_outside(nanoseconds limit);
     void announce_settled();
-    void note_empty_call(bool moved, bool timed);
-    [[noreturn]] void throw_deadlock();
+    void note_empty_call(bool moved, bool polled, bool timed);
+    [[noreturn]] void throw_deadlock(std::string_view waiter);
 
     sim::session session_;
     event_sources events_;
@@ -139,6 +157,11 @@ private:
     std::size_t own_work_ = 0; // held by a manual verb, so that the context does not stop itself
     int handler_depth_ = 0;    // more than one under a nested poll()
     int stall_bans_ = 0;
+    std::string_view nested_waiter_; // from run_one_nested() to prepare_handler(), through Asio
+    bool costs_time_;
+    bool ran_handler_ = false;
+    bool left_work_ = false; // whether work was outstanding when the context was last driven
+    std::optional<const char*> refusal_;
 };
 
 } // namespace lockstep::detail

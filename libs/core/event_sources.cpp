@@ -5,9 +5,20 @@
 
 #include <lockstep/detail/core/duration.hpp>
 
+#include <fcntl.h>
 #include <sys/stat.h>
 
 namespace lockstep::detail {
+namespace {
+
+std::string describe_timer(nanoseconds deadline)
+{
+    if (deadline == never)
+        return "timer that only a cancel can end";
+    return "timer due at " + format_duration(std::max(deadline, nanoseconds::zero()));
+}
+
+} // namespace
 
 void event_sources::queue_ready_descriptors()
 {
@@ -56,11 +67,7 @@ void event_sources::describe(pending_work& work)
 
     const std::vector<nanoseconds> deadlines = timers.waits();
     work.timers = deadlines.size();
-    sim::list_some(work, deadlines, "timer", [](nanoseconds deadline) -> std::string {
-        if (deadline == never)
-            return "timer that only a cancel can end";
-        return "timer due at " + format_duration(std::max(deadline, nanoseconds::zero()));
-    });
+    sim::list_some(work, deadlines, "timer", describe_timer);
 
     const std::vector<descriptor_wait> waits = reactor.waits();
     work.descriptors = waits.size();
@@ -70,6 +77,31 @@ void event_sources::describe(pending_work& work)
         const bool accepts = wait.action == "read" && socket != nullptr && socket->listening();
         return std::string(accepts ? "accept" : wait.action) + " on " + describe_descriptor(wait.descriptor);
     });
+}
+
+std::size_t event_sources::ready_posts()
+{
+    return static_cast<std::size_t>(std::ranges::count_if(ready.entries(), [](const ready_entry& each) {
+        return !each.ends_lap() && each.kind == step_kind::post && !scheduler_port::was_cancelled(each.handler);
+    }));
+}
+
+void event_sources::close()
+{
+    open_at_close_ = reactor.descriptors();
+    timers.close(ready);
+    scheduler.close();
+}
+
+void event_sources::describe_survivors(pending_work& work)
+{
+    sim::list_some(work, timers.survivors(), "timer", describe_timer);
+    if (open_at_close_.empty())
+        return;
+    if (session_.sockets)
+        session_.sockets->run_due(session_.clock().now()); // takes in what other threads have closed
+    std::erase_if(open_at_close_, [](int descriptor) { return ::fcntl(descriptor, F_GETFD) == -1; });
+    sim::list_some(work, open_at_close_, "descriptor", [this](int each) { return describe_descriptor(each); });
 }
 
 } // namespace lockstep::detail

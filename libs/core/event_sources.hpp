@@ -42,6 +42,15 @@ public:
     void describe(pending_work& work);
     [[nodiscard]] std::string describe_descriptor(int descriptor) const;
 
+    /// The ready handlers that were posted, as opposed to operations that completed or were cancelled.
+    [[nodiscard]] std::size_t ready_posts();
+
+    /// Hands all that waits back to Asio, to be destroyed.
+    void close();
+
+    /// After `close`, once Asio has destroyed all that it owns: adds the timers and descriptors that are still there.
+    void describe_survivors(pending_work& work);
+
     ready_queue ready;
     reactor_port reactor;
     scheduler_port scheduler;
@@ -52,6 +61,7 @@ private:
 
     sim::session& session_;
     std::vector<operation*> polled_;
+    std::vector<int> open_at_close_;
 };
 
 } // namespace lockstep::detail

@@ -1,6 +1,7 @@
 #include <lockstep/test_context.hpp>
 
 #include "core/context_access.hpp"
+#include "sim/pending_text.hpp"
 #include "sim/random_policy.hpp"
 
 #include <cstdio>
@@ -12,22 +13,10 @@ namespace {
 using detail::format_duration;
 using std::chrono::nanoseconds;
 
-std::string describe(const detail::asio_build& build)
-{
-    return "Asio " + std::to_string(build.version) + " with a BOOST_ASIO_RECYCLING_ALLOCATOR_CACHE_SIZE of " +
-           std::to_string(build.recycling_cache_size) + (build.handler_tracking ? ", with" : ", without") +
-           " BOOST_ASIO_ENABLE_HANDLER_TRACKING and" + (build.separate_compilation ? " with" : " without") +
-           " BOOST_ASIO_SEPARATE_COMPILATION";
-}
-
 /// All that must be right before the base class is made. Returns its concurrency hint.
 int check_before_making(const context_options& options, const detail::asio_build& build)
 {
-    if (build != detail::this_asio_build)
-        throw usage_error(
-            "this test was compiled for " + describe(build) + ", but lockstep for " +
-            describe(detail::this_asio_build) +
-            ".\nBuild lockstep, the test and the code under test with the same Boost and the same macros.");
+    detail::check_build(build);
     if (sim::this_thread.live != nullptr)
         throw usage_error("this thread already has a live test_context, and a thread has only one clock.\nDestroy that "
                           "one first, or use it: a fixture and explore() each make their own.");
@@ -40,8 +29,10 @@ int check_before_making(const context_options& options, const detail::asio_build
             throw usage_error("context_options::start and steady_start must lie within 280 years after their clock's "
                               "epoch, but one is at " +
                               format_duration(start));
-    if (std::min({options.max_stall, options.real_time_limit, options.deadlock_grace}) < nanoseconds::zero())
-        throw usage_error("context_options::max_stall, real_time_limit and deadlock_grace cannot be negative");
+    if (std::min({options.max_stall, options.real_time_limit, options.deadlock_grace, options.handler_cost}) <
+        nanoseconds::zero())
+        throw usage_error(
+            "context_options::max_stall, real_time_limit, deadlock_grace and handler_cost cannot be negative");
     return options.concurrency_hint.value_or(BOOST_ASIO_CONCURRENCY_HINT_DEFAULT);
 }
 
@@ -88,12 +79,27 @@ test_context::~test_context()
 // Handlers and I/O objects go while the clock and the network still exist.
 void test_context::tear_down() noexcept
 {
-    driver_->close();
-    shutdown();
+    detail::context_access::shut_down(*this, nullptr);
     sweep_signal_.reset();
     if (driver_->sources().clear())
         shutdown(); // what they owned may have posted its own destruction, as a coroutine does
     destroy();
+
+    pending_work survivors;
+    driver_->events().describe_survivors(survivors);
+    if (!survivors.lines.empty())
+        std::fputs(
+            sim::with_pending(
+                "lockstep: these I/O objects outlive their test_context, so their destructors will use freed memory",
+                survivors, "Declare the context before whatever owns them.\n")
+                .c_str(),
+            stderr);
+}
+
+void detail::context_access::shut_down(test_context& context, const char* refusal) noexcept
+{
+    context.driver_->close(refusal);
+    context.shutdown();
 }
 
 test_context* test_context::current() noexcept

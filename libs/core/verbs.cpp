@@ -2,9 +2,6 @@
 
 #include "core/context_access.hpp"
 
-#include <boost/asio/bind_cancellation_slot.hpp>
-#include <boost/asio/co_spawn.hpp>
-
 namespace lockstep {
 namespace {
 
@@ -97,28 +94,6 @@ void test_context::stall(any_duration length)
     driver_->session().clock().move_to(checked_target(*driver_, "stall()", length.value));
 }
 
-void test_context::run_to_end(asio::awaitable<void> operation)
-{
-    const manual_verb verb(*this, *driver_, {"block_on()"});
-
-    // Shared, because the coroutine lives on if this call throws.
-    const auto outcome = std::make_shared<std::optional<std::exception_ptr>>();
-    const bool swept =
-        driver_->varied() != nullptr && driver_->varied()->sweeps_cancel() && !sweep_slot().has_handler();
-    asio::cancellation_slot slot = swept ? sweep_slot() : asio::cancellation_slot();
-    asio::co_spawn(get_executor(), std::move(operation),
-                   asio::bind_cancellation_slot(slot, [outcome](std::exception_ptr failure) { *outcome = failure; }));
-
-    const std::function<bool()> done = [&] { return outcome->has_value(); };
-    drive_request request{.idle = when_idle::jump, .may_stall = true, .done = &done};
-    driver_->drive(request);
-    if (!outcome->has_value())
-        detail::context_access::throw_stopped(*this, "block_on()");
-    slot.clear();
-    if (**outcome)
-        std::rethrow_exception(**outcome);
-}
-
 test_context::count_type test_context::run()
 {
     return run_as_asio(*this, *driver_, {.idle = when_idle::jump, .may_stall = true},
@@ -174,7 +149,8 @@ bool detail::context_access::drive_until(test_context& context, const verb_name&
                           .until = driven.session().clock().after(limit),
                           .inclusive = true,
                           .may_stall = true,
-                          .done = &done};
+                          .done = &done,
+                          .waiter = verb.name};
     driven.drive(request);
     if (!met && context.stopped())
         throw_stopped(context, verb.name);

@@ -40,6 +40,7 @@ bool driver::wait(drive_request& request)
             request.idle = when_idle::jump;
             request.until = now();
         }
+        budgets_.note_jump();
         count_move(request, false);
         return true;
     }
@@ -54,7 +55,7 @@ bool driver::wait(drive_request& request)
 
     const bool outside = session_.poller().in_use() || sim::has_other_threads();
     if (!wait_for_outside(outside ? session_.options().deadlock_grace : nanoseconds::zero()) && !holds_->any())
-        throw_deadlock();
+        throw_deadlock(request.waiter);
     return true;
 }
 
@@ -75,18 +76,30 @@ bool driver::wait_for_outside(nanoseconds limit)
                       holds_->take_release() || armed_from_outside_.exchange(false);
     const bool woken = session_.poller().wait(came ? nanoseconds::zero() : limit);
     events_.scheduler.listen(false);
+    budgets_.rest();
     session_.throw_reported();
     return came || woken;
 }
 
-/// `timed` if the call looks like the end of `io_context::run_for`.
-void driver::note_empty_call(bool moved, bool timed)
+/// Lets `handler_cost` pass, unless a hold or a diagram keeps the clock. Returns whether it has.
+bool driver::charge()
+{
+    if (stall_bans_ != 0 || holds_->any())
+        return false;
+    sim::virtual_clock& clock = session_.clock();
+    clock.move_to(std::min(clock.after(session_.options().handler_cost), clock.horizon()));
+    return true;
+}
+
+/// `polled` if the call was `poll()`, and `timed` if it looks like the end of `io_context::run_for`.
+void driver::note_empty_call(bool moved, bool polled, bool timed)
 {
     // That loop rounds what is left down to microseconds, so in its last one it reads the clock and polls, for ever.
     constexpr std::uint64_t patience = 64;
     constexpr std::uint64_t nanoseconds_lost = 1000;
 
     session_.clock().reads = 0;
+    moved = moved || (polled && costs_time_ && charge());
     const std::uint64_t polls = budgets_.count_empty_call(now() - crept_, moved);
     if (timed && polls > patience && polls <= patience + nanoseconds_lost) {
         session_.clock().move_to(now() + nanoseconds(1));
@@ -94,17 +107,22 @@ void driver::note_empty_call(bool moved, bool timed)
     }
 }
 
-void driver::throw_deadlock()
+void driver::throw_deadlock(std::string_view waiter)
 {
-    if (in_handler())
+    const std::string when = "deadlock at " + format_duration(now()) + ": ";
+    const std::string outside = "\nIf another thread or a real descriptor will answer, keep a clock_hold until it has.";
+    if (!waiter.empty())
         throw deadlock_error(with_pending(
-            "deadlock at " + format_duration(now()) + ": a handler or a coroutine is itself waiting for the context",
-            "run() cannot end inside the work that it waits for. In a coroutine, co_await lockstep::settle() or "
-            "lockstep::sleep_for() in its place."));
+            when + "nothing is ready and no timer can fire, but " + std::string(waiter) + " has not finished",
+            "What it waits for is listed above. See what should complete or cancel that." + outside));
+    if (in_handler())
+        throw deadlock_error(
+            with_pending(when + "a handler or a coroutine is itself waiting for the context",
+                         "run() cannot end inside the work that it waits for. In a coroutine, co_await "
+                         "lockstep::settle() or lockstep::sleep_for() in its place."));
     throw deadlock_error(with_pending(
-        "deadlock at " + format_duration(now()) + ": nothing is ready and no timer can fire, but work is outstanding",
-        "If this is a server that should keep waiting, use advance() or block_on() in place of run().\n"
-        "If another thread or a real descriptor will answer, keep a clock_hold until it has."));
+        when + "nothing is ready and no timer can fire, but work is outstanding",
+        "If this is a server that should keep waiting, use advance() or block_on() in place of run()." + outside));
 }
 
 } // namespace lockstep::detail

@@ -13,7 +13,7 @@ class context_test final : public test_instance
 public:
     context_test(const std::function<void(test_context&)>& test, const context_options& options,
                  sim::decider& decisions, std::size_t most_logged_steps)
-        : test_(test), decisions_(decisions), context_(options)
+        : test_(test), context_(options)
     {
         its_driver().log().cap(most_logged_steps);
         context_access::vary(context_, decisions);
@@ -22,14 +22,7 @@ public:
     void run() override { test_(context_); }
     void verify() override { context_.verify(); }
 
-    void verify_driven() override
-    {
-        if (decisions_.steps() == 0 && context_.pending().handlers != 0)
-            throw usage_error(
-                "the test started work, but ended before any handler had run.\nDrive the context with run(), "
-                "advance() or block_on(), or make the test a coroutine.");
-    }
-
+    void verify_driven() override { its_driver().check_handlers_ran(); }
     void throw_misuse() override { its_driver().session().throw_reported(); }
     std::vector<std::string> unseen_exceptions() override { return its_driver().sources().unseen_exceptions(); }
     trace take_trace() override { return its_driver().log().take(); }
@@ -38,7 +31,6 @@ private:
     driver& its_driver() noexcept { return context_access::driver_of(context_); }
 
     const std::function<void(test_context&)>& test_;
-    sim::decider& decisions_;
     test_context context_;
 };
 

@@ -7,6 +7,7 @@
 #include "explore/strategies.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
+#include <lockstep/detail/frameworks/assertion_watch.hpp>
 
 #include <algorithm>
 #include <cstdio>
@@ -296,7 +297,7 @@ private:
 } // namespace
 
 explore_report explore_instances(const test_factory& test, const explore_options& options)
-{
+try {
     const explore_options settled = with_environment(options);
     check(settled);
     if (!settled.replay.empty())
@@ -305,6 +306,8 @@ explore_report explore_instances(const test_factory& test, const explore_options
         if (std::optional<explore_report> report = replay_if_ours(test, settled, text))
             return std::move(*report);
     return exploration(test, settled).run();
+} catch (const skipped_test&) {
+    return {};
 }
 
 } // namespace lockstep::detail

@@ -1,15 +1,18 @@
 #pragma once
 
+#include "sim/spin_watch.hpp"
+
 #include <lockstep/context_options.hpp>
 #include <lockstep/pending.hpp>
 
 #include <functional>
+#include <string_view>
 #include <utility>
 
 namespace lockstep::sim {
 
 /// Tells a call that will never end from a long one, by counting. Each `count_` throws `livelock_error` when its
-/// budget has run out, and starts that budget afresh.
+/// budget has run out, and starts that budget afresh. Real time decides only when a notice is printed.
 class budgets
 {
 public:
@@ -20,24 +23,31 @@ public:
         : handler_budget_(options.handler_budget), timer_budget_(options.timer_budget), pending_(std::move(pending))
     {}
 
+    /// Names a call that waits for one thing, such as `block_on()`. The name is empty for `run()` and its kin.
+    void name_call(std::string_view waiter) noexcept { waiter_ = waiter; }
+
     void begin_call(nanoseconds now) noexcept
     {
-        moves_ = timers_fired_ = 0;
+        moves_ = jumps_ = timers_fired_ = 0;
         last_move_ = now;
-        speak_up_at_ = {};
+        watch_.begin_call();
     }
+
+    /// The call has waited for the outside, so it is not spinning.
+    void rest() noexcept { watch_.rest(); }
 
     /// A handler is about to run.
     [[gnu::always_inline]] void count_handler(nanoseconds now)
     {
         empty_polls_ = idle_calls_ = 0;
-        if (now != instant_) {
-            instant_ = now;
-            handlers_this_instant_ = 0;
-        }
-        if (++handlers_this_instant_ > handler_budget_) [[unlikely]]
-            throw_spinning(now);
+        if (now != instant_.time)
+            instant_ = {now};
+        if (++instant_.handlers > handler_budget_ || watch_.tick()) [[unlikely]]
+            look_at_handlers(now);
     }
+
+    /// A wait has begun on a timer that has already expired. `first` if no other timer was due.
+    void note_expired_wait(nanoseconds now, bool first) noexcept;
 
     /// The clock may have moved, or a `timer` is about to fire, in a call that has no time at which it ends.
     [[gnu::always_inline]] void count_move(nanoseconds now, bool timer)
@@ -46,28 +56,55 @@ public:
             spend_on_move(now, timer);
     }
 
+    /// The clock has jumped because nothing was ready.
+    void note_jump() noexcept { ++jumps_; }
+
     /// A call has run no handler. `moved` if it has moved the clock. Returns how many have in a row at this instant.
     std::uint64_t count_empty_call(nanoseconds now, bool moved);
 
 private:
+    struct diagnosis
+    {
+        std::string problem;
+        std::string remedy;
+    };
+
+    /// What has happened since the clock last moved.
+    struct instant
+    {
+        nanoseconds time{};
+        std::uint64_t handlers = 0;
+        std::uint64_t expired_waits = 0;
+        std::uint64_t expired_rounds = 0; ///< Many waits that begin together are one round, and no sign of a loop.
+    };
+
+    void look_at_handlers(nanoseconds now);
     void spend_on_move(nanoseconds now, bool timer);
-    void look_at_real_time(nanoseconds now, std::uint64_t timers_spent);
-    [[noreturn]] void throw_spinning(nanoseconds now);
-    [[noreturn]] void give_up(const std::string& problem, const char* remedy) const;
+    [[nodiscard]] bool too_many_expired_rounds() const noexcept;
+    [[nodiscard]] diagnosis spinning(std::uint64_t handlers) const;
+    [[nodiscard]] diagnosis endless(std::uint64_t spent) const;
+    [[nodiscard]] static diagnosis polling();
+    [[nodiscard]] static diagnosis idling();
+    [[nodiscard]] std::string report(std::string_view state, nanoseconds now, const diagnosis& found) const;
+    void speak_up(nanoseconds now, const diagnosis& found) const;
 
     std::uint64_t handler_budget_;
     std::uint64_t timer_budget_;
     std::function<pending_work()> pending_;
+    spin_watch watch_;
+    instant instant_;
 
-    nanoseconds instant_{};
-    std::uint64_t handlers_this_instant_ = 0;
+    // Since the last handler.
     nanoseconds polled_at_{};
     std::uint64_t empty_polls_ = 0;
     std::uint64_t idle_calls_ = 0;
+
+    // Since the call began.
+    std::string_view waiter_;
     nanoseconds last_move_{};
     std::uint64_t moves_ = 0;
+    std::uint64_t jumps_ = 0;
     std::uint64_t timers_fired_ = 0;
-    nanoseconds speak_up_at_{}; // real time; zero until a call has run long
 };
 
 } // namespace lockstep::sim

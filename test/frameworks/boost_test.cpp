@@ -61,3 +61,17 @@ BOOST_FIXTURE_TEST_CASE(follows_a_crash, lockstep::fixture)
 {
     BOOST_TEST(first_to_fire(ctx) == 0);
 }
+
+BOOST_FIXTURE_TEST_CASE(leaves_a_post_unrun, lockstep::fixture)
+{
+    forget_a_post(ctx);
+}
+
+LOCKSTEP_FIXTURE_TEST_CASE(deadlocks, with_a_member<lockstep::fixture>)
+{
+    return deadlock_with_a_helper(); // a body may also hand on an awaitable
+}
+
+#if defined(NO_CO_AWAIT)
+LOCKSTEP_TEST_CASE(is_no_coroutine) {}
+#endif

@@ -1,5 +1,3 @@
-#include <catch2/catch.hpp>
-
 #include "scenarios.hpp"
 
 #include <lockstep/catch2.hpp>
@@ -44,3 +42,24 @@ TEST_CASE("crashes")
 {
     LOCKSTEP_CHECK(lockstep::explore(crash_on_some_schedules));
 }
+
+TEST_CASE_METHOD(lockstep::fixture, "leaves_a_post_unrun")
+{
+    forget_a_post(ctx);
+}
+
+LOCKSTEP_FIXTURE_TEST_CASE(with_a_member<lockstep::fixture>, "deadlocks")
+{
+    co_await deadlock_with_a_helper();
+}
+
+#if CATCH_VERSION_MAJOR > 2
+TEST_CASE("skips")
+{
+    LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) {
+        std::fputs("a run begins\n", stderr);
+        forget_a_post(ctx);
+        SKIP("not today");
+    }));
+}
+#endif

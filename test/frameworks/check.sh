@@ -10,7 +10,8 @@ run() {
     case $framework in
     boost*) output=$("$program" --log_level=unit_scope --color_output=no --run_test="$name" 2>&1) ;;
     gtest) output=$("$program" --gtest_filter="*.$name" 2>&1) ;;
-    catch2) output=$("$program" --durations yes "$name" 2>&1) ;;
+    catch2*) output=$("$program" --durations yes "$name" 2>&1) ;;
+    doctest) output=$("$program" --duration --test-case="$name" 2>&1) ;;
     esac
     status=$?
 }
@@ -38,7 +39,7 @@ for kind in check requirement; do
     fails
     says_times 1 'first != last'
     says 'It takes 1 departure'
-    says "$(sed 's/_.*/_test/' <<<"$framework")\.cpp[:(][0-9]+"
+    says "$(sed 's/boost_.*/boost_test/; s/_v3//' <<<"$framework")\.cpp[:(][0-9]+"
     says_times 0 'went on after a requirement'
 
     LOCKSTEP_REPLAY=$(grep -oE 'ls2-[0-9a-z]+' <<<"$output" | head -1) run fails_a_$kind
@@ -50,6 +51,24 @@ done
 run leaves_a_task_running
 fails
 says 'task "forgotten"'
+
+run leaves_a_post_unrun
+fails
+says 'before any handler had run'
+
+run deadlocks
+fails
+says 'block_on\(\) has not finished'
+says 'no user is left'
+
+# The others cannot skip a case that has begun.
+if [[ $framework == gtest || $framework == catch2_v3 ]]; then
+    run skips
+    says 'SKIPPED'
+    says_times 1 'not today'
+    says_times 1 'a run begins'
+    says_times 0 'FAILED'
+fi
 
 run crashes
 fails

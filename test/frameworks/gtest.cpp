@@ -41,3 +41,24 @@ TEST(explored, crashes)
 {
     LOCKSTEP_CHECK(lockstep::explore(crash_on_some_schedules));
 }
+
+TEST_F(on_context, leaves_a_post_unrun)
+{
+    forget_a_post(ctx);
+}
+
+using with_members = with_a_member<lockstep::fixture>;
+
+LOCKSTEP_TEST_F(with_members, deadlocks)
+{
+    co_await deadlock_with_a_helper();
+}
+
+TEST(explored, skips)
+{
+    LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) {
+        std::fputs("a run begins\n", stderr);
+        forget_a_post(ctx);
+        GTEST_SKIP() << "not today";
+    }));
+}

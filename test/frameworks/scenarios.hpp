@@ -4,6 +4,9 @@
 
 #include <lockstep/lockstep.hpp>
 
+#include <boost/asio/co_spawn.hpp>
+#include <boost/asio/detached.hpp>
+#include <boost/asio/post.hpp>
 #include <boost/asio/steady_timer.hpp>
 
 #include <cstdio>
@@ -42,3 +45,30 @@ inline void forget_a_task(lockstep::test_context& ctx)
 {
     lockstep::recording_spawner(ctx.get_executor()).spawn(lockstep::sleep_for(1s), {.name = "forgotten"});
 }
+
+inline void forget_a_post(lockstep::test_context& ctx)
+{
+    boost::asio::post(ctx, [] {});
+}
+
+/// A fixture with a member that a coroutine uses as it unwinds.
+template <class Fixture>
+struct with_a_member : Fixture
+{
+    // NOLINTNEXTLINE(modernize-use-override): only GoogleTest's is virtual
+    ~with_a_member() { std::fputs(users.use_count() == 1 ? "no user is left\n" : "a user is left\n", stderr); }
+
+    boost::asio::awaitable<void> wait_for_ever()
+    {
+        const std::shared_ptr<int> user(users, nullptr);
+        co_await lockstep::sleep_for(std::chrono::hours::max());
+    }
+
+    boost::asio::awaitable<void> deadlock_with_a_helper()
+    {
+        boost::asio::co_spawn(this->ctx, wait_for_ever(), boost::asio::detached);
+        co_await wait_for_ever();
+    }
+
+    std::shared_ptr<int> users = std::make_shared<int>();
+};

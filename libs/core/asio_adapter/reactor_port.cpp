@@ -67,26 +67,41 @@ void reactor_port::note_registration(void* state)
         signal_pipes_.push_back(state);
 }
 
-std::vector<descriptor_wait> reactor_port::waits() const
+template <class Visit>
+void reactor_port::visit_states(Visit visit) const
 {
-    constexpr std::array<std::string_view, epoll_reactor::max_ops> actions{"read", "write", "wait for an error"};
-
-    std::vector<descriptor_wait> found;
-    const auto add_waits_of = [&](epoll_reactor& each) {
+    const auto visit_those_of = [&](epoll_reactor& each) {
         const reactor_lock lock(each.*registered_mutex);
         for (descriptor_state* state = (each.*registered).first(); state != nullptr; state = state->*next_state) {
             if (std::ranges::find(signal_pipes_, state) != signal_pipes_.end())
                 continue;
             const reactor_lock state_lock(state->*state_mutex);
-            for (std::size_t kind = 0; kind < actions.size(); ++kind)
-                found.insert(found.end(), length_of((state->*state_queues)[kind]),
-                             {state->*state_descriptor, actions[kind]});
+            visit(*state);
         }
     };
-    add_waits_of(reactor_);
+    visit_those_of(reactor_);
     for (epoll_reactor* each : host_reactors_)
-        add_waits_of(*each);
+        visit_those_of(*each);
+}
+
+std::vector<descriptor_wait> reactor_port::waits() const
+{
+    constexpr std::array<std::string_view, epoll_reactor::max_ops> actions{"read", "write", "wait for an error"};
+
+    std::vector<descriptor_wait> found;
+    visit_states([&](descriptor_state& state) {
+        for (std::size_t kind = 0; kind < actions.size(); ++kind)
+            found.insert(found.end(), length_of((state.*state_queues)[kind]), {state.*state_descriptor, actions[kind]});
+    });
     std::ranges::sort(found, {}, [](const descriptor_wait& wait) { return std::tie(wait.descriptor, wait.action); });
+    return found;
+}
+
+std::vector<int> reactor_port::descriptors() const
+{
+    std::vector<int> found;
+    visit_states([&](const descriptor_state& state) { found.push_back(state.*state_descriptor); });
+    std::ranges::sort(found);
     return found;
 }
 

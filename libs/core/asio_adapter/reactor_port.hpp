@@ -48,9 +48,15 @@ public:
 
     [[nodiscard]] std::vector<descriptor_wait> waits() const;
 
+    /// The descriptors of all open I/O objects, in order.
+    [[nodiscard]] std::vector<int> descriptors() const;
+
     [[nodiscard]] boost::asio::detail::epoll_reactor& reactor() const noexcept { return reactor_; }
 
 private:
+    template <class Visit>
+    void visit_states(Visit visit) const;
+
     boost::asio::detail::epoll_reactor& reactor_;
     std::vector<boost::asio::detail::epoll_reactor*> host_reactors_;
     std::vector<const void*> signal_pipes_; // one for the context, and one for each host

@@ -4,6 +4,8 @@
 #include "core/asio_adapter/shared_members.hpp"
 #include "sim/socket_table.hpp"
 
+#include <lockstep/error.hpp>
+
 #include <boost/asio/detail/resolver_service_base.hpp>
 #include <boost/asio/detail/scheduler_thread_info.hpp>
 #include <boost/asio/io_context.hpp>
@@ -63,6 +65,16 @@ scheduler* find_starting_resolver(asio::io_context& owner)
                 return &held_scheduler(resolver->*work_scheduler);
     }
     return nullptr;
+}
+
+/// True of the thread that a resolver of any context starts. Its function has a private type, known only by name.
+__attribute__((no_sanitize("vptr"))) bool is_resolver_thread(void* (*start)(void*), void* argument) noexcept
+{
+    if (start != &asio::detail::boost_asio_detail_posix_thread_function)
+        return false;
+    const std::string_view name =
+        typeid(*static_cast<std::exception*>(argument)).name(); // any polymorphic type will do
+    return name.find("work_scheduler_runner") != std::string_view::npos;
 }
 
 void move_if_queued(const asio_operation* wanted, asio_queue& from, asio_queue& to) noexcept
@@ -187,8 +199,14 @@ bool replace_resolver_thread(sim::session& here, void* (*start)(void*), void* ar
 {
     auto& context = *static_cast<asio::io_context*>(here.owner());
     scheduler* worker = here.options().kernel_sockets ? nullptr : find_starting_resolver(context);
-    if (worker == nullptr)
+    if (worker == nullptr) {
+        if (!here.options().kernel_sockets && sim::session::current() == &here && is_resolver_thread(start, argument))
+            here.report(std::make_exception_ptr(usage_error(
+                "async_resolve() was called on a plain io_context or thread_pool, whose own thread asks the real "
+                "resolver and knows nothing of the simulated network.\nMake the resolver from the test_context, or "
+                "start the lookup inside a lockstep::real_time scope.")));
         return false;
+    }
 
     // With its scheduler stopped, the thread's function returns at once, and frees what it owns.
     worker->stop();

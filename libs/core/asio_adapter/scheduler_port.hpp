@@ -63,6 +63,9 @@ public:
     /// The same for handlers of the same type, in this process.
     [[nodiscard]] static std::size_t type_of(operation* handler) noexcept;
 
+    /// True if `handler` is a wait on a timer or a descriptor that has been cancelled. Rarely true of another, too.
+    [[nodiscard]] static bool was_cancelled(operation* handler) noexcept;
+
     [[nodiscard]] std::size_t outstanding_work() const noexcept;
 
     /// Work that, unlike a work guard, does not stop the context when it is the last to end.

@@ -88,7 +88,6 @@ constexpr auto later = [](const timer_table::timer& left, const timer_table::tim
 struct timer_table::link
 {
     timer_data place;
-    timer_data** home = nullptr; // the list that the timer came from
     link* next_spare = nullptr;
 
     /// Null once the timer has been cancelled.
@@ -166,7 +165,6 @@ struct timer_table::state
         *known.list = others;
 
         link* const neighbour = acquire();
-        neighbour->home = known.list;
         neighbour->place.*data_next = armed;
         armed->*data_previous = &neighbour->place;
         armed->*data_next = nullptr;
@@ -290,21 +288,24 @@ timer_table::timer_table(const reactor_port& reactor, const sim::virtual_clock& 
 
 timer_table::~timer_table() = default;
 
-void timer_table::adopt(chain_id chain)
+nanoseconds timer_table::adopt(chain_id chain)
 {
+    nanoseconds adopted = never;
     if (state_->closed)
-        return;
+        return adopted;
     state_->learn_queues();
     for (state::known_queue& known : state_->queues) {
         if (known.foreign_clock || *known.list == nullptr || *known.list->*data_index == in_no_heap)
             continue;
         if (const auto deadline = state_->deadline_in(known)) {
             state_->take_over(known, *deadline, chain);
+            adopted = *deadline;
         } else {
             known.foreign_clock = true;
             has_foreign_clock_ = true;
         }
     }
+    return adopted;
 }
 
 void timer_table::fire_due(nanoseconds time, ready_queue& ready)
@@ -366,21 +367,25 @@ std::vector<nanoseconds> timer_table::waits()
     return deadlines;
 }
 
-void timer_table::close()
+// The timers stay linked, so each one's destructor tells its neighbour that it has gone.
+void timer_table::close(ready_queue& doomed)
 {
     const brief_lock lock(state_->reactor.*reactor_mutex);
     state_->closed = true;
-    for (const timer& each : state_->heap) {
-        if (timer_data* armed = each.neighbour->armed()) {
-            timer_data*& list = *each.neighbour->home;
-            if (list != nullptr)
-                list->*data_previous = armed;
-            armed->*data_previous = nullptr;
-            armed->*data_next = std::exchange(list, armed);
-        }
-    }
-    state_->heap.clear();
-    state_->publish();
+    for (const timer& each : state_->heap)
+        if (timer_data* armed = each.neighbour->armed())
+            for (auto& waits = armed->*data_waits; !waits.empty(); waits.pop())
+                doomed.push({opaque(waits.front())});
+}
+
+std::vector<nanoseconds> timer_table::survivors() const
+{
+    std::vector<nanoseconds> deadlines;
+    for (const timer& each : state_->heap)
+        if (each.neighbour->armed() != nullptr)
+            deadlines.push_back(each.deadline);
+    std::ranges::sort(deadlines);
+    return deadlines;
 }
 
 } // namespace lockstep::detail

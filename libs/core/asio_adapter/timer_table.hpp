@@ -37,8 +37,9 @@ public:
     timer_table(const reactor_port& reactor, const sim::virtual_clock& clock);
     ~timer_table();
 
-    /// Takes over the timer that has just been armed. Any thread, with the reactor's lock held.
-    void adopt(chain_id chain);
+    /// Takes over the timer that has just been armed, and returns its deadline. Any thread, with the reactor's lock
+    /// held.
+    nanoseconds adopt(chain_id chain);
 
     /// False if `fire_due` surely has nothing to do.
     [[nodiscard]] bool may_be_due(nanoseconds time) const noexcept
@@ -63,8 +64,11 @@ public:
     /// The deadline of each wait, in order.
     [[nodiscard]] std::vector<nanoseconds> waits();
 
-    /// Gives the timers back to Asio, which destroys their handlers when it shuts down.
-    void close();
+    /// Moves the handlers of all timers to `doomed`, which is never run.
+    void close(ready_queue& doomed);
+
+    /// The deadlines of the timers that were armed at `close` and have not been destroyed. It does not use the reactor.
+    [[nodiscard]] std::vector<nanoseconds> survivors() const;
 
 private:
     struct state;

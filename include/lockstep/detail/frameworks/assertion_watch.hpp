@@ -1,12 +1,18 @@
 #pragma once
 
+#include <boost/config.hpp>
+
 #include <functional>
 
 namespace lockstep::detail {
 
 /// A test framework's part in `explore`: calls `run`, which does not throw, and returns whether an assertion failed in
-/// it. If `quiet`, the framework neither prints nor counts the failure.
+/// it. If `quiet`, the framework neither prints nor counts the failure. If the run asked to be skipped, it tells the
+/// framework, and throws the framework's own exception for that or else `skipped_test`.
 using assertion_watch = bool (*)(const std::function<void()>& run, bool quiet);
+
+/// Ends a search, which then reports no failure.
+struct BOOST_SYMBOL_VISIBLE skipped_test{};
 
 /// Called before main() by each framework's header. Returns true.
 bool add_assertion_watch(assertion_watch watch) noexcept;

@@ -3,9 +3,8 @@
 // Part of <lockstep/catch2.hpp>.
 
 #include <lockstep/detail/frameworks/assertion_watch.hpp>
+#include <lockstep/detail/frameworks/catch2_relay.hpp>
 #include <lockstep/real_time.hpp>
-
-#include <catch2/catch.hpp>
 
 #include <chrono>
 #include <string>
@@ -13,25 +12,20 @@
 
 namespace lockstep::detail {
 
-/// Stands in front of Catch2's recorder while it lives. It hears failed assertions, keeps them to itself if `quiet`,
-/// and times sections by the real clock.
-class catch2_watch final : public Catch::IResultCapture
+/// While it lives it hears failed assertions, keeps them to itself if `quiet`, and times sections by the real clock.
+class catch2_watch final : public catch2_relay
 {
 public:
-    explicit catch2_watch(bool quiet = false) : next_(Catch::getCurrentContext().getResultCapture()), quiet_(quiet)
-    {
-        if (next_ != nullptr)
-            Catch::getCurrentMutableContext().setResultCapture(this);
-    }
-
-    catch2_watch(const catch2_watch&) = delete;
-    catch2_watch& operator=(const catch2_watch&) = delete;
-    ~catch2_watch() override { Catch::getCurrentMutableContext().setResultCapture(next_); }
+    explicit catch2_watch(bool quiet = false) : quiet_(quiet) {}
 
     static bool watch(const std::function<void()>& run, bool quiet)
     {
         catch2_watch self(quiet);
         run();
+#if CATCH_VERSION_MAJOR > 2
+        if (self.skipped_)
+            Catch::throw_test_skip_exception();
+#endif
         return self.failed_;
     }
 
@@ -54,37 +48,45 @@ private:
     void handleExpr(info assertion, const Catch::ITransientExpression& expression, reaction response) override
     {
         if (hear(assertion, expression.getResult() != Catch::isFalseTest(assertion.resultDisposition), response))
-            next_->handleExpr(assertion, expression, response);
+            next->handleExpr(assertion, expression, response);
     }
 
-    void handleMessage(info assertion, outcome result, const Catch::StringRef& text, reaction response) override
+    void handleMessage(info assertion, outcome result, message_text text, reaction response) override
     {
-        if (hear(assertion, Catch::isOk(result), response))
-            next_->handleMessage(assertion, result, text, response);
+        bool wanted = hear(assertion, Catch::isOk(result), response);
+#if CATCH_VERSION_MAJOR > 2
+        if (result == Catch::ResultWas::ExplicitSkip) {
+            response.shouldSkip = true;
+            skipped_ = !failed_;
+            wanted = wanted || skipped_;
+        }
+#endif
+        if (wanted)
+            next->handleMessage(assertion, result, static_cast<message_text>(text), response);
     }
 
     void handleNonExpr(info assertion, outcome result, reaction response) override
     {
         if (hear(assertion, Catch::isOk(result), response))
-            next_->handleNonExpr(assertion, result, response);
+            next->handleNonExpr(assertion, result, response);
     }
 
     void handleUnexpectedExceptionNotThrown(info assertion, reaction response) override
     {
         if (hear(assertion, false, response))
-            next_->handleUnexpectedExceptionNotThrown(assertion, response);
+            next->handleUnexpectedExceptionNotThrown(assertion, response);
     }
 
-    void handleUnexpectedInflightException(info assertion, const std::string& text, reaction response) override
+    void handleUnexpectedInflightException(info assertion, exception_text text, reaction response) override
     {
         if (hear(assertion, false, response))
-            next_->handleUnexpectedInflightException(assertion, text, response);
+            next->handleUnexpectedInflightException(assertion, static_cast<exception_text>(text), response);
     }
 
     void handleIncomplete(info assertion) override
     {
         if (Catch::AssertionReaction unused; hear(assertion, false, unused))
-            next_->handleIncomplete(assertion);
+            next->handleIncomplete(assertion);
     }
 
     static std::chrono::steady_clock::time_point real_now()
@@ -93,9 +95,8 @@ private:
         return std::chrono::steady_clock::now();
     }
 
-    bool sectionStarted(const Catch::SectionInfo& section, Catch::Counts& counts) override
+    bool begin_section(bool entered) override
     {
-        const bool entered = next_->sectionStarted(section, counts);
         if (entered)
             section_starts_.push_back(real_now());
         return entered;
@@ -110,36 +111,15 @@ private:
         return end;
     }
 
-    void sectionEnded(const Catch::SectionEndInfo& end) override { next_->sectionEnded(retimed(end)); }
-    void sectionEndedEarly(const Catch::SectionEndInfo& end) override { next_->sectionEndedEarly(retimed(end)); }
+    void sectionEnded(section_end end) override { next->sectionEnded(retimed(end)); }
+    void sectionEndedEarly(section_end end) override { next->sectionEndedEarly(retimed(end)); }
     bool lastAssertionPassed() override { return last_passed_; }
 
-    // The rest only passes calls on.
-
-    Catch::IGeneratorTracker& acquireGeneratorTracker(Catch::StringRef name, const Catch::SourceLineInfo& line) override
-    {
-        return next_->acquireGeneratorTracker(name, line);
-    }
-
-#if defined(CATCH_CONFIG_ENABLE_BENCHMARKING)
-    void benchmarkPreparing(const std::string& name) override { next_->benchmarkPreparing(name); }
-    void benchmarkStarting(const Catch::BenchmarkInfo& benchmark) override { next_->benchmarkStarting(benchmark); }
-    void benchmarkEnded(const Catch::BenchmarkStats<>& figures) override { next_->benchmarkEnded(figures); }
-    void benchmarkFailed(const std::string& reason) override { next_->benchmarkFailed(reason); }
-#endif
-
-    void pushScopedMessage(const Catch::MessageInfo& message) override { next_->pushScopedMessage(message); }
-    void popScopedMessage(const Catch::MessageInfo& message) override { next_->popScopedMessage(message); }
-    void emplaceUnscopedMessage(const Catch::MessageBuilder& text) override { next_->emplaceUnscopedMessage(text); }
-    void handleFatalErrorCondition(Catch::StringRef text) override { next_->handleFatalErrorCondition(text); }
-    void assertionPassed() override { next_->assertionPassed(); }
-    [[nodiscard]] std::string getCurrentTestName() const override { return next_->getCurrentTestName(); }
-    [[nodiscard]] const Catch::AssertionResult* getLastResult() const override { return next_->getLastResult(); }
-    void exceptionEarlyReported() override { next_->exceptionEarlyReported(); }
-
-    Catch::IResultCapture* next_;
     bool quiet_;
     bool failed_ = false;
+#if CATCH_VERSION_MAJOR > 2
+    bool skipped_ = false;
+#endif
     bool last_passed_ = false;
     std::vector<std::chrono::steady_clock::time_point> section_starts_;
 };
