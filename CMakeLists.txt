@@ -49,7 +49,7 @@ function(lockstep_add_sources batch)
     set_source_files_properties(${ARGN} TARGET_DIRECTORY lockstep PROPERTIES UNITY_GROUP ${batch})
 endfunction()
 
-foreach(part symbols net sim os core record marbles explore)
+foreach(part symbols net sim os core record serve marbles explore)
     add_subdirectory(libs/${part})
 endforeach()
 

@@ -13,6 +13,7 @@
 #include <lockstep/recording_spawner.hpp>
 #include <lockstep/recording_strand.hpp>
 #include <lockstep/schedule_policy.hpp>
+#include <lockstep/serve.hpp>
 #include <lockstep/spawner.hpp>
 #include <lockstep/step_clock.hpp>
 #include <lockstep/sync_executor.hpp>

@@ -92,6 +92,7 @@ public:
 
     /// Whether the sweep of `kind` may act, now or after the set-up. At most one sweep acts in a run, and only once.
     [[nodiscard]] bool sweeps_for(decision_kind kind) const noexcept;
+    [[nodiscard]] bool has_swept() const noexcept { return swept_; }
 
     /// The test's verbs of the same names. `end_setup` throws `usage_error` if a sweep is not waiting for it.
     void on_sweep(std::function<void()> action) noexcept { sweep_action_ = std::move(action); }

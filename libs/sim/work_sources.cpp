@@ -46,12 +46,15 @@ void work_sources::describe(pending_work& work) const
 void work_sources::verify(std::chrono::nanoseconds now) const
 {
     pending_work left;
-    for (const auto& source : copy())
+    std::string_view remedy; // for the first of them
+    for (const auto& source : copy()) {
+        if (left.lines.empty())
+            remedy = source->remedy_for_leftovers();
         source->describe_leftovers(left.lines);
+    }
     if (!left.lines.empty())
-        throw error(with_pending("the test ended at " + detail::format_duration(now) + " and left this behind", left,
-                                 "Call wait_idle() before the test ends, or cancel_all() and then wait_idle(). In a "
-                                 "coroutine, co_await async_wait_idle()."));
+        throw error(
+            with_pending("the test ended at " + detail::format_duration(now) + " and left this behind", left, remedy));
 }
 
 std::vector<std::string> work_sources::unseen_exceptions() const

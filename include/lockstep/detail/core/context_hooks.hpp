@@ -32,7 +32,14 @@ public:
     /// Adds a line for each thing that should fail a test which has ended.
     virtual void describe_leftovers(std::vector<std::string>& lines) = 0;
 
-    /// The same, but only for exceptions that nobody has seen.
+    /// What to do about them.
+    [[nodiscard]] virtual std::string_view remedy_for_leftovers() const noexcept
+    {
+        return "Call wait_idle() before the test ends, or cancel_all() and then wait_idle(). In a coroutine, co_await "
+               "async_wait_idle().";
+    }
+
+    /// As `describe_leftovers`, but only for exceptions that nobody has seen.
     virtual void describe_unseen(std::vector<std::string>& /*lines*/) {}
 
     /// True once it has nothing to say and never will; the context then drops it.

@@ -1,0 +1,94 @@
+#pragma once
+
+#include <lockstep/detail/record/completion.hpp>
+#include <lockstep/error.hpp>
+#include <lockstep/peer.hpp>
+
+#include <array>
+#include <variant>
+#include <vector>
+
+namespace lockstep::detail {
+
+/// What a script's read or send throws when the client has gone.
+struct connection_ended : boost::system::system_error
+{
+    connection_ended(boost::system::error_code why, const std::string& unmet_expect)
+        : system_error(why), unmet(std::make_shared<const std::string>(unmet_expect))
+    {}
+
+    /// The failure that it is if nobody catches it. Empty unless it came from an `expect`.
+    std::shared_ptr<const std::string> unmet;
+};
+
+/// What `expect` throws once it has reported other bytes.
+struct wrong_bytes : error
+{
+    using error::error;
+};
+
+/// What stands behind a `peer`. Under its server's lock.
+///
+/// It never leaves a read or a write to Asio. It tries the call, and only waits for readiness, so that `wake` can bring
+/// a script up to date without running the context.
+class served_connection : public std::enable_shared_from_this<served_connection>
+{
+public:
+    using any_socket = std::variant<boost::asio::ip::tcp::socket, boost::asio::local::stream_protocol::socket>;
+
+    /// `report` takes what the connection has done wrong, as the rest of a sentence about it.
+    served_connection(any_socket accepted, std::size_t number, std::function<void(const std::string&)> report)
+        : socket(std::move(accepted)), index(number), report_(std::move(report))
+    {}
+
+    boost::asio::awaitable<void> expect(std::string bytes, boost::source_location where);
+    boost::asio::awaitable<std::string> read(std::size_t size);
+    boost::asio::awaitable<std::string> read_until(std::string delimiter);
+    boost::asio::awaitable<void> send(std::string bytes);
+    void reset();
+
+    /// Makes the script try again what it waits for.
+    void wake();
+
+    /// A script that waits for the socket is destroyed, not resumed.
+    void close();
+
+    /// The read that the script waits in, as the rest of a sentence about the connection. Empty if there is none.
+    [[nodiscard]] std::string describe_read() const;
+
+    any_socket socket;
+    const std::size_t index;
+
+private:
+    class read_scope;
+    using wait_type = boost::asio::socket_base::wait_type;
+
+    struct readiness
+    {
+        std::vector<std::shared_ptr<completion>> waiters;
+        bool watched = false;
+    };
+
+    [[nodiscard]] int descriptor();
+    [[nodiscard]] bool is_open() const;
+
+    /// Adds at most `most` bytes to `into`. Returns false if none has arrived, or none ever will.
+    bool receive(std::string& into, std::size_t most, int flags = 0);
+    [[nodiscard]] std::string take(std::size_t size);
+
+    /// Throws `connection_ended` if there is nothing to wait for.
+    boost::asio::awaitable<void> more_input();
+    boost::asio::awaitable<void> ready(wait_type way);
+    void watch(wait_type way, const std::shared_ptr<completion>& waiter);
+    void wake(wait_type way);
+
+    std::function<void(const std::string&)> report_;
+    std::array<readiness, 2> ways_; // by wait_read and wait_write
+    std::string received_;
+    std::string reading_;
+    boost::system::error_code input_end_;
+    boost::system::error_code output_end_;
+    int dropped_sends_ = 0;
+};
+
+} // namespace lockstep::detail

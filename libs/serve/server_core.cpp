@@ -1,0 +1,229 @@
+#include "serve/server_core.hpp"
+
+#include "record/describe_exception.hpp"
+#include "serve/test_link.hpp"
+
+#include <cstdio>
+
+namespace lockstep::detail {
+namespace {
+
+namespace asio = boost::asio;
+
+constexpr std::size_t most_connections_listed = 20;
+
+std::uint16_t port_of(const server_core::any_acceptor& acceptor)
+{
+    const auto* tcp = std::get_if<asio::ip::tcp::acceptor>(&acceptor);
+    return tcp != nullptr ? tcp->local_endpoint().port() : 0;
+}
+
+/// What a script's own use of the socket throws when the client has gone.
+bool is_disconnection(const boost::system::error_code& code) noexcept
+{
+    return code == asio::error::eof || code == asio::error::connection_reset || code == asio::error::broken_pipe;
+}
+
+} // namespace
+
+server_core::server_core(std::shared_ptr<script_relay> scripts, any_acceptor acceptor, server_script script,
+                         std::string name)
+    : port(port_of(acceptor)),
+      scripts_(std::move(scripts)),
+      tasks_(relay_executor(scripts_)),
+      name_(std::move(name)),
+      acceptor_(std::move(acceptor)),
+      script_(std::make_shared<const server_script>(std::move(script)))
+{}
+
+server_core::~server_core()
+{
+    if (!failures_told_)
+        for (const std::string& failure : failures_)
+            std::fprintf(stderr, "lockstep: %s\n", failure.c_str());
+}
+
+void server_core::start()
+{
+    const std::lock_guard lock(scripts_->running);
+    wait_for_clients();
+}
+
+void server_core::wait_for_clients()
+{
+    const auto on_ready = [self = shared_from_this()](boost::system::error_code) {
+        if (self->acceptor_ && self->accept_waiting())
+            self->wait_for_clients();
+    };
+    std::visit([&](auto& open) { open.async_wait(asio::socket_base::wait_read, on_ready); }, *acceptor_);
+}
+
+/// Returns false if it can accept no more, as on a host that has crashed.
+bool server_core::accept_waiting()
+{
+    constexpr int most_errors = 100;
+
+    for (int errors = 0; errors < most_errors && acceptor_;) {
+        boost::system::error_code refused;
+        served_connection::any_socket accepted =
+            std::visit([&](auto& open) { return served_connection::any_socket(open.accept(refused)); }, *acceptor_);
+        if (refused == asio::error::would_block)
+            return true;
+        if (refused) {
+            ++errors;
+            continue;
+        }
+
+        const std::size_t index = accepted_++;
+        const auto connection = std::make_shared<served_connection>(
+            std::move(accepted), index, [this, index](const std::string& what) { note_failure(index, what); });
+        open_.emplace(index, connection);
+        tasks_.spawn(converse(shared_from_this(), script_, connection));
+    }
+    return false;
+}
+
+asio::awaitable<void> server_core::converse(std::shared_ptr<server_core> self,
+                                            std::shared_ptr<const server_script> script,
+                                            std::shared_ptr<served_connection> connection)
+{
+    peer client = factory::make<peer>(*connection);
+    try {
+        co_await (*script)(client);
+    } catch (...) {
+        self->note_exception(connection->index, std::current_exception());
+    }
+    connection->close();
+    self->open_.erase(connection->index);
+}
+
+void server_core::note_exception(std::size_t index, const std::exception_ptr& thrown)
+{
+    if (!script_) // being stopped fails no script
+        return;
+
+    // A client that a sweep has cut off need not finish what it was saying.
+    try {
+        std::rethrow_exception(thrown);
+    } catch (const wrong_bytes&) { // NOLINT(bugprone-empty-catch): noted when it was thrown
+    } catch (const connection_ended& end) {
+        if (!end.unmet->empty() && !sweep_has_interfered())
+            note_failure(index, *end.unmet);
+    } catch (const boost::system::system_error& failed) {
+        if (!is_disconnection(failed.code()) && !sweep_has_interfered())
+            note_failure(index, "ended because its script threw " + describe_exception(thrown));
+    } catch (const asio::multiple_exceptions& both) {
+        note_exception(index, both.first_exception());
+    } catch (...) {
+        note_failure(index, "ended because its script threw " + describe_exception(thrown));
+    }
+}
+
+void server_core::note_failure(std::size_t index, const std::string& what)
+{
+    failures_told_ = false;
+    if (failures_.size() < most_connections_listed)
+        failures_.push_back(about(index, what));
+    else if (failures_.size() == most_connections_listed)
+        failures_.push_back("and more failures of " + name_);
+}
+
+std::string server_core::about(std::size_t index, const std::string& what) const
+{
+    return "connection " + std::to_string(index) + " to " + name_ + ' ' + what;
+}
+
+// A test often ends the moment that its client has written, before the context has run the script that would object.
+void server_core::catch_up() noexcept
+{
+    if (!acceptor_ || running_frame::contains(*scripts_))
+        return;
+    const frames_hidden hidden;
+    try {
+        accept_waiting();
+        for (const auto& [index, connection] : std::map(open_))
+            connection->wake();
+        scripts_->run_waiting();
+    } catch (...) {
+        failures_.push_back("a handler of " + name_ + " threw " + describe_exception(std::current_exception()));
+    }
+}
+
+void server_core::stop() noexcept
+{
+    const std::lock_guard lock(scripts_->running);
+    catch_up();
+    if (!acceptor_)
+        return;
+    acceptor_.reset();
+    script_.reset();
+    for (const auto& [index, connection] : std::exchange(open_, {}))
+        connection->close();
+
+    // The cancellation ends what else the scripts wait for, so that nothing is left to keep the context running.
+    tasks_.cancel();
+    try {
+        const frames_hidden hidden;
+        scripts_->run_waiting();
+    } catch (...) { // NOLINT(bugprone-empty-catch): being stopped fails no script
+    }
+    scripts_->discard_handlers();
+}
+
+void server_core::leave(asio::execution_context&) noexcept
+{
+    const std::lock_guard lock(scripts_->running);
+    acceptor_.reset();
+    script_.reset();
+    open_.clear();
+}
+
+std::vector<std::string> server_core::take_failures()
+{
+    const std::lock_guard lock(scripts_->running);
+    catch_up();
+    return std::exchange(failures_, {});
+}
+
+std::size_t server_core::describe_pending(std::vector<std::string>& lines)
+{
+    // A report of a deadlock must not wait for a script that is part of it.
+    const std::unique_lock lock(scripts_->running, std::try_to_lock);
+    if (!lock)
+        return 0;
+    lines.insert(lines.end(), failures_.begin(), failures_.end());
+    if (acceptor_)
+        lines.push_back(name_ + ", which keeps run() going until its handle goes");
+    std::size_t listed = 0;
+    for (const auto& [index, connection] : open_)
+        if (const std::string read = connection->describe_read(); !read.empty() && ++listed <= most_connections_listed)
+            lines.push_back("the script for " + about(index, read));
+    return 0;
+}
+
+void server_core::describe_leftovers(std::vector<std::string>& lines)
+{
+    const std::lock_guard lock(scripts_->running);
+    catch_up();
+    describe_unseen(lines);
+}
+
+void server_core::describe_unseen(std::vector<std::string>& lines)
+{
+    const std::lock_guard lock(scripts_->running);
+    lines.insert(lines.end(), failures_.begin(), failures_.end());
+    failures_told_ = true;
+}
+
+std::string_view server_core::remedy_for_leftovers() const noexcept
+{
+    return "Mend the client or the script. If a client may hang up there, catch boost::system::system_error in the "
+           "script.";
+}
+
+bool server_core::spent() const
+{
+    return weak_from_this().use_count() == 1 && failures_.empty();
+}
+
+} // namespace lockstep::detail

@@ -1,0 +1,16 @@
+#pragma once
+
+#include <lockstep/detail/core/context_hooks.hpp>
+
+#include <boost/asio/any_io_executor.hpp>
+
+// All that a server knows of the test around it.
+namespace lockstep::detail {
+
+/// Has `verify()` and the deadlock report of the test that `executor` belongs to ask `server`, if there is such a test.
+void report_to_test(const boost::asio::any_io_executor& executor, std::shared_ptr<work_source> server);
+
+/// Whether a sweep has interfered with the test that is running on this thread.
+[[nodiscard]] bool sweep_has_interfered() noexcept;
+
+} // namespace lockstep::detail

@@ -1,0 +1,1 @@
+lockstep_add_test(test_serve serve.cpp)
