@@ -1,4 +1,5 @@
 #include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/core/quote.hpp>
 #include <lockstep/explore_report.hpp>
 
 #include <array>
@@ -76,7 +77,7 @@ std::ostream& operator<<(std::ostream& out, const explore_report& report)
     if (message.starts_with(own_prefix))
         message.remove_prefix(own_prefix.size());
 
-    out << "lockstep: run " << report.runs << " failed: " << message << '\n';
+    out << "lockstep: run " << report.runs << " failed: " << detail::escaped_lines(message) << '\n';
     print_departures(out, report.trace);
     for (const std::string& note : report.notes)
         out << note << '\n';

@@ -130,6 +130,10 @@ void runner::run_instance()
         run_and_verify(*instance);
     } catch (...) {
         note_exception();
+        // A task or a stand-in server that failed first is often the cause.
+        for (const std::string& line : instance->unseen_exceptions())
+            if (result_.message.find(line) == std::string::npos)
+                result_.message += "\n  " + line;
     }
     result_.log = instance->take_trace();
 }

@@ -349,9 +349,10 @@ BOOST_AUTO_TEST_CASE(an_explored_run_fails_for_other_bytes)
     const context_test wrong = [](test_context& ctx) {
         const auto server = serve(ctx.get_executor(), 6379, pong);
         if (ctx.block_on(ask("PONG\r\n")).empty())
-            throw std::runtime_error("no reply");
+            throw std::runtime_error("no reply\u009B");
     };
-    BOOST_TEST(mentions(lockstep::explore(wrong).message, {"no reply", "^ byte 1"}));
+    BOOST_TEST(
+        mentions((std::ostringstream() << lockstep::explore(wrong)).str(), {"no reply\\xc2\\x9b\n", "^ byte 1"}));
 }
 
 BOOST_AUTO_TEST_SUITE_END()
