@@ -73,3 +73,21 @@ LOCKSTEP_FIXTURE_TEST_CASE(the_calendar_is_virtual_too, in_2030)
     co_await lockstep::sleep_for(24h);
     BOOST_TEST(std::time(nullptr) == 1'893'542'400); // 2030-01-02
 }
+
+BOOST_AUTO_TEST_CASE(the_calendar_can_start_today)
+{
+    const std::time_t today = std::time(nullptr);
+    const lockstep::test_context ctx({.start = std::chrono::system_clock::now()}); // read before time is virtual
+    BOOST_TEST(std::time(nullptr) >= today);
+}
+
+BOOST_AUTO_TEST_CASE(a_loop_that_spins_until_the_dog_barks_ends)
+{
+    lockstep::test_context ctx({.handler_cost = 10ms});
+    watchdog dog(ctx, 30s);
+    ctx.block_on([&]() -> asio::awaitable<void> {
+        while (!dog.barked())
+            co_await lockstep::yield();
+    });
+    BOOST_TEST(ctx.elapsed() < 31s);
+}

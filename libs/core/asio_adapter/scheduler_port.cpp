@@ -33,6 +33,8 @@ LOCKSTEP_EXPOSE(spare_blocks, asio::detail::thread_info_base::reusable_memory_);
     std::swap(doomed.*spare_blocks, thread.*spare_blocks);
 }
 
+} // namespace
+
 /// Tells when a real `io_context` would have started its reactor: when it gets its first timer or I/O object.
 class reactor_watch
 {
@@ -69,8 +71,6 @@ private:
     const service* seen_ = registry_.*first_service;
     bool started_ = false;
 };
-
-} // namespace
 
 /// As a task, it finds a handler. As the operation that the task then returns, it runs that handler.
 class scheduler_port::task final : public asio::detail::scheduler_task, public asio_operation
