@@ -38,6 +38,7 @@ private:
 
 explore_report run_exploration(const std::function<void(test_context&)>& test, const explore_options& options)
 {
+    check_build(this_asio_build); // before anything is handed to the other files' inline functions
     return explore_instances(
         [&](const context_options& settings, sim::decider& decisions, std::size_t most_logged_steps) {
             return std::make_unique<context_test>(test, settings, decisions, most_logged_steps);

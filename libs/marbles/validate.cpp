@@ -51,6 +51,7 @@ diagram_result detail::run_diagram(test_context* context, const diagram_list& in
                                    std::unique_ptr<any_stream> stream, std::string_view expected,
                                    const diagram_options& options, asio_build build)
 {
+    check_build(build);
     const std::shared_ptr<marbles::script> source = marbles::read_script(inputs, expected, options);
 
     std::optional<test_context> own;

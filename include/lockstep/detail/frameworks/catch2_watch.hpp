@@ -40,7 +40,7 @@ private:
         last_passed_ = passed;
         if (!passed && !Catch::shouldSuppressFailure(assertion.resultDisposition)) {
             failed_ = true;
-            response.shouldThrow = !Catch::shouldContinueOnFailure(assertion.resultDisposition);
+            response.shouldThrow = (assertion.resultDisposition & Catch::ResultDisposition::ContinueOnFailure) == 0;
         }
         return !quiet_;
     }
