@@ -26,6 +26,7 @@ variation::variation(driver& owner, boost::asio::io_context& context, boost::asi
       context_(context),
       sweep_signal_(sweep_signal),
       decisions_(decisions),
+      strands_(context, *this),
       stall_left_(owner.session().options().max_stall)
 {
     decisions_.attach(owner.session(), owner.log().target());
@@ -38,9 +39,11 @@ chain_id variation::next_chain() noexcept
 
 void variation::begin_step(const ready_entry& entry)
 {
+    if (!decisions_.deciding())
+        return decisions_.begin_step(0);
     decisions_.begin_step(scheduler_port::type_of(entry.handler) * 31 + events_.ready.entries().size());
     if (decisions_.offers(decision_kind::strand))
-        watch_strands(context_, *this);
+        strands_.watch();
     paused_turn_ = nullptr;
     inherited_ = entry.chain;
     polled_this_step_ = false;
@@ -60,8 +63,16 @@ void variation::assign_chains()
 void variation::arrange(const drive_request& request)
 {
     decisions_.count_work();
-    request_ = request;
     ready_queue& ready = events_.ready;
+
+    // A livelock that is being confirmed spends millions of steps here.
+    if (!decisions_.deciding() && !paused_at_ && descriptors_.empty()) {
+        if (!ready.empty() && ready.front().ends_lap())
+            events_.end_lap(owner_.firing_time(request));
+        return;
+    }
+
+    request_ = request;
     if (paused_at_ && *paused_at_ < ready.entries().size())
         paused_turn_ = ready.entries()[*paused_at_].handler;
     paused_at_.reset();

@@ -54,6 +54,7 @@ private:
     boost::asio::io_context& context_;
     boost::asio::cancellation_signal& sweep_signal_;
     sim::decider& decisions_;
+    strand_port strands_;
     nanoseconds stall_left_;
 
     // The first thing that a handler causes carries its chain on, and each further one begins a new chain.

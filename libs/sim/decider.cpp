@@ -39,7 +39,7 @@ void decider::detach() noexcept
 
 bool decider::offers(decision_kind kind) const noexcept
 {
-    if (departures_ == limits_.departures || owner_ == nullptr)
+    if (!deciding() || owner_ == nullptr)
         return false;
     switch (kind) {
     case decision_kind::handler:

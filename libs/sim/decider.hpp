@@ -54,6 +54,9 @@ public:
     /// Undoes that, and drops the test's sweep action. Call it before what that action may own is shut down.
     void detach() noexcept;
 
+    /// False once the rest of the run is plain: it has made its last departure, or been cut off.
+    [[nodiscard]] bool deciding() const noexcept { return departures_ != limits_.departures && work_ <= limits_.work; }
+
     /// Whether a decision of `kind` would reach the policy now. If not, there is no need to work out its options.
     [[nodiscard]] bool offers(decision_kind kind) const noexcept;
 

@@ -127,6 +127,7 @@ BOOST_AUTO_TEST_CASE(a_run_is_cut_off_past_its_limit_of_work_and_again_if_it_goe
     BOOST_TEST(!run.decisions.was_cut_off());
     BOOST_CHECK_THROW(work(), lockstep::livelock_error);
     BOOST_TEST(run.decisions.was_cut_off());
+    BOOST_TEST(run.decisions.choose(decision_kind::tie, 2) == 0U);
     BOOST_CHECK_NO_THROW(work());
     BOOST_CHECK_THROW(work(), lockstep::livelock_error);
 }

@@ -2,6 +2,8 @@
 
 #include "explore/common.hpp"
 
+#include <lockstep/network.hpp>
+
 namespace {
 
 using lockstep::search_cap;
@@ -82,6 +84,19 @@ BOOST_AUTO_TEST_CASE(the_cap_on_overtaking_is_named)
         ctx.run();
     };
     BOOST_TEST(is_cut_by(search_cap::overtaking, test, {.runs = 5000, .threads = threads::many}));
+}
+
+BOOST_AUTO_TEST_CASE(a_link_with_jitter_can_only_be_sampled)
+{
+    const auto test = [](test_context& ctx) {
+        const auto one = ctx.network().add_host("one.test", "10.0.0.1");
+        const auto other = ctx.network().add_host("other.test", "10.0.0.2");
+        ctx.network().link(one, other).jitter(1ms);
+        asio::ip::udp::socket socket(one.get_executor(), asio::ip::udp::v4());
+        socket.send_to(asio::buffer("x"), {asio::ip::make_address("10.0.0.2"), 9});
+    };
+    BOOST_TEST(is_cut_by(search_cap::link_seeds, test, {.runs = 3}));
+    BOOST_TEST(explore(test, {.strategy = strategy::exhaustive, .vary = {.chance = false}}).finished);
 }
 
 BOOST_AUTO_TEST_CASE(a_test_that_changes_between_runs_has_not_been_searched_through)

@@ -79,6 +79,22 @@ BOOST_AUTO_TEST_CASE(another_handler_runs_between_any_two_of_a_strand)
     }
 }
 
+BOOST_AUTO_TEST_CASE(a_strand_that_is_made_after_the_first_step_pauses_too)
+{
+    for (const strand_maker& make : every_sort) {
+        const auto test = [&](test_context& ctx) {
+            std::string order;
+            post(ctx, [&] {
+                post_each(make(ctx), "123", order);
+                post_each(on(ctx.get_executor()), "b", order);
+            });
+            ctx.run();
+            return order;
+        };
+        BOOST_TEST(all_outcomes(test, many).contains("12b3"));
+    }
+}
+
 BOOST_AUTO_TEST_CASE(two_strands_interleave_in_every_way_with_few_runs_to_spare)
 {
     std::multiset<std::string> orders;
@@ -156,6 +172,7 @@ BOOST_AUTO_TEST_CASE(a_race_between_two_of_a_strand_is_found_told_and_replayed)
     };
     const explore_report found = explore(test, many);
     BOOST_TEST(mentions(printed(found), {"1 departure", "between two handlers of a strand"}));
+    BOOST_TEST(found.replay == "GOLD1"); // users keep these strings too
     BOOST_TEST(explore(test, {.replay = found.replay}).message == "1b3");
 }
 

@@ -43,18 +43,12 @@ public:
 
     bool started()
     {
-        if (!started_ && newest_service() != seen_) [[unlikely]]
+        if (!started_ && newest_service(registry_) != seen_) [[unlikely]]
             look_at_new_services();
         return started_;
     }
 
 private:
-    // Only a hint that the list has grown, which is then read under its lock.
-    __attribute__((no_sanitize("thread"))) const service* newest_service() const noexcept
-    {
-        return __atomic_load_n(&(registry_.*first_service), __ATOMIC_RELAXED);
-    }
-
     [[gnu::noinline]] void look_at_new_services()
     {
         constexpr std::array<std::string_view, 4> users{"deadline_timer_service", "reactive_", "signal_set_service",

@@ -19,6 +19,13 @@ LOCKSTEP_EXPOSE(registry_mutex, asio::detail::service_registry::mutex_);
 LOCKSTEP_EXPOSE(first_service, asio::detail::service_registry::first_service_);
 LOCKSTEP_EXPOSE(next_service, asio::execution_context::service::next_);
 
+/// Only a hint that the list has grown, which is then read under its lock.
+__attribute__((no_sanitize("thread"))) inline const asio::execution_context::service*
+newest_service(const asio::detail::service_registry& registry) noexcept
+{
+    return __atomic_load_n(&(registry.*first_service), __ATOMIC_RELAXED);
+}
+
 struct thread_access : asio::detail::thread_context
 {
     using thread_context::thread_call_stack;

@@ -110,14 +110,25 @@ void watch_context_strands(strand_service& strands, strand_client& client)
 
 } // namespace
 
-void watch_strands(asio::io_context& context, strand_client& client)
+void strand_port::watch()
 {
-    for (asio::io_context* each : with_host_contexts(context)) {
-        if (asio::has_service<strand_executor_service>(*each))
-            watch_executor_strands(asio::use_service<strand_executor_service>(*each), client);
-        if (asio::has_service<strand_service>(*each))
-            watch_context_strands(asio::use_service<strand_service>(*each), client);
+    const void* const newest = newest_service(*(context_.*registry_of));
+    if (newest == newest_without_strands_)
+        return;
+
+    const std::vector<asio::io_context*> contexts = with_host_contexts(context_);
+    bool any = contexts.size() > 1;
+    for (asio::io_context* each : contexts) {
+        if (asio::has_service<strand_executor_service>(*each)) {
+            watch_executor_strands(asio::use_service<strand_executor_service>(*each), client_);
+            any = true;
+        }
+        if (asio::has_service<strand_service>(*each)) {
+            watch_context_strands(asio::use_service<strand_service>(*each), client_);
+            any = true;
+        }
     }
+    newest_without_strands_ = any ? nullptr : newest;
 }
 
 bool has_deferred_handlers(asio::io_context& context)

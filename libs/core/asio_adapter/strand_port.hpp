@@ -17,8 +17,21 @@ protected:
 };
 
 /// Asio's strands, of both sorts, run all the handlers that have queued up in one turn, beside which other threads go
-/// on. This makes each strand of `context` that is about to do so ask `client` between them. Call it before each step.
-void watch_strands(boost::asio::io_context& context, strand_client& client);
+/// on.
+class strand_port
+{
+public:
+    strand_port(boost::asio::io_context& context, strand_client& client) noexcept : context_(context), client_(client)
+    {}
+
+    /// Makes each strand that is about to run several handlers ask the client between them. Call it before each step.
+    void watch();
+
+private:
+    boost::asio::io_context& context_;
+    strand_client& client_;
+    const void* newest_without_strands_ = nullptr; // the context's newest service, when it last had no strand or host
+};
 
 /// Whether the running handler has deferred another, which Asio keeps out of the queue until it returns.
 [[nodiscard]] bool has_deferred_handlers(boost::asio::io_context& context);
