@@ -95,7 +95,7 @@ BOOST_AUTO_TEST_CASE(a_string_carries_the_variations_that_were_off)
         fails_if_posts_swap(ctx);
     };
     const explore_report found = explore(test, {.threads = threads::many, .max_stall = 1ns, .vary = {.ties = false}});
-    BOOST_TEST(found.replay == "GOLD3"); // users keep these strings
+    BOOST_TEST(found.replay == "ls2-1121480nttf02135e9"); // users keep these strings
     BOOST_TEST(explore(test, {.replay = found.replay}).message == "swapped");
 }
 
