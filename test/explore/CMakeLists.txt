@@ -1,5 +1,6 @@
 lockstep_add_test(test_explore
     decider.cpp
+    fine_points.cpp
     legality.cpp
     limits.cpp
     real_orders.cpp

@@ -132,6 +132,19 @@ BOOST_AUTO_TEST_CASE(a_run_is_cut_off_past_its_limit_of_work_and_again_if_it_goe
     BOOST_CHECK_THROW(work(), lockstep::livelock_error);
 }
 
+BOOST_AUTO_TEST_CASE(a_destructor_that_drives_while_the_test_unwinds_is_not_cut_off)
+{
+    attached run({}, {.work = 1});
+    const auto test = [&] {
+        const std::shared_ptr<void> drains(nullptr, [&](void*) {
+            for (int count = 0; count < 5; ++count)
+                run.decisions.count_work();
+        });
+        throw std::runtime_error("first");
+    };
+    BOOST_TEST(throws<std::runtime_error>(test, {"first"}));
+}
+
 BOOST_AUTO_TEST_CASE(detaching_lets_go_of_the_sweep_action)
 {
     attached run;

@@ -95,6 +95,21 @@ BOOST_AUTO_TEST_CASE(a_strand_that_is_made_after_the_first_step_pauses_too)
     }
 }
 
+BOOST_AUTO_TEST_CASE(a_strand_that_is_made_later_on_an_earlier_host_pauses_too)
+{
+    const auto test = [](test_context& ctx) {
+        const auto host = ctx.network().add_host("a.test");
+        std::string order;
+        post(ctx, [&] {
+            post_each(strand_on(host.get_executor()), "123", order);
+            post_each(on(ctx.get_executor()), "b", order);
+        });
+        ctx.run();
+        return order;
+    };
+    BOOST_TEST(all_outcomes(test, many).contains("12b3"));
+}
+
 BOOST_AUTO_TEST_CASE(two_strands_interleave_in_every_way_with_few_runs_to_spare)
 {
     std::multiset<std::string> orders;
