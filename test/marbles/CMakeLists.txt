@@ -1,4 +1,5 @@
 lockstep_add_test(test_marbles
+    corners.cpp
     exactness.cpp
     lifetime.cpp
     rules.cpp

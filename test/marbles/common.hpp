@@ -42,6 +42,19 @@ inline std::string failures_of(const lockstep::diagram_result& result)
     return text;
 }
 
+using lockstep::diagram_output;
+using pusher = std::function<void(diagram&, const diagram_output&)>;
+
+/// The failures of a stream that is whatever `push` sends to the output.
+inline std::string pushing(const pusher& push, std::string_view expected, const lockstep::diagram_options& options = {})
+{
+    const std::function<diagram_output(diagram&)> make = [&](diagram& d) {
+        push(d, d.output());
+        return d.output();
+    };
+    return failures_of(validate({}, make, expected, options));
+}
+
 /// Gives "x" after each `period`.
 inline maker every(std::chrono::nanoseconds period)
 {

@@ -6,20 +6,7 @@
 
 namespace {
 
-using lockstep::diagram_output;
-using pusher = std::function<void(diagram&, const diagram_output&)>;
-
-/// The failures of a stream that is whatever `push` sends to the output.
-std::string pushing(const pusher& push, std::string_view expected, const lockstep::diagram_options& options = {})
-{
-    const std::function<diagram_output(diagram&)> make = [&](diagram& d) {
-        push(d, d.output());
-        return d.output();
-    };
-    return failures_of(validate({}, make, expected, options));
-}
-
-/// The same for one that plays `events` in tick 0, and `later` in tick 2.
+/// The failures of a stream that plays `events` in tick 0, and `later` in tick 2.
 std::string playing(std::string_view events, std::string_view expected, std::string_view later = {})
 {
     const auto play = [](const diagram_output& out, std::string_view text) {
@@ -54,6 +41,15 @@ struct price
     friend std::ostream& operator<<(std::ostream& out, const price& self)
     {
         return out << std::fixed << std::setprecision(2) << self.value;
+    }
+};
+
+struct estimate
+{
+    double value;
+    friend std::ostream& operator<<(std::ostream& out, const estimate& self)
+    {
+        return out << std::setprecision(3) << self.value;
     }
 };
 
@@ -95,6 +91,7 @@ BOOST_AUTO_TEST_CASE(so_does_a_number_inside_a_users_type_unless_that_sets_a_for
     BOOST_TEST(shows_as(reading<float>{100000.5F}, "100000.5V"));
     BOOST_TEST(shows_as(std::complex(100000.4, 0.1), "(100000.4,0.1)"));
     BOOST_TEST(shows_as(price{1.0 / 3}, "0.33"));
+    BOOST_TEST(shows_as(estimate{1.0 / 3}, "0.333"));
 
     const auto near = [](diagram&, const diagram_output& out) { out(reading<double>{100000.4}); };
     BOOST_TEST(pushing(near, "a", {.legend = {{"a", reading<double>{100000}}}}) == "expected_mismatch@0");

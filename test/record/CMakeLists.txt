@@ -1,4 +1,5 @@
 lockstep_add_test(test_record
+    corners.cpp
     executors.cpp
     matrix.cpp
     plain_rules.cpp
