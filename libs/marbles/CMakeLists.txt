@@ -1,4 +1,5 @@
-lockstep_add_sources(marbles
+# In the recorder's batch, since it needs the same headers and the same templates of Asio.
+lockstep_add_sources(record
     aligned_rows.cpp
     alphabet.cpp
     characters.cpp
