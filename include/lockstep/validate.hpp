@@ -60,7 +60,8 @@ template <class Make>
 diagram_result validate(test_context& context, const diagram_list& inputs, Make make_stream, std::string_view expected,
                         const diagram_options& options = {})
 {
-    return detail::run_diagram(&context, inputs, detail::adapt_stream(std::move(make_stream)), expected, options, {});
+    return detail::run_diagram(&context, inputs, detail::adapt_stream(std::move(make_stream)), expected, options,
+                               detail::this_asio_build);
 }
 
 } // namespace lockstep
