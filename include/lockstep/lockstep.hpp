@@ -6,6 +6,7 @@
 #include <lockstep/context_options.hpp>
 #include <lockstep/error.hpp>
 #include <lockstep/explore.hpp>
+#include <lockstep/fail_on_exception.hpp>
 #include <lockstep/immediate_executor.hpp>
 #include <lockstep/network.hpp>
 #include <lockstep/pending.hpp>

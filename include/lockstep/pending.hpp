@@ -16,8 +16,11 @@ struct pending_work
     std::size_t tasks = 0;       ///< Unfinished recorded tasks.
     std::size_t other = 0;       ///< Work guards, suspended coroutines and whatever else keeps `run()` going.
 
-    /// One line for each thing that waits. Long runs of one kind are cut short.
+    /// One line for each thing that waits, with who waits for it. Long runs of one kind are cut short.
     std::vector<std::string> lines;
+
+    /// What a failure report adds to `lines`: the last few exceptions, and how to get names if some are missing.
+    std::vector<std::string> notes{};
 
     /// True if all the counts are zero.
     [[nodiscard]] bool empty() const noexcept { return handlers + timers + descriptors + tasks + other == 0; }

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <iosfwd>
 #include <string>
+#include <tuple>
 #include <vector>
 
 namespace lockstep {
@@ -29,10 +30,22 @@ struct trace_step
     std::string task{};       ///< The recorded task, if known.
     std::string strand{};     ///< The `recording_strand`, if known.
 
-    friend bool operator==(const trace_step&, const trace_step&) = default;
+    // These depend on how the program was compiled, or follow from the rest. They are not compared.
+    std::string waiter{};  ///< "for the lambda in watchdog::arm", "awaited by serve (session.cpp:58)", or empty.
+    std::string result{};  ///< For a post that ends an operation: `timer that ended with "Operation canceled"`.
+    std::string host{};    ///< The simulated host that it ran for, if known. Empty for the context's own.
+    std::size_t cause = 0; ///< The step, from 1, that posted it, armed its timer or sent to its socket. Else 0.
+
+    friend bool operator==(const trace_step& one, const trace_step& other)
+    {
+        const auto compared = [](const trace_step& step) {
+            return std::tie(step.time, step.kind, step.descriptor, step.task, step.strand);
+        };
+        return compared(one) == compared(other);
+    }
 };
 
-/// What ran, with no time: `timer in task "load" on strand "ui"`.
+/// What ran, with no time: `timer in task "load" on strand "ui", awaited by load (view.cpp:41)`.
 std::ostream& operator<<(std::ostream& out, const trace_step& step);
 
 /// Something that a schedule did differently from the plain one.
@@ -41,9 +54,16 @@ struct departure
     std::size_t step = 0; ///< The number of steps that had begun.
     std::chrono::nanoseconds time{};
     std::string description{};
+    std::string waiter{}; ///< Of the handler that was made early or late, as in `trace_step`. It is not compared.
 
-    friend bool operator==(const departure&, const departure&) = default;
+    friend bool operator==(const departure& one, const departure& other)
+    {
+        return one.step == other.step && one.time == other.time && one.description == other.description;
+    }
 };
+
+/// Prints its description, and whose handler it moved.
+std::ostream& operator<<(std::ostream& out, const departure& change);
 
 /// Every step of a context, in order.
 class trace
@@ -52,7 +72,8 @@ public:
     std::vector<trace_step> steps;
     std::vector<departure> departures;
 
-    /// Chrome's trace event format, for Perfetto. Bytes of a name that are not UTF-8 become U+FFFD.
+    /// Chrome's trace event format, for Perfetto: a track for each thread, host, strand and task, and an arrow to each
+    /// step from its cause. Bytes of a name that are not UTF-8 become U+FFFD.
     [[nodiscard]] std::string json() const;
 
     /// Writes `json()` to a file. Throws `error` if it cannot.

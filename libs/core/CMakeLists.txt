@@ -1,9 +1,13 @@
 lockstep_add_sources(core
+    asio_adapter/code_type.cpp
+    asio_adapter/coroutine_chain.cpp
+    asio_adapter/handler_names.cpp
     asio_adapter/host_contexts.cpp
     asio_adapter/owned_coroutine.cpp
     asio_adapter/reactor_port.cpp
     asio_adapter/resolver_port.cpp
     asio_adapter/scheduler_port.cpp
+    asio_adapter/service_waits.cpp
     asio_adapter/strand_port.cpp
     asio_adapter/timer_table.cpp
     block_on.cpp
@@ -12,11 +16,14 @@ lockstep_add_sources(core
     context_hooks.cpp
     driver.cpp
     event_sources.cpp
+    fail_on_exception.cpp
     host.cpp
     network.cpp
     network_link.cpp
+    step_tracer.cpp
     test_context.cpp
     variation.cpp
     verbs.cpp
+    wait_list.cpp
     waiting.cpp
     yield.cpp)

@@ -31,6 +31,7 @@ driver::driver(boost::asio::io_context& context, const context_options& options)
       events_(context, session_, *this),
       budgets_(options, [this] { return pending(); }),
       log_(options.trace),
+      tracer_(events_, session_, log_),
       holds_(std::make_shared<sim::hold_registry>(session_.poller())),
       costs_time_(options.handler_cost != nanoseconds::zero())
 {
@@ -95,6 +96,8 @@ std::size_t driver::drive(drive_request& request)
         while (count < request.most_handlers && find_handler(request)) {
             const running_handler running(handler_depth_);
             events_.scheduler.run(begin_step());
+            if (log_.on()) [[unlikely]]
+                tracer_.end_step();
             ++count;
             session_.throw_reported();
             if (sim::this_thread.active != &session_) [[unlikely]]
@@ -194,6 +197,8 @@ void driver::run_prepared_handler()
     }
     const running_handler running(handler_depth_);
     events_.scheduler.run_uncounted(begin_step());
+    if (log_.on()) [[unlikely]]
+        tracer_.end_step();
     if (costs_time_) [[unlikely]]
         charge();
     session_.throw_reported();
@@ -241,12 +246,8 @@ void driver::run_prepared_handler()
 
 void driver::note_step(ready_entry entry)
 {
-    if (log_.recording()) {
-        trace_step step{now(), entry.kind};
-        if (entry.kind == step_kind::socket)
-            step.descriptor = events_.describe_descriptor(reactor_port::descriptor_of(entry.handler));
-        log_.add_step(std::move(step));
-    }
+    if (log_.recording())
+        tracer_.begin_step(entry);
     if (varied_)
         varied_->begin_step(entry);
 }
@@ -255,13 +256,9 @@ pending_work driver::pending()
 {
     pending_work work;
     sources_.describe(work);
-    events_.describe(work);
+    work.notes = session_.exceptions.describe();
 
-    // A coroutine holds several units of work, so their number says little.
-    const std::size_t named = work.handlers + work.timers + work.descriptors;
-    work.other = std::max(outstanding_work(), named) - named;
-    if (work.other != 0)
-        work.lines.emplace_back("other work: a suspended coroutine, a work guard, or a wait on a channel or a signal");
+    events_.describe(work, outstanding_work());
 
     if (!work.empty() && !refusal_ && !events_.scheduler.collect())
         work.lines.emplace_back("the context is stopped, so run() and poll() do nothing until restart() is called");
@@ -303,6 +300,8 @@ void driver::timer_armed()
         const bool others_due = events_.timers.may_be_due(now());
         if (events_.timers.adopt(varied_ ? varied_->chain_for_timer() : no_chain) <= now()) [[unlikely]]
             budgets_.note_expired_wait(now(), !others_due);
+        if (log_.on()) [[unlikely]]
+            tracer_.note_timer(events_.timers.adopted_wait());
     } else {
         events_.timers.adopt(no_chain);
         armed_from_outside_ = true;

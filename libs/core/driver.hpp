@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/event_sources.hpp"
+#include "core/step_tracer.hpp"
 #include "sim/budgets.hpp"
 #include "sim/hold_registry.hpp"
 #include "sim/trace_log.hpp"
@@ -148,6 +149,7 @@ private:
     event_sources events_;
     sim::budgets budgets_;
     sim::trace_log log_;
+    step_tracer tracer_;
     sim::work_sources sources_;
     std::shared_ptr<sim::hold_registry> holds_;
     std::unique_ptr<variation> varied_;

@@ -1,9 +1,15 @@
 #include "core/event_sources.hpp"
 
+#include "core/asio_adapter/host_contexts.hpp"
+#include "core/asio_adapter/resolver_port.hpp"
+#include "core/wait_list.hpp"
 #include "sim/pending_text.hpp"
 #include "sim/socket_table.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/core/quote.hpp>
+
+#include <boost/asio/io_context.hpp>
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -57,26 +63,68 @@ std::string event_sources::describe_descriptor(int descriptor) const
                                       : "a real descriptor";
 }
 
-void event_sources::describe(pending_work& work)
+const net::socket* event_sources::find_socket(int descriptor) const
 {
+    return sim::is_virtual(descriptor) ? sim::socket_table::of(session_).find(descriptor) : nullptr;
+}
+
+std::string event_sources::describe_outcome(const operation_outcome& finished) const
+{
+    std::string text(finished.action);
+    if (find_socket(finished.descriptor) != nullptr)
+        text += " on " + describe_descriptor(finished.descriptor);
+    if (!finished.error.empty())
+        text += " that ended with " + quote(finished.error);
+    return text;
+}
+
+waiter event_sources::waiter_of(const ready_entry& entry)
+{
+    return detail::waiter_of(entry.kind == step_kind::socket ? reactor_port::first_wait_of(entry.handler)
+                                                             : entry.handler);
+}
+
+void event_sources::describe(pending_work& work, std::size_t outstanding)
+{
+    wait_list list(work);
+    std::vector<wait_list::item> items;
+
     scheduler.collect();
-    work.handlers = static_cast<std::size_t>(std::ranges::count_if(
-        ready.entries(), [](const ready_entry& each) { return !each.ends_lap() && each.kind != step_kind::socket; }));
-    if (work.handlers != 0)
-        work.lines.push_back(sim::counted(work.handlers, "handler") + " ready to run");
+    for (const ready_entry& each : ready.entries())
+        if (!each.ends_lap() && each.kind != step_kind::socket)
+            items.push_back({each.handler, [this, each] { return describe_outcome(outcome_of(each.handler)); }});
+    work.handlers = items.size();
+    list.add_ready(std::exchange(items, {}));
 
-    const std::vector<nanoseconds> deadlines = timers.waits();
-    work.timers = deadlines.size();
-    sim::list_some(work, deadlines, "timer", describe_timer);
+    for (const timer_wait& each : timers.waits())
+        items.push_back({each.waiting, [each] { return describe_timer(each.deadline); }});
+    work.timers = items.size();
+    list.add(std::exchange(items, {}), "timer");
 
-    const std::vector<descriptor_wait> waits = reactor.waits();
-    work.descriptors = waits.size();
-    sim::list_some(work, waits, "waiting operation", [&](const descriptor_wait& wait) {
-        const net::socket* socket =
-            sim::is_virtual(wait.descriptor) ? sim::socket_table::of(session_).find(wait.descriptor) : nullptr;
-        const bool accepts = wait.action == "read" && socket != nullptr && socket->listening();
-        return std::string(accepts ? "accept" : wait.action) + " on " + describe_descriptor(wait.descriptor);
-    });
+    for (const descriptor_wait& each : reactor.waits())
+        items.push_back({each.waiting, [this, each] {
+                             const net::socket* socket = find_socket(each.descriptor);
+                             const bool accepts = each.action == "read" && socket != nullptr && socket->listening();
+                             return std::string(accepts ? "accept" : each.action) + " on " +
+                                    describe_descriptor(each.descriptor);
+                         }});
+    work.descriptors = items.size();
+    list.add(std::exchange(items, {}), "waiting operation");
+
+    std::vector<service_wait> others;
+    auto& context = *static_cast<boost::asio::io_context*>(session_.owner());
+    if (!closed_) {
+        add_lookup_waits(context, others);
+        for (boost::asio::io_context* each : with_host_contexts(context))
+            add_service_waits(*each, others);
+    }
+    for (const service_wait& each : others)
+        items.push_back({each.waiting, [&each] { return each.description; }, each.work});
+    list.add(items, "waiting operation");
+
+    const std::size_t counted = work.handlers + work.timers + work.descriptors;
+    work.other = std::max(outstanding, counted) - counted;
+    list.finish(outstanding);
 }
 
 std::size_t event_sources::ready_posts()
@@ -88,6 +136,7 @@ std::size_t event_sources::ready_posts()
 
 void event_sources::close()
 {
+    closed_ = true;
     open_at_close_ = reactor.descriptors();
     timers.close(ready);
     scheduler.close();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/asio_adapter/handler_names.hpp"
 #include "core/asio_adapter/reactor_port.hpp"
 #include "core/asio_adapter/scheduler_port.hpp"
 #include "core/asio_adapter/timer_table.hpp"
@@ -7,6 +8,10 @@
 #include "sim/session.hpp"
 
 #include <lockstep/pending.hpp>
+
+namespace lockstep::net {
+class socket;
+}
 
 namespace lockstep::detail {
 
@@ -38,9 +43,16 @@ public:
     /// When a timer or the network next does something, or `never`.
     [[nodiscard]] nanoseconds next_deadline();
 
-    /// Adds the ready handlers, the timers and the operations on descriptors to `work`.
-    void describe(pending_work& work);
+    /// Adds every operation to `work`, and what they leave of `outstanding` units of work.
+    void describe(pending_work& work, std::size_t outstanding);
     [[nodiscard]] std::string describe_descriptor(int descriptor) const;
+
+    /// `read on tcp ... that failed with "End of file"`. Empty for a posted handler.
+    [[nodiscard]] std::string describe_outcome(const operation_outcome& finished) const;
+    [[nodiscard]] static waiter waiter_of(const ready_entry& entry);
+
+    /// Null unless it is an open socket of the simulated network.
+    [[nodiscard]] const net::socket* find_socket(int descriptor) const;
 
     /// The ready handlers that were posted, as opposed to operations that completed or were cancelled.
     [[nodiscard]] std::size_t ready_posts();
@@ -61,6 +73,7 @@ private:
 
     sim::session& session_;
     std::vector<operation*> polled_;
+    bool closed_ = false; // Asio may then have destroyed its services
     std::vector<int> open_at_close_;
 };
 

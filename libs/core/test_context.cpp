@@ -124,7 +124,7 @@ void test_context::verify()
 {
     driver_->check_thread("verify()");
     driver_->session().throw_reported();
-    driver_->sources().verify(elapsed());
+    driver_->sources().verify(elapsed(), driver_->session().exceptions);
 }
 
 const trace& test_context::trace() const

@@ -121,11 +121,13 @@ bool variation::pick_handler(const drive_request& request)
     const std::size_t index = candidates_[option];
     const ready_entry picked = entries[index];
     if (option != 0)
-        decisions_.log_departure([&] {
-            const auto passed = std::ranges::count_if(entries.first(index), std::not_fn(&ready_entry::ends_lap));
-            return "another thread " + (picked.ends_lap() ? "looks for completions" : "runs " + describe(picked)) +
-                   " ahead of " + std::to_string(passed) + (passed == 1 ? " older handler" : " older handlers");
-        });
+        decisions_.log_departure(
+            [&] {
+                const auto passed = std::ranges::count_if(entries.first(index), std::not_fn(&ready_entry::ends_lap));
+                return "another thread " + (picked.ends_lap() ? "looks for completions" : "runs " + describe(picked)) +
+                       " ahead of " + std::to_string(passed) + (passed == 1 ? " older handler" : " older handlers");
+            },
+            [&] { return picked.ends_lap() ? "" : event_sources::waiter_of(picked).text; });
     events_.ready.move_to_front(index);
     return !picked.ends_lap();
 }
@@ -263,7 +265,8 @@ void variation::land_descriptors()
             chains_.push_back(rival->chain);
         if (const std::size_t index = break_tie(); index != 0) {
             const auto picked = next + static_cast<std::ptrdiff_t>(index);
-            decisions_.log_departure([&] { return describe(*picked) + " comes before " + describe(*next); });
+            decisions_.log_departure([&] { return describe(*picked) + " comes before " + describe(*next); },
+                                     [&] { return event_sources::waiter_of(*picked).text; });
             std::rotate(next, picked, picked + 1);
         }
 
@@ -271,7 +274,8 @@ void variation::land_descriptors()
                                : !due_.empty()        ? due_.front().chain
                                                       : no_chain;
         if (other != no_chain && lands_late(next->chain, other)) {
-            decisions_.log_departure([&] { return describe(*next) + " is late, and other handlers run first"; });
+            decisions_.log_departure([&] { return describe(*next) + " is late, and other handlers run first"; },
+                                     [&] { return event_sources::waiter_of(*next).text; });
             break;
         }
         events_.ready.push(*next);
@@ -289,16 +293,19 @@ void variation::land_timers()
             chains_.push_back(rival->chain);
         if (const std::size_t index = break_tie(); index != 0) {
             const auto picked = next + static_cast<std::ptrdiff_t>(index);
-            decisions_.log_departure([&] {
-                return "of the timers due at " + format_duration(std::max(next->deadline, nanoseconds::zero())) +
-                       ", one overtakes " + std::to_string(index) + " armed before it";
-            });
+            decisions_.log_departure(
+                [&] {
+                    return "of the timers due at " + format_duration(std::max(next->deadline, nanoseconds::zero())) +
+                           ", one overtakes " + std::to_string(index) + " armed before it";
+                },
+                [&] { return waiter_of(events_.timers.first_wait(*picked)).text; });
             std::rotate(next, picked, picked + 1);
         }
 
         if (!events_.ready.empty() && lands_late(next->chain, events_.ready.front().chain)) {
             decisions_.log_departure(
-                [&] { return timer_name(next->deadline) + " is late, and other handlers run first"; });
+                [&] { return timer_name(next->deadline) + " is late, and other handlers run first"; },
+                [&] { return waiter_of(events_.timers.first_wait(*next)).text; });
             break;
         }
         events_.timers.fire(*next, events_.ready);

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <sstream>
+#include <utility>
 
 namespace lockstep::detail {
 namespace {
@@ -42,7 +43,9 @@ std::string step_text(const run_result& run, std::size_t step)
     if (step >= run.log.steps.size())
         return run.failed() ? "the end, with the failure " + quote(run.message) : "the end";
     std::ostringstream text;
-    text << run.log.steps[step] << " at " << format_duration(run.log.steps[step].time);
+    trace_step shown = run.log.steps[step];
+    const std::string waiter = std::exchange(shown.waiter, {});
+    text << shown << " at " << format_duration(shown.time) << (waiter.empty() ? "" : ", ") << waiter;
     return text.str();
 }
 

@@ -49,6 +49,7 @@ void describe_failure(explore_report& report, const run_result& run)
     report.message = run.message;
     report.replay = encode_replay(run.taken);
     report.trace = run.log;
+    report.notes.insert(report.notes.end(), run.exceptions.begin(), run.exceptions.end());
     if (run.took(decision_kind::tie))
         report.notes.emplace_back(
             "Asio promises no order for completions that are due together, such as timers armed in turn with one "

@@ -1,6 +1,7 @@
 #include "explore/runner.hpp"
 
 #include "explore/strategies.hpp"
+#include "sim/session.hpp"
 
 #include <lockstep/detail/core/cancellation.hpp>
 #include <lockstep/detail/frameworks/assertion_watch.hpp>
@@ -126,8 +127,12 @@ void runner::run_instance()
     const std::unique_ptr<test_instance> instance =
         test_(options, *now_.decisions, capped ? most_steps_shown : std::numeric_limits<std::size_t>::max());
     now_.instance = instance.get();
+    bool reported = false;
     try {
         run_and_verify(*instance);
+    } catch (const error&) {
+        reported = true;
+        note_exception();
     } catch (...) {
         note_exception();
         // A task or a stand-in server that failed first is often the cause.
@@ -135,6 +140,8 @@ void runner::run_instance()
             if (result_.message.find(line) == std::string::npos)
                 result_.message += "\n  " + line;
     }
+    if (now_.mode == run_mode::show && !reported && sim::this_thread.live != nullptr)
+        result_.exceptions = sim::this_thread.live->exceptions.describe();
     result_.log = instance->take_trace();
 }
 

@@ -33,6 +33,9 @@ struct run_result
     std::string message;
     const std::type_info* exception_type = nullptr;
 
+    /// The run's last exceptions, under `run_mode::show`, unless it threw a report that has them.
+    std::vector<std::string> exceptions;
+
     /// It went past the runner's limit of work. That counts as a livelock, whatever the test made of it.
     bool cut_off = false;
     std::uint64_t work = 0;

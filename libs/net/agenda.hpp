@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 #include <optional>
+#include <utility>
 
 namespace lockstep::net {
 
@@ -20,7 +21,12 @@ constexpr nanoseconds later(nanoseconds time, nanoseconds length) noexcept
 class agenda
 {
 public:
-    using events = std::multimap<nanoseconds, std::function<void()>>;
+    struct event
+    {
+        std::function<void()> action;
+        std::size_t cause;
+    };
+    using events = std::multimap<nanoseconds, event>;
 
     /// Inside an event, the time for which it was set, so a late look changes nothing that follows from it.
     [[nodiscard]] nanoseconds now() const noexcept { return now_; }
@@ -30,22 +36,27 @@ public:
         return events_.empty() ? std::nullopt : std::optional(events_.begin()->first);
     }
 
-    events::iterator add(nanoseconds time, std::function<void()> event)
+    events::iterator add(nanoseconds time, std::function<void()> action)
     {
-        return events_.emplace(std::max(time, now_), std::move(event));
+        return events_.emplace(std::max(time, now_), event{std::move(action), cause});
     }
 
-    void remove(events::iterator event) noexcept { events_.erase(event); }
+    void remove(events::iterator added) noexcept { events_.erase(added); }
 
     void run_until(nanoseconds time)
     {
         while (!events_.empty() && events_.begin()->first <= time) {
             const auto due = events_.extract(events_.begin());
             now_ = due.key();
-            due.mapped()();
+            const std::size_t outer = std::exchange(cause, due.mapped().cause);
+            due.mapped().action();
+            cause = outer;
         }
         now_ = std::max(now_, time);
     }
+
+    /// The traced step that is behind what happens now, or 0. An event keeps that of the step that added it.
+    std::size_t cause = 0;
 
 private:
     events events_;

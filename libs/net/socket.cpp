@@ -87,8 +87,10 @@ std::size_t socket::receive_buffer() const
 
 void socket::notify(event_mask events) noexcept
 {
-    if (watch && (events & (watch->events | always_reported)) != 0 && !is_linked())
+    if (watch && (events & (watch->events | always_reported)) != 0 && !is_linked()) {
         net.stirred.push_back(*this);
+        cause = net.agenda.cause;
+    }
 }
 
 std::unique_ptr<socket> make_dead_socket(const socket& victim)

@@ -103,6 +103,9 @@ public:
     bool non_blocking = false;
     bool close_on_exec = false;
 
+    /// The traced step that last made it ready, or 0.
+    std::size_t cause = 0;
+
     /// False while it may still turn out to belong to another host.
     bool placed = false;
 

@@ -83,6 +83,7 @@ private:
         std::size_t credit = 0;
         std::string bytes{};
         nanoseconds arrival{};
+        std::size_t cause = 0; ///< As `agenda::cause`.
     };
 
     // The wire.

@@ -60,6 +60,7 @@ void tcp_end::put_on_wire(segment sent)
     wire_lost_ |= out_.cut();
     if (!wire_lost_)
         sent.arrival = out_.book(net_.agenda.now(), sent.bytes.size());
+    sent.cause = net_.agenda.cause;
     wire_.push_back(std::move(sent));
     if (wire_.size() == 1)
         await_arrival();
@@ -80,6 +81,7 @@ void tcp_end::deliver_due()
     while (!wire_.empty() && wire_.front().arrival <= net_.agenda.now()) {
         const segment arrived = std::move(wire_.front());
         wire_.pop_front();
+        net_.agenda.cause = arrived.cause;
         peer_.on_segment(arrived);
     }
     await_arrival();

@@ -1,6 +1,7 @@
 lockstep_add_sources(os
     clock_calls.cpp
     descriptor_calls.cpp
+    exception_calls.cpp
     name_calls.cpp
     poll_calls.cpp
     reactor_calls.cpp

@@ -6,6 +6,7 @@ void lockstep::sim::link_replacements() noexcept
 {
     os::link_clock_calls();
     os::link_descriptor_calls();
+    os::link_exception_calls();
     os::link_name_calls();
     os::link_poll_calls();
     os::link_reactor_calls();

@@ -8,6 +8,7 @@ namespace lockstep::os {
 /// The linker takes from a static archive only what is referenced. Each file of replacements defines one of these.
 void link_clock_calls() noexcept;
 void link_descriptor_calls() noexcept;
+void link_exception_calls() noexcept;
 void link_name_calls() noexcept;
 void link_poll_calls() noexcept;
 void link_reactor_calls() noexcept;

@@ -1,6 +1,7 @@
 lockstep_add_sources(sim
     budgets.cpp
     decider.cpp
+    exception_log.cpp
     foreign_timers.cpp
     hold_registry.cpp
     pending_text.cpp

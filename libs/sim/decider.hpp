@@ -71,8 +71,15 @@ public:
     template <class Describe>
     void log_departure(Describe describe)
     {
+        log_departure(describe, [] { return std::string(); });
+    }
+
+    /// The same for one that moves a handler. `name` returns its `departure::waiter`.
+    template <class Describe, class Name>
+    void log_departure(Describe describe, Name name)
+    {
         if (log_ != nullptr && log_->departures.size() < most_logged_departures) [[unlikely]]
-            log_->departures.push_back({steps_, owner_->clock().now(), describe()});
+            log_->departures.push_back({steps_, owner_->clock().now(), describe(), name()});
     }
 
     /// `cap` has kept legal options out of a decision of `kind`, so no search that includes this run is complete.

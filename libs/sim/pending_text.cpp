@@ -21,7 +21,10 @@ std::string sim::counted(std::uint64_t count, std::string_view noun)
 std::string sim::with_pending(std::string_view problem, const pending_work& work, std::string_view remedy)
 {
     std::ostringstream text;
-    text << problem << '\n' << work << remedy;
+    text << problem << '\n' << work;
+    for (const std::string& note : work.notes)
+        text << note << '\n';
+    text << remedy;
     return text.str();
 }
 

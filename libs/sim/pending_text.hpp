@@ -9,6 +9,8 @@
 // How reports word what is pending.
 namespace lockstep::sim {
 
+inline constexpr std::size_t most_lines_of_a_kind = 20;
+
 /// "1 timer", "2 timers".
 [[nodiscard]] std::string counted(std::uint64_t count, std::string_view noun);
 
@@ -19,9 +21,8 @@ namespace lockstep::sim {
 template <class Items, class Describe>
 void list_some(pending_work& work, const Items& items, std::string_view noun, Describe describe)
 {
-    constexpr std::size_t most_lines = 20;
     std::size_t shown = 0;
-    for (auto item = items.begin(); item != items.end() && shown < most_lines; ++item, ++shown)
+    for (auto item = items.begin(); item != items.end() && shown < most_lines_of_a_kind; ++item, ++shown)
         work.lines.push_back(describe(*item));
     if (items.size() > shown)
         work.lines.push_back("and " + counted(items.size() - shown, "more " + std::string(noun)));

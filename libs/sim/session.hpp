@@ -1,5 +1,6 @@
 #pragma once
 
+#include "sim/exception_log.hpp"
 #include "sim/foreign_timers.hpp"
 #include "sim/poller.hpp"
 #include "sim/socket_layer.hpp"
@@ -117,6 +118,8 @@ public:
 
     /// Null on the plain schedule.
     decider* variation = nullptr;
+
+    exception_log exceptions;
 
     /// Null until the network is first used.
     std::unique_ptr<socket_layer> sockets;

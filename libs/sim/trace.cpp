@@ -1,15 +1,13 @@
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/detail/core/quote.hpp>
-#include <lockstep/error.hpp>
+#include <lockstep/detail/core/save_file.hpp>
 #include <lockstep/trace.hpp>
 
-#include <cerrno>
-#include <fstream>
+#include <algorithm>
 #include <iomanip>
 #include <iterator>
 #include <map>
 #include <sstream>
-#include <system_error>
 
 namespace lockstep {
 namespace {
@@ -39,6 +37,76 @@ void in_order(const trace& log, OnStep on_step, OnDeparture on_departure)
     }
 }
 
+/// Numbers the tracks of one process, and names each in the JSON as it is first used.
+class track_list
+{
+public:
+    explicit track_list(int process) noexcept : process_(process) {}
+
+    /// The members that put an event on `track`.
+    std::string place_on(const std::string& track, std::string& json)
+    {
+        const auto [found, added] = numbers_.emplace(track, numbers_.size() + 1);
+        std::string ids = R"("pid":)" + std::to_string(process_) + R"(,"tid":)" + std::to_string(found->second);
+        if (added)
+            json += ",\n{\"ph\":\"M\"," + ids + R"(,"name":"thread_name","args":{"name":)" + json_string(track) + "}}";
+        return ids;
+    }
+
+private:
+    int process_;
+    std::map<std::string, std::size_t> numbers_;
+};
+
+std::string json_members(std::initializer_list<std::pair<std::string_view, std::string_view>> members)
+{
+    std::string text;
+    for (const auto& [key, value] : members)
+        if (!value.empty())
+            text += ',' + json_string(key) + ':' + json_string(value);
+    return text;
+}
+
+/// "serve (session.cpp:58)" from "awaited by serve (session.cpp:58), from ...".
+std::string slice_name(const trace_step& step)
+{
+    std::string_view name = step.waiter;
+    for (const std::string_view prefix : {"awaited by ", "for "})
+        if (name.starts_with(prefix))
+            return std::string(name.substr(prefix.size(), name.find(", ") - prefix.size()));
+    return (std::ostringstream() << step.kind).str();
+}
+
+/// An arrow can only join slices, and a step takes no time. So each is drawn a microsecond long, after the last.
+void add_slices(const trace& log, std::string& json)
+{
+    constexpr std::chrono::nanoseconds length = std::chrono::microseconds(1);
+
+    json += ",\n"
+            R"({"ph":"M","pid":2,"name":"process_name","args":{"name":"threads and hosts"}})";
+    track_list tracks(2);
+    std::vector<std::string> middles; // of each slice, as the members of an event
+    std::chrono::nanoseconds free_from{};
+    for (const trace_step& step : log.steps) {
+        const std::string number = std::to_string(middles.size() + 1);
+        const std::string ids = tracks.place_on(step.host.empty() ? "the test" : "host " + step.host, json);
+        const std::chrono::nanoseconds start = std::max(step.time, free_from);
+        free_from = start + length;
+        json += ",\n{\"ph\":\"X\"," + ids + R"(,"ts":)" + microseconds(start) + R"(,"dur":)" + microseconds(length) +
+                R"(,"name":)" + json_string(slice_name(step)) + R"(,"args":{"number":)" + number +
+                json_members(
+                    {{"time", detail::format_duration(step.time)}, {"what", (std::ostringstream() << step).str()}}) +
+                "}}";
+
+        middles.push_back(ids + R"(,"ts":)" + microseconds(start + length / 2));
+        if (step.cause != 0 && step.cause < middles.size()) {
+            const std::string arrow = R"(,"cat":"cause","name":"cause","id":)" + number + '}';
+            json += ",\n{\"ph\":\"s\"," + middles[step.cause - 1] + arrow;
+            json += ",\n{\"ph\":\"f\",\"bp\":\"e\"," + middles.back() + arrow;
+        }
+    }
+}
+
 } // namespace
 
 std::ostream& operator<<(std::ostream& out, step_kind kind)
@@ -51,11 +119,20 @@ std::ostream& operator<<(std::ostream& out, const trace_step& step)
     out << step.kind;
     if (!step.descriptor.empty())
         out << ' ' << step.descriptor;
+    if (!step.result.empty())
+        out << " (" << step.result << ')';
     if (!step.task.empty())
         out << " in task " << detail::quote(step.task);
     if (!step.strand.empty())
         out << " on strand " << detail::quote(step.strand);
+    if (!step.waiter.empty())
+        out << ", " << step.waiter;
     return out;
+}
+
+std::ostream& operator<<(std::ostream& out, const departure& change)
+{
+    return out << change.description << (change.waiter.empty() ? "" : "; it is ") << change.waiter;
 }
 
 std::ostream& operator<<(std::ostream& out, const trace& log)
@@ -69,7 +146,7 @@ std::ostream& operator<<(std::ostream& out, const trace& log)
         [&](std::size_t number, const trace_step& step) {
             start_line(std::to_string(number), step.time) << step << '\n';
         },
-        [&](const departure& change) { start_line("*", change.time) << change.description << '\n'; });
+        [&](const departure& change) { start_line("*", change.time) << change << '\n'; });
     return out << text.str();
 }
 
@@ -79,13 +156,12 @@ std::string trace::json() const
                        "\n"
                        R"({"ph":"M","pid":1,"name":"process_name","args":{"name":"test_context"}})";
 
-    std::map<std::string, std::size_t> tracks;
+    add_slices(*this, text);
+
+    track_list tracks(1);
     const auto add_event = [&](const std::string& track, std::string_view name, std::chrono::nanoseconds time,
                                const std::string& arguments) {
-        const auto [place, added] = tracks.emplace(track, tracks.size() + 1);
-        const std::string ids = R"("pid":1,"tid":)" + std::to_string(place->second);
-        if (added)
-            text += ",\n{\"ph\":\"M\"," + ids + R"(,"name":"thread_name","args":{"name":)" + json_string(track) + "}}";
+        const std::string ids = tracks.place_on(track, text);
         text += ",\n{\"ph\":\"i\",\"s\":\"t\"," + ids + R"(,"ts":)" + microseconds(time) + R"(,"name":)" +
                 json_string(name) + R"(,"args":{)" + arguments + "}}";
     };
@@ -93,27 +169,26 @@ std::string trace::json() const
     in_order(
         *this,
         [&](std::size_t number, const trace_step& step) {
-            std::string arguments = R"("step":)" + std::to_string(number);
-            for (const auto& [key, value] : {std::pair{"descriptor", &step.descriptor}, std::pair{"task", &step.task},
-                                             std::pair{"strand", &step.strand}})
-                if (!value->empty())
-                    arguments += ',' + json_string(key) + ':' + json_string(*value);
+            const std::string arguments = R"("step":)" + std::to_string(number) +
+                                          json_members({{"descriptor", step.descriptor},
+                                                        {"task", step.task},
+                                                        {"strand", step.strand},
+                                                        {"waiter", step.waiter}});
             const std::string track = !step.strand.empty() ? "strand " + step.strand
                                       : !step.task.empty() ? "task " + step.task
                                                            : "handlers";
             add_event(track, (std::ostringstream() << step.kind).str(), step.time, arguments);
         },
-        [&](const departure& change) { add_event("departures", change.description, change.time, ""); });
+        [&](const departure& change) {
+            add_event("departures", change.description, change.time,
+                      change.waiter.empty() ? "" : R"("waiter":)" + json_string(change.waiter));
+        });
     return text + "\n]}\n";
 }
 
 void trace::save(const std::string& path) const
 {
-    std::ofstream file(path, std::ios::binary);
-    file << json();
-    file.close();
-    if (!file)
-        throw error("cannot write the trace to " + detail::quote(path) + ": " + std::system_category().message(errno));
+    detail::save_file(path, "the trace", json());
 }
 
 } // namespace lockstep

@@ -43,7 +43,7 @@ void work_sources::describe(pending_work& work) const
         work.tasks += source->describe_pending(work.lines);
 }
 
-void work_sources::verify(std::chrono::nanoseconds now) const
+void work_sources::verify(std::chrono::nanoseconds now, const exception_log& exceptions) const
 {
     pending_work left;
     std::string_view remedy; // for the first of them
@@ -52,9 +52,11 @@ void work_sources::verify(std::chrono::nanoseconds now) const
             remedy = source->remedy_for_leftovers();
         source->describe_leftovers(left.lines);
     }
-    if (!left.lines.empty())
-        throw error(
-            with_pending("the test ended at " + detail::format_duration(now) + " and left this behind", left, remedy));
+    if (left.lines.empty())
+        return;
+    left.notes = exceptions.describe();
+    throw error(
+        with_pending("the test ended at " + detail::format_duration(now) + " and left this behind", left, remedy));
 }
 
 std::vector<std::string> work_sources::unseen_exceptions() const

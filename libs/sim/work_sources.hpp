@@ -1,5 +1,7 @@
 #pragma once
 
+#include "sim/exception_log.hpp"
+
 #include <lockstep/detail/core/context_hooks.hpp>
 #include <lockstep/pending.hpp>
 
@@ -23,7 +25,7 @@ public:
     void describe(pending_work& work) const;
 
     /// Throws `error` if a test that ends at `now` leaves something behind.
-    void verify(std::chrono::nanoseconds now) const;
+    void verify(std::chrono::nanoseconds now, const exception_log& exceptions = {}) const;
 
     /// A line for each exception that nobody has seen.
     [[nodiscard]] std::vector<std::string> unseen_exceptions() const;

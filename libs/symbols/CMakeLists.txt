@@ -1,8 +1,11 @@
 lockstep_add_sources(symbols
+    call_sites.cpp
     debug_info.cpp
     frame.cpp
+    memory.cpp
     name.cpp
-    stack.cpp)
+    stack.cpp
+    unit_ranges.cpp)
 
 # GCC ships libbacktrace as a static library in a folder of its own, where Clang finds the library but not the header.
 find_library(LOCKSTEP_BACKTRACE_LIBRARY libbacktrace.a HINTS ${CMAKE_CXX_IMPLICIT_LINK_DIRECTORIES})

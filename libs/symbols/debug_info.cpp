@@ -1,10 +1,14 @@
 #include "symbols/debug_info.hpp"
 
+#include "symbols/unit_ranges.hpp"
+
+#include <algorithm>
 #include <atomic>
 #include <bit>
 #include <cerrno>
 #include <dlfcn.h>
 #include <link.h>
+#include <span>
 
 // libbacktrace is called directly, since Boost.Stacktrace drops the calls that were inlined at an address. In optimised
 // code those are often the only frames of the user's.
@@ -34,6 +38,18 @@ std::string module_at(std::uintptr_t address)
     return path.substr(path.rfind('/') + 1);
 }
 
+bool is_code(std::uintptr_t address) noexcept
+{
+    const auto has_it = [](dl_phdr_info* module, std::size_t, void* wanted) -> int {
+        const std::uintptr_t offset = *static_cast<std::uintptr_t*>(wanted) - module->dlpi_addr;
+        return std::ranges::any_of(std::span(module->dlpi_phdr, module->dlpi_phnum), [&](const auto& segment) {
+            return segment.p_type == PT_LOAD && (segment.p_flags & PF_X) != 0 &&
+                   offset - segment.p_vaddr < segment.p_memsz;
+        });
+    };
+    return ::dl_iterate_phdr(has_it, &address) != 0;
+}
+
 #ifdef LOCKSTEP_BACKTRACE_HEADER
 
 namespace {
@@ -59,7 +75,13 @@ backtrace_state* current_state()
     static constinit std::atomic<unsigned long long> libraries{0};
     const unsigned long long loaded = libraries_ever_loaded();
     if (libraries != loaded || state == nullptr) {
-        state = ::backtrace_create_state(nullptr, /*threaded=*/1, ignore_failure, nullptr);
+        backtrace_state* fresh = ::backtrace_create_state(nullptr, /*threaded=*/1, ignore_failure, nullptr);
+        if (fresh != nullptr) {
+            const auto ignore_line = [](void*, std::uintptr_t, const char*, int, const char*) { return 0; };
+            ::backtrace_pcinfo(fresh, 0, ignore_line, ignore_failure, nullptr);
+            mend_unit_ranges(*fresh);
+        }
+        state = fresh;
         libraries = loaded;
     }
     return state;
@@ -90,8 +112,8 @@ std::vector<source_line> lines_at(std::uintptr_t address)
 symbol symbol_at(std::uintptr_t address)
 {
     symbol found;
-    const auto keep = [](void* target, std::uintptr_t, const char* mangled, std::uintptr_t start, std::uintptr_t) {
-        *static_cast<symbol*>(target) = {or_empty(mangled), start};
+    const auto keep = [](void* target, std::uintptr_t, const char* mangled, std::uintptr_t start, std::uintptr_t size) {
+        *static_cast<symbol*>(target) = {or_empty(mangled), start, size};
     };
     ask_libbacktrace(::backtrace_syminfo, address, +keep, &found);
     return found;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <string>
 #include <vector>
@@ -18,6 +19,7 @@ struct symbol
 {
     std::string mangled; ///< Empty if there is none.
     std::uintptr_t start = 0;
+    std::size_t size = 0; ///< Zero if it is not known.
 };
 
 /// The line of an instruction, and then that of each call that it was inlined at. Empty without debug information.
@@ -28,6 +30,9 @@ symbol symbol_at(std::uintptr_t address);
 
 /// The file name of the program or shared library that an address lies in. Empty for the heap and the stacks.
 std::string module_at(std::uintptr_t address);
+
+/// Whether an address is that of an instruction.
+bool is_code(std::uintptr_t address) noexcept;
 
 /// Whether this build of lockstep can read debug information at all.
 bool reads_debug_info() noexcept;

@@ -55,9 +55,9 @@ bool is_library_file(std::string_view file)
 /// A lambda that was inlined is known as "operator()", but its type is an argument of the template that called it.
 name inlined_lambda_in(const std::string& caller)
 {
-    if (const name outer(caller); !outer.is_library() && !outer.empty())
+    if (const name outer(demangle_symbol(caller.c_str())); !outer.is_library() && !outer.empty())
         return outer.is_lambda() ? outer : name(outer.text() + "::{lambda}");
-    for (const name& type : types_within(caller)) {
+    for (const name& type : types_within_symbol(caller)) {
         if (type.is_lambda() && !type.is_library())
             return type;
     }
@@ -69,7 +69,6 @@ name inlined_lambda_in(const std::string& caller)
 std::vector<frame> frames_at(std::uintptr_t address)
 {
     const std::string mangled = symbol_at(address).mangled;
-    const std::string outermost = demangle_symbol(mangled.c_str());
     const bool in_runtime = is_runtime_module(module_at(address)) || stands_in_for_runtime(mangled);
 
     std::vector<source_line> lines = lines_at(address);
@@ -86,7 +85,7 @@ std::vector<frame> frames_at(std::uintptr_t address)
         next.is_users = !in_runtime && !next.function.empty() && !next.function.is_library() &&
                         (has_scopes || !is_library_file(each.file));
         if (next.is_users && each.function.starts_with("operator()"))
-            next.function = inlined_lambda_in(outermost);
+            next.function = inlined_lambda_in(mangled);
         frames.push_back(std::move(next));
     }
     return frames;

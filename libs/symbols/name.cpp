@@ -6,6 +6,7 @@
 #include <array>
 #include <cctype>
 #include <charconv>
+#include <optional>
 
 namespace lockstep::symbols {
 namespace {
@@ -144,22 +145,57 @@ void collect_types(const parsed_name& outer, std::vector<name>& found)
     }
 }
 
+/// Takes an identifier of a mangled name, which follows its length.
+std::optional<std::string_view> take_identifier(std::string_view& mangled)
+{
+    std::size_t size = 0;
+    const auto [end, failure] = std::from_chars(mangled.data(), mangled.data() + mangled.size(), size);
+    if (failure != std::errc())
+        return std::nullopt;
+    take(mangled, static_cast<std::size_t>(end - mangled.data()));
+    return take(mangled, size);
+}
+
+/// Takes a reference to an earlier part of a mangled name, such as S_, S1A_ or T0_.
+bool take_reference(std::string_view& mangled)
+{
+    const std::size_t end = mangled.find_first_not_of("0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ");
+    const bool found = (mangled.starts_with('S') || mangled.starts_with('T')) && end <= 3 && mangled[end] == '_';
+    if (found)
+        take(mangled, end + 1);
+    return found;
+}
+
 /// The runtime's demangler refuses names of over 1,024 characters, and the manglings of compilers newer than itself.
 std::string leading_scopes(std::string_view mangled)
 {
-    mangled.remove_prefix(std::min(mangled.find_first_not_of("ZNKLVRO"), mangled.size()));
-    std::string scopes = consume(mangled, "S") ? "std" : "";
+    take(mangled, mangled.find_first_not_of("ZNKLVRO"));
+    const bool abridged = take_reference(mangled);
+    std::string scopes = !abridged && consume(mangled, "S") ? "std" : "";
     consume(mangled, "t");
-    for (;;) {
-        std::size_t size = 0;
-        const auto [end, failure] = std::from_chars(mangled.data(), mangled.data() + mangled.size(), size);
-        if (failure != std::errc())
-            return scopes;
-        take(mangled, static_cast<std::size_t>(end - mangled.data()));
-        if (const std::string_view scope = take(mangled, size); !scope.starts_with("_GLOBAL__N"))
-            scopes.append(scopes.empty() ? "" : "::").append(scope);
+    while (const auto scope = take_identifier(mangled)) {
+        if (!scope->starts_with("_GLOBAL__N"))
+            scopes.append(scopes.empty() ? "" : "::").append(*scope);
         consume(mangled, "L");
     }
+    // What the reference stands for is not known. A template or a nested class after it is most likely a library's.
+    return abridged && (mangled.starts_with('I') || scopes.find("::") != std::string::npos) ? "" : scopes;
+}
+
+/// In a mangled name, Z opens the name of the function that a lambda or a local class is in.
+std::vector<name> lambdas_in_mangled(std::string_view mangled)
+{
+    std::vector<name> found;
+    while (!mangled.empty()) {
+        if (take_reference(mangled) || take_identifier(mangled))
+            continue;
+        if (mangled.size() > 2 && mangled[0] == 'L' && std::islower(static_cast<unsigned char>(mangled[1])) != 0)
+            take(mangled, mangled.find('E')); // a number
+        else if (take(mangled, 1) == "Z")
+            if (const std::string function = leading_scopes(mangled); !function.empty())
+                found.emplace_back(function + "::" + std::string(lambda_scope));
+    }
+    return found;
 }
 
 std::string join_scopes(auto first, auto last)
@@ -193,9 +229,20 @@ bool name::is_lambda() const noexcept
     return std::ranges::find(scopes_, lambda_scope) != scopes_.end();
 }
 
+bool name::is_within(std::string_view scope) const noexcept
+{
+    for (const std::string& each : scopes_) {
+        if (!consume(scope, each))
+            return false;
+        if (!consume(scope, "::"))
+            return scope.empty();
+    }
+    return false;
+}
+
 bool name::is_library() const noexcept
 {
-    constexpr std::array namespaces{"std"sv, "boost"sv, "asio"sv, "lockstep"sv, "testing"sv, "Catch"sv};
+    constexpr std::array namespaces{"std"sv, "boost"sv, "asio"sv, "lockstep"sv, "testing"sv, "Catch"sv, "doctest"sv};
     if (empty())
         return false;
     const std::string& outermost = scopes_.front();
@@ -232,6 +279,14 @@ std::vector<name> types_within(std::string_view demangled)
     std::vector<name> found;
     collect_types(take_name(demangled), found);
     return found;
+}
+
+std::vector<name> types_within_symbol(const std::string& symbol)
+{
+    if (!symbol.starts_with("_Z"))
+        return {};
+    const boost::core::scoped_demangled_name whole(symbol.c_str());
+    return whole.get() != nullptr ? types_within(whole.get()) : lambdas_in_mangled(std::string_view(symbol).substr(2));
 }
 
 } // namespace lockstep::symbols

@@ -21,6 +21,9 @@ public:
     bool empty() const noexcept { return scopes_.empty(); }
     bool is_lambda() const noexcept;
 
+    /// Whether it is `scope`, such as "boost::asio", or lies inside it.
+    bool is_within(std::string_view scope) const noexcept;
+
     /// Whether it belongs to the implementation, Boost, Asio, lockstep or a test framework.
     bool is_library() const noexcept;
 
@@ -39,5 +42,8 @@ private:
 
 /// The classes and lambdas among a library template's arguments, at any depth and from left to right.
 std::vector<name> types_within(std::string_view demangled);
+
+/// The same for a mangled symbol. If the runtime cannot read that, only the lambdas are found.
+std::vector<name> types_within_symbol(const std::string& symbol);
 
 } // namespace lockstep::symbols

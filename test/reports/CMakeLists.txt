@@ -1,3 +1,5 @@
 lockstep_add_test(test_reports
+    exceptions.cpp
     pictures.cpp
-    symbols.cpp)
+    symbols.cpp
+    waits.cpp)

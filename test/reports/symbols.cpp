@@ -71,6 +71,14 @@ BOOST_AUTO_TEST_CASE(a_symbol_too_long_for_the_runtime_gives_its_leading_scopes)
     BOOST_TEST(text_of(symbols::demangle_symbol(mangled.c_str())) == "app::session::read");
 }
 
+BOOST_AUTO_TEST_CASE(a_lambda_is_found_in_a_symbol_too_long_for_the_runtime)
+{
+    const std::string mangled = "_ZN5boost4asio2opILm12E" + std::string(5000, 'i') + "S1A_ZN3dog3armEvEUlvE_EEvv";
+    const std::vector<symbols::name> found = symbols::types_within_symbol(mangled);
+    BOOST_TEST_REQUIRE(found.size() == 1U);
+    BOOST_TEST(found.front().text() == "the lambda in dog::arm");
+}
+
 BOOST_AUTO_TEST_CASE(a_library_function_is_spelt_as_in_its_manual)
 {
     BOOST_TEST(symbols::name("boost::asio::io_context::run()").brief() == "io_context::run");

@@ -7,6 +7,8 @@
 #include <boost/asio/detail/reactor.hpp>
 #include <boost/asio/detail/scheduler.hpp>
 
+#include <vector>
+
 /// Defines `name`, a pointer to a private member. Access is not checked in an explicit instantiation, so this is
 /// standard C++, and it stops compiling if Asio renames the member. Use it in an unnamed namespace.
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names
@@ -44,14 +46,14 @@ inline asio_operation* revealed(operation* handler) noexcept
     return reinterpret_cast<asio_operation*>(handler);
 }
 
-/// The length of one of Asio's queues.
+/// What is in one of Asio's queues.
 template <class Operation>
-std::size_t length_of(asio::detail::op_queue<Operation>& queue) noexcept
+std::vector<Operation*> operations_in(asio::detail::op_queue<Operation>& queue)
 {
-    std::size_t length = 0;
+    std::vector<Operation*> all;
     for (Operation* each = queue.front(); each != nullptr; each = asio::detail::op_queue_access::next(each))
-        ++length;
-    return length;
+        all.push_back(each);
+    return all;
 }
 
 } // namespace lockstep::detail

@@ -58,6 +58,18 @@ int reactor_port::descriptor_of(operation* handler)
     return state->*state_descriptor;
 }
 
+const operation* reactor_port::first_wait_of(operation* handler)
+{
+    constexpr std::array<unsigned, epoll_reactor::max_ops> events{EPOLLIN, EPOLLOUT, EPOLLPRI};
+    auto* state = (descriptor_state*)revealed(handler);
+    const reactor_lock lock(state->*state_mutex);
+    for (std::size_t kind = events.size(); kind-- != 0;)
+        if (asio_operation* first = (state->*state_queues)[kind].front();
+            first != nullptr && (revealed(handler)->*task_result & (events[kind] | EPOLLERR | EPOLLHUP)) != 0)
+            return opaque(first);
+    return nullptr;
+}
+
 void reactor_port::note_registration(void* state)
 {
     // Only the pipe that carries signals has a read waiting before it is registered.
@@ -91,9 +103,11 @@ std::vector<descriptor_wait> reactor_port::waits() const
     std::vector<descriptor_wait> found;
     visit_states([&](descriptor_state& state) {
         for (std::size_t kind = 0; kind < actions.size(); ++kind)
-            found.insert(found.end(), length_of((state.*state_queues)[kind]), {state.*state_descriptor, actions[kind]});
+            for (asio_operation* each : operations_in((state.*state_queues)[kind]))
+                found.push_back({state.*state_descriptor, actions[kind], opaque(each)});
     });
-    std::ranges::sort(found, {}, [](const descriptor_wait& wait) { return std::tie(wait.descriptor, wait.action); });
+    std::ranges::stable_sort(found, {},
+                             [](const descriptor_wait& wait) { return std::tie(wait.descriptor, wait.action); });
     return found;
 }
 

@@ -24,6 +24,7 @@ struct descriptor_wait
 {
     int descriptor;
     std::string_view action;
+    const operation* waiting;
 };
 
 /// Asio's reactor, made over the session's virtual descriptors.
@@ -39,6 +40,9 @@ public:
 
     /// The descriptor of a handler that `poll` returned, or -1 if it has been closed since.
     [[nodiscard]] static int descriptor_of(operation* handler);
+
+    /// The operation that such a handler will try first, or null.
+    [[nodiscard]] static const operation* first_wait_of(operation* handler);
 
     /// Notes whether `state`, which is being registered, is Asio's own and so not worth listing.
     void note_registration(void* state);

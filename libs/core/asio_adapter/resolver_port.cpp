@@ -1,19 +1,23 @@
 #include "core/asio_adapter/resolver_port.hpp"
 
+#include "core/asio_adapter/code_type.hpp"
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/asio_adapter/shared_members.hpp"
 #include "sim/socket_table.hpp"
 
+#include <lockstep/detail/core/quote.hpp>
 #include <lockstep/error.hpp>
 
 #include <boost/asio/detail/resolver_service_base.hpp>
 #include <boost/asio/detail/scheduler_thread_info.hpp>
 #include <boost/asio/io_context.hpp>
+#include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/post.hpp>
 #include <boost/asio/steady_timer.hpp>
 
 #include <unistd.h>
 
+#include <bit>
 #include <list>
 
 namespace lockstep::detail {
@@ -87,6 +91,17 @@ void move_if_queued(const asio_operation* wanted, asio_queue& from, asio_queue& 
     from.push(others);
 }
 
+/// A lookup's query comes before its handler, and is laid out alike for every protocol.
+using any_lookup = asio::detail::resolve_query_op<asio::ip::tcp, void (*)(), asio::io_context::executor_type>;
+LOCKSTEP_EXPOSE(lookup_query, any_lookup::query_);
+
+std::string describe_lookup(asio_operation* lookup)
+{
+    if (!code_type::at(std::bit_cast<std::uintptr_t>(lookup->*completion_function)).mentions("resolve_query_op"))
+        return "lookup";
+    return "lookup of " + quote((static_cast<any_lookup*>(lookup)->*lookup_query).host_name());
+}
+
 /// Does what a resolver's thread does, in handlers: one lookup at a time, each past cancelling once it has begun.
 class lookup_queue final : asio::detail::scheduler_task
 {
@@ -104,6 +119,14 @@ public:
         dropped.push(answered_);
         const std::lock_guard lock(mutex_);
         dropped.push(waiting_);
+    }
+
+    void add_waits(std::vector<service_wait>& waits)
+    {
+        const std::lock_guard lock(mutex_);
+        for (asio_queue* queue : {&answered_, &waiting_})
+            for (asio_operation* lookup : operations_in(*queue))
+                waits.push_back({describe_lookup(lookup), opaque(lookup)});
     }
 
 private:
@@ -194,6 +217,13 @@ private:
 };
 
 } // namespace
+
+void add_lookup_waits(execution_context& context, std::vector<service_wait>& waits)
+{
+    if (asio::has_service<lookup_queues>(context))
+        for (lookup_queue& each : asio::use_service<lookup_queues>(context).all)
+            each.add_waits(waits);
+}
 
 bool replace_resolver_thread(sim::session& here, void* (*start)(void*), void* argument)
 {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "core/asio_adapter/service_waits.hpp"
+
 namespace lockstep::sim {
 class session;
 }
@@ -11,5 +13,8 @@ namespace lockstep::detail {
 ///
 /// Catching the thread here, and not preparing each resolver in advance, keeps a context cheap to make.
 bool replace_resolver_thread(sim::session& here, void* (*start)(void*), void* argument);
+
+/// Adds the lookups of `context` and its hosts that have not been answered.
+void add_lookup_waits(boost::asio::execution_context& context, std::vector<service_wait>& waits);
 
 } // namespace lockstep::detail

@@ -22,8 +22,6 @@ using thread_info = asio::detail::scheduler_thread_info;
 LOCKSTEP_EXPOSE(task_marker, scheduler::task_operation_);
 LOCKSTEP_EXPOSE(work_count, scheduler::outstanding_work_);
 LOCKSTEP_EXPOSE(is_stopped, scheduler::stopped_);
-LOCKSTEP_EXPOSE(completion_function, asio_operation::func_);
-LOCKSTEP_EXPOSE(task_result, asio_operation::task_result_);
 LOCKSTEP_EXPOSE(spare_blocks, asio::detail::thread_info_base::reusable_memory_);
 
 /// Asio keeps freed handlers and coroutine frames for reuse, where AddressSanitizer cannot see a late use of them.
@@ -285,6 +283,16 @@ void scheduler_port::catch_up()
 {
     if (task_->deaf)
         task_->collect();
+}
+
+std::vector<const operation*> scheduler_port::uncollected() const
+{
+    std::vector<const operation*> posted;
+    const brief_lock lock(task_->owner.*queue_mutex);
+    for (asio_queue* queue : {&(task_->owner.*posted_queue), &task_->running_thread().private_op_queue})
+        for (asio_operation* each : operations_in(*queue))
+            posted.push_back(opaque(each));
+    return posted;
 }
 
 void scheduler_port::enter(const std::function<void()>& body)

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <functional>
 #include <memory>
+#include <vector>
 
 namespace boost::asio {
 class io_context;
@@ -44,6 +45,9 @@ public:
 
     /// Collects if posts may have gone unnoticed, which matters only until the reactor has started.
     void catch_up();
+
+    /// What has been posted since the last `collect()`. Call it inside `enter` or a handler.
+    [[nodiscard]] std::vector<const operation*> uncollected() const;
 
     /// Calls `body` as if from inside `io_context::run()`.
     void enter(const std::function<void()>& body);

@@ -5,6 +5,8 @@
 #include "core/asio_adapter/private_access.hpp"
 
 #include <boost/asio/detail/service_registry.hpp>
+#include <boost/asio/detail/strand_executor_service.hpp>
+#include <boost/asio/detail/strand_service.hpp>
 
 namespace lockstep::detail {
 namespace {
@@ -18,6 +20,13 @@ LOCKSTEP_EXPOSE(registry_of, asio::execution_context::service_registry_);
 LOCKSTEP_EXPOSE(registry_mutex, asio::detail::service_registry::mutex_);
 LOCKSTEP_EXPOSE(first_service, asio::detail::service_registry::first_service_);
 LOCKSTEP_EXPOSE(next_service, asio::execution_context::service::next_);
+LOCKSTEP_EXPOSE(completion_function, asio_operation::func_);
+LOCKSTEP_EXPOSE(task_result, asio_operation::task_result_);
+LOCKSTEP_EXPOSE(executor_strand_ready, asio::detail::strand_executor_service::strand_impl::ready_queue_);
+LOCKSTEP_EXPOSE(executor_strand_waiting, asio::detail::strand_executor_service::strand_impl::waiting_queue_);
+LOCKSTEP_EXPOSE(context_strand_ready, asio::detail::strand_service::strand_impl::ready_queue_);
+LOCKSTEP_EXPOSE(context_strand_waiting, asio::detail::strand_service::strand_impl::waiting_queue_);
+LOCKSTEP_EXPOSE(queue_next, asio_operation::next_);
 
 /// Only a hint that the list has grown, which is then read under its lock.
 __attribute__((no_sanitize("thread"))) inline const asio::execution_context::service*

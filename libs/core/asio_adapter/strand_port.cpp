@@ -23,15 +23,10 @@ LOCKSTEP_EXPOSE(executor_strands_mutex, strand_executor_service::mutex_);
 LOCKSTEP_EXPOSE(first_executor_strand, strand_executor_service::impl_list_);
 LOCKSTEP_EXPOSE(next_executor_strand, executor_strand::next_);
 LOCKSTEP_EXPOSE(executor_strand_mutex, executor_strand::mutex_);
-LOCKSTEP_EXPOSE(executor_strand_ready, executor_strand::ready_queue_);
-LOCKSTEP_EXPOSE(executor_strand_waiting, executor_strand::waiting_queue_);
 LOCKSTEP_EXPOSE(context_strands_mutex, strand_service::mutex_);
 LOCKSTEP_EXPOSE(context_strands, strand_service::implementations_);
 LOCKSTEP_EXPOSE(context_strand_mutex, context_strand::mutex_);
-LOCKSTEP_EXPOSE(context_strand_ready, context_strand::ready_queue_);
-LOCKSTEP_EXPOSE(context_strand_waiting, context_strand::waiting_queue_);
 LOCKSTEP_EXPOSE(queue_front, asio_queue::front_);
-LOCKSTEP_EXPOSE(queue_next, asio_operation::next_);
 
 // Another thread may be giving an idle strand its first handler, which Asio does outside the lock. Only this thread
 // makes the queue any longer, or shorter.

@@ -92,6 +92,11 @@ struct timer_table::link
 
     /// Null once the timer has been cancelled.
     [[nodiscard]] timer_data* armed() const noexcept { return place.*data_next; }
+
+    [[nodiscard]] const operation* first_wait() const noexcept
+    {
+        return armed() != nullptr ? opaque((armed()->*data_waits).front()) : nullptr;
+    }
 };
 
 struct timer_table::state
@@ -165,6 +170,7 @@ struct timer_table::state
         *known.list = others;
 
         link* const neighbour = acquire();
+        adopted = neighbour;
         neighbour->place.*data_next = armed;
         armed->*data_previous = &neighbour->place;
         armed->*data_next = nullptr;
@@ -279,6 +285,7 @@ struct timer_table::state
     std::array<link, 4> first_links;
     std::forward_list<link> more_links;
     link* spare = nullptr;
+    link* adopted = nullptr;
     bool closed = false;
 };
 
@@ -351,20 +358,37 @@ void timer_table::put_back(const timer& due)
     state_->insert(due);
 }
 
-std::vector<nanoseconds> timer_table::waits()
+std::vector<timer_wait> timer_table::waits()
 {
     const brief_lock lock(state_->reactor.*reactor_mutex);
-    std::vector<nanoseconds> deadlines;
-    for (const timer& each : state_->heap)
+    std::vector<timer> in_order(state_->heap.begin(), state_->heap.end());
+    std::ranges::sort(in_order, {}, order_of);
+
+    std::vector<timer_wait> found;
+    const auto add_waits = [&](timer_data& armed, nanoseconds deadline) {
+        for (wait_op* each : operations_in(armed.*data_waits))
+            found.push_back({deadline, opaque(each)});
+    };
+    for (const timer& each : in_order)
         if (timer_data* armed = each.neighbour->armed())
-            deadlines.insert(deadlines.end(), length_of(armed->*data_waits), each.deadline);
+            add_waits(*armed, each.deadline);
 
     state_->learn_queues();
     for (const state::known_queue& known : state_->queues)
         for (timer_data* left = *known.list; left != nullptr; left = left->*data_next)
-            deadlines.insert(deadlines.end(), length_of(left->*data_waits), never);
-    std::ranges::sort(deadlines);
-    return deadlines;
+            add_waits(*left, never);
+    return found;
+}
+
+const operation* timer_table::first_wait(const timer& due) const noexcept
+{
+    const brief_lock lock(state_->reactor.*reactor_mutex);
+    return due.neighbour->first_wait();
+}
+
+const operation* timer_table::adopted_wait() const noexcept
+{
+    return state_->adopted != nullptr ? state_->adopted->first_wait() : nullptr;
 }
 
 // The timers stay linked, so each one's destructor tells its neighbour that it has gone.

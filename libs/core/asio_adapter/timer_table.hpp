@@ -16,6 +16,12 @@ using std::chrono::nanoseconds;
 /// The deadline of a timer that never expires.
 inline constexpr nanoseconds never = nanoseconds::max();
 
+struct timer_wait
+{
+    nanoseconds deadline;
+    const operation* waiting;
+};
+
 /// Every armed timer of a context, of any clock, in the order of (exact deadline, arming).
 ///
 /// Asio's heaps round deadlines, break ties at random and know nothing of each other. So each timer is taken out of
@@ -61,8 +67,14 @@ public:
     /// The chain that armed the timer of `next_deadline()`.
     [[nodiscard]] chain_id next_chain();
 
-    /// The deadline of each wait, in order.
-    [[nodiscard]] std::vector<nanoseconds> waits();
+    /// Every wait, in the order in which they would end.
+    [[nodiscard]] std::vector<timer_wait> waits();
+
+    /// The first wait on a timer from `take_due`, or null if it has been cancelled.
+    [[nodiscard]] const operation* first_wait(const timer& due) const noexcept;
+
+    /// The same for the timer that `adopt` has just taken over, with the reactor's lock still held.
+    [[nodiscard]] const operation* adopted_wait() const noexcept;
 
     /// Moves the handlers of all timers to `doomed`, which is never run.
     void close(ready_queue& doomed);

@@ -1,0 +1,226 @@
+#include "core/asio_adapter/handler_names.hpp"
+
+#include "core/asio_adapter/coroutine_chain.hpp"
+#include "core/asio_adapter/shared_members.hpp"
+#include "symbols/debug_info.hpp"
+#include "symbols/frame.hpp"
+#include "symbols/memory.hpp"
+
+#include <boost/asio/detail/wait_op.hpp>
+
+#include <array>
+#include <bit>
+#include <optional>
+
+namespace lockstep::detail {
+namespace {
+
+using std::uintptr_t;
+using symbols::word_at;
+using word_list = std::vector<uintptr_t>;
+
+/// An object that holds a handler, as far as it can be seen from outside.
+struct holder
+{
+    const code_type& type;
+    word_list words;
+};
+
+word_list without_first(word_list words, std::size_t count)
+{
+    words.erase(words.begin(), words.begin() + static_cast<std::ptrdiff_t>(std::min(count, words.size())));
+    return words;
+}
+
+const code_type& type_of_operation(uintptr_t address)
+{
+    return code_type::at(word_at(address + std::bit_cast<uintptr_t>(completion_function)));
+}
+
+holder operation_at(uintptr_t address)
+{
+    return {type_of_operation(address),
+            without_first(symbols::block_at(address), sizeof(asio_operation) / sizeof(uintptr_t))};
+}
+
+/// The object inside one of the wrappers that erase a handler's type.
+std::optional<holder> unwrap(const holder& outer)
+{
+    const word_list& words = outer.words;
+    const bool posted = outer.type.mentions("17executor_function");
+    const bool wrapped = outer.type.mentions("St8function") || outer.type.mentions("any_completion_handler") ||
+                         outer.type.mentions("8lockstep");
+    for (std::size_t index = 0; index < words.size() && (posted || wrapped); ++index) {
+        const code_type& type = code_type::at(wrapped ? words[index] : 0);
+        const uintptr_t next = index + 1 < words.size() ? words[index + 1] : 0;
+        if (type.mentions("any_completion_handler_fn_table_instance"))
+            return holder{type, symbols::block_at(next)};
+        if (type.mentions("3job4hold")) // What did not fit is boxed, in a lambda of the constructor.
+            return holder{type, type.mentions("4holdIZNS1_C") ? symbols::block_at(next) : word_list{next}};
+        if (type.mentions("_Function_handler") && type.mentions("_M_invoke") && index >= 3) {
+            // A function is stored in place, and a bound one on the heap.
+            const uintptr_t stored = words[index - 3];
+            const bool bound = type.mentions("_Bind") || type.mentions("bind_");
+            return holder{type, bound && symbols::symbol_at(stored).start == 0 ? symbols::block_at(stored)
+                                                                               : word_list{stored}};
+        }
+        if (const code_type& pointee = code_type::at(posted ? word_at(words[index]) : 0);
+            pointee.mentions("17executor_function8complete"))
+            return holder{pointee, without_first(symbols::block_at(words[index]), 1)};
+    }
+    return std::nullopt;
+}
+
+/// The handlers of a strand, if `turn` is what runs them.
+word_list strand_handlers(const holder& turn, uintptr_t address)
+{
+    std::array<uintptr_t, 2> queues{};
+    if (turn.type.mentions("strand_executor_service7invoker") && !turn.words.empty())
+        queues = {turn.words[0] + std::bit_cast<uintptr_t>(executor_strand_ready),
+                  turn.words[0] + std::bit_cast<uintptr_t>(executor_strand_waiting)};
+    else if (turn.type.mentions("14strand_service11do_complete"))
+        queues = {address + std::bit_cast<uintptr_t>(context_strand_ready),
+                  address + std::bit_cast<uintptr_t>(context_strand_waiting)};
+
+    constexpr std::size_t most = 1000;
+    word_list handlers;
+    for (const uintptr_t queue : queues)
+        for (uintptr_t each = word_at(queue); each != 0 && handlers.size() < most;
+             each = word_at(each + std::bit_cast<uintptr_t>(queue_next)))
+            handlers.push_back(each);
+    return handlers;
+}
+
+/// A handler comes after the streams and buffers among a template's arguments, and after the steps that lead to it.
+template <class Predicate>
+std::string last_argument(const code_type& type, Predicate wanted)
+{
+    const auto found = std::find_if(type.arguments.rbegin(), type.arguments.rend(), wanted);
+    return found != type.arguments.rend() ? found->text() : "";
+}
+
+/// A pointer to a function or to a member function, alone or bound.
+std::string pointed_function(const holder& object)
+{
+    // "Fv" is how the type of a function that returns void is mangled.
+    if (!object.type.mentions("Fv") && !object.type.mentions("_Bind") && !object.type.mentions("bind_"))
+        return "";
+    for (const uintptr_t word : object.words)
+        if (word != 0 && symbols::symbol_at(word).start == word)
+            if (const symbols::frame function = symbols::frames_at(word).back();
+                function.is_users && symbols::is_code(word))
+                return to_string(function);
+    return "";
+}
+
+/// What is left when no code of the user's is in the type.
+std::string library_waiter(const code_type& type)
+{
+    if (type.mentions("promise_handler"))
+        return "a future";
+    if (type.mentions("13spawn_handler"))
+        return "a stackful coroutine";
+    if (type.mentions("16detached_handler"))
+        return "nobody (asio::detached)";
+    return last_argument(type, [](const symbols::name& each) {
+        const std::string& last = each.scopes().back();
+        return each.is_within("boost") && !each.is_within("boost::asio") &&
+               (each.is_lambda() || last.ends_with("_op") || last.ends_with("_handler"));
+    });
+}
+
+waiter awaited_by(coroutine_chain chain)
+{
+    constexpr std::size_t most_at_each_end = 8;
+    const std::size_t count = chain.places.size();
+    std::string text = chain.spawned.empty() ? "" : "for the co_spawn of " + chain.spawned;
+    for (std::size_t index = 0; index < count; ++index) {
+        if (index < most_at_each_end || count - index <= most_at_each_end)
+            text += (text.empty() ? "awaited by " : ", from ") + chain.places[index];
+        else if (index == most_at_each_end)
+            text += ", from " + std::to_string(count - 2 * most_at_each_end) + " more";
+    }
+    return {std::move(text), std::move(chain.guards), chain.context, chain.lacks_lines};
+}
+
+/// `operation` is the type that tells best what is being waited for.
+waiter waiter_in(const holder& object, uintptr_t address, const code_type& operation, int depth_left)
+{
+    if (object.type.mangled.empty() || depth_left == 0)
+        return {.text = "", .lacks_information = true};
+
+    if (const word_list queued = strand_handlers(object, address); !queued.empty()) {
+        const holder first = operation_at(queued.front());
+        waiter found = waiter_in(first, queued.front(), first.type, depth_left - 1);
+        found.text += found.text.empty() ? "on a strand" : ", on a strand";
+        if (queued.size() > 1)
+            found.text += " with " + std::to_string(queued.size() - 1) + " more behind it";
+        return found;
+    }
+    if (coroutine_chain chain = find_coroutines(object.type, object.words, operation); !chain.guards.empty())
+        return awaited_by(std::move(chain));
+
+    std::string name = last_argument(object.type, [](auto& each) { return each.is_lambda() && !each.is_library(); });
+    if (name.empty()) {
+        if (const std::optional<holder> inner = unwrap(object)) {
+            const bool only_posted = operation.mentions("executor_op") || operation.mentions("executor_function");
+            return waiter_in(*inner, 0, only_posted ? inner->type : operation, depth_left - 1);
+        }
+        name = pointed_function(object);
+    }
+    if (name.empty())
+        name = library_waiter(object.type);
+    if (name.empty())
+        name = last_argument(object.type, [](auto& each) { return !each.is_library(); });
+    return {name.empty() ? "" : "for " + name};
+}
+
+} // namespace
+
+waiter waiter_of(const operation* waiting)
+{
+    constexpr int most_wrappers = 12;
+    if (waiting == nullptr)
+        return {};
+    const auto address = std::bit_cast<uintptr_t>(waiting);
+    const holder object = operation_at(address);
+    return waiter_in(object, address, object.type, most_wrappers);
+}
+
+operation_outcome outcome_of(const operation* finished)
+{
+    const auto address = std::bit_cast<uintptr_t>(finished);
+    const code_type& type = type_of_operation(address);
+    const auto is_a = [&](std::string_view prefix) {
+        constexpr std::string_view scope = "4asio6detail"; // followed by the length of the class's name, and the name
+        const std::size_t start = type.mangled.find(scope);
+        return start != std::string::npos &&
+               type.mangled.compare(std::min(start + scope.size() + 2, type.mangled.size()), prefix.size(), prefix) ==
+                   0;
+    };
+    const auto message_of = [](const boost::system::error_code& code) { return code ? code.message() : ""; };
+    const asio_operation* base = revealed(const_cast<operation*>(finished));
+
+    if (is_a("wait_handler"))
+        return {"timer", -1, message_of(static_cast<const asio::detail::wait_op*>(base)->ec_)};
+
+    constexpr std::array<std::pair<std::string_view, std::string_view>, 7> actions{
+        {{"reactive_socket_recv", "read"},
+         {"descriptor_read_op", "read"},
+         {"reactive_socket_send", "write"},
+         {"descriptor_write_op", "write"},
+         {"reactive_socket_accept", "accept"},
+         {"reactive_socket_move_accept", "accept"},
+         {"reactive_socket_connect", "connect"}}};
+    for (const auto& [prefix, action] : actions) {
+        if (is_a(prefix)) { // Each has its descriptor as its first member.
+            int descriptor = -1;
+            symbols::read_memory(address + sizeof(asio::detail::reactor_op),
+                                 std::as_writable_bytes(std::span(&descriptor, 1)));
+            return {action, descriptor, message_of(static_cast<const asio::detail::reactor_op*>(base)->ec_)};
+        }
+    }
+    return {};
+}
+
+} // namespace lockstep::detail

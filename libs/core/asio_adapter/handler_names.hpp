@@ -1,0 +1,48 @@
+#pragma once
+
+#include "core/ready_queue.hpp"
+
+#include <cstdint>
+#include <map>
+#include <string>
+#include <string_view>
+
+// Names the code behind one of Asio's operations, which must stay alive and still meanwhile. It follows pointers with
+// reads that cannot fault, and calls nothing of the user's.
+namespace lockstep::detail {
+
+/// Who waits for an operation.
+struct waiter
+{
+    /// "for the lambda in watchdog::arm", or "awaited by read_header (session.cpp:40), from serve (session.cpp:58)".
+    /// Empty if that cannot be told.
+    std::string text;
+
+    /// As in `coroutine_chain`.
+    std::map<std::uintptr_t, std::size_t> guards{};
+    std::uintptr_t context = 0;
+
+    /// Whether symbols or debug information would have told more.
+    bool lacks_information = false;
+};
+
+/// `waiting` may also be one of a channel's operations, or null.
+[[nodiscard]] waiter waiter_of(const operation* waiting);
+
+/// What an operation in the ready queue has done.
+struct operation_outcome
+{
+    std::string_view action; ///< "read", "timer" and so on. Empty for a posted handler.
+    int descriptor = -1;
+    std::string error{}; ///< The message, if it failed.
+};
+
+[[nodiscard]] operation_outcome outcome_of(const operation* finished);
+
+/// `text, for ...`, or `text` alone.
+[[nodiscard]] inline std::string with_waiter(std::string text, const waiter& who)
+{
+    return who.text.empty() ? std::move(text) : text + ", " + who.text;
+}
+
+} // namespace lockstep::detail

@@ -1,0 +1,26 @@
+#pragma once
+
+#include "core/ready_queue.hpp"
+
+#include <cstddef>
+#include <string>
+#include <vector>
+
+namespace boost::asio {
+class execution_context;
+}
+
+namespace lockstep::detail {
+
+/// An operation that waits neither on a timer nor on a descriptor.
+struct service_wait
+{
+    std::string description; ///< "receive on a channel", "wait for SIGINT or SIGTERM".
+    const operation* waiting;
+    std::size_t work = 1; ///< The units of outstanding work that it holds.
+};
+
+/// Adds the waits on the channels and the signal sets of `context`, oldest first. Hosts' contexts have their own.
+void add_service_waits(boost::asio::execution_context& context, std::vector<service_wait>& waits);
+
+} // namespace lockstep::detail

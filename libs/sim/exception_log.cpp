@@ -1,0 +1,211 @@
+#include "sim/exception_log.hpp"
+
+#include "symbols/debug_info.hpp"
+#include "symbols/frame.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/core/quote.hpp>
+#include <lockstep/error.hpp>
+
+#include <algorithm>
+#include <cstring>
+#include <system_error>
+#include <utility>
+
+namespace lockstep::sim {
+namespace {
+
+constexpr std::size_t most_exceptions_kept = 16;
+constexpr std::size_t most_exceptions_shown = 5;
+constexpr std::size_t most_throws_kept = 12;
+constexpr std::size_t longest_exception_text = 300;
+
+/// The object as an `Exception`, if a catch of that type would take it.
+template <class Exception>
+const Exception* caught_as(const std::type_info& type, const void* exception)
+{
+#if defined(__GLIBCXX__)
+    void* adjusted = const_cast<void*>(exception);
+    if (!type.__is_pointer_p() && typeid(Exception).__do_catch(&type, &adjusted, 1))
+        return static_cast<const Exception*>(adjusted);
+#endif
+    return nullptr;
+}
+
+const std::type_info* exception_type([[maybe_unused]] const std::exception_ptr& exception)
+{
+#if defined(__GLIBCXX__)
+    return exception ? exception.__cxa_exception_type() : nullptr;
+#else
+    return nullptr;
+#endif
+}
+
+std::string exception_text(const std::type_info& type, const void* exception)
+{
+    const auto* standard = caught_as<std::exception>(type, exception);
+    const char* text = standard != nullptr ? standard->what() : nullptr;
+    return std::string(std::string_view(text != nullptr ? text : "").substr(0, longest_exception_text));
+}
+
+symbols::name exception_name(const std::type_info& type)
+{
+    // Boost throws what it is given inside a class of its own.
+    const std::string whole = symbols::demangle_type(type.name());
+    const std::vector<symbols::name> inside = symbols::types_within(whole);
+    return whole.starts_with("boost::wrapexcept<") && !inside.empty() ? inside.front() : symbols::name(whole);
+}
+
+std::string type_and_text(const std::type_info& type, std::string_view text)
+{
+    const std::string name = exception_name(type).text();
+    if (name == "boost::system::system_error") // It goes on with the place in Asio that made the code.
+        text = text.substr(0, text.find(" ["));
+    return text.empty() ? name : name + ' ' + detail::quote(text);
+}
+
+bool has_mark(std::uintptr_t catcher, std::string_view mark)
+{
+    return symbols::symbol_at(catcher - 1).mangled.find(mark) != std::string::npos;
+}
+
+std::string fate_at(std::uintptr_t catcher)
+{
+    if (has_mark(catcher, "co_spawn_entry_point"))
+        return has_mark(catcher, "detached_handler") ? "; asio::detached dropped it" : "; it ended its coroutine";
+    const symbols::frame place = symbols::frames_at(catcher - 1).front();
+    return place.is_users ? "; caught in " + to_string(place) : "";
+}
+
+const void* address_of(const std::exception_ptr& exception) noexcept
+{
+    const void* address = nullptr;
+    static_assert(sizeof exception == sizeof address);
+    std::memcpy(static_cast<void*>(&address), static_cast<const void*>(&exception), sizeof address);
+    return address;
+}
+
+} // namespace
+
+void exception_log::note_creation(const void* exception) noexcept
+{
+    for (entry& each : entries_)
+        if (each.exception == exception)
+            each.exception = nullptr;
+    flying_ = exception;
+    thrown_at_ = symbols::innermost_calls(20);
+}
+
+void exception_log::note_rethrow(const std::exception_ptr& exception) noexcept
+{
+    flying_ = address_of(exception);
+    thrown_at_ = symbols::innermost_calls(9);
+}
+
+void exception_log::note_catch(std::uintptr_t catcher, std::chrono::nanoseconds time) noexcept
+{
+    const std::exception_ptr current = std::current_exception();
+    const std::type_info* type = exception_type(current);
+    const void* exception = address_of(current);
+    if (type == nullptr || caught_as<error>(*type, exception) != nullptr)
+        return;
+
+    // Out of memory, the log goes without. That catch comes here too, and must not try again.
+    if (std::exchange(noting_, true))
+        return;
+    try {
+        auto known = std::ranges::find(entries_, exception, &entry::exception);
+        if (known == entries_.end()) {
+            make_room();
+            known = entries_.insert(entries_.end(), {exception, type, exception_text(*type, exception)});
+        }
+        if (std::exchange(flying_, nullptr) == exception && known->throws.size() < most_throws_kept)
+            known->throws.push_back(thrown_at_);
+        known->catcher = catcher;
+        known->time = time;
+    } catch (const std::bad_alloc&) { // NOLINT(bugprone-empty-catch)
+    }
+    noting_ = false;
+}
+
+bool exception_log::entry::repeats(const entry& earlier) const noexcept
+{
+    return type == earlier.type && text == earlier.text && catcher == earlier.catcher && throws == earlier.throws;
+}
+
+/// An exception that keeps coming must not push out the one that matters.
+void exception_log::make_room()
+{
+    if (entries_.size() < most_exceptions_kept)
+        return;
+    for (auto old = entries_.begin(); old != entries_.end(); ++old) {
+        const auto again = std::find_if(old + 1, entries_.end(), [&](const entry& each) { return each.repeats(*old); });
+        if (again != entries_.end()) {
+            again->count += old->count;
+            entries_.erase(old);
+            return;
+        }
+    }
+    entries_.erase(entries_.begin());
+}
+
+std::string exception_log::entry::story() const
+{
+    std::string story = type_and_text(*type, text);
+    std::string last;
+    for (const symbols::stack& calls : throws) {
+        if (std::string place = symbols::place_in_handler(calls); !place.empty() && place != last) {
+            story += (last.empty() ? ", thrown in " : ", from ") + place;
+            last = std::move(place);
+        }
+    }
+    return story;
+}
+
+/// A test framework's own way out of a case, and the cancellation of the loser of a `||`.
+bool exception_log::entry::is_routine() const
+{
+    const symbols::name name = exception_name(*type);
+    return name.is_within("boost::execution_aborted") || name.is_within("Catch") || name.is_within("doctest") ||
+           (has_mark(catcher, "parallel_group_op_handler") &&
+            text.find(std::generic_category().message(ECANCELED)) != std::string::npos);
+}
+
+std::vector<std::string> exception_log::describe() const
+{
+    struct told
+    {
+        std::string story;
+        std::chrono::nanoseconds time;
+        std::uint64_t count;
+    };
+    std::vector<told> stories;
+    for (auto each = entries_.rbegin(); each != entries_.rend(); ++each) {
+        if (each->is_routine())
+            continue;
+        std::string story = each->story() + fate_at(each->catcher);
+        if (const auto same = std::ranges::find(stories, story, &told::story); same != stories.end())
+            same->count += each->count;
+        else if (stories.size() < most_exceptions_shown)
+            stories.push_back({std::move(story), each->time, each->count});
+    }
+    if (stories.empty())
+        return {};
+
+    std::vector<std::string> lines{stories.size() == 1 ? "The last exception:" : "The last exceptions:"};
+    for (auto each = stories.rbegin(); each != stories.rend(); ++each)
+        lines.push_back((each->count == 1 ? "  at " : "  " + std::to_string(each->count) + " times, last at ") +
+                        detail::format_duration(each->time) + ": " + each->story);
+    return lines;
+}
+
+std::string exception_log::describe(const std::exception_ptr& exception) const
+{
+    const auto known = std::ranges::find(entries_, address_of(exception), &entry::exception);
+    if (known != entries_.end())
+        return known->story();
+    const std::type_info* type = exception_type(exception);
+    return type != nullptr ? type_and_text(*type, exception_text(*type, address_of(exception))) : "an exception";
+}
+
+} // namespace lockstep::sim

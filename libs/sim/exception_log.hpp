@@ -1,0 +1,61 @@
+#pragma once
+
+#include "symbols/stack.hpp"
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <exception>
+#include <string>
+#include <typeinfo>
+#include <vector>
+
+namespace lockstep::sim {
+
+/// The last few exceptions that were caught under one session, for its failure reports. It keeps none of them alive,
+/// and names nothing until it is asked.
+class exception_log
+{
+public:
+    /// The runtime has made room for a new exception, which is about to be thrown.
+    void note_creation(const void* exception) noexcept;
+
+    /// An `exception_ptr` is about to be thrown again, as at each `co_await` that it passes.
+    void note_rethrow(const std::exception_ptr& exception) noexcept;
+
+    /// The thread's current exception has been caught by the code at `catcher`.
+    void note_catch(std::uintptr_t catcher, std::chrono::nanoseconds time) noexcept;
+
+    /// A heading and a line for each, oldest first. Nothing if there were none.
+    [[nodiscard]] std::vector<std::string> describe() const;
+
+    /// The type, text and places of an exception, with no more than the first two if it is not in the log.
+    [[nodiscard]] std::string describe(const std::exception_ptr& exception) const;
+
+private:
+    struct entry
+    {
+        const void* exception = nullptr; // null once its memory has gone to another
+        const std::type_info* type = nullptr;
+        std::string text{};
+        std::vector<symbols::stack> throws{};
+        std::uintptr_t catcher = 0;
+        std::chrono::nanoseconds time{};
+        std::uint64_t count = 1;
+
+        [[nodiscard]] bool repeats(const entry& earlier) const noexcept;
+        [[nodiscard]] bool is_routine() const;
+        [[nodiscard]] std::string story() const;
+    };
+
+    void make_room();
+
+    bool noting_ = false;
+    std::vector<entry> entries_;
+
+    // The latest throw, until it is caught.
+    const void* flying_ = nullptr;
+    symbols::stack thrown_at_;
+};
+
+} // namespace lockstep::sim

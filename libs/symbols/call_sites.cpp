@@ -1,0 +1,88 @@
+#include "symbols/call_sites.hpp"
+
+#include "symbols/debug_info.hpp"
+#include "symbols/memory.hpp"
+#include "symbols/name.hpp"
+
+#include <array>
+#include <cstring>
+#include <string_view>
+
+namespace lockstep::symbols {
+namespace {
+
+#if defined(__x86_64__)
+
+/// Where the instruction at the start of `code` leads, if it is `opcode` and a distance from its own end.
+std::uintptr_t relative_operand(std::string_view code, std::uintptr_t address, std::string_view opcode)
+{
+    std::int32_t distance = 0;
+    if (!code.starts_with(opcode) || code.size() < opcode.size() + sizeof distance)
+        return 0;
+    std::memcpy(&distance, code.data() + opcode.size(), sizeof distance);
+    return address + opcode.size() + sizeof distance + static_cast<std::uintptr_t>(distance);
+}
+
+/// A shared library calls its own functions through stubs, each of which jumps to where a word of a table says.
+std::uintptr_t behind_stub(std::uintptr_t stub)
+{
+    std::array<char, 16> bytes{};
+    const std::string_view code(bytes.data(), read_memory(stub, std::as_writable_bytes(std::span(bytes))));
+    for (const std::string_view jump : {"\xff\x25", "\xf3\x0f\x1e\xfa\xff\x25", "\xf3\x0f\x1e\xfa\xf2\xff\x25"})
+        if (const std::uintptr_t slot = relative_operand(code, stub, jump))
+            return word_at(slot);
+    return stub;
+}
+
+/// `code` need not start at an instruction: other bytes do not happen to lead to the very start of a function.
+std::string symbol_called(std::string_view code, std::uintptr_t address)
+{
+    const std::uintptr_t direct = relative_operand(code, address, "\xe8");
+    const std::uintptr_t target =
+        direct != 0 ? behind_stub(direct) : word_at(relative_operand(code, address, "\xff\x15"));
+    if (target == 0)
+        return "";
+    symbol called = symbol_at(target);
+    return called.start == target ? std::move(called.mangled) : "";
+}
+
+#else
+
+std::string symbol_called(std::string_view, std::uintptr_t)
+{
+    return "";
+}
+
+#endif
+
+} // namespace
+
+std::vector<call_site> calls_in(std::uintptr_t address)
+{
+    if (lines_at(address).empty())
+        return {};
+    const symbol function = symbol_at(address);
+    std::string code(function.size, '\0');
+    code.resize(read_memory(function.start, std::as_writable_bytes(std::span(code))));
+
+    constexpr std::size_t stride = 2; // few instructions are shorter
+    std::vector<call_site> calls;
+    std::pair<int, std::string> last;
+    for (std::size_t offset = 0; offset < code.size(); ++offset) {
+        std::string called = symbol_called(std::string_view(code).substr(offset), function.start + offset);
+        if (called.empty() && offset % stride != 0)
+            continue;
+        std::vector<source_line> lines = lines_at(function.start + offset);
+        if (lines.size() > 1)
+            called = std::move(lines[lines.size() - 2].function);
+        if (called.empty() || lines.empty() || lines.back().line == 0 ||
+            (lines.back().line == last.first && called == last.second))
+            continue;
+        last = {lines.back().line, std::move(called)};
+        if (const name callee(demangle_symbol(last.second.c_str())); !callee.empty())
+            calls.push_back({last.first, callee.scopes().back()});
+    }
+    return calls;
+}
+
+} // namespace lockstep::symbols
