@@ -1,5 +1,6 @@
 lockstep_add_test(example_time
     exploring.cpp
+    lost_exception.cpp
     watchdog_test.cpp)
 
 add_executable(example_first_test first_test.cpp)

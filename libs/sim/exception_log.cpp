@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <ranges>
 #include <system_error>
 #include <utility>
 
@@ -180,22 +181,22 @@ std::vector<std::string> exception_log::describe() const
         std::uint64_t count;
     };
     std::vector<told> stories;
-    for (auto each = entries_.rbegin(); each != entries_.rend(); ++each) {
-        if (each->is_routine())
+    for (const entry& each : std::views::reverse(entries_)) {
+        if (each.is_routine())
             continue;
-        std::string story = each->story() + fate_at(each->catcher);
+        std::string story = each.story() + fate_at(each.catcher);
         if (const auto same = std::ranges::find(stories, story, &told::story); same != stories.end())
-            same->count += each->count;
+            same->count += each.count;
         else if (stories.size() < most_exceptions_shown)
-            stories.push_back({std::move(story), each->time, each->count});
+            stories.push_back({std::move(story), each.time, each.count});
     }
     if (stories.empty())
         return {};
 
     std::vector<std::string> lines{stories.size() == 1 ? "The last exception:" : "The last exceptions:"};
-    for (auto each = stories.rbegin(); each != stories.rend(); ++each)
-        lines.push_back((each->count == 1 ? "  at " : "  " + std::to_string(each->count) + " times, last at ") +
-                        detail::format_duration(each->time) + ": " + each->story);
+    for (const told& each : std::views::reverse(stories))
+        lines.push_back((each.count == 1 ? "  at " : "  " + std::to_string(each.count) + " times, last at ") +
+                        detail::format_duration(each.time) + ": " + each.story);
     return lines;
 }
 

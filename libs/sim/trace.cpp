@@ -92,11 +92,12 @@ void add_slices(const trace& log, std::string& json)
         const std::string ids = tracks.place_on(step.host.empty() ? "the test" : "host " + step.host, json);
         const std::chrono::nanoseconds start = std::max(step.time, free_from);
         free_from = start + length;
-        json += ",\n{\"ph\":\"X\"," + ids + R"(,"ts":)" + microseconds(start) + R"(,"dur":)" + microseconds(length) +
-                R"(,"name":)" + json_string(slice_name(step)) + R"(,"args":{"number":)" + number +
-                json_members(
-                    {{"time", detail::format_duration(step.time)}, {"what", (std::ostringstream() << step).str()}}) +
-                "}}";
+        json.append(",\n{\"ph\":\"X\",").append(ids).append(R"(,"ts":)" + microseconds(start));
+        json.append(R"(,"dur":)" + microseconds(length)).append(R"(,"name":)" + json_string(slice_name(step)));
+        json.append(R"(,"args":{"number":)" + number);
+        json.append(json_members(
+            {{"time", detail::format_duration(step.time)}, {"what", (std::ostringstream() << step).str()}}));
+        json.append("}}");
 
         middles.push_back(ids + R"(,"ts":)" + microseconds(start + length / 2));
         if (step.cause != 0 && step.cause < middles.size()) {

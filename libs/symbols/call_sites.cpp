@@ -79,8 +79,7 @@ std::vector<call_site> calls_in(std::uintptr_t address)
             (lines.back().line == last.first && called == last.second))
             continue;
         last = {lines.back().line, std::move(called)};
-        if (const name callee(demangle_symbol(last.second.c_str())); !callee.empty())
-            calls.push_back({last.first, callee.scopes().back()});
+        calls.push_back({last.first, unqualified_name(last.second)});
     }
     return calls;
 }

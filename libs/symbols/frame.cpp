@@ -93,7 +93,7 @@ std::vector<frame> frames_at(std::uintptr_t address)
 
 std::string to_string(const frame& place)
 {
-    const std::string function = place.function.text();
+    std::string function = place.function.text();
     if (function.empty() || place.file.empty())
         return function;
     return function + " (" + place.file + (place.line > 0 ? ':' + std::to_string(place.line) : "") + ')';

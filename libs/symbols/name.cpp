@@ -252,7 +252,7 @@ bool name::is_library() const noexcept
 std::string name::text() const
 {
     const auto lambda = std::ranges::find(scopes_, lambda_scope);
-    const std::string outer = join_scopes(scopes_.begin(), lambda);
+    std::string outer = join_scopes(scopes_.begin(), lambda);
     if (lambda == scopes_.end())
         return outer;
     return outer.empty() ? "a lambda" : "the lambda in " + outer;
@@ -274,6 +274,20 @@ std::string name::brief() const
     return join_scopes(last.end() - std::min<std::ptrdiff_t>(std::ssize(last), 2), last.end());
 }
 
+std::string unqualified_name(const std::string& symbol)
+{
+    // Clang mangles the constraint on a completion token in a way that older runtimes cannot read.
+    if (const std::size_t start = symbol.find("async_");
+        start != std::string::npos && start > 2 &&
+        boost::core::scoped_demangled_name(symbol.c_str()).get() == nullptr) {
+        std::string_view rest = std::string_view(symbol).substr(start - 2);
+        if (const auto word = take_identifier(rest); word && word->starts_with("async_") && rest.starts_with('I'))
+            return std::string(*word);
+    }
+    const name whole(demangle_symbol(symbol.c_str()));
+    return whole.empty() ? "" : whole.scopes().back();
+}
+
 std::vector<name> types_within(std::string_view demangled)
 {
     std::vector<name> found;
@@ -286,7 +300,10 @@ std::vector<name> types_within_symbol(const std::string& symbol)
     if (!symbol.starts_with("_Z"))
         return {};
     const boost::core::scoped_demangled_name whole(symbol.c_str());
-    return whole.get() != nullptr ? types_within(whole.get()) : lambdas_in_mangled(std::string_view(symbol).substr(2));
+    // GCC gives the body of a coroutine no template arguments, though the type of its parameter spells them.
+    return whole.get() != nullptr && !symbol.ends_with(".actor")
+               ? types_within(whole.get())
+               : lambdas_in_mangled(std::string_view(symbol).substr(2));
 }
 
 } // namespace lockstep::symbols

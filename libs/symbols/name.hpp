@@ -40,6 +40,10 @@ private:
     std::vector<std::string> scopes_;
 };
 
+/// The name of a function without its scopes, from its symbol. Of one that the runtime cannot read, it may be that of
+/// its class.
+std::string unqualified_name(const std::string& symbol);
+
 /// The classes and lambdas among a library template's arguments, at any depth and from left to right.
 std::vector<name> types_within(std::string_view demangled);
 

@@ -79,6 +79,11 @@ BOOST_AUTO_TEST_CASE(a_lambda_is_found_in_a_symbol_too_long_for_the_runtime)
     BOOST_TEST(found.front().text() == "the lambda in dog::arm");
 }
 
+BOOST_AUTO_TEST_CASE(a_member_with_a_constraint_is_not_taken_for_its_class)
+{
+    BOOST_TEST(symbols::unqualified_name("_ZN4asio5timerIiE10async_waitITkNS_5tokenEiEEvT_") == "async_wait");
+}
+
 BOOST_AUTO_TEST_CASE(a_library_function_is_spelt_as_in_its_manual)
 {
     BOOST_TEST(symbols::name("boost::asio::io_context::run()").brief() == "io_context::run");

@@ -13,7 +13,7 @@
 #include <array>
 #include <bit>
 #include <functional>
-#include <optional>
+#include <ranges>
 #include <set>
 
 namespace lockstep::detail {
@@ -138,11 +138,11 @@ std::vector<symbols::call_site> calls_in_coroutine(uintptr_t body)
         return calls;
     const int closing = std::ranges::max(calls, {}, &symbols::call_site::line).line;
     int suspension = closing;
-    for (auto call = calls.rbegin(); call != calls.rend(); ++call) {
-        if (call->callee == "await_suspend")
-            suspension = call->line;
-        else if (call->line == closing)
-            call->line = suspension;
+    for (symbols::call_site& call : std::views::reverse(calls)) {
+        if (call.callee == "await_suspend")
+            suspension = call.line;
+        else if (call.line == closing)
+            call.line = suspension;
     }
     return calls;
 }
@@ -171,8 +171,9 @@ std::string spawned_by(uintptr_t entry)
 {
     const code_type& type = code_type::at(body_of(entry));
     if (!type.mentions("awaitable_as_function")) {
-        const auto found = std::ranges::find_if(type.arguments, &symbols::name::is_lambda);
-        return found != type.arguments.end() && !found->is_library() ? found->text() : "";
+        const auto found = std::ranges::find_if(
+            type.arguments, [](const symbols::name& each) { return each.is_lambda() && !each.is_library(); });
+        return found != type.arguments.end() ? found->text() : "";
     }
     for (const uintptr_t word : symbols::block_at(entry - promise_offset))
         if (is_promise(word) && word_at(word + caller_offset) == 0)
