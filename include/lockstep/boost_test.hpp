@@ -3,6 +3,7 @@
 // The adapter for Boost.Test. For its header-only form, include <boost/test/included/unit_test.hpp> first.
 
 #include <lockstep/detail/frameworks/context_fixture.hpp>
+#include <lockstep/detail/frameworks/simulation_fixture.hpp>
 #include <lockstep/lockstep.hpp>
 
 #include <lockstep/detail/frameworks/boost_test_adapter.hpp>
@@ -17,6 +18,13 @@ struct fixture : detail::boost_test_checked<detail::context_fixture>
     using boost_test_checked::boost_test_checked;
 };
 
+/// Gives each case a `simulation sim`. Fails the case if `sim.verify()` throws afterwards. A deadlock in a C call
+/// aborts.
+struct simulation_fixture : detail::boost_test_checked<detail::simulation_fixture>
+{
+    using boost_test_checked::boost_test_checked;
+};
+
 } // namespace for_boost_test
 } // namespace lockstep
 
@@ -27,3 +35,7 @@ struct fixture : detail::boost_test_checked<detail::context_fixture>
 
 /// A case whose body is a coroutine, with `ctx` in scope.
 #define LOCKSTEP_TEST_CASE(name) LOCKSTEP_FIXTURE_TEST_CASE(name, ::lockstep::fixture)
+
+/// A case whose body runs in `simulate`, with `sim` in scope, and is then verified. A deadlock fails only this case.
+#define LOCKSTEP_SIMULATION_TEST_CASE(name)                                                                            \
+    LOCKSTEP_DETAIL_SIMULATION_CASE(name##_in_simulation, , true, BOOST_AUTO_TEST_CASE(name))

@@ -8,6 +8,7 @@
 
 namespace lockstep {
 
+class simulation;
 class test_context;
 
 namespace sim {
@@ -27,6 +28,10 @@ public:
     /// Throws `usage_error` if it is negative.
     explicit clock_hold(test_context& context, std::string_view reason = {});
     clock_hold(test_context& context, any_duration real_limit, std::string_view reason = {});
+
+    /// The same for the work of a thread that is no member of `running`.
+    explicit clock_hold(simulation& running, std::string_view reason = {});
+    clock_hold(simulation& running, any_duration real_limit, std::string_view reason = {});
 
     clock_hold(clock_hold&& other) noexcept = default;
     clock_hold& operator=(clock_hold&& other) noexcept;

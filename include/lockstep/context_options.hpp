@@ -13,7 +13,7 @@ enum class threads
     many ///< Any ready handler may run next. Strands keep their guarantees.
 };
 
-/// The settings of a `test_context`.
+/// The settings of a `test_context` or a `simulation`.
 struct context_options
 {
     /// Runs one random legal schedule in place of the plain one, and seeds the network's jitter and loss.
@@ -56,6 +56,10 @@ struct context_options
     /// The virtual time that each handler takes, and each `poll()` that finds none. For code that spins until time has
     /// passed. A call with a time limit then starts no handler after it, and may end up to one cost beyond it.
     std::chrono::nanoseconds handler_cost{};
+
+    /// Leaves a simulation's members the kernel's entropy. Otherwise `getrandom`, `std::random_device` and their kin
+    /// give what `seed` says.
+    bool real_chance = false;
 };
 
 } // namespace lockstep

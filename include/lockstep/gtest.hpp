@@ -3,6 +3,7 @@
 // The adapter for GoogleTest.
 
 #include <lockstep/detail/frameworks/context_fixture.hpp>
+#include <lockstep/detail/frameworks/simulation_fixture.hpp>
 #include <lockstep/lockstep.hpp>
 
 #include <lockstep/detail/frameworks/gtest_adapter.hpp>
@@ -17,6 +18,13 @@ struct fixture : detail::gtest_checked<detail::context_fixture>
     using gtest_checked::gtest_checked;
 };
 
+/// Gives each case a `simulation sim`. Fails the case if `sim.verify()` throws afterwards. A deadlock in a C call
+/// aborts.
+struct simulation_fixture : detail::gtest_checked<detail::simulation_fixture>
+{
+    using gtest_checked::gtest_checked;
+};
+
 } // namespace for_gtest
 } // namespace lockstep
 
@@ -26,3 +34,8 @@ struct fixture : detail::gtest_checked<detail::context_fixture>
     LOCKSTEP_DETAIL_COROUTINE_FIXTURE(suite##_##name##_coroutine, suite)                                               \
     GTEST_TEST_(suite, name, suite##_##name##_coroutine, ::testing::internal::GetTypeId<suite>())                      \
     LOCKSTEP_DETAIL_COROUTINE_BODY(suite##_##name##_coroutine)
+
+/// A case whose body runs in `simulate`, with `sim` in scope, and is then verified. A deadlock fails only this case.
+#define LOCKSTEP_SIMULATION_TEST(suite, name)                                                                          \
+    LOCKSTEP_DETAIL_SIMULATION_CASE(suite##_##name##_in_simulation, , !IsSkipped() && !HasFatalFailure(),              \
+                                    GTEST_TEST(suite, name))

@@ -15,6 +15,7 @@
 #include <lockstep/recording_strand.hpp>
 #include <lockstep/schedule_policy.hpp>
 #include <lockstep/serve.hpp>
+#include <lockstep/simulation.hpp>
 #include <lockstep/spawner.hpp>
 #include <lockstep/step_clock.hpp>
 #include <lockstep/sync_executor.hpp>

@@ -7,16 +7,18 @@
 
 namespace lockstep {
 
-class network;
-
 namespace net {
 class path;
 }
 
+namespace sim {
+class session;
+}
+
 /// The settings of the link between two hosts, in both directions or in one. They apply to what is sent from now on.
 ///
-/// A copyable handle for the context's thread. Chance comes from `context_options::seed`, or from 0 without one.
-/// Each setter throws `usage_error` for a negative time or a probability outside 0 to 1.
+/// A copyable handle for the threads that may call its network. Chance comes from `context_options::seed`, or from 0
+/// without one. Each setter throws `usage_error` for a negative time or a probability outside 0 to 1.
 class network_link
 {
 public:
@@ -37,16 +39,16 @@ public:
     network_link reordering(double probability, any_duration delay = std::chrono::milliseconds(10)) const;
 
 private:
-    friend class network;
+    friend class basic_network;
 
-    network_link(network& owner, net::path& there, net::path& back) noexcept
-        : network_(&owner), there_(&there), back_(&back)
+    network_link(sim::session& owner, net::path& there, net::path& back) noexcept
+        : session_(&owner), there_(&there), back_(&back)
     {}
 
     template <class Value>
     network_link set(const char* verb, Value net::path::* setting, Value value) const;
 
-    network* network_;
+    sim::session* session_;
     net::path* there_;
     net::path* back_;
 };

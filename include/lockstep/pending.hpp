@@ -22,8 +22,10 @@ struct pending_work
     /// What a failure report adds to `lines`: the last few exceptions, and how to get names if some are missing.
     std::vector<std::string> notes{};
 
+    std::size_t threads = 0; ///< The other members of a simulation.
+
     /// True if all the counts are zero.
-    [[nodiscard]] bool empty() const noexcept { return handlers + timers + descriptors + tasks + other == 0; }
+    [[nodiscard]] bool empty() const noexcept { return handlers + timers + descriptors + tasks + other + threads == 0; }
 };
 
 /// Prints `lines`, indented, one a line.

@@ -19,7 +19,9 @@ enum class decision_kind : std::uint8_t
     destroy = 6, ///< The sweep goes on (0), or stops and destroys the context here (1).
     fault = 7,   ///< The sweep goes on (0), or fails this call with one of its errors.
     chance = 8,  ///< The seed of a link's jitter, loss, duplication and reordering.
-    strand = 9   ///< A strand runs its next handler at once (0), or after another thread's (1) (`threads::many`).
+    strand = 9,  ///< A strand runs its next handler at once (0), or after another thread's (1) (`threads::many`).
+    thread = 10, ///< Which of a simulation's ready threads runs next.
+    preempt = 11 ///< A simulation's thread goes on at a call that synchronises (0), or lets another run (1).
 };
 
 /// Names a chain of handlers, each caused by the one before. Chains are numbered as they begin.

@@ -23,10 +23,13 @@ namespace lockstep {
 class network;
 class trace;
 
+namespace sim {
+struct seeded_schedule;
+}
+
 namespace detail {
 class driver;
 struct context_access;
-struct seeded_schedule;
 } // namespace detail
 
 /// An `io_context` on virtual time and a simulated network.
@@ -52,7 +55,8 @@ public:
     /// Destroys the pending handlers, and prints the open sockets and armed timers that outlive it. Never throws.
     ~test_context();
 
-    /// The live context of this thread, or null.
+    /// The live context of this thread, or null. In a simulation that is the one that it is driving, or else the latest
+    /// that it has made.
     [[nodiscard]] static test_context* current() noexcept;
 
     /// Runs one ready handler. Returns false if there is none.
@@ -195,7 +199,7 @@ private:
     std::size_t run_bounded(std::chrono::nanoseconds length, std::size_t most_handlers);
     void tear_down() noexcept;
 
-    std::unique_ptr<detail::seeded_schedule> seeded_;
+    std::unique_ptr<sim::seeded_schedule> seeded_;
     std::unique_ptr<detail::driver> driver_;
     std::optional<boost::asio::cancellation_signal> sweep_signal_{std::in_place};
 };

@@ -13,9 +13,10 @@ namespace lockstep {
 /// What a step ran.
 enum class step_kind : std::uint8_t
 {
-    post,  ///< A posted handler, or an operation that completed at once or was cancelled.
-    timer, ///< A timer that expired.
-    socket ///< A socket, or another descriptor, that became ready.
+    post,   ///< A posted handler, or an operation that completed at once or was cancelled.
+    timer,  ///< A timer that expired.
+    socket, ///< A socket, or another descriptor, that became ready.
+    thread  ///< A thread of a simulation got its turn.
 };
 
 /// Prints "post", "timer" or "socket".
@@ -29,6 +30,7 @@ struct trace_step
     std::string descriptor{}; ///< For a socket: its endpoints.
     std::string task{};       ///< The recorded task, if known.
     std::string strand{};     ///< The `recording_strand`, if known.
+    int thread = 0;           ///< In a simulation, the number of the thread, from 1.
 
     // These depend on how the program was compiled, or follow from the rest. They are not compared.
     std::string waiter{};  ///< "for the lambda in watchdog::arm", "awaited by serve (session.cpp:58)", or empty.

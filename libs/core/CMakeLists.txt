@@ -17,13 +17,13 @@ lockstep_add_sources(core
     driver.cpp
     event_sources.cpp
     fail_on_exception.cpp
-    host.cpp
+    membership.cpp
     network.cpp
-    network_link.cpp
     step_tracer.cpp
     test_context.cpp
     variation.cpp
     verbs.cpp
     wait_list.cpp
     waiting.cpp
+    waiting_among_members.cpp
     yield.cpp)

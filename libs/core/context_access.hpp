@@ -2,6 +2,7 @@
 
 #include "core/manual_verb.hpp"
 #include "core/variation.hpp"
+#include "sim/lengths.hpp"
 
 #include <lockstep/test_context.hpp>
 
@@ -28,8 +29,5 @@ struct context_access
 
 /// Throws `usage_error` unless `build`, and every file that includes `test_context.hpp`, agrees with the library.
 void check_build(const asio_build& build);
-
-/// Returns `length`. Throws `usage_error` if it is negative.
-nanoseconds checked_length(std::string_view verb, any_duration length);
 
 } // namespace lockstep::detail

@@ -25,9 +25,9 @@ clock_hold::clock_hold(test_context& context, std::string_view reason)
 {}
 
 clock_hold::clock_hold(test_context& context, any_duration real_limit, std::string_view reason)
-    : registry_(detail::context_access::driver_of(context).holds())
+    : registry_(detail::context_access::driver_of(context).session().holds())
 {
-    id_ = registry_->add({detail::checked_length("clock_hold", real_limit), std::string(reason)});
+    id_ = registry_->add({sim::checked_length("clock_hold", real_limit), std::string(reason)});
 }
 
 namespace detail {
@@ -51,6 +51,22 @@ test_context* as_test_context(boost::asio::execution_context& context) noexcept
 void add_work_source(test_context& context, std::shared_ptr<work_source> source)
 {
     context_access::driver_of(context).sources().add(std::move(source));
+}
+
+void add_work_source_of_this_thread(std::shared_ptr<work_source> source)
+{
+    if (test_context* context = test_context::current())
+        add_work_source(*context, std::move(source));
+    else if (joins_a_simulation())
+        sim::this_thread.live->sources().add(std::move(source));
+}
+
+bool is_driven_here(const test_context* context) noexcept
+{
+    return context != nullptr &&
+           (context == test_context::current() ||
+            (joins_a_simulation() && sim::session::find_owner(context) != nullptr &&
+             context_access::driver_of(const_cast<test_context&>(*context)).membership().is_for_this_thread()));
 }
 
 void note_task(std::string_view name)

@@ -3,6 +3,8 @@
 #include "core/asio_adapter/resolver_port.hpp"
 #include "core/variation.hpp"
 #include "sim/pending_text.hpp"
+#include "sim/threads/registry.hpp"
+#include "sim/threads/verbs.hpp"
 
 #include <lockstep/error.hpp>
 
@@ -15,37 +17,58 @@ namespace {
 class running_handler
 {
 public:
-    explicit running_handler(int& depth) noexcept : depth_(depth) { ++depth_; }
+    running_handler(int& depth, bool joined) noexcept : depth_(depth), joined_(joined)
+    {
+        ++depth_;
+        if (joined) [[unlikely]]
+            driver_scope::suspend();
+    }
+
     running_handler(const running_handler&) = delete;
     running_handler& operator=(const running_handler&) = delete;
-    ~running_handler() { --depth_; }
+
+    ~running_handler()
+    {
+        if (joined_) [[unlikely]]
+            driver_scope::resume();
+        --depth_;
+    }
 
 private:
     int& depth_;
+    bool joined_;
 };
+
+/// A context in a simulation has its own budgets, if it sets them.
+context_options with_budgets(const context_options& own, context_options shared) noexcept
+{
+    for (const auto budget : {&context_options::handler_budget, &context_options::timer_budget})
+        if (own.*budget != context_options().*budget)
+            shared.*budget = own.*budget;
+    return shared;
+}
 
 } // namespace
 
 driver::driver(boost::asio::io_context& context, const context_options& options)
-    : session_(options, &context),
-      events_(context, session_, *this),
-      budgets_(options, [this] { return pending(); }),
-      log_(options.trace),
-      tracer_(events_, session_, log_),
-      holds_(std::make_shared<sim::hold_registry>(session_.poller())),
-      costs_time_(options.handler_cost != nanoseconds::zero())
+    : context_(context),
+      membership_(options, &context, *this),
+      session_(membership_.session()),
+      joined_(membership_.joined() ? this : nullptr),
+      events_(context, session_, *this, *this),
+      budgets_(with_budgets(options, session_.options()), [this] { return pending(); }),
+      tracer_(events_, session_, log()),
+      costs_time_(session_.options().handler_cost != nanoseconds::zero())
 {
-    session_.observer = this;
-}
-
-driver::~driver()
-{
-    holds_->close();
+    if (joined_ != nullptr)
+        events_.scheduler.listen(true);
+    else
+        session_.observer = this;
 }
 
 void driver::close(const char* refusal)
 {
-    if (session_.variation != nullptr)
+    if (session_.variation != nullptr && joined_ == nullptr)
         session_.variation->detach();
     if (!std::exchange(refusal_, refusal))
         events_.close();
@@ -63,9 +86,13 @@ void driver::check_thread(std::string_view verb) const
     if (sim::this_thread.live == &session_)
         throw usage_error(std::string(verb) + " was called inside a real_time scope, where handlers would read the "
                                               "real clock.\nEnd the scope first; do not keep one across a co_await.");
-    throw usage_error(std::string(verb) +
-                      " was called from a second thread, but a test_context is driven only by the thread that made it."
-                      "\nOther threads may post to it. To model several threads, use explore() with threads::many.");
+    if (joined_ != nullptr)
+        return sim::check_member(session_, verb);
+    throw usage_error(
+        std::string(verb) +
+        " was called from a second thread, but a test_context is driven only by the thread that made it."
+        "\nOther threads may post to it. To let them drive it, make a lockstep::simulation first. To model "
+        "several threads, use explore() with threads::many.");
 }
 
 bool driver::may_drive()
@@ -81,6 +108,7 @@ bool driver::may_drive()
 
 std::size_t driver::drive(drive_request& request)
 {
+    const driver_scope scope(joined_);
     if (!may_drive())
         return 0;
     const nanoseconds began = now();
@@ -94,10 +122,10 @@ std::size_t driver::drive(drive_request& request)
     std::size_t count = 0;
     const auto body = [&] {
         while (count < request.most_handlers && find_handler(request)) {
-            const running_handler running(handler_depth_);
-            events_.scheduler.run(begin_step());
-            if (log_.on()) [[unlikely]]
+            run_next_handler();
+            if (log().on()) [[unlikely]]
                 tracer_.end_step();
+            request.settled = false;
             ++count;
             session_.throw_reported();
             if (sim::this_thread.active != &session_) [[unlikely]]
@@ -128,6 +156,7 @@ bool driver::run_effects(const std::function<void()>& cause, const std::function
     // Enough for any chain of cancellations, and an end to a handler that keeps posting itself.
     constexpr std::size_t most_effects = 1000;
 
+    const driver_scope scope(joined_);
     ready_queue& ready = events_.ready;
     const auto run_after = [&](std::size_t skipped, std::size_t most) {
         for (; most != 0 && !done(); --most) {
@@ -140,8 +169,7 @@ bool driver::run_effects(const std::function<void()>& cause, const std::function
                 return;
             ready.move_to_front(static_cast<std::size_t>(next - entries.begin()));
             try {
-                const running_handler running(handler_depth_);
-                events_.scheduler.run(begin_step());
+                run_next_handler();
             } catch (const std::exception& thrown) {
                 session_.report(std::make_exception_ptr(
                     error(std::string("a handler threw while a failed call was being wound up: ") + thrown.what())));
@@ -164,8 +192,9 @@ bool driver::run_effects(const std::function<void()>& cause, const std::function
 bool driver::prepare_handler(long microseconds)
 {
     check_thread("run() or poll()");
+    const driver_scope scope(joined_);
     if (!may_drive()) {
-        static_cast<boost::asio::io_context*>(session_.owner())->stop();
+        context_.stop();
         return false;
     }
     left_work_ = true; // Asio counts the work here, and only after the handler
@@ -195,9 +224,15 @@ void driver::run_prepared_handler()
         events_.scheduler.add_quiet_work(); // Asio will count a handler as finished
         check_thread("run() or poll()");
     }
-    const running_handler running(handler_depth_);
-    events_.scheduler.run_uncounted(begin_step());
-    if (log_.on()) [[unlikely]]
+    const driver_scope scope(joined_);
+    if (events_.ready.empty() || events_.ready.front().ends_lap()) [[unlikely]]
+        return events_.scheduler.add_quiet_work(); // another member has run it
+    {
+        operation* const handler = begin_step();
+        const running_handler running(handler_depth_, joined_ != nullptr);
+        events_.scheduler.run_uncounted(handler);
+    }
+    if (log().on()) [[unlikely]]
         tracer_.end_step();
     if (costs_time_) [[unlikely]]
         charge();
@@ -229,7 +264,7 @@ void driver::run_prepared_handler()
             count_move(request, events_.ready.front().kind == step_kind::timer);
             return true;
         }
-        if (!wait(request))
+        if (!(joined_ != nullptr ? wait_among_members(request) : wait(request)))
             return false;
     }
 }
@@ -239,31 +274,52 @@ void driver::run_prepared_handler()
     const ready_entry entry = events_.ready.pop();
     session_.clock().reads = 0;
     ran_handler_ = true;
-    if (log_.on() || varied_) [[unlikely]]
+    if (log().on() || varied_) [[unlikely]]
         note_step(entry);
     return entry.handler;
 }
 
+[[gnu::always_inline]] inline void driver::run_next_handler()
+{
+    operation* const handler = begin_step();
+    const running_handler running(handler_depth_, joined_ != nullptr);
+    events_.scheduler.run(handler);
+}
+
 void driver::note_step(ready_entry entry)
 {
-    if (log_.recording())
+    if (log().recording())
         tracer_.begin_step(entry);
     if (varied_)
         varied_->begin_step(entry);
 }
 
-pending_work driver::pending()
+void driver::describe_own_work(pending_work& all)
 {
+    const driver_scope scope(joined_);
     pending_work work;
     sources_.describe(work);
-    work.notes = session_.exceptions.describe();
-
     events_.describe(work, outstanding_work());
 
     if (!work.empty() && !refusal_ && !events_.scheduler.collect())
         work.lines.emplace_back("the context is stopped, so run() and poll() do nothing until restart() is called");
 
-    holds_->describe(work);
+    sim::add_to(all, work);
+}
+
+pending_work driver::pending()
+{
+    pending_work work;
+    work.notes = session_.exceptions.describe();
+    describe_own_work(work);
+    session_.holds()->describe(work);
+    if (joined_ != nullptr)
+        return work;
+
+    if (const std::size_t count = sim::registry::count_started_under(session_.serial()))
+        work.lines.push_back(sim::counted(count, "thread") +
+                             " that the test started, on the real clock: in a lockstep::simulation, threads share "
+                             "the virtual one");
     if (session_.foreign().any_waiting(session_))
         work.lines.emplace_back(
             "a timer on a plain io_context or thread_pool, armed with virtual time: arm it inside a "
@@ -289,23 +345,44 @@ void driver::check_handlers_ran()
 
 std::string driver::with_pending(std::string_view problem, std::string_view remedy)
 {
-    return sim::with_pending(problem, pending(), remedy);
+    pending_work work = pending();
+    if (joined_ != nullptr)
+        sim::describe_other_members(work);
+    return sim::with_pending(problem, work, remedy);
+}
+
+void driver::interrupted() noexcept
+{
+    if (joined_ != nullptr)
+        sim::wake(this);
+    else
+        session_.poller().wake();
+}
+
+void driver::wall_clock_was_set(nanoseconds shift)
+{
+    const driver_scope scope(joined_);
+    events_.timers.shift_wall_clock(shift);
+    interrupted();
 }
 
 void driver::timer_armed()
 {
     if (sim::this_thread.live == &session_) {
+        const driver_scope scope(joined_);
+        if (joined_ != nullptr)
+            sim::wake(this);
         session_.clock().reads = 0;
         events_.scheduler.catch_up();
         const bool others_due = events_.timers.may_be_due(now());
         if (events_.timers.adopt(varied_ ? varied_->chain_for_timer() : no_chain) <= now()) [[unlikely]]
             budgets_.note_expired_wait(now(), !others_due);
-        if (log_.on()) [[unlikely]]
+        if (log().on()) [[unlikely]]
             tracer_.note_timer(events_.timers.adopted_wait());
     } else {
         events_.timers.adopt(no_chain);
         armed_from_outside_ = true;
-        session_.poller().wake();
+        interrupted();
     }
 }
 

@@ -1,17 +1,19 @@
 #pragma once
 
 #include "core/event_sources.hpp"
+#include "core/membership.hpp"
 #include "core/step_tracer.hpp"
 #include "sim/budgets.hpp"
-#include "sim/hold_registry.hpp"
-#include "sim/trace_log.hpp"
-#include "sim/work_sources.hpp"
 
 #include <functional>
 #include <limits>
 #include <memory>
 #include <optional>
 #include <string_view>
+
+namespace lockstep::sim {
+struct wait_terms;
+}
 
 namespace lockstep::detail {
 
@@ -44,14 +46,16 @@ struct drive_request
 
     /// For reports: the name of a call that waits for one thing. Empty for `run()` and its kin.
     std::string_view waiter{};
+
+    /// In a simulation: the other members have settled since the context last had something to do.
+    bool settled = false;
 };
 
 /// Runs a context's handlers in the order of a real `io_context`, and moves its clock when there are none.
-class driver final : scheduler_client, sim::reactor_observer
+class driver final : scheduler_client, public sim::reactor_observer
 {
 public:
     driver(boost::asio::io_context& context, const context_options& options);
-    ~driver();
 
     /// Returns the number of handlers that ran. Updates `request` as it goes.
     std::size_t drive(drive_request& request);
@@ -92,7 +96,7 @@ public:
     /// Whether the clock may move, under `request`, while handlers wait.
     [[nodiscard]] bool may_stall(const drive_request& request) const noexcept
     {
-        return request.may_stall && stall_bans_ == 0 && !holds_->any();
+        return request.may_stall && stall_bans_ == 0 && !session_.holds()->any();
     }
 
     /// True while a call drives the context, and while that call is in a handler.
@@ -110,9 +114,9 @@ public:
 
     [[nodiscard]] sim::session& session() noexcept { return session_; }
     [[nodiscard]] event_sources& events() noexcept { return events_; }
-    [[nodiscard]] sim::trace_log& log() noexcept { return log_; }
+    [[nodiscard]] const detail::membership& membership() const noexcept { return membership_; }
+    [[nodiscard]] sim::trace_log& log() noexcept { return session_.log(); }
     [[nodiscard]] sim::work_sources& sources() noexcept { return sources_; }
-    [[nodiscard]] const std::shared_ptr<sim::hold_registry>& holds() const noexcept { return holds_; }
 
 private:
     friend class manual_verb;
@@ -120,14 +124,18 @@ private:
 
     bool prepare_handler(long microseconds) override;
     void run_prepared_handler() override;
-    void interrupted() noexcept override { session_.poller().wake(); }
+    void interrupted() noexcept override;
     void timer_armed() override;
     void descriptor_added(void* state) override { events_.reactor.note_registration(state); }
     bool replaces_thread(void* (*start)(void*), void* argument) override;
+    void describe_own_work(pending_work& work) override;
+    void verify_own_work() override { sources_.verify(now()); }
+    void wall_clock_was_set(nanoseconds shift) override;
 
     bool may_drive();
     bool find_handler(drive_request& request);
     operation* begin_step();
+    void run_next_handler();
     void note_step(ready_entry entry);
 
     /// A call that will end at a time needs no budget, unless slow handlers have carried the clock past that time.
@@ -145,13 +153,18 @@ private:
     void note_empty_call(bool moved, bool polled, bool timed);
     [[noreturn]] void throw_deadlock(std::string_view waiter);
 
-    sim::session session_;
+    // These are in waiting_among_members.cpp.
+    bool wait_among_members(drive_request& request);
+    bool block(sim::wait_terms terms);
+
+    boost::asio::io_context& context_;
+    detail::membership membership_;
+    sim::session& session_;
+    sim::reactor_observer* const joined_; // this, or null on a bare context
     event_sources events_;
     sim::budgets budgets_;
-    sim::trace_log log_;
     step_tracer tracer_;
     sim::work_sources sources_;
-    std::shared_ptr<sim::hold_registry> holds_;
     std::unique_ptr<variation> varied_;
     std::vector<std::function<void()>> when_settled_;
     std::atomic<bool> armed_from_outside_{false};

@@ -3,8 +3,10 @@
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/asio_adapter/resolver_port.hpp"
 #include "core/wait_list.hpp"
+#include "sim/files/epoll_file.hpp"
 #include "sim/pending_text.hpp"
-#include "sim/socket_table.hpp"
+#include "sim/socket_routing.hpp"
+#include "sim/threads/verbs.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/detail/core/quote.hpp>
@@ -36,6 +38,12 @@ void event_sources::queue_ready_descriptors()
 
 bool event_sources::descriptors_may_be_ready(nanoseconds time)
 {
+    if (session_.has_members()) [[unlikely]] {
+        const sim::machine_lock lock;
+        if (session_.sockets)
+            sim::socket_file::catch_up(session_);
+        return reactor.machine_epoll().may_have_events();
+    }
     if (session_.sockets) {
         session_.sockets->run_due(time);
         if (session_.sockets->has_ready())
@@ -47,6 +55,8 @@ bool event_sources::descriptors_may_be_ready(nanoseconds time)
 nanoseconds event_sources::next_deadline()
 {
     const nanoseconds timer = timers.next_deadline();
+    if (session_.has_members()) [[unlikely]]
+        return std::min(timer, sim::next_deadline_of_members());
     return session_.sockets ? std::min(timer, session_.sockets->next_event().value_or(never)) : timer;
 }
 
@@ -56,6 +66,8 @@ std::string event_sources::describe_descriptor(int descriptor) const
         return "(closed)";
     if (sim::is_virtual(descriptor))
         return session_.sockets->describe(descriptor);
+    if (const sim::machine_lock lock; const auto simulated = sim::files::find(descriptor))
+        return simulated->describe();
     struct stat status{};
     ::fstat(descriptor, &status);
     return S_ISFIFO(status.st_mode)   ? "a real pipe"
@@ -65,7 +77,7 @@ std::string event_sources::describe_descriptor(int descriptor) const
 
 const net::socket* event_sources::find_socket(int descriptor) const
 {
-    return sim::is_virtual(descriptor) ? sim::socket_table::of(session_).find(descriptor) : nullptr;
+    return sim::is_simulated(descriptor) ? sim::socket_table::of(session_).find(descriptor) : nullptr;
 }
 
 std::string event_sources::describe_outcome(const operation_outcome& finished) const
@@ -112,10 +124,9 @@ void event_sources::describe(pending_work& work, std::size_t outstanding)
     list.add(std::exchange(items, {}), "waiting operation");
 
     std::vector<service_wait> others;
-    auto& context = *static_cast<boost::asio::io_context*>(session_.owner());
     if (!closed_) {
-        add_lookup_waits(context, others);
-        for (boost::asio::io_context* each : with_host_contexts(context))
+        add_lookup_waits(context_, others);
+        for (boost::asio::io_context* each : with_host_contexts(context_))
             add_service_waits(*each, others);
     }
     for (const service_wait& each : others)

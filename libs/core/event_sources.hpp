@@ -19,10 +19,12 @@ namespace lockstep::detail {
 class event_sources
 {
 public:
-    event_sources(boost::asio::io_context& context, sim::session& session, scheduler_client& client)
-        : reactor(context, session),
+    event_sources(boost::asio::io_context& context, sim::session& session, scheduler_client& client,
+                  sim::reactor_observer& observer)
+        : reactor(context, observer),
           scheduler(context, ready, client),
           timers(reactor, session.clock()),
+          context_(context),
           session_(session)
     {}
 
@@ -63,6 +65,8 @@ public:
     /// After `close`, once Asio has destroyed all that it owns: adds the timers and descriptors that are still there.
     void describe_survivors(pending_work& work);
 
+    [[nodiscard]] boost::asio::io_context& context() const noexcept { return context_; }
+
     ready_queue ready;
     reactor_port reactor;
     scheduler_port scheduler;
@@ -71,6 +75,7 @@ public:
 private:
     void queue_ready_descriptors();
 
+    boost::asio::io_context& context_;
     sim::session& session_;
     std::vector<operation*> polled_;
     bool closed_ = false; // Asio may then have destroyed its services

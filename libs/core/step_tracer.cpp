@@ -3,6 +3,7 @@
 #include "core/asio_adapter/handler_names.hpp"
 #include "core/asio_adapter/host_contexts.hpp"
 #include "sim/socket_table.hpp"
+#include "sim/threads/thread.hpp"
 
 #include <bit>
 
@@ -29,6 +30,8 @@ void step_tracer::begin_step(const ready_entry& entry)
     }
     step.host = host_of(descriptor, who.context, step.cause);
 
+    if (session_.has_members())
+        step.thread = sim::this_thread.self->number;
     log_.add_step(std::move(step));
     running_ = log_.contents().steps.size();
     ready_before_ = events_.ready.entries().size();
@@ -68,7 +71,7 @@ std::string step_tracer::host_of(int descriptor, std::uintptr_t context, std::si
     if (const net::socket* socket = events_.find_socket(descriptor))
         return name_of(*socket->host);
 
-    const auto contexts = with_host_contexts(*static_cast<boost::asio::io_context*>(session_.owner()));
+    const auto contexts = with_host_contexts(events_.context());
     for (std::size_t index = 0; index < std::min(contexts.size(), hosts.size()); ++index)
         if (std::bit_cast<std::uintptr_t>(contexts[index]) == context)
             return name_of(*hosts[index]);

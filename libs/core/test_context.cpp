@@ -2,7 +2,7 @@
 
 #include "core/context_access.hpp"
 #include "sim/pending_text.hpp"
-#include "sim/random_policy.hpp"
+#include "sim/seeded_schedule.hpp"
 
 #include <cstdio>
 #include <cstdlib>
@@ -10,53 +10,32 @@
 namespace lockstep {
 namespace {
 
-using detail::format_duration;
 using std::chrono::nanoseconds;
 
 /// All that must be right before the base class is made. Returns its concurrency hint.
 int check_before_making(const context_options& options, const detail::asio_build& build)
 {
     detail::check_build(build);
-    if (sim::this_thread.live != nullptr)
-        throw usage_error("this thread already has a live test_context, and a thread has only one clock.\nDestroy that "
-                          "one first, or use it: a fixture and explore() each make their own.");
-    if (sim::this_thread.real_time_scopes != 0)
-        throw usage_error("a test_context cannot be made inside a real_time scope.\nEnd the scope first.");
-
-    constexpr nanoseconds latest_start = std::chrono::years(280);
-    for (const nanoseconds start : {options.start.time_since_epoch(), options.steady_start.time_since_epoch()})
-        if (start < nanoseconds::zero() || start > latest_start)
-            throw usage_error("context_options::start and steady_start must lie within 280 years after their clock's "
-                              "epoch, but one is at " +
-                              format_duration(start));
-    if (std::min({options.max_stall, options.real_time_limit, options.deadlock_grace, options.handler_cost}) <
-        nanoseconds::zero())
-        throw usage_error(
-            "context_options::max_stall, real_time_limit, deadlock_grace and handler_cost cannot be negative");
+    sim::session::check_this_thread("a test_context");
+    sim::session::check(options);
     return options.concurrency_hint.value_or(BOOST_ASIO_CONCURRENCY_HINT_DEFAULT);
 }
 
 } // namespace
 
-struct detail::seeded_schedule
-{
-    explicit seeded_schedule(const context_options& options)
-        : policy(options.seed.value_or(0)), decisions(policy, {options.threads, options.max_stall})
-    {}
-
-    random_policy policy;
-    sim::decider decisions;
-};
-
 test_context::test_context(const context_options& options, detail::asio_build build)
     : io_context(check_before_making(options, build)), driver_(std::make_unique<detail::driver>(*this, options))
 {
     try {
+        if (driver_->membership().joined()) {
+            if (sim::decider* const decisions = driver_->session().variation)
+                detail::context_access::vary(*this, *decisions);
+            return;
+        }
         if (std::chrono::steady_clock::now() != options.steady_start)
-            throw error("steady_clock does not reach lockstep's clock_gettime(). Link lockstep into the test program "
-                        "itself, ahead of the C library; do not load it with dlopen() or hide its symbols.");
+            throw error(sim::unreached_message("steady_clock"));
         if (options.seed) {
-            seeded_ = std::make_unique<detail::seeded_schedule>(options);
+            seeded_ = std::make_unique<sim::seeded_schedule>(options);
             detail::context_access::vary(*this, seeded_->decisions);
         }
     } catch (...) {
@@ -104,8 +83,7 @@ void detail::context_access::shut_down(test_context& context, const char* refusa
 
 test_context* test_context::current() noexcept
 {
-    const sim::session* live = sim::this_thread.live;
-    return live != nullptr ? static_cast<test_context*>(static_cast<io_context*>(live->owner())) : nullptr;
+    return static_cast<test_context*>(static_cast<io_context*>(detail::membership::context_of_this_thread()));
 }
 
 nanoseconds test_context::elapsed() const noexcept
@@ -115,7 +93,7 @@ nanoseconds test_context::elapsed() const noexcept
 
 pending_work test_context::pending() const
 {
-    if (current() != this)
+    if (sim::this_thread.live != &driver_->session())
         driver_->check_thread("pending()");
     return driver_->pending();
 }

@@ -1,6 +1,7 @@
 // The calls that drive a test_context.
 
 #include "core/context_access.hpp"
+#include "sim/socket_table.hpp"
 
 namespace lockstep {
 namespace {
@@ -11,17 +12,6 @@ using detail::format_duration;
 using detail::manual_verb;
 using std::chrono::nanoseconds;
 using when_idle = drive_request::when_idle;
-
-nanoseconds checked_target(detail::driver& driver, std::string_view verb, nanoseconds length)
-{
-    detail::checked_length(verb, length);
-    const sim::virtual_clock& clock = driver.session().clock();
-    if (clock.after(length) == detail::never)
-        throw usage_error(
-            std::string(verb) + " would overflow the clock: only " + format_duration(clock.horizon() - clock.now()) +
-            " of virtual time is left.\nPass a shorter length, or use run() to go on until work runs out.");
-    return clock.after(length);
-}
 
 /// One of Asio's own ways to run. Inside a handler, `nested` does it with Asio's rules for nesting.
 template <class Nested>
@@ -58,7 +48,7 @@ std::size_t test_context::advance(any_duration length)
 {
     const manual_verb verb(*this, *driver_, {"advance()"});
     drive_request request{.idle = length.value == nanoseconds::zero() ? when_idle::give_up : when_idle::jump,
-                          .until = checked_target(*driver_, "advance()", length.value),
+                          .until = sim::checked_target(driver_->session().clock(), "advance()", length.value),
                           .inclusive = true,
                           .may_stall = true};
     return driver_->drive(request);
@@ -91,7 +81,8 @@ void test_context::wait_for_condition(const std::function<bool()>& condition, na
 void test_context::stall(any_duration length)
 {
     check_manual(*driver_, {"stall()"});
-    driver_->session().clock().move_to(checked_target(*driver_, "stall()", length.value));
+    const sim::network_lock shared(driver_->session());
+    driver_->session().clock().move_to(sim::checked_target(driver_->session().clock(), "stall()", length.value));
 }
 
 test_context::count_type test_context::run()
@@ -141,7 +132,7 @@ bool detail::context_access::drive_until(test_context& context, const verb_name&
 {
     driver& driven = *context.driver_;
     const manual_verb running(context, driven, verb);
-    checked_length(verb.name, limit);
+    sim::checked_length(verb.name, limit);
 
     bool met = false;
     const std::function<bool()> done = [&] { return met = condition(); };
@@ -163,14 +154,6 @@ void detail::context_access::throw_stopped(test_context& context, std::string_vi
         "the context was stopped at " + format_duration(context.elapsed()) + ", before " + std::string(verb) +
             " had finished",
         "If the code under test is meant to call stop(), drive it with run() or advance()."));
-}
-
-nanoseconds detail::checked_length(std::string_view verb, any_duration length)
-{
-    if (length.value < nanoseconds::zero())
-        throw usage_error(std::string(verb) + " was given " + format_duration(length.value) +
-                          ", but time only moves forward.\nPass a length that is not negative.");
-    return length.value;
 }
 
 } // namespace lockstep

@@ -14,15 +14,15 @@ bool driver::wait(drive_request& request)
     using when_idle = drive_request::when_idle;
 
     const bool may_wait = request.idle != when_idle::give_up && (request.inclusive || now() < request.until);
-    if (holds_->any()) {
-        if (const nanoseconds limit = holds_->limit(); may_wait && !wait_for_outside(limit))
+    if (session_.holds()->any()) {
+        if (const nanoseconds limit = session_.holds()->limit(); may_wait && !wait_for_outside(limit))
             throw timeout_error(
                 with_pending("the clock is held at " + format_duration(now()) + ", and no outside work came in " +
                                  format_duration(limit) + " of real time",
                              "Release the clock_hold when the outside work ends, or give it a longer limit."));
         return may_wait;
     }
-    if (holds_->take_release())
+    if (session_.holds()->take_release())
         return true;
     if (!when_settled_.empty()) [[unlikely]] {
         announce_settled();
@@ -54,7 +54,8 @@ bool driver::wait(drive_request& request)
     }
 
     const bool outside = session_.poller().in_use() || sim::has_other_threads();
-    if (!wait_for_outside(outside ? session_.options().deadlock_grace : nanoseconds::zero()) && !holds_->any())
+    if (!wait_for_outside(outside ? session_.options().deadlock_grace : nanoseconds::zero()) &&
+        !session_.holds()->any())
         throw_deadlock(request.waiter);
     return true;
 }
@@ -73,7 +74,7 @@ bool driver::wait_for_outside(nanoseconds limit)
     events_.scheduler.listen(true);
     const std::size_t queued = events_.ready.entries().size();
     const bool came = !events_.scheduler.collect() || events_.ready.entries().size() != queued ||
-                      holds_->take_release() || armed_from_outside_.exchange(false);
+                      session_.holds()->take_release() || armed_from_outside_.exchange(false);
     const bool woken = session_.poller().wait(came ? nanoseconds::zero() : limit);
     events_.scheduler.listen(false);
     budgets_.rest();
@@ -84,7 +85,7 @@ bool driver::wait_for_outside(nanoseconds limit)
 /// Lets `handler_cost` pass, unless a hold or a diagram keeps the clock. Returns whether it has.
 bool driver::charge()
 {
-    if (stall_bans_ != 0 || holds_->any())
+    if (stall_bans_ != 0 || session_.holds()->any())
         return false;
     sim::virtual_clock& clock = session_.clock();
     clock.move_to(std::min(clock.after(session_.options().handler_cost), clock.horizon()));

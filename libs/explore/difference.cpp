@@ -34,6 +34,10 @@ std::string offer_text(const offer& offered)
         return "which seed a link draws from";
     case decision_kind::strand:
         return "whether a strand lets another handler in";
+    case decision_kind::thread:
+        return "which of " + count + " threads runs next";
+    case decision_kind::preempt:
+        return "whether a thread is interrupted";
     }
     return {};
 }

@@ -43,6 +43,9 @@ public:
 
     void remove(events::iterator added) noexcept { events_.erase(added); }
 
+    /// Lets the first event happen ahead of its time. There must be one.
+    void run_next() { events_.extract(events_.begin()).mapped().action(); }
+
     void run_until(nanoseconds time)
     {
         while (!events_.empty() && events_.begin()->first <= time) {

@@ -53,7 +53,7 @@ int ip_socket::bind(const socket_address& address)
 
     const ip_address& ip = wanted->address;
     const bool own = ip.is_wildcard() || ip.is_loopback() || ip.is_group() || net.owner_of(ip) == host;
-    if (!own)
+    if (!own && options.free_bind == 0)
         return -EADDRNOTAVAIL;
     if (bound() || (options.v6_only != 0 && ip.is_v4()))
         return -EINVAL;

@@ -85,8 +85,17 @@ std::size_t socket::receive_buffer() const
     return static_cast<std::size_t>(options.receive_buffer != 0 ? options.receive_buffer : default_buffer);
 }
 
+int socket::place(machine* home) noexcept
+{
+    if (home != nullptr)
+        host = home;
+    placed = true;
+    return -host->count_call(socket_call::open);
+}
+
 void socket::notify(event_mask events) noexcept
 {
+    edges |= events;
     if (watch && (events & (watch->events | always_reported)) != 0 && !is_linked()) {
         net.stirred.push_back(*this);
         cause = net.agenda.cause;

@@ -92,6 +92,12 @@ public:
     /// Both ends see a reset at once. Returns false if there is no connection.
     virtual bool reset_connection() { return false; }
 
+    /// Somebody waits until it is writable, so that is to raise an edge even though no write has failed.
+    virtual void await_room() {}
+
+    /// Settles its host, which is `home` unless that is null. Returns the error that the test has for an open, or 0.
+    int place(machine* home) noexcept;
+
     /// Raises an edge for whoever watches for one of `events`.
     void notify(event_mask events) noexcept;
 
@@ -114,6 +120,9 @@ public:
 
     /// Its entry in the context's epoll.
     std::optional<epoll_event> watch;
+
+    /// The events for which it has raised an edge, until the watcher clears them.
+    event_mask edges = 0;
 };
 
 /// What stands in for `victim` when its host crashes.

@@ -40,6 +40,7 @@ constexpr plain_option plain_options[] = {
     {IPPROTO_TCP, TCP_KEEPCNT, &socket_options::keep_count, 1, 127},
     {IPPROTO_TCP, TCP_SYNCNT, &socket_options::syn_retries, 1, 127},
     {IPPROTO_TCP, TCP_USER_TIMEOUT, &socket_options::user_timeout, 0, INT_MAX},
+    {IPPROTO_IP, IP_FREEBIND, &socket_options::free_bind},
     {IPPROTO_IP, IP_TOS, &socket_options::traffic_class, 0, 255},
     {IPPROTO_IP, IP_TTL, &socket_options::hops, 1, 255},
     {IPPROTO_IP, IP_MULTICAST_TTL, &socket_options::multicast_hops, 0, 255},
@@ -49,6 +50,54 @@ constexpr plain_option plain_options[] = {
     {IPPROTO_IPV6, IPV6_UNICAST_HOPS, &socket_options::hops, 0, 255},
     {IPPROTO_IPV6, IPV6_MULTICAST_HOPS, &socket_options::multicast_hops, 0, 255},
     {IPPROTO_IPV6, IPV6_MULTICAST_LOOP, &socket_options::multicast_loop},
+};
+
+/// An option with nothing to act on, and what it reads until it is set.
+struct kept_option
+{
+    enum class form
+    {
+        flag,
+        number,
+        text,
+        interface ///< An address, in one of three layouts.
+    };
+
+    int level;
+    int name;
+    form value = form::flag;
+    int initial = 0;
+    const char* initial_text = "";
+};
+
+constexpr kept_option kept_options[] = {
+    {SOL_SOCKET, SO_DEBUG},
+    {SOL_SOCKET, SO_DONTROUTE},
+    {SOL_SOCKET, SO_NO_CHECK},
+    {SOL_SOCKET, SO_ZEROCOPY},
+    {SOL_SOCKET, SO_MARK, kept_option::form::number},
+    {SOL_SOCKET, SO_BUSY_POLL, kept_option::form::number},
+    {SOL_SOCKET, SO_INCOMING_CPU, kept_option::form::number, -1},
+    {SOL_SOCKET, SO_MAX_PACING_RATE, kept_option::form::number, -1},
+    {SOL_SOCKET, SO_BINDTODEVICE, kept_option::form::text},
+    {IPPROTO_TCP, TCP_CORK},
+    {IPPROTO_TCP, TCP_THIN_LINEAR_TIMEOUTS},
+    {IPPROTO_TCP, TCP_FASTOPEN_CONNECT},
+    {IPPROTO_TCP, TCP_MAXSEG, kept_option::form::number, 536},
+    {IPPROTO_TCP, TCP_DEFER_ACCEPT, kept_option::form::number},
+    {IPPROTO_TCP, TCP_FASTOPEN, kept_option::form::number},
+    {IPPROTO_TCP, TCP_NOTSENT_LOWAT, kept_option::form::number},
+    {IPPROTO_TCP, TCP_LINGER2, kept_option::form::number, 60},
+    {IPPROTO_TCP, TCP_WINDOW_CLAMP, kept_option::form::number},
+    {IPPROTO_TCP, TCP_CONGESTION, kept_option::form::text, 0, "cubic"},
+    {IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT},
+    {IPPROTO_IP, IP_MULTICAST_ALL, kept_option::form::flag, 1},
+    {IPPROTO_IP, IP_MINTTL, kept_option::form::number},
+    {IPPROTO_IP, IP_MTU_DISCOVER, kept_option::form::number, IP_PMTUDISC_WANT},
+    {IPPROTO_IP, IP_MULTICAST_IF, kept_option::form::interface},
+    {IPPROTO_IPV6, IPV6_DONTFRAG},
+    {IPPROTO_IPV6, IPV6_MTU_DISCOVER, kept_option::form::number, IPV6_PMTUDISC_WANT},
+    {IPPROTO_IPV6, IPV6_MULTICAST_IF, kept_option::form::number},
 };
 
 struct option_name
@@ -64,19 +113,11 @@ struct option_name
 
 /// Options that are not modelled, and that a user may well try.
 constexpr option_name known_names[] = {
-    LOCKSTEP_NAMED(SOL_SOCKET, SO_DEBUG),           LOCKSTEP_NAMED(SOL_SOCKET, SO_DONTROUTE),
     LOCKSTEP_NAMED(SOL_SOCKET, SO_TIMESTAMP),       LOCKSTEP_NAMED(SOL_SOCKET, SO_TIMESTAMPNS),
-    LOCKSTEP_NAMED(SOL_SOCKET, SO_TIMESTAMPING),    LOCKSTEP_NAMED(SOL_SOCKET, SO_BINDTODEVICE),
-    LOCKSTEP_NAMED(SOL_SOCKET, SO_PASSCRED),        LOCKSTEP_NAMED(SOL_SOCKET, SO_MARK),
-    LOCKSTEP_NAMED(SOL_SOCKET, SO_ZEROCOPY),        LOCKSTEP_NAMED(SOL_SOCKET, SO_BUSY_POLL),
+    LOCKSTEP_NAMED(SOL_SOCKET, SO_TIMESTAMPING),    LOCKSTEP_NAMED(SOL_SOCKET, SO_PASSCRED),
     LOCKSTEP_NAMED(SOL_SOCKET, SO_ATTACH_FILTER),   LOCKSTEP_NAMED(SOL_SOCKET, SO_PEERCRED),
-    LOCKSTEP_NAMED(IPPROTO_TCP, TCP_CORK),          LOCKSTEP_NAMED(IPPROTO_TCP, TCP_MAXSEG),
-    LOCKSTEP_NAMED(IPPROTO_TCP, TCP_DEFER_ACCEPT),  LOCKSTEP_NAMED(IPPROTO_TCP, TCP_INFO),
-    LOCKSTEP_NAMED(IPPROTO_TCP, TCP_FASTOPEN),      LOCKSTEP_NAMED(IPPROTO_TCP, TCP_CONGESTION),
-    LOCKSTEP_NAMED(IPPROTO_TCP, TCP_NOTSENT_LOWAT), LOCKSTEP_NAMED(IPPROTO_IP, IP_PKTINFO),
-    LOCKSTEP_NAMED(IPPROTO_IP, IP_RECVERR),         LOCKSTEP_NAMED(IPPROTO_IP, IP_MTU_DISCOVER),
-    LOCKSTEP_NAMED(IPPROTO_IP, IP_FREEBIND),        LOCKSTEP_NAMED(IPPROTO_IP, IP_TRANSPARENT),
-    LOCKSTEP_NAMED(IPPROTO_IP, IP_MULTICAST_IF),    LOCKSTEP_NAMED(IPPROTO_IPV6, IPV6_MULTICAST_IF),
+    LOCKSTEP_NAMED(IPPROTO_TCP, TCP_INFO),          LOCKSTEP_NAMED(IPPROTO_IP, IP_PKTINFO),
+    LOCKSTEP_NAMED(IPPROTO_IP, IP_RECVERR),         LOCKSTEP_NAMED(IPPROTO_IP, IP_TRANSPARENT),
     LOCKSTEP_NAMED(IPPROTO_IPV6, IPV6_RECVPKTINFO), LOCKSTEP_NAMED(IPPROTO_IPV6, IPV6_RECVERR),
 };
 
@@ -89,9 +130,10 @@ constexpr option_name known_names[] = {
     throw not_modelled(call.append("(").append(text).append(")"), ENOPROTOOPT);
 }
 
-const plain_option* find_plain(int level, int name) noexcept
+template <class Option, std::size_t Count>
+const Option* find_option(const Option (&all)[Count], int level, int name) noexcept
 {
-    for (const plain_option& each : plain_options)
+    for (const Option& each : all)
         if (each.level == level && each.name == name)
             return &each;
     return nullptr;
@@ -138,6 +180,41 @@ int set_plain(socket& target, const plain_option& option, std::span<const std::b
         value = std::max(value, 1);
     target.options.*option.member = flag ? int{value != 0} : value;
     return 0;
+}
+
+int set_kept(socket_options& options, const kept_option& option, std::span<const std::byte> bytes)
+{
+    using form = kept_option::form;
+    std::string value(reinterpret_cast<const char*>(bytes.data()), bytes.size());
+    if (option.value == form::text) {
+        value.resize(std::strlen(value.c_str()) + 1);
+    } else {
+        int number = 0;
+        if (!read(
+                bytes.subspan(option.value == form::interface && bytes.size() >= sizeof(ip_mreq) ? sizeof(in_addr) : 0),
+                number))
+            return -EINVAL;
+        number = option.value == form::flag ? int{number != 0} : number;
+        value.assign(reinterpret_cast<const char*>(&number), sizeof number);
+    }
+    const auto place = static_cast<std::size_t>(&option - kept_options);
+    std::erase_if(options.others, [&](const auto& each) { return each.first == place; });
+    options.others.emplace_back(place, std::move(value));
+    return 0;
+}
+
+int get_kept(const socket_options& options, const kept_option& option, std::span<std::byte> bytes)
+{
+    std::string_view value = option.initial_text;
+    const auto place = static_cast<std::size_t>(&option - kept_options);
+    if (const auto set = std::ranges::find(options.others, place, [](const auto& each) { return each.first; });
+        set != options.others.end())
+        value = set->second;
+    else if (option.value != kept_option::form::text)
+        return write(bytes, option.initial);
+    else if (!value.empty())
+        value = {value.data(), value.size() + 1};
+    return static_cast<int>(value.copy(reinterpret_cast<char*>(bytes.data()), bytes.size()));
 }
 
 /// Linux doubles the size, to leave room for its own records.
@@ -192,11 +269,13 @@ int set_membership(socket& target, bool v4, bool member, std::span<const std::by
 int set_unchecked(socket& target, int level, int name, std::span<const std::byte> value)
 {
     const auto is = [&](int its_level, int its_name) { return level == its_level && name == its_name; };
-    if (const plain_option* option = find_plain(level, name))
+    if (const plain_option* option = find_option(plain_options, level, name))
         return set_plain(target, *option, value);
-    if (is(SOL_SOCKET, SO_SNDBUF))
+    if (const kept_option* option = find_option(kept_options, level, name))
+        return set_kept(target.options, *option, value);
+    if (is(SOL_SOCKET, SO_SNDBUF) || is(SOL_SOCKET, SO_SNDBUFFORCE))
         return set_buffer(target.options.send_buffer, 4608, value);
-    if (is(SOL_SOCKET, SO_RCVBUF))
+    if (is(SOL_SOCKET, SO_RCVBUF) || is(SOL_SOCKET, SO_RCVBUFFORCE))
         return set_buffer(target.options.receive_buffer, 2304, value);
     if (is(SOL_SOCKET, SO_SNDTIMEO))
         return set_timeout(target.options.send_timeout, value);
@@ -210,8 +289,6 @@ int set_unchecked(socket& target, int level, int name, std::span<const std::byte
         return set_membership(target, level == IPPROTO_IP, true, value);
     if (is(IPPROTO_IP, IP_DROP_MEMBERSHIP) || is(IPPROTO_IPV6, IPV6_LEAVE_GROUP))
         return set_membership(target, level == IPPROTO_IP, false, value);
-    if (int flag = 1; (is(SOL_SOCKET, SO_DEBUG) || is(SOL_SOCKET, SO_DONTROUTE)) && read(value, flag) && flag == 0)
-        return 0;
     refuse("setsockopt", level, name);
 }
 
@@ -238,8 +315,10 @@ int get_option(socket& source, int level, int name, std::span<std::byte> value)
     const socket_options& options = source.options;
     if (level != SOL_SOCKET && (source.family == AF_UNIX || !has_level(source, level)))
         return -EOPNOTSUPP;
-    if (const plain_option* option = find_plain(level, name))
+    if (const plain_option* option = find_option(plain_options, level, name))
         return write(value, options.*option->member);
+    if (const kept_option* option = find_option(kept_options, level, name))
+        return get_kept(options, *option, value);
     if (level != SOL_SOCKET)
         refuse("getsockopt", level, name);
 
@@ -260,9 +339,6 @@ int get_option(socket& source, int level, int name, std::span<std::byte> value)
         return write(value, static_cast<int>(source.receive_buffer()));
     case SO_SNDLOWAT:
         return write(value, 1);
-    case SO_DEBUG:
-    case SO_DONTROUTE:
-        return write(value, 0);
     case SO_SNDTIMEO:
         return write(value, to_timeval(options.send_timeout));
     case SO_RCVTIMEO:

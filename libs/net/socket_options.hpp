@@ -3,6 +3,8 @@
 #include <chrono>
 #include <cstddef>
 #include <span>
+#include <string>
+#include <vector>
 
 namespace lockstep::net {
 
@@ -16,6 +18,7 @@ struct socket_options
     int v6_only = 0;
     int broadcast = 0;
     int multicast_loop = 1;
+    int free_bind = 0;
     int receive_low_watermark = 1;
 
     /// Zero until they are set.
@@ -36,8 +39,8 @@ struct socket_options
     std::chrono::microseconds receive_timeout{};
     std::chrono::microseconds send_timeout{};
 
-    // These are only kept: the simulation has no Nagle delay, delayed acknowledgement, urgent data, router or queueing
-    // discipline for them to act on.
+    // These are only kept: the simulation has no Nagle delay, segments, delayed acknowledgement, urgent data, router,
+    // congestion or queueing discipline for them to act on, and each host has one interface.
     int no_delay = 0;
     int quick_ack = 1;
     int urgent_inline = 0;
@@ -45,6 +48,9 @@ struct socket_options
     int traffic_class = 0;
     int hops = 64;
     int multicast_hops = 1;
+
+    /// More of that kind, as they were set, by their place in a list of them.
+    std::vector<std::pair<std::size_t, std::string>> others;
 };
 
 /// `setsockopt`. Returns 0 or a negated `errno`, and throws `not_modelled` for an option that is not.

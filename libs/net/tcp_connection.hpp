@@ -43,6 +43,7 @@ public:
 
     void set_options(const socket_options& changed);
     void path_changed();
+    void await_room() noexcept { wants_room_ = true; }
 
     [[nodiscard]] event_mask poll() const noexcept;
     [[nodiscard]] std::size_t available() const noexcept { return inbox_.size(); }

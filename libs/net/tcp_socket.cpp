@@ -186,6 +186,12 @@ int tcp_socket::take_error()
     return std::exchange((end_ != nullptr ? end_->status : idle_status_).error, 0);
 }
 
+void tcp_socket::await_room()
+{
+    if (end_ != nullptr)
+        end_->await_room();
+}
+
 void tcp_socket::options_changed()
 {
     // The connections that a listener already has keep the old setting.

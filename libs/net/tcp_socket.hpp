@@ -23,6 +23,7 @@ public:
     int peer_name(socket_address& name) const override;
     int take_error() override;
     void options_changed() override;
+    void await_room() override;
     bool reset_connection() override { return connection_ && connection_->reset(); }
     [[nodiscard]] event_mask poll() const override;
     [[nodiscard]] std::size_t available() const override { return end_ != nullptr ? end_->available() : 0; }

@@ -57,6 +57,9 @@ public:
     void close(std::size_t number);
     [[nodiscard]] std::size_t open_sockets() const noexcept { return sockets_.size() - free_numbers_.size(); }
 
+    /// No socket has had this number, or any greater one.
+    [[nodiscard]] std::size_t numbers_used() const noexcept { return sockets_.size(); }
+
     [[nodiscard]] socket* find(std::size_t number) const noexcept
     {
         return number < sockets_.size() ? sockets_[number].get() : nullptr;

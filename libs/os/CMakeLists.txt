@@ -1,12 +1,21 @@
 lockstep_add_sources(os
+    c11_calls.cpp
+    chance_calls.cpp
     clock_calls.cpp
     descriptor_calls.cpp
     exception_calls.cpp
+    host_calls.cpp
+    initialiser_calls.cpp
+    lock_calls.cpp
     name_calls.cpp
     poll_calls.cpp
+    process_calls.cpp
     reactor_calls.cpp
     replacement.cpp
+    signalling_calls.cpp
+    sleep_calls.cpp
     socket_calls.cpp
+    system_calls.cpp
     thread_calls.cpp
     timed_wait_calls.cpp
     transfer_calls.cpp)

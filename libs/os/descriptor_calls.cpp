@@ -1,9 +1,8 @@
-// Closing and controlling any kind of descriptor.
-
-#undef _FORTIFY_SOURCE   // its inline wrappers would clash with the definitions below
-#undef _FILE_OFFSET_BITS // it would give two of them one name
+// Closing, copying and controlling any kind of descriptor.
 
 #include "os/replacement.hpp"
+
+#include "sim/files/file_calls.hpp"
 #include "sim/socket_routing.hpp"
 
 #include <fcntl.h>
@@ -13,30 +12,50 @@
 #include <cstdarg>
 
 namespace lockstep::os {
-
-using namespace sim;
-
 namespace {
 
-int close_simulated(int descriptor) noexcept
-{
-    session* owner = session::of(descriptor);
-    if (owner == nullptr || owner == this_thread.live)
-        return on_socket("close", descriptor, [](socket_handle handle) { return handle.close(); });
+namespace files = sim::files;
 
-    // The last owner of a connection is often a worker thread.
-    return as_c_call(*owner, [&] {
-        socket_table* table = socket_table::if_made(*owner);
-        if (table != nullptr)
-            table->close_later(descriptor);
-        return table != nullptr ? 0 : -EBADF;
-    });
+/// A copy of a member's pipe is one too.
+int note_copy(int from, int copy) noexcept
+{
+    if (copy >= 0 && copy != from)
+        files::set_kind(copy,
+                        files::kind_of(from) == files::kind::own_pipe ? files::kind::own_pipe : files::kind::kernel);
+    return copy;
 }
 
-int control_file(int descriptor, int command, void* argument) noexcept
+template <class Real>
+int control_file(int descriptor, int command, void* argument, Real real)
 {
+    if (!sim::is_simulated(descriptor)) {
+        const int result = real(descriptor, command, argument);
+        return command == F_DUPFD || command == F_DUPFD_CLOEXEC ? note_copy(descriptor, result) : result;
+    }
     const auto number = static_cast<int>(reinterpret_cast<std::intptr_t>(argument));
-    return on_socket("fcntl", descriptor, [&](socket_handle handle) { return handle.control_file(command, number); });
+    if (const auto result = files::has(descriptor) ? files::control_file(descriptor, command, number) : std::nullopt)
+        return sim::c_result(*result);
+    return sim::on_socket("fcntl", descriptor,
+                          [&](sim::socket_handle handle) { return handle.control_file(command, number); });
+}
+
+template <class Real>
+int duplicate_to(const char* name, int from, int to, int flags, Real real)
+{
+    if (sim::is_virtual(std::max(from, to))) // the kernel would answer with a bare EBADF
+        return sim::fail_unmodelled(name, std::max(from, to));
+    if (from == to || (!files::has(from) && !files::has(to)))
+        return note_copy(from, real());
+    return sim::c_result(files::duplicate_to(from, to, (flags & O_CLOEXEC) != 0));
+}
+
+int note_pipe(int result, const int* ends) noexcept
+{
+    for (int end = 0; end < 2 && result == 0; ++end)
+        files::set_kind(ends[end], this_thread.member != nullptr && this_thread.active != nullptr
+                                       ? files::kind::own_pipe
+                                       : files::kind::kernel);
+    return result;
 }
 
 } // namespace
@@ -45,14 +64,24 @@ void link_descriptor_calls() noexcept {}
 
 } // namespace lockstep::os
 
-using namespace lockstep::os;
-using namespace lockstep::sim;
-
 LOCKSTEP_REPLACES int close(int descriptor)
 {
-    if (!is_virtual(descriptor))
-        return LOCKSTEP_REAL(close)(descriptor);
-    return is_reactor_part(descriptor) ? 0 : close_simulated(descriptor);
+    if (sim::is_virtual(descriptor))
+        return sim::is_reactor_part(descriptor) ? 0 : sim::close_virtual_socket(descriptor);
+    if (sim::files::has(descriptor))
+        return sim::c_result(sim::files::close(descriptor));
+    sim::files::set_kind(descriptor, sim::files::kind::kernel);
+    return LOCKSTEP_REAL(close)(descriptor);
+}
+
+LOCKSTEP_REPLACES int pipe(int ends[2]) noexcept
+{
+    return os::note_pipe(LOCKSTEP_REAL(pipe)(ends), ends);
+}
+
+LOCKSTEP_REPLACES int pipe2(int ends[2], int flags) noexcept
+{
+    return os::note_pipe(LOCKSTEP_REAL(pipe2)(ends, flags), ends);
 }
 
 // Like the C library, these three take one word whether or not the caller passed it.
@@ -61,12 +90,15 @@ LOCKSTEP_REPLACES int ioctl(int descriptor, unsigned long request, ...) noexcept
 {
     std::va_list rest;
     va_start(rest, request);
-    void* argument = va_arg(rest, void*);
+    auto* const argument = va_arg(rest, int*);
     va_end(rest);
-    if (!is_virtual(descriptor))
+    if (!sim::is_simulated(descriptor))
         return LOCKSTEP_REAL(ioctl)(descriptor, request, argument);
-    return on_socket("ioctl", descriptor,
-                     [&](socket_handle handle) { return handle.control_device(request, static_cast<int*>(argument)); });
+    if (const auto result =
+            sim::files::has(descriptor) ? sim::files::control_device(descriptor, request, argument) : std::nullopt)
+        return sim::c_result(*result);
+    return sim::on_socket("ioctl", descriptor,
+                          [&](sim::socket_handle handle) { return handle.control_device(request, argument); });
 }
 
 LOCKSTEP_REPLACES int fcntl(int descriptor, int command, ...)
@@ -75,8 +107,7 @@ LOCKSTEP_REPLACES int fcntl(int descriptor, int command, ...)
     va_start(rest, command);
     void* argument = va_arg(rest, void*);
     va_end(rest);
-    return is_virtual(descriptor) ? control_file(descriptor, command, argument)
-                                  : LOCKSTEP_REAL(fcntl)(descriptor, command, argument);
+    return os::control_file(descriptor, command, argument, LOCKSTEP_REAL(fcntl));
 }
 
 LOCKSTEP_REPLACES int fcntl64(int descriptor, int command, ...)
@@ -85,24 +116,23 @@ LOCKSTEP_REPLACES int fcntl64(int descriptor, int command, ...)
     va_start(rest, command);
     void* argument = va_arg(rest, void*);
     va_end(rest);
-    return is_virtual(descriptor) ? control_file(descriptor, command, argument)
-                                  : LOCKSTEP_REAL(fcntl64)(descriptor, command, argument);
+    return os::control_file(descriptor, command, argument, LOCKSTEP_REAL(fcntl64));
 }
-
-// The kernel would answer these with a bare EBADF.
 
 LOCKSTEP_REPLACES int dup(int descriptor) noexcept
 {
-    return is_virtual(descriptor) ? fail_unmodelled("dup", descriptor) : LOCKSTEP_REAL(dup)(descriptor);
+    if (sim::is_virtual(descriptor))
+        return sim::fail_unmodelled("dup", descriptor);
+    return sim::files::has(descriptor) ? sim::c_result(sim::files::duplicate(descriptor, 0, false))
+                                       : os::note_copy(descriptor, LOCKSTEP_REAL(dup)(descriptor));
 }
 
 LOCKSTEP_REPLACES int dup2(int from, int to) noexcept
 {
-    return is_virtual(std::max(from, to)) ? fail_unmodelled("dup2", std::max(from, to)) : LOCKSTEP_REAL(dup2)(from, to);
+    return os::duplicate_to("dup2", from, to, 0, [=] { return LOCKSTEP_REAL(dup2)(from, to); });
 }
 
 LOCKSTEP_REPLACES int dup3(int from, int to, int flags) noexcept
 {
-    return is_virtual(std::max(from, to)) ? fail_unmodelled("dup3", std::max(from, to))
-                                          : LOCKSTEP_REAL(dup3)(from, to, flags);
+    return os::duplicate_to("dup3", from, to, flags, [=] { return LOCKSTEP_REAL(dup3)(from, to, flags); });
 }

@@ -4,7 +4,7 @@
 // Clang's sanitizers would win it in the same way, and Asio hands a coroutine its errors without it.
 
 #include "os/replacement.hpp"
-#include "sim/real_call.hpp"
+
 #include "sim/session.hpp"
 
 #include <cxxabi.h>
@@ -13,6 +13,23 @@
 #include <exception>
 
 #if defined(__GLIBCXX__)
+
+namespace lockstep::os {
+namespace {
+
+/// Members share their session's log.
+template <class Note>
+void with_session(Note note) noexcept
+{
+    std::optional<sim::machine_lock> lock;
+    if (this_thread.live != nullptr && this_thread.live->has_members())
+        lock.emplace();
+    if (this_thread.live != nullptr)
+        note(*this_thread.live);
+}
+
+} // namespace
+} // namespace lockstep::os
 
 // A static runtime keeps each of the three in one object file with one of these. If the linker left that file out,
 // ours would win and have nothing to forward to.
@@ -27,8 +44,7 @@ LOCKSTEP_REPLACES __attribute__((weak)) void* __cxa_allocate_exception(std::size
 {
     static constinit std::atomic<void*> real{nullptr};
     void* exception = lockstep::sim::cached_real<void* (*)(std::size_t)>(real, "__cxa_allocate_exception")(size);
-    if (lockstep::sim::session* here = lockstep::sim::this_thread.live)
-        here->exceptions.note_creation(exception);
+    os::with_session([&](sim::session& here) { here.exceptions.note_creation(exception); });
     return exception;
 }
 
@@ -36,8 +52,8 @@ LOCKSTEP_REPLACES __attribute__((weak)) void* __cxa_begin_catch(void* header) no
 {
     static constinit std::atomic<void*> real{nullptr};
     void* exception = lockstep::sim::cached_real<void* (*)(void*)>(real, "__cxa_begin_catch")(header);
-    if (lockstep::sim::session* here = lockstep::sim::this_thread.live)
-        here->exceptions.note_catch(std::bit_cast<std::uintptr_t>(__builtin_return_address(0)), here->clock().now());
+    const auto catcher = std::bit_cast<std::uintptr_t>(__builtin_return_address(0));
+    os::with_session([&](sim::session& here) { here.exceptions.note_catch(catcher, here.clock().now()); });
     return exception;
 }
 
@@ -46,8 +62,7 @@ LOCKSTEP_REPLACES __attribute__((weak)) void* __cxa_begin_catch(void* header) no
 __attribute__((visibility("default"), used, weak)) void std::rethrow_exception(exception_ptr exception)
 {
     static constinit atomic<void*> real{nullptr};
-    if (lockstep::sim::session* here = lockstep::sim::this_thread.live)
-        here->exceptions.note_rethrow(exception);
+    os::with_session([&](sim::session& here) { here.exceptions.note_rethrow(exception); });
     lockstep::sim::cached_real<void (*)(exception_ptr)>(
         real, "_ZSt17rethrow_exceptionNSt15__exception_ptr13exception_ptrE")(std::move(exception));
     __builtin_unreachable();

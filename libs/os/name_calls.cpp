@@ -1,108 +1,31 @@
-// Looking up names. The C library is only ever asked about numbers and services, so it sends no query.
+// Looking up names.
 
 #include "os/replacement.hpp"
-#include "sim/decider.hpp"
-#include "sim/socket_routing.hpp"
 
-#include <netdb.h>
+#include "sim/names.hpp"
+#include "sim/socket_table.hpp"
 
-#include <cstdlib>
+#include <resolv.h>
 
 namespace lockstep::os {
-
-using namespace sim;
-
 namespace {
 
-using net::ip_address;
+namespace names = sim::names;
 
-/// Lets a lookup take its time.
-void pay_for_lookup(session& here, socket_table& table)
+/// For the calls that answer in memory of their own.
+template <class Call>
+hostent* in_own_room(Call call)
 {
-    const nanoseconds length = table.world().lookup_time;
-    if (table.lookup_cost != nullptr)
-        *table.lookup_cost = length;
-    else
-        here.sleep_until(here.clock().after(length));
+    static constinit thread_local hostent entry{};
+    static constinit thread_local std::array<char, 2048> space{};
+    hostent* result = nullptr;
+    call({&entry, space, &result, &h_errno});
+    return result;
 }
 
-std::vector<ip_address> addresses_of(session& here, const char* name, int flags)
+std::span<char> room_of(char* text, socklen_t size) noexcept
 {
-    if (name == nullptr && (flags & AI_PASSIVE) != 0)
-        return {ip_address::wildcard(true), ip_address::wildcard(false)};
-    const std::string canonical = net::canonical_name(name != nullptr ? name : "localhost");
-    if (net::is_localhost(canonical))
-        return {ip_address::loopback(true), ip_address::loopback(false)};
-
-    socket_table& table = socket_table::of(here);
-    const auto& names = table.world().names;
-    pay_for_lookup(here, table);
-    const auto found = names.find(canonical);
-    return found != names.end() ? found->second : std::vector<ip_address>();
-}
-
-void keep_family(std::vector<ip_address>& addresses, const addrinfo& hints)
-{
-    const bool has_v6 = !std::ranges::all_of(addresses, &ip_address::is_v4);
-    const bool maps = (hints.ai_flags & AI_V4MAPPED) != 0 && (!has_v6 || (hints.ai_flags & AI_ALL) != 0);
-    std::erase_if(addresses, [&](const ip_address& each) {
-        return each.is_v4() ? hints.ai_family == AF_INET6 && !maps : hints.ai_family == AF_INET;
-    });
-}
-
-int look_up(session& here, const char* name, const char* service, addrinfo hints, addrinfo** result)
-{
-    const int flags = hints.ai_flags;
-    hints.ai_flags = (flags & ~AI_ADDRCONFIG) | AI_NUMERICHOST;
-    if (name != nullptr || service == nullptr) {
-        const int error = LOCKSTEP_REAL(getaddrinfo)(name, service, &hints, result);
-        if (error != EAI_NONAME || name == nullptr || (flags & AI_NUMERICHOST) != 0)
-            return error;
-    }
-
-    std::vector<ip_address> addresses = addresses_of(here, name, flags);
-    if (here.variation != nullptr && name != nullptr && !net::is_localhost(net::canonical_name(name)))
-        if (const int error = here.variation->fail_lookup(name))
-            return error;
-    keep_family(addresses, hints);
-    hints.ai_flags &= ~AI_CANONNAME;
-
-    addrinfo* first = nullptr;
-    addrinfo** end = &first;
-    for (const ip_address& each : addresses) {
-        if (const int error = LOCKSTEP_REAL(getaddrinfo)(each.to_string().c_str(), service, &hints, end)) {
-            ::freeaddrinfo(first);
-            return error;
-        }
-        while (*end != nullptr)
-            end = &(*end)->ai_next;
-    }
-    if (first == nullptr)
-        return EAI_NONAME;
-    if (name != nullptr && (flags & AI_CANONNAME) != 0)
-        first->ai_canonname = ::strdup(net::canonical_name(name).c_str());
-    *result = first;
-    return 0;
-}
-
-std::string name_of(session& here, const sockaddr* address, socklen_t size)
-{
-    const std::optional<net::socket_address> given = address_from(address, size);
-    const std::optional<net::ip_endpoint> endpoint = given ? given->to_ip() : std::nullopt;
-    if (!endpoint)
-        return {};
-    if (endpoint->address == ip_address::loopback(endpoint->address.is_v4()))
-        return "localhost";
-    socket_table& table = socket_table::of(here);
-    const net::machine* owner = table.world().owner_of(endpoint->address);
-    pay_for_lookup(here, table);
-    return owner != nullptr ? owner->name : std::string();
-}
-
-int refuse_lookup(session& here, const char* name) noexcept
-{
-    as_c_call(here, [&]() -> int { throw net::not_modelled(std::string(name) + "(), unlike getaddrinfo(),"); });
-    return NO_RECOVERY;
+    return {text, text != nullptr ? size : 0};
 }
 
 } // namespace
@@ -111,60 +34,108 @@ void link_name_calls() noexcept {}
 
 } // namespace lockstep::os
 
-using namespace lockstep::os;
-using namespace lockstep::sim;
-
 LOCKSTEP_REPLACES int getaddrinfo(const char* name, const char* service, const addrinfo* hints, addrinfo** result)
 {
-    session* here = simulating_session();
-    if (here == nullptr)
-        return LOCKSTEP_REAL(getaddrinfo)(name, service, hints, result);
-    try {
-        return look_up(*here, name, service, hints != nullptr ? *hints : addrinfo{}, result);
-    } catch (const std::bad_alloc&) {
-        return EAI_MEMORY;
-    }
+    sim::session* const here = sim::simulating_session();
+    return here != nullptr ? sim::names::addresses(*here, name, service, hints, result)
+                           : LOCKSTEP_REAL(getaddrinfo)(name, service, hints, result);
 }
 
 LOCKSTEP_REPLACES int getnameinfo(const sockaddr* address, socklen_t size, char* host, socklen_t host_room,
                                   char* service, socklen_t service_room, int flags)
 {
-    session* here = simulating_session();
-    if (here == nullptr || host == nullptr || host_room == 0 || (flags & NI_NUMERICHOST) != 0)
-        return LOCKSTEP_REAL(getnameinfo)(address, size, host, host_room, service, service_room, flags);
-
-    const int numeric = (flags & ~NI_NAMEREQD) | NI_NUMERICHOST;
-    if (const int error = LOCKSTEP_REAL(getnameinfo)(address, size, host, host_room, service, service_room, numeric))
-        return error;
-    try {
-        const std::string name = name_of(*here, address, size);
-        if (name.empty())
-            return (flags & NI_NAMEREQD) != 0 ? EAI_NONAME : 0;
-        if (name.size() >= host_room)
-            return EAI_OVERFLOW;
-        std::memcpy(host, name.c_str(), name.size() + 1);
-        return 0;
-    } catch (const std::bad_alloc&) {
-        return EAI_MEMORY;
-    }
+    sim::session* const here = sim::simulating_session();
+    return here != nullptr ? sim::names::name(*here, address, size, os::room_of(host, host_room),
+                                              os::room_of(service, service_room), flags)
+                           : LOCKSTEP_REAL(getnameinfo)(address, size, host, host_room, service, service_room, flags);
 }
 
-LOCKSTEP_REPLACES hostent* gethostbyname(const char* name)
+LOCKSTEP_REPLACES int gethostbyname2_r(const char* name, int family, hostent* entry, char* space, size_t size,
+                                       hostent** result, int* error)
 {
-    session* here = simulating_session();
-    if (here == nullptr)
-        return LOCKSTEP_REAL(gethostbyname)(name);
-    h_errno = refuse_lookup(*here, "gethostbyname");
-    return nullptr;
+    sim::session* const here = sim::simulating_session();
+    return here != nullptr ? sim::names::host_by_name(*here, name, family, {entry, {space, size}, result, error})
+                           : LOCKSTEP_REAL(gethostbyname2_r)(name, family, entry, space, size, result, error);
 }
 
 LOCKSTEP_REPLACES int gethostbyname_r(const char* name, hostent* entry, char* space, size_t size, hostent** result,
                                       int* error)
 {
-    session* here = simulating_session();
-    if (here == nullptr)
-        return LOCKSTEP_REAL(gethostbyname_r)(name, entry, space, size, result, error);
-    *result = nullptr;
-    *error = refuse_lookup(*here, "gethostbyname_r");
-    return EOPNOTSUPP;
+    return sim::simulating_session() != nullptr
+               ? gethostbyname2_r(name, AF_INET, entry, space, size, result, error)
+               : LOCKSTEP_REAL(gethostbyname_r)(name, entry, space, size, result, error);
 }
+
+LOCKSTEP_REPLACES hostent* gethostbyname2(const char* name, int family)
+{
+    sim::session* const here = sim::simulating_session();
+    if (here == nullptr)
+        return LOCKSTEP_REAL(gethostbyname2)(name, family);
+    return os::in_own_room(
+        [&](const sim::names::host_entry_room& room) { sim::names::host_by_name(*here, name, family, room); });
+}
+
+LOCKSTEP_REPLACES hostent* gethostbyname(const char* name)
+{
+    return sim::simulating_session() != nullptr ? gethostbyname2(name, AF_INET) : LOCKSTEP_REAL(gethostbyname)(name);
+}
+
+LOCKSTEP_REPLACES int gethostbyaddr_r(const void* address, socklen_t length, int family, hostent* entry, char* space,
+                                      size_t size, hostent** result, int* error)
+{
+    sim::session* const here = sim::simulating_session();
+    return here != nullptr
+               ? sim::names::host_by_address(*here, address, length, family, {entry, {space, size}, result, error})
+               : LOCKSTEP_REAL(gethostbyaddr_r)(address, length, family, entry, space, size, result, error);
+}
+
+LOCKSTEP_REPLACES hostent* gethostbyaddr(const void* address, socklen_t length, int family)
+{
+    sim::session* const here = sim::simulating_session();
+    if (here == nullptr)
+        return LOCKSTEP_REAL(gethostbyaddr)(address, length, family);
+    return os::in_own_room([&](const sim::names::host_entry_room& room) {
+        sim::names::host_by_address(*here, address, length, family, room);
+    });
+}
+
+// These would send a query of their own.
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are lists
+#define LOCKSTEP_REFUSED_LOOKUP(name, failure, parameters, arguments)                                                  \
+    LOCKSTEP_REPLACES int name parameters                                                                              \
+    {                                                                                                                  \
+        sim::session* const here = sim::simulating_session();                                                          \
+        if (here == nullptr)                                                                                           \
+            return LOCKSTEP_REAL(name) arguments;                                                                      \
+        sim::names::refuse(*here, #name);                                                                              \
+        h_errno = NO_RECOVERY;                                                                                         \
+        return failure;                                                                                                \
+    }
+// NOLINTEND(bugprone-macro-parentheses)
+
+// clang-format off
+LOCKSTEP_REFUSED_LOOKUP(getaddrinfo_a, EAI_SYSTEM, (int mode, gaicb* list[], int count, sigevent* event),
+                        (mode, list, count, event))
+LOCKSTEP_REFUSED_LOOKUP(res_query, -1, (const char* name, int kind, int type, u_char* answer, int room) noexcept,
+                        (name, kind, type, answer, room))
+LOCKSTEP_REFUSED_LOOKUP(res_search, -1, (const char* name, int kind, int type, u_char* answer, int room) noexcept,
+                        (name, kind, type, answer, room))
+LOCKSTEP_REFUSED_LOOKUP(res_querydomain, -1,
+                        (const char* name, const char* domain, int kind, int type, u_char* answer, int room) noexcept,
+                        (name, domain, kind, type, answer, room))
+LOCKSTEP_REFUSED_LOOKUP(res_send, -1, (const u_char* query, int size, u_char* answer, int room) noexcept,
+                        (query, size, answer, room))
+LOCKSTEP_REFUSED_LOOKUP(res_nquery, -1,
+                        (res_state state, const char* name, int kind, int type, u_char* answer, int room) noexcept,
+                        (state, name, kind, type, answer, room))
+LOCKSTEP_REFUSED_LOOKUP(res_nsearch, -1,
+                        (res_state state, const char* name, int kind, int type, u_char* answer, int room) noexcept,
+                        (state, name, kind, type, answer, room))
+LOCKSTEP_REFUSED_LOOKUP(res_nquerydomain, -1,
+                        (res_state state, const char* name, const char* domain, int kind, int type, u_char* answer,
+                         int room) noexcept,
+                        (state, name, domain, kind, type, answer, room))
+LOCKSTEP_REFUSED_LOOKUP(res_nsend, -1,
+                        (res_state state, const u_char* query, int size, u_char* answer, int room) noexcept,
+                        (state, query, size, answer, room))
+// clang-format on

@@ -1,10 +1,10 @@
-// Waiting for any of several descriptors.
-
-#undef _FORTIFY_SOURCE // its inline wrappers would clash with the definitions below
+// Waiting for any of several descriptors. Every such wait is a ppoll.
 
 #include "os/replacement.hpp"
+
+#include "sim/bare_polling.hpp"
+#include "sim/files/polling.hpp"
 #include "sim/socket_routing.hpp"
-#include "sim/timed_wait.hpp"
 
 #include <poll.h>
 #include <sys/select.h>
@@ -16,85 +16,113 @@ int __ppoll_chk(pollfd*, nfds_t, const timespec*, const sigset_t*, size_t);
 }
 
 namespace lockstep::os {
-
-using namespace sim;
-
 namespace {
 
-constexpr nanoseconds for_ever = nanoseconds::max();
-
-bool is_simulated(const pollfd& watched) noexcept
+/// Empty if the real call is to be made.
+std::optional<int> poll_if_ours(std::span<pollfd> watched, nanoseconds timeout, const sigset_t* signals)
 {
-    return is_virtual(watched.fd);
-}
-
-int poll_real(session& here, std::span<pollfd> watched, nanoseconds deadline, const sigset_t* signals = nullptr)
-{
-    int ready = 0;
-    wait_for_outside(here, deadline, !watched.empty(), [&](nanoseconds length) {
-        const timespec timeout = to_timespec(length);
-        ready = LOCKSTEP_REAL(ppoll)(watched.data(), watched.size(), &timeout, signals);
-        return ready == 0;
-    });
-    return ready;
-}
-
-/// `real` is empty, or `watched` with the simulated sockets left out. Returns how many are ready.
-int look(const socket_table& table, std::span<pollfd> watched, std::span<pollfd> real)
-{
-    if (!real.empty() && LOCKSTEP_REAL(poll)(real.data(), real.size(), 0) < 0)
-        return -errno;
-    int ready = 0;
-    for (std::size_t index = 0; index < watched.size(); ++index) {
-        pollfd& each = watched[index];
-        if (!is_simulated(each))
-            each.revents = real[index].revents;
-        else if (const net::socket* target = table.find(each.fd))
-            each.revents = static_cast<short>(target->poll() & (net::event_mask(each.events) | net::always_reported));
-        else
-            each.revents = POLLNVAL;
-        ready += each.revents != 0 ? 1 : 0;
+    const auto any = [&](bool (*test)(int) noexcept) { return std::ranges::any_of(watched, test, &pollfd::fd); };
+    if (any(sim::is_virtual))
+        return sim::poll_with_sockets(watched, timeout);
+    if (sim::waits_in_machine() || any(sim::files::has)) {
+        sim::count(activity::poll);
+        return cancellable(sim::c_result(sim::poll_in_machine(watched, sim::deadline::after(timeout))));
     }
-    return ready;
+    if (sim::session* const here = sim::session::bare())
+        return sim::poll_kernel_descriptors(*here, watched, timeout, signals);
+    return std::nullopt;
 }
 
-int poll_simulated(session& here, socket_table& table, std::span<pollfd> watched, nanoseconds timeout)
+/// The three sets of a `select`, as the descriptors of a `poll`.
+class selection
 {
-    std::vector<pollfd> real;
-    if (!std::ranges::all_of(watched, is_simulated))
+public:
+    selection(int count, const std::array<fd_set*, 3>& sets) : sets_(sets)
+    {
+        for (int descriptor = 0; descriptor < count; ++descriptor) {
+            short events = 0;
+            for (std::size_t way = 0; way < sets.size(); ++way)
+                if (sets[way] != nullptr && (word_of(way, descriptor) & bit_of(descriptor)) != 0)
+                    events = static_cast<short>(events | asked[way]);
+            if (events != 0)
+                watched.push_back({descriptor, events, 0});
+        }
+    }
+
+    /// Leaves in the sets what is ready, and returns as `select` does.
+    [[nodiscard]] int answer() const noexcept
+    {
+        if (std::ranges::any_of(watched, [](const pollfd& each) { return (each.revents & POLLNVAL) != 0; }))
+            return fail(EBADF);
+        int ready = 0;
+        for (const pollfd& each : watched) {
+            for (std::size_t way = 0; way < sets_.size(); ++way) {
+                if ((each.events & asked[way]) != 0 && (each.revents & counted[way]) != 0)
+                    ++ready;
+                else if (sets_[way] != nullptr)
+                    word_of(way, each.fd) &= ~bit_of(each.fd);
+            }
+        }
+        return ready;
+    }
+
+    /// Leaves out those that are ready only in a way that was not asked for. Returns false if any other is ready.
+    bool drop_unasked()
+    {
+        const auto counts = [](const pollfd& each) {
+            for (std::size_t way = 0; way < asked.size(); ++way)
+                if ((each.events & asked[way]) != 0 && (each.revents & (counted[way] | POLLNVAL)) != 0)
+                    return true;
+            return false;
+        };
+        if (std::ranges::any_of(watched, counts))
+            return false;
         for (const pollfd& each : watched)
-            real.push_back({is_simulated(each) ? -1 : each.fd, each.events, 0});
+            for (std::size_t way = 0; way < sets_.size() && each.revents != 0; ++way)
+                if (sets_[way] != nullptr)
+                    word_of(way, each.fd) &= ~bit_of(each.fd);
+        return std::erase_if(watched, [](const pollfd& each) { return each.revents != 0; }) != 0;
+    }
 
-    const pollfd& first = *std::ranges::find_if(watched, is_simulated);
-    const nanoseconds deadline = here.clock().after(timeout);
-    static_cast<void>(table.world());
-    do {
-        if (const int ready = look(table, watched, real))
-            return ready;
-    } while (table.await_event(deadline));
-    if (timeout == nanoseconds::zero())
-        return table.spins(first.fd) ? -EDEADLK : 0;
+    std::vector<pollfd> watched;
 
-    if (std::ranges::none_of(real, [](const pollfd& each) { return each.fd >= 0; }))
-        real.clear();
-    if (deadline != for_ever)
-        return poll_real(here, real, deadline) < 0 ? -errno : look(table, watched, real);
-    if (const timespec limit = to_timespec(here.options().real_time_limit);
-        !real.empty() && LOCKSTEP_REAL(ppoll)(real.data(), real.size(), &limit, nullptr) != 0)
-        return look(table, watched, real);
-    return table.report_block((first.events & POLLOUT) != 0 ? "wait to write" : "wait to read", first.fd);
-}
+private:
+    static constexpr std::array<short, 3> asked{POLLIN, POLLOUT, POLLPRI};
+    static constexpr std::array<short, 3> counted{POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR, POLLPRI};
 
-/// Empty unless a simulated socket is among `watched`.
-std::optional<int> poll_if_simulated(std::span<pollfd> watched, nanoseconds timeout) noexcept
+    // Not by FD_ISSET, since a set may be longer than an fd_set.
+    [[nodiscard]] unsigned long& word_of(std::size_t way, int descriptor) const noexcept
+    {
+        return reinterpret_cast<unsigned long*>(sets_[way])[descriptor / NFDBITS];
+    }
+
+    static unsigned long bit_of(int descriptor) noexcept { return 1UL << descriptor % NFDBITS; }
+
+    std::array<fd_set*, 3> sets_;
+};
+
+/// Takes the time that has passed off `timeout`. Empty if the real call is to be made.
+std::optional<int> select_if_ours(int count, const std::array<fd_set*, 3>& sets, nanoseconds& timeout,
+                                  const sigset_t* signals)
 {
-    const auto first = std::ranges::find_if(watched, is_simulated);
-    if (first == watched.end())
+    if (count < 0 || (this_thread.live == nullptr && sim::nobody_waits_in_machine()))
         return std::nullopt;
-    session* here = this_thread.live;
-    if (here == nullptr || session::of(first->fd) != here)
-        return fail_stray_call("poll", first->fd);
-    return as_c_call(*here, [&] { return poll_simulated(*here, socket_table::of(*here), watched, timeout); });
+    if (count == 0 && timeout != never && this_thread.active != nullptr) {
+        // This is timer.wait(). It rounds down to microseconds and loops, so its last sleeps ask for no time at all.
+        const timespec length = sim::to_timespec(std::max(std::exchange(timeout, {}), nanoseconds(1)));
+        return ::nanosleep(&length, nullptr);
+    }
+
+    const auto now = [] { return this_thread.active != nullptr ? this_thread.active->clock().now() : sim::real_now(); };
+    selection chosen(count, sets);
+    std::optional<int> ready;
+    do {
+        const nanoseconds began = now();
+        ready = poll_if_ours(chosen.watched, timeout, signals);
+        if (ready && timeout != never)
+            timeout = std::clamp(timeout - (now() - began), nanoseconds::zero(), timeout);
+    } while (ready > 0 && chosen.drop_unasked());
+    return ready >= 0 ? chosen.answer() : ready;
 }
 
 } // namespace
@@ -103,9 +131,6 @@ void link_poll_calls() noexcept {}
 
 } // namespace lockstep::os
 
-using namespace lockstep::os;
-using namespace lockstep::sim;
-
 // The C library declares that these only write to the array.
 #if defined(__GNUC__) && !defined(__clang__)
 #pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
@@ -113,26 +138,16 @@ using namespace lockstep::sim;
 
 LOCKSTEP_REPLACES int poll(pollfd* watched, nfds_t count, int timeout)
 {
-    const nanoseconds length = timeout < 0 ? for_ever : std::chrono::milliseconds(timeout);
-    if (const std::optional<int> ready = poll_if_simulated({watched, count}, length))
-        return *ready;
-    session* here = session::current();
-    if (here == nullptr || timeout <= 0)
-        return LOCKSTEP_REAL(poll)(watched, count, timeout);
-    return poll_real(*here, {watched, count}, here->clock().after(length));
+    const std::optional<int> ready = os::poll_if_ours({watched, count}, sim::length_of_timeout(timeout), nullptr);
+    return ready ? *ready : LOCKSTEP_REAL(poll)(watched, count, timeout);
 }
 
 LOCKSTEP_REPLACES int ppoll(pollfd* watched, nfds_t count, const timespec* timeout, const sigset_t* signals)
 {
-    if (timeout != nullptr && !is_valid(timeout))
+    if (timeout != nullptr && !sim::is_valid(timeout))
         return fail(EINVAL);
-    const nanoseconds length = timeout == nullptr ? for_ever : to_duration(*timeout);
-    if (const std::optional<int> ready = poll_if_simulated({watched, count}, length))
-        return *ready;
-    session* here = session::current();
-    if (here == nullptr || length == for_ever || length == nanoseconds::zero())
-        return LOCKSTEP_REAL(ppoll)(watched, count, timeout, signals);
-    return poll_real(*here, {watched, count}, here->clock().after(length), signals);
+    const std::optional<int> ready = os::poll_if_ours({watched, count}, sim::length_of_timeout(timeout), signals);
+    return ready ? *ready : LOCKSTEP_REAL(ppoll)(watched, count, timeout, signals);
 }
 
 LOCKSTEP_REPLACES int __poll_chk(pollfd* watched, nfds_t count, int timeout, size_t room)
@@ -150,25 +165,23 @@ LOCKSTEP_REPLACES int __ppoll_chk(pollfd* watched, nfds_t count, const timespec*
 
 LOCKSTEP_REPLACES int select(int count, fd_set* reads, fd_set* writes, fd_set* errors, timeval* timeout)
 {
-    session* here = session::current();
-    if (here == nullptr || timeout == nullptr || timeout->tv_sec < 0 || timeout->tv_usec < 0)
+    if (timeout != nullptr && (timeout->tv_sec < 0 || timeout->tv_usec < 0))
+        return fail(EINVAL);
+    nanoseconds length = timeout != nullptr ? sim::to_duration({timeout->tv_sec, timeout->tv_usec * 1000}) : never;
+    const std::optional<int> ready = os::select_if_ours(count, {reads, writes, errors}, length, nullptr);
+    if (!ready)
         return LOCKSTEP_REAL(select)(count, reads, writes, errors, timeout);
+    if (const timespec left = sim::to_timespec(length); timeout != nullptr && length != never)
+        *timeout = {left.tv_sec, left.tv_nsec / 1000};
+    return *ready;
+}
 
-    const nanoseconds length = to_duration({timeout->tv_sec, timeout->tv_usec * 1000});
-    if (count == 0) {
-        // This is timer.wait(). It rounds down to microseconds and loops, so its last sleeps ask for no time at all.
-        *timeout = {};
-        return here->sleep_until(here->clock().after(std::max(length, nanoseconds(1)))) ? 0 : fail(EDEADLK);
-    }
-
-    int ready = 0;
-    wait_for_outside(*here, here->clock().after(length), true, [&](nanoseconds real_length) {
-        const timespec time = to_timespec(real_length);
-        timeval real_timeout{time.tv_sec, time.tv_nsec / 1000};
-        ready = LOCKSTEP_REAL(select)(count, reads, writes, errors, &real_timeout);
-        return ready == 0;
-    });
-    if (ready == 0)
-        *timeout = {};
-    return ready;
+LOCKSTEP_REPLACES int pselect(int count, fd_set* reads, fd_set* writes, fd_set* errors, const timespec* timeout,
+                              const sigset_t* signals)
+{
+    if (timeout != nullptr && !sim::is_valid(timeout))
+        return fail(EINVAL);
+    nanoseconds length = sim::length_of_timeout(timeout);
+    const std::optional<int> ready = os::select_if_ours(count, {reads, writes, errors}, length, signals);
+    return ready ? *ready : LOCKSTEP_REAL(pselect)(count, reads, writes, errors, timeout, signals);
 }

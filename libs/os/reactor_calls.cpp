@@ -1,44 +1,59 @@
-// What Asio's reactor is made of: an eventfd, an epoll and a timerfd.
+// What a reactor is made of: an eventfd, an epoll and a timerfd.
 
 #include "os/replacement.hpp"
+
+#include "sim/bare_polling.hpp"
+#include "sim/bare_reactor.hpp"
+#include "sim/files/file_calls.hpp"
+#include "sim/files/polling.hpp"
 #include "sim/socket_routing.hpp"
-#include "sim/timed_wait.hpp"
 
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/timerfd.h>
 
 namespace lockstep::os {
-
-using namespace sim;
-
 namespace {
 
-session* reactor_maker() noexcept
+namespace files = sim::files;
+
+/// A member's new descriptors are the machine's. A bare context's own reactor has one of each kind, and any other is
+/// real.
+template <class Simulated, class Real>
+int make_part(sim::descriptor_index index, Simulated simulated, Real real)
 {
-    session* here = session::current();
-    return here != nullptr && here->making_reactor ? here : nullptr;
+    if (this_thread.member != nullptr && this_thread.active != nullptr)
+        return sim::c_result(simulated());
+    const sim::session* const here = sim::session::bare();
+    return here != nullptr && this_thread.reactor_maker != nullptr ? here->descriptor(index) : real();
 }
 
-/// The test's thread runs a plain io_context, or waits on an epoll of its own.
-int wait_on_real_epoll(session& here, int epoll, epoll_event* events, int capacity, int timeout)
+/// `real(length)` makes the real call, for ever if that is `never`.
+template <class Real>
+int wait_on_epoll(int epoll, epoll_event* events, int capacity, nanoseconds timeout, Real real)
 {
-    int count = 0;
-    const auto wait = [&](int milliseconds) {
-        count = LOCKSTEP_REAL(epoll_wait)(epoll, events, capacity, milliseconds);
-        return count == 0;
-    };
+    if (sim::is_virtual(epoll))
+        return sim::bare_reactor::take_ready(epoll, {events, static_cast<std::size_t>(capacity)});
+    if (files::has(epoll))
+        return cancellable(sim::c_result(files::wait_on_epoll(epoll, events, capacity, timeout)));
+    if (sim::session* const here = sim::session::bare())
+        return sim::wait_on_kernel_epoll(*here, epoll, timeout, real);
+    if (this_thread.member == nullptr)
+        return real(timeout);
 
-    here.foreign().expire_overdue(here);
-    if (timeout <= 0)
-        wait(timeout);
-    else
-        wait_for_outside(here, here.clock().after(std::chrono::milliseconds(timeout)), true, [&](nanoseconds length) {
-            return wait(static_cast<int>(std::chrono::ceil<std::chrono::milliseconds>(length).count()));
-        });
-    if (count > 0)
-        here.foreign().catch_up(here);
-    return count;
+    sim::count(activity::poll);
+    const sim::deadline until = sim::deadline::after(timeout);
+    for (pollfd watched{epoll, POLLIN, 0};;) {
+        if (const int ready = real(nanoseconds::zero()))
+            return ready;
+        if (const int ready = sim::poll_in_machine({&watched, 1}, until); ready <= 0)
+            return cancellable(sim::c_result(ready));
+    }
+}
+
+int milliseconds_of(nanoseconds length) noexcept
+{
+    return length == never ? -1 : static_cast<int>(std::chrono::ceil<std::chrono::milliseconds>(length).count());
 }
 
 } // namespace
@@ -47,82 +62,98 @@ void link_reactor_calls() noexcept {}
 
 } // namespace lockstep::os
 
-using namespace lockstep::os;
-using namespace lockstep::sim;
-
 LOCKSTEP_REPLACES int eventfd(unsigned count, int flags) noexcept
 {
-    const session* maker = reactor_maker();
-    return maker != nullptr ? maker->descriptor(descriptor_index::interrupter) : LOCKSTEP_REAL(eventfd)(count, flags);
+    return os::make_part(
+        sim::descriptor_index::interrupter, [=] { return sim::files::make_event(count, flags); },
+        [=] { return LOCKSTEP_REAL(eventfd)(count, flags); });
 }
 
-LOCKSTEP_REPLACES int epoll_create1(int flags) noexcept
+LOCKSTEP_REPLACES int eventfd_read(int descriptor, eventfd_t* value)
 {
-    const session* maker = reactor_maker();
-    return maker != nullptr ? maker->descriptor(descriptor_index::epoll) : LOCKSTEP_REAL(epoll_create1)(flags);
+    return read(descriptor, value, sizeof *value) == sizeof *value ? 0 : -1;
+}
+
+LOCKSTEP_REPLACES int eventfd_write(int descriptor, eventfd_t value)
+{
+    return write(descriptor, &value, sizeof value) == sizeof value ? 0 : -1;
 }
 
 LOCKSTEP_REPLACES int timerfd_create(clockid_t id, int flags) noexcept
 {
-    if (const session* maker = reactor_maker())
-        return maker->descriptor(descriptor_index::timer);
-    const int descriptor = LOCKSTEP_REAL(timerfd_create)(id, flags);
-    foreign_timers::created(descriptor);
-    return descriptor;
+    return os::make_part(
+        sim::descriptor_index::timer, [=] { return sim::files::make_timer(id, flags); },
+        [=] {
+            const int descriptor = LOCKSTEP_REAL(timerfd_create)(id, flags);
+            sim::foreign_timers::created(descriptor, id);
+            return descriptor;
+        });
 }
 
 LOCKSTEP_REPLACES int timerfd_settime(int descriptor, int flags, const itimerspec* value, itimerspec* old) noexcept
 {
-    if (!is_virtual(descriptor)) {
-        // Asio's settings are relative and do not repeat. Others are the user's own, and stay real.
-        if (flags == 0 && value != nullptr && to_duration(value->it_interval) == nanoseconds::zero())
-            foreign_timers::armed(descriptor, to_duration(value->it_value));
-        return LOCKSTEP_REAL(timerfd_settime)(descriptor, flags, value, old);
-    }
-    const session* owner = session::of(descriptor);
-    if (owner == nullptr)
-        return fail(EBADF);
-    if (owner->observer != nullptr)
-        owner->observer->timer_armed();
-    return 0;
+    if (sim::is_virtual(descriptor))
+        return sim::bare_reactor::note_timer(descriptor);
+    return sim::files::has(descriptor) ? sim::c_result(sim::files::set_timer(descriptor, flags, value, old))
+                                       : sim::foreign_timers::set(descriptor, flags, value, old);
+}
+
+LOCKSTEP_REPLACES int timerfd_gettime(int descriptor, itimerspec* value) noexcept
+{
+    if (sim::files::has(descriptor))
+        return sim::c_result(sim::files::get_timer(descriptor, value));
+    if (sim::session* const here = sim::session::bare(); here != nullptr && here->foreign().has(descriptor, *here))
+        return *value = here->foreign().get(descriptor, *here), 0;
+    return LOCKSTEP_REAL(timerfd_gettime)(descriptor, value);
+}
+
+LOCKSTEP_REPLACES int epoll_create1(int flags) noexcept
+{
+    return os::make_part(
+        sim::descriptor_index::epoll, [=] { return sim::files::make_epoll(flags); },
+        [=] { return LOCKSTEP_REAL(epoll_create1)(flags); });
+}
+
+LOCKSTEP_REPLACES int epoll_create(int size) noexcept
+{
+    return size > 0 ? epoll_create1(0) : fail(EINVAL);
 }
 
 LOCKSTEP_REPLACES int epoll_ctl(int epoll, int operation, int descriptor, epoll_event* event) noexcept
 {
-    if (!is_virtual(epoll))
-        return is_virtual(descriptor) ? refuse_simulated_socket_in_real_epoll(descriptor)
-                                      : LOCKSTEP_REAL(epoll_ctl)(epoll, operation, descriptor, event);
-    session* owner = session::of(epoll);
-    if (owner == nullptr)
-        return fail(EBADF);
-
-    if (!is_virtual(descriptor)) {
-        if (operation == EPOLL_CTL_ADD && refuse_kernel_socket_from_outside(*owner, descriptor) != 0)
-            return -1;
-        if (operation == EPOLL_CTL_ADD && owner->observer != nullptr)
-            owner->observer->descriptor_added(event->data.ptr);
-        return owner->poller().watch(operation, descriptor, event);
-    }
-    if (session::of(descriptor) != owner)
-        return fail(EBADF);
-    if (is_reactor_part(descriptor))
-        return 0;
-    return owner->sockets ? owner->sockets->watch(epoll, operation, descriptor, event) : fail(EBADF);
+    if (sim::is_virtual(epoll))
+        return sim::bare_reactor::watch(epoll, operation, descriptor, event);
+    if (sim::files::has(epoll))
+        return sim::c_result(sim::files::control_epoll(epoll, operation, descriptor, event));
+    return sim::is_simulated(descriptor) ? sim::refuse_simulated_socket_in_real_epoll(descriptor)
+                                         : LOCKSTEP_REAL(epoll_ctl)(epoll, operation, descriptor, event);
 }
 
 LOCKSTEP_REPLACES int epoll_wait(int epoll, epoll_event* events, int capacity, int timeout)
 {
-    if (!is_virtual(epoll)) {
-        session* here = session::current();
-        return here != nullptr ? wait_on_real_epoll(*here, epoll, events, capacity, timeout)
-                               : LOCKSTEP_REAL(epoll_wait)(epoll, events, capacity, timeout);
-    }
-    session* owner = session::of(epoll);
-    if (owner == nullptr)
-        return fail(EBADF);
-
-    // Only the driver polls this epoll, and it does its waiting elsewhere.
-    const std::span room(events, static_cast<std::size_t>(capacity));
-    const std::size_t real = owner->poller().take_ready(room);
-    return static_cast<int>(real + (owner->sockets ? owner->sockets->take_ready(room.subspan(real)) : 0));
+    return os::wait_on_epoll(epoll, events, capacity, sim::length_of_timeout(timeout), [=](nanoseconds length) {
+        return LOCKSTEP_REAL(epoll_wait)(epoll, events, capacity, os::milliseconds_of(length));
+    });
 }
+
+LOCKSTEP_REPLACES int epoll_pwait(int epoll, epoll_event* events, int capacity, int timeout, const sigset_t* signals)
+{
+    return os::wait_on_epoll(epoll, events, capacity, sim::length_of_timeout(timeout), [=](nanoseconds length) {
+        return LOCKSTEP_REAL(epoll_pwait)(epoll, events, capacity, os::milliseconds_of(length), signals);
+    });
+}
+
+#if __GLIBC_PREREQ(2, 35)
+
+LOCKSTEP_REPLACES int epoll_pwait2(int epoll, epoll_event* events, int capacity, const timespec* timeout,
+                                   const sigset_t* signals)
+{
+    if (timeout != nullptr && !sim::is_valid(timeout))
+        return fail(EINVAL);
+    return os::wait_on_epoll(epoll, events, capacity, sim::length_of_timeout(timeout), [=](nanoseconds length) {
+        const timespec real = sim::to_timespec(length);
+        return LOCKSTEP_REAL(epoll_pwait2)(epoll, events, capacity, length != never ? &real : nullptr, signals);
+    });
+}
+
+#endif

@@ -1,20 +1,49 @@
 #pragma once
 
+// Every file of replacements includes this first.
+#undef _FORTIFY_SOURCE   // its inline wrappers would clash with the definitions
+#undef _FILE_OFFSET_BITS // it would give two of them one name
+
+#include "sim/real_call.hpp"
+#include "sim/threads/signalling.hpp"
+#include "sim/threads/turn.hpp"
+
 /// Marks a replacement. `used` keeps link-time optimisation from dropping one that only shared libraries call.
 #define LOCKSTEP_REPLACES extern "C" __attribute__((visibility("default"), used))
 
+/// The same for a function of the C++ runtime, which gives way to a runtime that is linked statically.
+#define LOCKSTEP_REPLACES_WEAKLY LOCKSTEP_REPLACES __attribute__((weak))
+
 namespace lockstep::os {
 
+/// A wait in the machine ends with `EINTR` for `pthread_cancel`, which takes effect here, where it can unwind.
+template <class Result>
+Result cancellable(Result result)
+{
+    if (result < 0 && errno == EINTR && sim::waits_in_machine())
+        ::pthread_testcancel();
+    return result;
+}
+
+/// For a call that gives an error number: -1 and `errno`, or 0.
+inline int with_errno(int error) noexcept
+{
+    return error == 0 ? 0 : sim::fail(error);
+}
+
 /// The linker takes from a static archive only what is referenced. Each file of replacements defines one of these.
-void link_clock_calls() noexcept;
-void link_descriptor_calls() noexcept;
-void link_exception_calls() noexcept;
-void link_name_calls() noexcept;
-void link_poll_calls() noexcept;
-void link_reactor_calls() noexcept;
-void link_socket_calls() noexcept;
-void link_thread_calls() noexcept;
-void link_timed_wait_calls() noexcept;
-void link_transfer_calls() noexcept;
+#define LOCKSTEP_FILES_OF_REPLACEMENTS(each)                                                                           \
+    each(c11) each(chance) each(clock) each(descriptor) each(exception) each(host) each(initialiser) each(lock)        \
+        each(name) each(poll) each(process) each(reactor) each(signalling) each(sleep) each(socket) each(system)       \
+            each(thread) each(timed_wait) each(transfer)
+
+#define LOCKSTEP_DECLARE_LINK(name) void link_##name##_calls() noexcept;
+LOCKSTEP_FILES_OF_REPLACEMENTS(LOCKSTEP_DECLARE_LINK)
+#undef LOCKSTEP_DECLARE_LINK
 
 } // namespace lockstep::os
+
+// The replacements stand in the global namespace, where a few names of `sim` would clash with the C library's.
+namespace os = lockstep::os;
+namespace sim = lockstep::sim;
+using sim::activity, sim::fail, sim::nanoseconds, sim::never, sim::this_thread;

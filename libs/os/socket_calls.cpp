@@ -1,13 +1,11 @@
 // Making, naming and connecting sockets.
 
-#undef _FORTIFY_SOURCE // its inline wrappers would clash with the definitions below
-
 #include "os/replacement.hpp"
+
+#include "sim/kernel_transfers.hpp"
 #include "sim/socket_routing.hpp"
 
 namespace lockstep::os {
-
-using namespace sim;
 
 namespace {
 
@@ -15,24 +13,27 @@ using name_getter = int (net::socket::*)(net::socket_address&) const;
 
 int tell_name(const char* call, int descriptor, name_getter name, sockaddr* address, socklen_t* size) noexcept
 {
-    return on_socket(call, descriptor, [&](socket_handle handle) {
+    return sim::on_socket(call, descriptor, [&](sim::socket_handle handle) {
         net::socket_address found;
         const int result = (handle.socket().*name)(found);
         if (result == 0)
-            copy_out(found, address, size);
+            sim::copy_out(found, address, size);
         return result;
     });
 }
 
-int accept_simulated(int descriptor, sockaddr* address, socklen_t* size, int flags) noexcept
+template <class Real>
+int accept_on(int descriptor, sockaddr* address, socklen_t* size, int flags, Real real)
 {
-    return on_socket("accept", descriptor, [&](socket_handle handle) {
+    if (!sim::is_simulated(descriptor))
+        return cancellable(sim::when_readable(descriptor, 0, real));
+    return cancellable(sim::on_socket("accept", descriptor, [&](sim::socket_handle handle) {
         net::socket_address peer;
         const int result = handle.accept(peer, flags);
         if (result >= 0)
-            copy_out(peer, address, size);
+            sim::copy_out(peer, address, size);
         return result;
-    });
+    }));
 }
 
 } // namespace
@@ -41,91 +42,92 @@ void link_socket_calls() noexcept {}
 
 } // namespace lockstep::os
 
-using namespace lockstep::os;
-using namespace lockstep::sim;
 namespace net = lockstep::net;
 
 LOCKSTEP_REPLACES int socket(int family, int type, int protocol) noexcept
 {
-    session* here = simulating_session();
+    sim::session* here = sim::simulating_session();
     if (here == nullptr)
         return LOCKSTEP_REAL(socket)(family, type, protocol);
-    return as_c_call(*here, [&] { return socket_table::of(*here).open(family, type, protocol); });
+    return sim::as_c_call(*here, [&] { return sim::socket_table::of(*here).open(family, type, protocol); });
 }
 
 LOCKSTEP_REPLACES int socketpair(int family, int type, int protocol, int descriptors[2]) noexcept
 {
-    session* here = simulating_session();
+    sim::session* here = sim::simulating_session();
     if (here == nullptr)
         return LOCKSTEP_REAL(socketpair)(family, type, protocol, descriptors);
-    return as_c_call(*here, [&] { return socket_table::of(*here).open_pair(family, type, protocol, descriptors); });
+    return sim::as_c_call(*here,
+                          [&] { return sim::socket_table::of(*here).open_pair(family, type, protocol, descriptors); });
 }
 
 LOCKSTEP_REPLACES int bind(int descriptor, const sockaddr* address, socklen_t size) noexcept
 {
-    if (!is_virtual(descriptor))
-        return would_escape(address, size) ? -1 : LOCKSTEP_REAL(bind)(descriptor, address, size);
-    return on_socket("bind", descriptor, [&](socket_handle handle) {
-        const auto wanted = address_from(address, size);
+    if (!sim::is_simulated(descriptor))
+        return sim::would_escape(address, size) ? -1 : LOCKSTEP_REAL(bind)(descriptor, address, size);
+    return sim::on_socket("bind", descriptor, [&](sim::socket_handle handle) {
+        const auto wanted = sim::address_from(address, size);
         return wanted ? handle.bind(*wanted) : -EINVAL;
     });
 }
 
 LOCKSTEP_REPLACES int connect(int descriptor, const sockaddr* address, socklen_t size)
 {
-    if (!is_virtual(descriptor))
-        return would_escape(address, size) ? -1 : LOCKSTEP_REAL(connect)(descriptor, address, size);
-    return on_socket("connect", descriptor, [&](socket_handle handle) {
-        const auto wanted = address_from(address, size);
+    if (!sim::is_simulated(descriptor))
+        return sim::would_escape(address, size) ? -1 : LOCKSTEP_REAL(connect)(descriptor, address, size);
+    return sim::on_socket("connect", descriptor, [&](sim::socket_handle handle) {
+        const auto wanted = sim::address_from(address, size);
         return wanted && size >= sizeof(sa_family_t) ? handle.connect(*wanted) : -EINVAL;
     });
 }
 
 LOCKSTEP_REPLACES int listen(int descriptor, int backlog) noexcept
 {
-    if (!is_virtual(descriptor))
+    if (!sim::is_simulated(descriptor))
         return LOCKSTEP_REAL(listen)(descriptor, backlog);
-    return on_socket("listen", descriptor, [&](socket_handle handle) { return handle.listen(backlog); });
+    return sim::on_socket("listen", descriptor, [&](sim::socket_handle handle) { return handle.listen(backlog); });
 }
 
 LOCKSTEP_REPLACES int accept(int descriptor, sockaddr* address, socklen_t* size)
 {
-    return is_virtual(descriptor) ? accept_simulated(descriptor, address, size, 0)
-                                  : LOCKSTEP_REAL(accept)(descriptor, address, size);
+    return os::accept_on(descriptor, address, size, 0,
+                         [=] { return LOCKSTEP_REAL(accept)(descriptor, address, size); });
 }
 
 LOCKSTEP_REPLACES int accept4(int descriptor, sockaddr* address, socklen_t* size, int flags)
 {
-    return is_virtual(descriptor) ? accept_simulated(descriptor, address, size, flags)
-                                  : LOCKSTEP_REAL(accept4)(descriptor, address, size, flags);
+    return os::accept_on(descriptor, address, size, flags,
+                         [=] { return LOCKSTEP_REAL(accept4)(descriptor, address, size, flags); });
 }
 
 LOCKSTEP_REPLACES int shutdown(int descriptor, int how) noexcept
 {
-    if (!is_virtual(descriptor))
+    if (!sim::is_simulated(descriptor))
         return LOCKSTEP_REAL(shutdown)(descriptor, how);
-    return on_socket("shutdown", descriptor, [&](socket_handle handle) {
+    return sim::on_socket("shutdown", descriptor, [&](sim::socket_handle handle) {
         return how >= SHUT_RD && how <= SHUT_RDWR ? handle.socket().shutdown(how) : -EINVAL;
     });
 }
 
 LOCKSTEP_REPLACES int getsockname(int descriptor, sockaddr* address, socklen_t* size) noexcept
 {
-    return is_virtual(descriptor) ? tell_name("getsockname", descriptor, &net::socket::local_name, address, size)
-                                  : LOCKSTEP_REAL(getsockname)(descriptor, address, size);
+    return sim::is_simulated(descriptor)
+               ? os::tell_name("getsockname", descriptor, &net::socket::local_name, address, size)
+               : LOCKSTEP_REAL(getsockname)(descriptor, address, size);
 }
 
 LOCKSTEP_REPLACES int getpeername(int descriptor, sockaddr* address, socklen_t* size) noexcept
 {
-    return is_virtual(descriptor) ? tell_name("getpeername", descriptor, &net::socket::peer_name, address, size)
-                                  : LOCKSTEP_REAL(getpeername)(descriptor, address, size);
+    return sim::is_simulated(descriptor)
+               ? os::tell_name("getpeername", descriptor, &net::socket::peer_name, address, size)
+               : LOCKSTEP_REAL(getpeername)(descriptor, address, size);
 }
 
 LOCKSTEP_REPLACES int setsockopt(int descriptor, int level, int name, const void* value, socklen_t size) noexcept
 {
-    if (!is_virtual(descriptor))
+    if (!sim::is_simulated(descriptor))
         return LOCKSTEP_REAL(setsockopt)(descriptor, level, name, value, size);
-    return on_socket("setsockopt", descriptor, [&](socket_handle handle) {
+    return sim::on_socket("setsockopt", descriptor, [&](sim::socket_handle handle) {
         if (value == nullptr && size != 0)
             return -EFAULT;
         return net::set_option(handle.socket(), level, name, {static_cast<const std::byte*>(value), size});
@@ -134,9 +136,9 @@ LOCKSTEP_REPLACES int setsockopt(int descriptor, int level, int name, const void
 
 LOCKSTEP_REPLACES int getsockopt(int descriptor, int level, int name, void* value, socklen_t* size) noexcept
 {
-    if (!is_virtual(descriptor))
+    if (!sim::is_simulated(descriptor))
         return LOCKSTEP_REAL(getsockopt)(descriptor, level, name, value, size);
-    return on_socket("getsockopt", descriptor, [&](socket_handle handle) {
+    return sim::on_socket("getsockopt", descriptor, [&](sim::socket_handle handle) {
         if (size == nullptr || (value == nullptr && *size != 0))
             return -EFAULT;
         const int written = net::get_option(handle.socket(), level, name, {static_cast<std::byte*>(value), *size});

@@ -1,19 +1,36 @@
-// Starting and joining threads, of which only a resolver's is ever replaced.
+// Starting, joining and interrupting threads.
 
 #include "os/replacement.hpp"
-#include "sim/real_call.hpp"
-#include "sim/session.hpp"
 
-#include <pthread.h>
+#include "sim/threads/registry.hpp"
+#include "sim/timed_wait.hpp"
+
+#include <csignal>
 
 namespace lockstep::os {
-
-using namespace sim;
-
 namespace {
 
-/// Stands for a thread that was never started. A real one is the address of its control block.
+/// Stands for a resolver's thread that was never started. A real one is the address of its control block.
 constexpr pthread_t absent_thread = 1;
+
+/// `time` is null for none.
+template <class Real>
+int join_until(pthread_t handle, void** result, clockid_t id, const timespec* time, Real real)
+{
+    if (handle == absent_thread)
+        return 0;
+    if (this_thread.member == nullptr || (time != nullptr && !sim::is_deadline(id, *time)))
+        return sim::wait_really_until(id, time, {"joins a thread", {}, true, nullptr}, real);
+
+    sim::count(activity::poll);
+    for (;;) {
+        const int error =
+            sim::registry::await_end(handle, time != nullptr ? sim::deadline::at(id, *time) : sim::deadline{});
+        if (error != EINTR)
+            return error != 0 ? error : LOCKSTEP_REAL(pthread_join)(handle, result);
+        ::pthread_testcancel();
+    }
+}
 
 } // namespace
 
@@ -21,20 +38,73 @@ void link_thread_calls() noexcept {}
 
 } // namespace lockstep::os
 
-using namespace lockstep::os;
-using namespace lockstep::sim;
-
-LOCKSTEP_REPLACES int pthread_create(pthread_t* thread, const pthread_attr_t* attributes, void* (*start)(void*),
+LOCKSTEP_REPLACES int pthread_create(pthread_t* handle, const pthread_attr_t* attributes, void* (*start)(void*),
                                      void* argument) noexcept
 {
-    const session* here = this_thread.live;
-    if (here == nullptr || here->observer == nullptr || !here->observer->replaces_thread(start, argument))
-        return LOCKSTEP_REAL(pthread_create)(thread, attributes, start, argument);
-    *thread = absent_thread;
-    return 0;
+    if (this_thread.inside != 0)
+        return LOCKSTEP_REAL(pthread_create)(handle, attributes, start, argument);
+    if (const sim::session* const here = this_thread.live;
+        here != nullptr && here->observer != nullptr && here->observer->replaces_thread(start, argument)) {
+        *handle = os::absent_thread;
+        return 0;
+    }
+    const int error = sim::registry::start(handle, attributes, start, argument);
+    sim::count(activity::lock);
+    return error;
 }
 
-LOCKSTEP_REPLACES int pthread_join(pthread_t thread, void** result)
+LOCKSTEP_REPLACES int pthread_join(pthread_t handle, void** result)
 {
-    return thread == absent_thread ? 0 : LOCKSTEP_REAL(pthread_join)(thread, result);
+    return os::join_until(handle, result, CLOCK_REALTIME, nullptr,
+                          [=](const timespec*) { return LOCKSTEP_REAL(pthread_join)(handle, result); });
+}
+
+LOCKSTEP_REPLACES int pthread_timedjoin_np(pthread_t handle, void** result, const timespec* time)
+{
+    return os::join_until(handle, result, CLOCK_REALTIME, time, [=](const timespec* real) {
+        return LOCKSTEP_REAL(pthread_timedjoin_np)(handle, result, real);
+    });
+}
+
+LOCKSTEP_REPLACES int pthread_clockjoin_np(pthread_t handle, void** result, clockid_t id, const timespec* time)
+{
+    return os::join_until(handle, result, id, time, [=](const timespec* real) {
+        return LOCKSTEP_REAL(pthread_clockjoin_np)(handle, result, id, real);
+    });
+}
+
+LOCKSTEP_REPLACES int pthread_tryjoin_np(pthread_t handle, void** result) noexcept
+{
+    if (this_thread.member == nullptr)
+        return LOCKSTEP_REAL(pthread_tryjoin_np)(handle, result);
+    const timespec long_ago{};
+    const int error = pthread_timedjoin_np(handle, result, &long_ago);
+    return error == ETIMEDOUT ? EBUSY : error;
+}
+
+LOCKSTEP_REPLACES int pthread_detach(pthread_t handle) noexcept
+{
+    return sim::registry::detach(handle);
+}
+
+LOCKSTEP_REPLACES int pthread_cancel(pthread_t handle)
+{
+    const int error = LOCKSTEP_REAL(pthread_cancel)(handle);
+    if (error == 0 && !sim::nobody_waits_in_machine())
+        sim::registry::interrupt(handle, sim::registry::interruption::cancel);
+    return error;
+}
+
+LOCKSTEP_REPLACES int pthread_kill(pthread_t handle, int number) noexcept
+{
+    using sim::registry::interruption;
+    struct sigaction action{};
+    const bool is_handled = number != 0 && !sim::nobody_waits_in_machine() && handle != ::pthread_self() &&
+                            ::sigaction(number, nullptr, &action) == 0 && action.sa_handler != SIG_IGN &&
+                            action.sa_handler != SIG_DFL;
+    const int error = LOCKSTEP_REAL(pthread_kill)(handle, number);
+    if (error == 0 && is_handled)
+        sim::registry::interrupt(handle, (action.sa_flags & SA_RESTART) != 0 ? interruption::restarting_signal
+                                                                             : interruption::signal);
+    return error;
 }

@@ -1,10 +1,10 @@
 #include "record/idle_watch.hpp"
 
 #include "core/context_access.hpp"
+#include "record/other_threads.hpp"
 #include "record/test_context_of.hpp"
 
 #include <lockstep/clock_hold.hpp>
-#include <lockstep/real_time.hpp>
 
 #include <boost/asio/steady_timer.hpp>
 
@@ -29,6 +29,8 @@ nanoseconds with_stalls(test_context& context, nanoseconds limit)
 /// A hold that outlasts a real wait of `limit`.
 clock_hold hold_for(test_context& context, nanoseconds limit)
 {
+    if (joins_a_simulation())
+        return {};
     return {context,
             std::min(limit, longest_real_wait) + std::min(context.options().real_time_limit, longest_real_wait) +
                 std::chrono::seconds(1),
@@ -63,7 +65,7 @@ public:
     {
         waiter_->on_cancel = ender(wait_end::cancelled);
 
-        std::optional<real_time> real;
+        std::optional<clock_of_other_threads> real;
         if (virtual_ != nullptr) {
             limit = with_stalls(*virtual_, limit);
         } else {
@@ -171,7 +173,7 @@ wait_end idle_watch::block(nanoseconds limit)
 
 wait_end idle_watch::block(nanoseconds limit, const bool& called_off)
 {
-    const real_time real;
+    const clock_of_other_threads real;
     std::unique_lock lock(mutex_);
     ++listeners_;
     const bool ended = changed_.wait_for(lock, std::min(limit, longest_real_wait), [&] { return idle_ || called_off; });
@@ -182,6 +184,9 @@ wait_end idle_watch::block(nanoseconds limit, const bool& called_off)
 // The context's thread can wait for only one thing, so another keeps the time, and wakes it by releasing a hold.
 wait_end idle_watch::drive_in_real_time(test_context& context, nanoseconds limit)
 {
+    if (joins_a_simulation())
+        return drive(context, limit);
+
     bool called_off = false;
     std::atomic<bool> over{false};
     wait_end end = wait_end::idle;

@@ -1,6 +1,7 @@
 #include "record/recorder.hpp"
 
 #include "record/describe_exception.hpp"
+#include "record/other_threads.hpp"
 #include "record/test_context_of.hpp"
 #include "record/wait_errors.hpp"
 
@@ -103,7 +104,8 @@ void recorder::on_activity_changed() noexcept
 
     // After the flags, so that a context which the release wakes finds them set.
     if (attached_ != nullptr && std::exchange(holding_, working) != working)
-        hold_ = working ? clock_hold(*attached_, "a recording_spawner's work on real threads") : clock_hold();
+        hold_ = working && !joins_a_simulation() ? clock_hold(*attached_, "a recording_spawner's work on real threads")
+                                                 : clock_hold();
 }
 
 void recorder::leave(boost::asio::execution_context& ending) noexcept
@@ -297,9 +299,11 @@ recording_spawner::make_group(const detail::placement& place, test_context* atta
 
     // A fixture answers for a recorder on real threads too.
     if (reporter == nullptr)
-        reporter = attached != nullptr ? attached : test_context::current();
+        reporter = attached;
     if (reporter != nullptr)
         detail::add_work_source(*reporter, made);
+    else
+        detail::add_work_source_of_this_thread(made);
     return made;
 }
 

@@ -1,10 +1,10 @@
 #include "record/sync_call.hpp"
 
+#include "record/other_threads.hpp"
 #include "record/test_context_of.hpp"
 #include "record/wait_graph.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
-#include <lockstep/real_time.hpp>
 
 #include <boost/core/noncopyable.hpp>
 
@@ -98,7 +98,7 @@ bool sync_call::advance(stage from, stage to)
 
 void block_until_over(sync_call& call)
 {
-    const real_time real;
+    const clock_of_other_threads real;
     const auto limit = steady_clock::now() + std::min(call.target.start_limit, longest_real_wait);
     bool suspected = false; // a cycle, which is believed once it has lasted until `give_up_at`
     auto give_up_at = limit;

@@ -14,10 +14,4 @@ namespace lockstep::detail {
     return as_test_context(boost::asio::query(executor, boost::asio::execution::context));
 }
 
-/// Whether `context`, which may be null, is for this thread to drive.
-[[nodiscard]] inline bool is_driven_here(const test_context* context) noexcept
-{
-    return context != nullptr && context == test_context::current();
-}
-
 } // namespace lockstep::detail

@@ -1,6 +1,6 @@
 #include <lockstep/detail/record/time_source.hpp>
 
-#include "sim/session.hpp"
+#include "core/membership.hpp"
 
 #include <lockstep/test_context.hpp>
 
@@ -15,7 +15,7 @@ time_source::time_source(const test_context* context) noexcept
 steady_clock::time_point time_source::now() noexcept
 {
     if (!virtual_)
-        return steady_clock::time_point(sim::real_now());
+        return joins_a_simulation() ? steady_clock::now() : steady_clock::time_point(sim::real_now());
     if (const sim::session* session = context_ != nullptr ? sim::session::find_owner(context_) : nullptr)
         elapsed_ = session->clock().now();
     else

@@ -8,11 +8,10 @@ namespace lockstep::detail {
 
 void report_to_test(const boost::asio::any_io_executor& executor, std::shared_ptr<work_source> server)
 {
-    test_context* context = test_context_of(executor);
-    if (context == nullptr)
-        context = test_context::current();
-    if (context != nullptr)
+    if (test_context* context = test_context_of(executor))
         add_work_source(*context, std::move(server));
+    else
+        add_work_source_of_this_thread(std::move(server));
 }
 
 bool sweep_has_interfered() noexcept

@@ -1,18 +1,56 @@
 lockstep_add_sources(sim
+    bare_polling.cpp
+    bare_reactor.cpp
+    basic_host.cpp
+    basic_network.cpp
     budgets.cpp
+    chance.cpp
+    clock_reading.cpp
     decider.cpp
     exception_log.cpp
+    files/epoll_file.cpp
+    files/file.cpp
+    files/file_calls.cpp
+    files/file_table.cpp
+    files/heartbeat.cpp
+    files/polling.cpp
+    files/socket_file.cpp
+    files/timer_file.cpp
     foreign_timers.cpp
     hold_registry.cpp
+    interfaces.cpp
+    kernel_transfers.cpp
+    lengths.cpp
+    names.cpp
+    network_link.cpp
     pending_text.cpp
     poller.cpp
     random_policy.cpp
     real_call.cpp
     session.cpp
+    simulate.cpp
+    simulation.cpp
     socket_faults.cpp
     socket_handle.cpp
+    socket_messages.cpp
     socket_routing.cpp
     socket_table.cpp
+    system_call.cpp
+    threads/abandoned.cpp
+    threads/deadline.cpp
+    threads/locks.cpp
+    threads/machine_lock.cpp
+    threads/outside.cpp
+    threads/registry.cpp
+    threads/scheduler.cpp
+    threads/signalling.cpp
+    threads/stacks.cpp
+    threads/thread_reports.cpp
+    threads/turn.cpp
+    threads/verbs.cpp
+    threads/wait.cpp
+    threads/watchdog.cpp
+    timed_wait.cpp
     trace.cpp
     virtual_clock.cpp
     work_sources.cpp)

@@ -46,6 +46,9 @@ bool decider::offers(decision_kind kind) const noexcept
         return rules_.threads == threads::many && rules_.vary.handlers;
     case decision_kind::strand:
         return offers(decision_kind::handler) && rules_.vary.strands && !rules_.format_1;
+    case decision_kind::thread:
+    case decision_kind::preempt:
+        return true;
     case decision_kind::landing:
         return rules_.vary.landings;
     case decision_kind::tie:

@@ -2,6 +2,7 @@
 
 #include <lockstep/pending.hpp>
 
+#include <chrono>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -13,6 +14,11 @@ inline constexpr std::size_t most_lines_of_a_kind = 20;
 
 /// "1 timer", "2 timers".
 [[nodiscard]] std::string counted(std::uint64_t count, std::string_view noun);
+
+/// "timer due at 5 s".
+[[nodiscard]] std::string describe_timer(std::chrono::nanoseconds deadline);
+
+void add_to(pending_work& all, const pending_work& more);
 
 /// What happened, what is pending, and what to do.
 [[nodiscard]] std::string with_pending(std::string_view problem, const pending_work& work, std::string_view remedy);

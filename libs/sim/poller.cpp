@@ -1,6 +1,7 @@
 #include "sim/poller.hpp"
 
 #include "sim/real_call.hpp"
+#include "sim/threads/abandoned.hpp"
 #include "sim/virtual_clock.hpp"
 
 #include <lockstep/error.hpp>
@@ -61,13 +62,13 @@ bool poller::wait(nanoseconds limit) noexcept
     const int count = LOCKSTEP_REAL(ppoll)(watched.data(), watched.size(), &timeout, nullptr);
     waiting_.store(false);
     if (eventfd_t rings = 0; watched[0].revents != 0)
-        ::eventfd_read(bell_, &rings);
+        LOCKSTEP_REAL(read)(bell_, &rings, sizeof rings);
     return count != 0;
 }
 
 void poller::ring() const noexcept
 {
-    ::eventfd_write(bell_, 1);
+    LOCKSTEP_REAL(eventfd_write)(bell_, 1);
 }
 
 bool has_other_threads() noexcept
@@ -77,7 +78,7 @@ bool has_other_threads() noexcept
 
     // The directory has a link for each thread, and two of its own.
     struct stat tasks{};
-    return ::stat("/proc/self/task", &tasks) != 0 || tasks.st_nlink != 3;
+    return ::stat("/proc/self/task", &tasks) != 0 || tasks.st_nlink > 3 + abandoned_threads();
 }
 
 } // namespace lockstep::sim

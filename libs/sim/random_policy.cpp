@@ -16,9 +16,11 @@ std::size_t random_policy::choose(const decision& choice)
     switch (choice.kind) {
     case decision_kind::handler:
     case decision_kind::tie:
+    case decision_kind::thread:
         return random_.below(choice.options);
     case decision_kind::landing:
         return random_.one_in(landing_odds_) ? 1 : 0;
+    case decision_kind::preempt:
     case decision_kind::stall:
     case decision_kind::strand:
         return random_.one_in(stall_odds_) ? 1 : 0;

@@ -1,5 +1,6 @@
 #include "sim/socket_handle.hpp"
 
+#include "sim/files/socket_file.hpp"
 #include "sim/socket_faults.hpp"
 
 #include <fcntl.h>
@@ -37,9 +38,11 @@ nanoseconds socket_handle::deadline_after(std::chrono::microseconds timeout) con
     return timeout.count() != 0 ? owner_.clock().after(timeout) : nanoseconds::max();
 }
 
-/// Returns 0 if the call is worth another try.
-int socket_handle::wait(std::string_view action, nanoseconds deadline)
+/// Returns 0 if the call is worth another try. What the socket raises no edge for needs `for_anything`.
+int socket_handle::wait(std::string_view action, nanoseconds deadline, bool for_anything)
 {
+    if (owner_.has_members())
+        return socket_file::of(socket_).await(action, deadline, for_anything);
     if (table_.await_event(deadline))
         return 0;
     if (deadline == nanoseconds::max())
@@ -113,7 +116,7 @@ int socket_handle::connect(const net::socket_address& address)
     const int first = result;
     const nanoseconds deadline = deadline_after(socket_.options.send_timeout);
     while (blocks(0) && (result == -EINPROGRESS || result == -EALREADY || result == -EAGAIN)) {
-        if (const int error = result == -EINPROGRESS ? 0 : wait("connect", deadline))
+        if (const int error = result == -EINPROGRESS ? 0 : wait("connect", deadline, result == -EAGAIN))
             return error == -EAGAIN ? first : error;
         result = socket_.connect(address);
     }
@@ -145,15 +148,21 @@ int socket_handle::accept(net::socket_address& peer, int flags)
     }
 }
 
-int socket_handle::close()
+int socket_handle::linger()
 {
     // A socket that lingers blocks here, even one that does not block anywhere else.
     const net::socket_options& options = socket_.options;
     if (options.lingers && options.linger_seconds != 0 && socket_.available() == 0) {
         const nanoseconds deadline = deadline_after(std::chrono::seconds(options.linger_seconds));
-        while (socket_.undelivered() != 0 && wait("close", deadline) == 0) {
+        while (socket_.undelivered() != 0 && wait("close", deadline, true) == 0) {
         }
     }
+    return 0;
+}
+
+int socket_handle::close()
+{
+    linger();
     table_.close(descriptor_);
     return 0;
 }

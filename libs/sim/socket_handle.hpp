@@ -20,6 +20,9 @@ public:
     int connect(const net::socket_address& address);
     int accept(net::socket_address& peer, int flags);
     int close();
+
+    /// The wait of a `close` with SO_LINGER.
+    int linger();
     ssize_t send(std::span<const iovec> buffers, int flags, const net::socket_address* to);
 
     /// A datagram's whole size is returned, even if less of it fits.
@@ -38,7 +41,7 @@ private:
     }
 
     [[nodiscard]] nanoseconds deadline_after(std::chrono::microseconds timeout) const noexcept;
-    int wait(std::string_view action, nanoseconds deadline);
+    int wait(std::string_view action, nanoseconds deadline, bool for_anything = false);
     int would_block();
 
     int disturb(socket_call call, const net::socket_address* to = nullptr);

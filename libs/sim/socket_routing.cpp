@@ -1,5 +1,7 @@
 #include "sim/socket_routing.hpp"
 
+#include "sim/threads/scheduler.hpp"
+
 #include <lockstep/error.hpp>
 
 namespace lockstep::sim {
@@ -24,16 +26,51 @@ bool is_fresh_ip_socket(int descriptor) noexcept
 
 } // namespace
 
+// As with the kernel's sockets, ThreadSanitizer takes all of them for one channel.
+session& begin_socket_call(socket_file& target)
+{
+    sanitizers::release(target.table());
+    if (this_thread.self != nullptr)
+        this_thread.self->used_sockets = true;
+    socket_file::catch_up(scheduler::live()->session());
+    return scheduler::live()->session();
+}
+
+void end_socket_call(socket_file& target, bool moved_bytes)
+{
+    if (target.table() == nullptr)
+        return;
+    sanitizers::acquire(target.table());
+    if (moved_bytes && this_thread.self != nullptr)
+        note_progress(*this_thread.self);
+    socket_file::catch_up(scheduler::live()->session(), true);
+}
+
 int fail_stray_call(const char* name, int descriptor) noexcept
 {
     session* owner = session::of(descriptor);
-    if (owner == nullptr || owner == this_thread.live)
+    if (owner == nullptr || owner == this_thread.live || owner->has_members())
         return fail(EBADF);
     return fail_and_report(*owner, EPERM,
                            std::string(name) +
                                "() was called on a simulated socket from a second thread, but the network belongs to "
-                               "the thread of its test_context.\nPost the operation to the socket's executor, or set "
-                               "context_options::kernel_sockets.");
+                               "the thread of its test_context.\nPost the operation to the socket's executor, or use "
+                               "a lockstep::simulation, whose threads share one network.");
+}
+
+int close_virtual_socket(int descriptor) noexcept
+{
+    session* owner = session::of(descriptor);
+    if (owner == nullptr || owner == this_thread.live)
+        return on_socket("close", descriptor, [](socket_handle handle) { return handle.close(); });
+
+    // The last owner of a connection is often a worker thread.
+    return as_c_call(*owner, [&] {
+        socket_table* table = owner->has_members() ? nullptr : socket_table::if_made(*owner);
+        if (table != nullptr)
+            table->close_later(descriptor);
+        return table != nullptr ? 0 : -EBADF;
+    });
 }
 
 int fail_with_exception(session& here) noexcept
@@ -64,6 +101,7 @@ bool would_escape(const sockaddr* address, socklen_t size) noexcept
     session* here = this_thread.live;
     if (here == nullptr || !here->sockets || address == nullptr)
         return false;
+    const network_lock lock(*here);
     const std::optional<net::socket_address> given = address_from(address, size);
     const std::optional<net::ip_endpoint> target = given ? given->to_ip() : std::nullopt;
     if (!target || socket_table::if_made(*here)->world().owner_of(target->address) == nullptr)
@@ -77,13 +115,22 @@ bool would_escape(const sockaddr* address, socklen_t size) noexcept
 
 int refuse_simulated_socket_in_real_epoll(int descriptor) noexcept
 {
+    if (files::has(descriptor)) {
+        const machine_lock lock;
+        if (scheduler::live() == nullptr)
+            return fail(EPERM);
+        return fail_and_report(scheduler::live()->session(), EOPNOTSUPP,
+                               "a simulated descriptor was given to an io_context or an epoll that was made outside "
+                               "the simulation, which cannot wait for it.\nMake the simulation first.");
+    }
     session* owner = session::of(descriptor);
     if (owner == nullptr)
         return fail(EBADF);
     return fail_and_report(*owner, EOPNOTSUPP,
                            "a simulated socket was given to a plain io_context, a thread_pool or an epoll of the "
                            "test's own, which cannot wait for it. Every socket that a test_context's thread opens is "
-                           "simulated.\nPut it on the test_context, or open it inside a lockstep::real_time scope.");
+                           "simulated.\nUse a lockstep::simulation, put the socket on the test_context, or open it "
+                           "inside a lockstep::real_time scope.");
 }
 
 int refuse_kernel_socket_from_outside(session& owner, int descriptor) noexcept
@@ -92,8 +139,8 @@ int refuse_kernel_socket_from_outside(session& owner, int descriptor) noexcept
         return 0;
     return fail_and_report(owner, EOPNOTSUPP,
                            "a socket of a test_context was opened on a second thread, where it would be the kernel's "
-                           "and not the simulated network's.\nPost the operation to the socket's executor, or set "
-                           "context_options::kernel_sockets.");
+                           "and not the simulated network's.\nPost the operation to the socket's executor, or use "
+                           "a lockstep::simulation, whose threads share one network.");
 }
 
 std::optional<net::socket_address> address_from(const void* address, socklen_t size) noexcept

@@ -1,7 +1,9 @@
 #include "sim/socket_table.hpp"
 
 #include "net/local_socket.hpp"
+#include "sim/clock_reading.hpp"
 #include "sim/decider.hpp"
+#include "sim/files/socket_file.hpp"
 #include "sim/socket_routing.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
@@ -12,19 +14,38 @@ namespace {
 
 constexpr int open_flags = SOCK_NONBLOCK | SOCK_CLOEXEC;
 constexpr std::size_t most_sockets = 900'000;
-static_assert(most_sockets + socket_table::most_hosts + 4 < descriptors_per_session);
+static_assert(most_sockets + socket_table::most_hosts + most_numbers_skipped + 4 < descriptors_per_session);
 
 } // namespace
 
 socket_table::socket_table(session& owner)
     : owner_(owner),
-      first_descriptor_(owner.descriptor(descriptor_index::first_socket)),
+      first_descriptor_(owner.first_socket()),
       last_descriptor_(owner.descriptor({}) + (descriptors_per_session - 1)),
-      most_fruitless_calls_(std::max<std::uint64_t>(owner.options().handler_budget, 1'000'000)),
+      most_fruitless_calls_(most_fruitless_calls(owner)),
       world_([&owner] {
           return owner.options().seed.value_or(0) + (owner.variation != nullptr ? owner.variation->reseed() : 0);
       })
 {}
+
+void network_lock::pass_on_edges() noexcept
+{
+    // A call that blocked may have outlived its simulation.
+    if (this_thread.live == &owner_ && owner_.sockets)
+        socket_file::catch_up(owner_, true);
+}
+
+socket_table::~socket_table()
+{
+    owner_.retire_numbers(world_.numbers_used());
+}
+
+net::socket* socket_table::find_in_machine(int descriptor) const noexcept
+{
+    const machine_lock lock;
+    const auto* const found = dynamic_cast<const socket_file*>(files::find(descriptor).get());
+    return found != nullptr && found->table() == this ? found->socket() : nullptr;
+}
 
 socket_table& socket_table::of(session& owner)
 {
@@ -42,18 +63,33 @@ int socket_table::keep(std::unique_ptr<net::socket> opened, int flags)
 {
     opened->non_blocking = (flags & SOCK_NONBLOCK) != 0;
     opened->close_on_exec = (flags & SOCK_CLOEXEC) != 0;
-    return first_descriptor_ + static_cast<int>(world_.keep(std::move(opened)));
+    const int descriptor = first_descriptor_ + static_cast<int>(world_.keep(std::move(opened)));
+    if (!owner_.has_members())
+        return descriptor;
+    return files::add(std::make_shared<socket_file>(*this, descriptor), (flags & SOCK_CLOEXEC) != 0);
+}
+
+std::unique_ptr<net::socket> socket_table::make(int family, int type, int protocol)
+{
+    std::unique_ptr<net::socket> made = world().make_socket(family, type & ~open_flags, protocol);
+    if (net::machine* const host = owner_.has_members() ? this_thread.self->host : nullptr)
+        made->host = host;
+    return made;
 }
 
 int socket_table::open(int family, int type, int protocol)
 {
-    return full() ? -EMFILE : keep(world().make_socket(family, type & ~open_flags, protocol), type);
+    if (full())
+        return -EMFILE;
+    std::unique_ptr<net::socket> made = make(family, type, protocol);
+    const int error = made->host->index != 0 ? made->place(nullptr) : 0;
+    return error != 0 ? error : keep(std::move(made), type);
 }
 
 int socket_table::open_pair(int family, int type, int protocol, int* descriptors)
 {
-    auto one = world().make_socket(family, type & ~open_flags, protocol);
-    auto other = world_.make_socket(family, type & ~open_flags, protocol);
+    auto one = make(family, type, protocol);
+    auto other = make(family, type, protocol);
     if (family != AF_UNIX)
         return -EOPNOTSUPP;
     if (full())
@@ -94,12 +130,10 @@ int socket_table::epoll_of(const net::machine& host) const noexcept
     return last_descriptor_ - static_cast<int>(host.index);
 }
 
-int socket_table::place(net::socket& fresh, int epoll)
+net::machine* socket_table::host_of(int epoll) const noexcept
 {
-    if (const auto index = static_cast<std::size_t>(last_descriptor_ - epoll); index < world_.hosts().size())
-        fresh.host = world_.hosts()[index].get();
-    fresh.placed = true;
-    return -fresh.host->count_call(socket_call::open);
+    const auto index = static_cast<std::size_t>(last_descriptor_ - epoll);
+    return index < world_.hosts().size() ? world_.hosts()[index].get() : nullptr;
 }
 
 int socket_table::watch(int epoll, int operation, int descriptor, const epoll_event* event)
@@ -116,7 +150,7 @@ int socket_table::watch(int epoll, int operation, int descriptor, const epoll_ev
             target.unlink();
             return 0;
         }
-        if (const int error = target.placed ? 0 : place(target, epoll))
+        if (const int error = target.placed ? 0 : target.place(host_of(epoll)))
             return error;
         target.watch = *event;
         target.notify(target.poll());
@@ -158,7 +192,9 @@ int socket_table::report_block(std::string_view action, int descriptor)
         "deadlock at " + detail::format_duration(owner_.clock().now()) + ": a synchronous " + std::string(action) +
         " on " + describe(descriptor) +
         " would block for ever, since no handler runs while the test's thread is blocked.\nUse the asynchronous "
-        "operation, or let the peer act first with run_ready() or advance().")));
+        "operation, or let the peer act first with run_ready() or advance(). If the peer has a thread of its own, use "
+        "a "
+        "lockstep::simulation.")));
     return -EDEADLK;
 }
 

@@ -1,11 +1,15 @@
 #pragma once
 
 #include "net/world.hpp"
+#include "sim/files/file_table.hpp"
 #include "sim/session.hpp"
+#include "sim/threads/machine_lock.hpp"
 
 namespace lockstep::sim {
 
 /// A session's simulated network, with a descriptor for each socket and an epoll for each host.
+///
+/// In a simulation those descriptors are inner ones, and the program sees descriptors of the machine that lead to them.
 class socket_table final : public socket_layer
 {
 public:
@@ -13,6 +17,7 @@ public:
     static constexpr int most_hosts = 1 << 16;
 
     explicit socket_table(session& owner);
+    ~socket_table() override;
 
     /// Makes it on first use.
     [[nodiscard]] static socket_table& of(session& owner);
@@ -32,6 +37,8 @@ public:
 
     [[nodiscard]] net::socket* find(int descriptor) const noexcept
     {
+        if (!is_virtual(descriptor)) [[unlikely]]
+            return find_in_machine(descriptor);
         return world_.find(static_cast<std::size_t>(descriptor - first_descriptor_));
     }
 
@@ -60,7 +67,7 @@ public:
     /// Counts a call that found nothing and did not wait. Reports a loop of them, which would never end.
     [[nodiscard]] bool spins(int descriptor)
     {
-        return ++owner_.clock().reads >= most_fruitless_calls_ && report_spin(descriptor);
+        return !owner_.has_members() && ++owner_.clock().reads >= most_fruitless_calls_ && report_spin(descriptor);
     }
 
     std::optional<nanoseconds> next_event() override { return world_.agenda.next(); }
@@ -75,7 +82,9 @@ public:
 
 private:
     bool report_spin(int descriptor);
-    int place(net::socket& fresh, int epoll);
+    [[nodiscard]] net::socket* find_in_machine(int descriptor) const noexcept;
+    [[nodiscard]] std::unique_ptr<net::socket> make(int family, int type, int protocol);
+    [[nodiscard]] net::machine* host_of(int epoll) const noexcept;
 
     session& owner_;
     int first_descriptor_;
@@ -88,10 +97,36 @@ private:
     std::vector<int> closed_outside_;
 };
 
+/// Lets a call use the network of `owner`, which in a simulation is shared.
+class network_lock
+{
+public:
+    explicit network_lock(session& owner) noexcept : owner_(owner)
+    {
+        if (owner.has_members()) [[unlikely]]
+            lock_.emplace();
+    }
+
+    network_lock(const network_lock&) = delete;
+    network_lock& operator=(const network_lock&) = delete;
+
+    ~network_lock()
+    {
+        if (lock_) [[unlikely]]
+            pass_on_edges();
+    }
+
+private:
+    void pass_on_edges() noexcept;
+
+    session& owner_;
+    std::optional<machine_lock> lock_;
+};
+
 /// The session whose network answers this thread's new sockets and lookups, if there is one.
 inline session* simulating_session() noexcept
 {
-    session* here = session::current();
+    session* here = this_thread.inside == 0 ? this_thread.active : nullptr;
     return here != nullptr && !here->options().kernel_sockets ? here : nullptr;
 }
 

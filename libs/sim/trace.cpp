@@ -4,6 +4,7 @@
 #include <lockstep/trace.hpp>
 
 #include <algorithm>
+#include <array>
 #include <iomanip>
 #include <iterator>
 #include <map>
@@ -112,12 +113,15 @@ void add_slices(const trace& log, std::string& json)
 
 std::ostream& operator<<(std::ostream& out, step_kind kind)
 {
-    return out << (kind == step_kind::post ? "post" : kind == step_kind::timer ? "timer" : "socket");
+    constexpr std::array names{"post", "timer", "socket", "thread"};
+    return out << names.at(static_cast<std::size_t>(kind));
 }
 
 std::ostream& operator<<(std::ostream& out, const trace_step& step)
 {
     out << step.kind;
+    if (step.thread != 0)
+        out << (step.kind == step_kind::thread ? " " : " on thread ") << step.thread;
     if (!step.descriptor.empty())
         out << ' ' << step.descriptor;
     if (!step.result.empty())

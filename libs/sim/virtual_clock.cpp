@@ -13,6 +13,12 @@ virtual_clock::virtual_clock(nanoseconds steady_start, nanoseconds system_start)
       horizon_(nanoseconds::max() - std::chrono::years(1) - std::max(steady_start, system_start))
 {}
 
+void virtual_clock::set_system_time(nanoseconds since_epoch) noexcept
+{
+    face_.system_start = since_epoch - face_.elapsed;
+    horizon_ = std::min(horizon_, never - std::chrono::years(1) - std::max(face_.system_start, nanoseconds::zero()));
+}
+
 nanoseconds to_duration(const timespec& time) noexcept
 {
     constexpr auto most = std::chrono::duration_cast<seconds>(nanoseconds::max()).count();

@@ -9,6 +9,26 @@ namespace lockstep::sim {
 
 using std::chrono::nanoseconds;
 
+/// The deadline of what never happens.
+inline constexpr nanoseconds never = nanoseconds::max();
+
+/// A count that members change one at a time. ThreadSanitizer cannot know that, and has no objection to this.
+class turn_count
+{
+public:
+    turn_count& operator=(std::uint64_t value) noexcept
+    {
+        value_.store(value, std::memory_order_relaxed);
+        return *this;
+    }
+
+    std::uint64_t operator++() noexcept { return *this = *this + 1; }
+    operator std::uint64_t() const noexcept { return value_.load(std::memory_order_relaxed); }
+
+private:
+    std::atomic<std::uint64_t> value_{0};
+};
+
 /// What a thread's clocks read.
 struct clock_face
 {
@@ -17,7 +37,7 @@ struct clock_face
     nanoseconds elapsed{};
 };
 
-/// A context's time line. Only its own thread moves it.
+/// The time line of a simulation or a bare context. Only the thread that has the turn moves it.
 class virtual_clock
 {
 public:
@@ -45,10 +65,13 @@ public:
         return length > horizon_ - now() ? nanoseconds::max() : now() + length;
     }
 
+    /// Sets the wall clock alone.
+    void set_system_time(nanoseconds since_epoch) noexcept;
+
     [[nodiscard]] const clock_face& face() const noexcept { return face_; }
 
     /// Reads of the clock since it last moved or a handler began.
-    std::uint64_t reads = 0;
+    turn_count reads;
 
 private:
     clock_face face_;
@@ -67,6 +90,23 @@ inline timespec to_timespec(nanoseconds time) noexcept
 
 /// False for what the kernel answers with EINVAL.
 bool is_valid(const timespec* time) noexcept;
+
+/// Whether a timed wait takes `time` on the clock `id`. One that has long passed may be negative.
+inline bool is_deadline(clockid_t id, const timespec& time) noexcept
+{
+    return (id == CLOCK_MONOTONIC || id == CLOCK_REALTIME) && time.tv_nsec >= 0 && time.tv_nsec < std::nano::den;
+}
+
+/// The timeout of a `poll` or a `ppoll`, which is `never` if it has none.
+inline nanoseconds length_of_timeout(int milliseconds) noexcept
+{
+    return milliseconds >= 0 ? std::chrono::milliseconds(milliseconds) : never;
+}
+
+inline nanoseconds length_of_timeout(const timespec* length) noexcept
+{
+    return length != nullptr ? to_duration(*length) : never;
+}
 
 /// Where on `face` the clock `id` starts, or null if it stays real, as the CPU-time clocks do.
 inline const nanoseconds* start_of(const clock_face& face, clockid_t id) noexcept

@@ -112,16 +112,16 @@ BOOST_AUTO_TEST_CASE(what_is_not_modelled_fails_by_name)
         return throws<usage_error>([&] { ctx.verify(); }, {what, "not modelled"});
     };
 
-    BOOST_TEST(::setsockopt(client, IPPROTO_TCP, TCP_CORK, &on, sizeof on) == -1);
-    BOOST_TEST(named("setsockopt(IPPROTO_TCP, TCP_CORK)"));
+    BOOST_TEST(::setsockopt(client, IPPROTO_IP, IP_PKTINFO, &on, sizeof on) == -1);
+    BOOST_TEST(named("setsockopt(IPPROTO_IP, IP_PKTINFO)"));
     BOOST_TEST(::send(client, "x", 1, MSG_OOB) == -1);
     BOOST_TEST(named("MSG_OOB"));
     BOOST_TEST(::dup(client) == -1);
     BOOST_TEST(named("dup()"));
     BOOST_TEST(::socket(AF_INET, SOCK_RAW, IPPROTO_ICMP) == -1);
     BOOST_TEST(named("socket(AF_INET, SOCK_RAW, 1)"));
-    BOOST_TEST(::gethostbyname("localhost") == nullptr);
-    BOOST_TEST(named("gethostbyname()"));
+    BOOST_TEST(::getaddrinfo_a(GAI_WAIT, nullptr, 0, nullptr) == EAI_SYSTEM);
+    BOOST_TEST(named("getaddrinfo_a()"));
 }
 
 BOOST_AUTO_TEST_CASE(a_plain_io_context_needs_a_real_time_scope_for_its_sockets)

@@ -2,6 +2,8 @@
 
 #include "core/asio_adapter/shared_members.hpp"
 #include "core/driver.hpp"
+#include "sim/files/epoll_file.hpp"
+#include "sim/socket_table.hpp"
 
 #include <lockstep/error.hpp>
 
@@ -44,6 +46,22 @@ void rebind_scheduler(asio::io_context& context, const scheduler& from, const sc
     std::memcpy(static_cast<void*>(&context), static_cast<const void*>(words.data()), sizeof words);
 }
 
+/// Its sockets are `host`'s, and their events go to the reactor of `its_driver`.
+epoll_reactor& make_host_reactor(asio::io_context& context, driver& its_driver, net::machine& host)
+{
+    const sim::reactor_scope making(its_driver);
+    auto& reactor = asio::use_service<epoll_reactor>(context);
+    if (!its_driver.session().has_members()) {
+        reactor.*epoll_descriptor = sim::socket_table::of(its_driver.session()).epoll_of(host);
+        return reactor;
+    }
+    const sim::machine_lock lock;
+    sim::epoll_file& own = *reactor_port::machine_epoll_of(reactor);
+    own.delegate = reactor_port::machine_epoll_of(its_driver.events().reactor.reactor());
+    own.host = &host;
+    return reactor;
+}
+
 class host_mark final : public service
 {
 public:
@@ -62,22 +80,18 @@ private:
 class host_context
 {
 public:
-    host_context(asio::io_context& owner, driver& its_driver, int epoll)
+    host_context(asio::io_context& owner, driver& its_driver, net::machine& host)
         : shared_(&its_driver.events().reactor.reactor()), own_scheduler_(asio::use_service<scheduler>(context))
     {
         rebind_scheduler(context, own_scheduler_, asio::use_service<scheduler>(owner));
         try {
             // The socket services bind to a reactor of their own, which is then hidden from all later services.
             first() = shared_->*next_service;
-            its_driver.session().making_reactor = true;
-            reactor = &asio::use_service<epoll_reactor>(context);
-            its_driver.session().making_reactor = false;
-            reactor->*epoll_descriptor = epoll;
+            reactor = &make_host_reactor(context, its_driver, host);
             make_socket_services<asio::ip::tcp, asio::ip::udp, asio::local::stream_protocol,
                                  asio::generic::stream_protocol, asio::generic::datagram_protocol>(context);
             asio::use_service<host_mark>(static_cast<execution_context&>(context)).owner = &owner;
         } catch (...) {
-            its_driver.session().making_reactor = false;
             link_to(shared_->*next_service) = original_;
             throw;
         }
@@ -139,13 +153,13 @@ private:
 
 } // namespace
 
-asio::io_context& add_host_context(asio::io_context& owner, driver& its_driver, int epoll)
+asio::io_context& add_host_context(asio::io_context& owner, driver& its_driver, net::machine& host)
 {
     // The driver begins to poll when its own context has a service that needs the reactor.
     make_socket_services<asio::ip::tcp>(owner);
 
     auto& hosts = asio::use_service<host_contexts>(static_cast<execution_context&>(owner));
-    host_context& added = hosts.all.emplace_back(owner, its_driver, epoll);
+    host_context& added = hosts.all.emplace_back(owner, its_driver, host);
     its_driver.events().reactor.add_host_reactor(*added.reactor);
     return added.context;
 }

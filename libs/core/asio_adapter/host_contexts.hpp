@@ -7,6 +7,10 @@ class execution_context;
 class io_context;
 } // namespace boost::asio
 
+namespace lockstep::net {
+struct machine;
+}
+
 namespace lockstep::detail {
 
 class driver;
@@ -14,8 +18,8 @@ class driver;
 /// Makes the `io_context` of a simulated host, which lives as long as `owner`.
 ///
 /// It has no scheduler and no timers of its own: it uses `owner`'s. All that sets it apart is that its sockets are
-/// added to the epoll `epoll`, which is the only place where the C library can see whose they are.
-boost::asio::io_context& add_host_context(boost::asio::io_context& owner, driver& its_driver, int epoll);
+/// added to an epoll of `host`, which is the only place where the C library can see whose they are.
+boost::asio::io_context& add_host_context(boost::asio::io_context& owner, driver& its_driver, net::machine& host);
 
 /// `owner` and the contexts of its hosts.
 std::vector<boost::asio::io_context*> with_host_contexts(boost::asio::io_context& owner);

@@ -1,7 +1,8 @@
 #include "core/asio_adapter/reactor_port.hpp"
 
 #include "core/asio_adapter/shared_members.hpp"
-#include "sim/session.hpp"
+#include "sim/files/epoll_file.hpp"
+#include "sim/socket_routing.hpp"
 
 #include <lockstep/error.hpp>
 
@@ -23,22 +24,30 @@ LOCKSTEP_EXPOSE(state_mutex, descriptor_state::mutex_);
 LOCKSTEP_EXPOSE(state_descriptor, descriptor_state::descriptor_);
 LOCKSTEP_EXPOSE(state_queues, descriptor_state::op_queue_);
 
-epoll_reactor& make_reactor(asio::io_context& context, sim::session& session)
+epoll_reactor& make_reactor(asio::io_context& context, sim::reactor_observer& observer)
 {
-    session.making_reactor = true;
+    const sim::reactor_scope making(observer);
     auto& reactor = asio::use_service<epoll_reactor>(context);
-    session.making_reactor = false;
-    if (!sim::is_virtual(reactor.*epoll_descriptor) || !sim::is_virtual(reactor.*timer_descriptor))
-        throw error(
-            "Asio's epoll calls do not reach lockstep. Link lockstep into the test program itself, ahead of the "
-            "C library; do not load it with dlopen() or hide its symbols.");
+    if (!sim::is_simulated(reactor.*epoll_descriptor) || !sim::is_simulated(reactor.*timer_descriptor))
+        throw error(sim::unreached_message("Asio's epoll"));
     return reactor;
 }
 
 } // namespace
 
-reactor_port::reactor_port(asio::io_context& context, sim::session& session) : reactor_(make_reactor(context, session))
-{}
+reactor_port::reactor_port(asio::io_context& context, sim::reactor_observer& observer)
+    : reactor_(make_reactor(context, observer))
+{
+    if (sim::is_virtual(reactor_.*epoll_descriptor))
+        return;
+    const sim::machine_lock lock;
+    machine_epoll_ = machine_epoll_of(reactor_).get();
+}
+
+std::shared_ptr<sim::epoll_file> reactor_port::machine_epoll_of(epoll_reactor& reactor)
+{
+    return std::static_pointer_cast<sim::epoll_file>(sim::files::find(reactor.*epoll_descriptor));
+}
 
 void reactor_port::poll(std::span<operation* const> queued, std::vector<operation*>& found)
 {

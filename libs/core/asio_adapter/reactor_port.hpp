@@ -2,6 +2,7 @@
 
 #include "core/ready_queue.hpp"
 
+#include <memory>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -14,8 +15,9 @@ class epoll_reactor;
 } // namespace boost::asio
 
 namespace lockstep::sim {
-class session;
-}
+class epoll_file;
+class reactor_observer;
+} // namespace lockstep::sim
 
 namespace lockstep::detail {
 
@@ -32,7 +34,7 @@ class reactor_port
 {
 public:
     /// Throws `error` if the reactor's calls went to the kernel.
-    reactor_port(boost::asio::io_context& context, sim::session& session);
+    reactor_port(boost::asio::io_context& context, sim::reactor_observer& observer);
 
     /// Appends a handler for each descriptor that has become ready. `queued` are those from earlier calls that have
     /// not run: Asio merges their new events, and must never queue one twice.
@@ -57,11 +59,16 @@ public:
 
     [[nodiscard]] boost::asio::detail::epoll_reactor& reactor() const noexcept { return reactor_; }
 
+    /// In a simulation, the epoll of this reactor or of a host's. It needs the `machine_lock`.
+    [[nodiscard]] static std::shared_ptr<sim::epoll_file> machine_epoll_of(boost::asio::detail::epoll_reactor& reactor);
+    [[nodiscard]] sim::epoll_file& machine_epoll() const noexcept { return *machine_epoll_; }
+
 private:
     template <class Visit>
     void visit_states(Visit visit) const;
 
     boost::asio::detail::epoll_reactor& reactor_;
+    sim::epoll_file* machine_epoll_ = nullptr;
     std::vector<boost::asio::detail::epoll_reactor*> host_reactors_;
     std::vector<const void*> signal_pipes_; // one for the context, and one for each host
 };

@@ -230,11 +230,11 @@ bool replace_resolver_thread(sim::session& here, void* (*start)(void*), void* ar
     auto& context = *static_cast<asio::io_context*>(here.owner());
     scheduler* worker = here.options().kernel_sockets ? nullptr : find_starting_resolver(context);
     if (worker == nullptr) {
-        if (!here.options().kernel_sockets && sim::session::current() == &here && is_resolver_thread(start, argument))
+        if (!here.options().kernel_sockets && sim::session::bare() == &here && is_resolver_thread(start, argument))
             here.report(std::make_exception_ptr(usage_error(
                 "async_resolve() was called on a plain io_context or thread_pool, whose own thread asks the real "
-                "resolver and knows nothing of the simulated network.\nMake the resolver from the test_context, or "
-                "start the lookup inside a lockstep::real_time scope.")));
+                "resolver and knows nothing of the simulated network.\nMake the resolver from the test_context, use a "
+                "lockstep::simulation, or start the lookup inside a lockstep::real_time scope.")));
         return false;
     }
 

@@ -159,7 +159,6 @@ public:
     }
 
     scheduler& owner;
-    thread_info* entered_thread = nullptr;
     std::atomic<bool> listening{false};
 
     /// After a call of the task that found nothing, Asio tells of no post until the next `collect()`.
@@ -300,7 +299,6 @@ void scheduler_port::enter(const std::function<void()>& body)
     thread_info thread;
     thread.private_outstanding_work = 0;
     const thread_access::thread_call_stack::context inside(&task_->owner, thread);
-    task_->entered_thread = &thread;
     try {
         body();
     } catch (...) {
@@ -316,7 +314,7 @@ bool scheduler_port::entered() const noexcept
 
 void scheduler_port::run(operation* handler)
 {
-    thread_info& thread = *task_->entered_thread;
+    thread_info& thread = task_->running_thread();
     try {
         task_->complete(handler);
     } catch (...) {

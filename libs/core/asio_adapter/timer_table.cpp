@@ -3,6 +3,7 @@
 #include "core/asio_adapter/brief_lock.hpp"
 #include "core/asio_adapter/private_access.hpp"
 #include "core/asio_adapter/timer_deadline.hpp"
+#include "sim/files/heartbeat.hpp"
 
 #include <boost/asio/detail/chrono_time_traits.hpp>
 #include <boost/asio/detail/timer_queue.hpp>
@@ -89,6 +90,9 @@ struct timer_table::link
 {
     timer_data place;
     link* next_spare = nullptr;
+    nanoseconds due_on_wall{}; // its true deadline, while a set wall clock has gone unnoticed
+    nanoseconds armed_at{};
+    bool on_wall_clock = false;
 
     /// Null once the timer has been cancelled.
     [[nodiscard]] timer_data* armed() const noexcept { return place.*data_next; }
@@ -156,8 +160,17 @@ struct timer_table::state
         return probe_deadline(queue, {clock.face().steady_start, clock.face().system_start, now}, clock.horizon());
     }
 
+    [[gnu::noinline]] bool follows_wall_clock(const known_queue& known, nanoseconds deadline) const
+    {
+        sim::clock_face set_back = clock.face();
+        set_back.system_start -= std::chrono::hours(1);
+        return probe_deadline(*known.queue, set_back, clock.horizon()) != deadline;
+    }
+
     void take_over(const known_queue& known, nanoseconds deadline, chain_id chain)
     {
+        const bool on_wall_clock =
+            !known.steady && sim::this_thread.member != nullptr && follows_wall_clock(known, deadline);
         timer_data* const armed = *known.list;
         timer_data* const others = armed->*data_next; // those that expire at infinity, which have no place in a heap
         if (others != nullptr)
@@ -171,6 +184,11 @@ struct timer_table::state
 
         link* const neighbour = acquire();
         adopted = neighbour;
+        neighbour->on_wall_clock = on_wall_clock;
+        if (on_wall_clock) [[unlikely]] {
+            neighbour->due_on_wall = deadline;
+            neighbour->armed_at = clock.now();
+        }
         neighbour->place.*data_next = armed;
         armed->*data_previous = &neighbour->place;
         armed->*data_next = nullptr;
@@ -350,6 +368,24 @@ void timer_table::fire(const timer& due, ready_queue& ready)
 {
     const brief_lock lock(state_->reactor.*reactor_mutex);
     state_->fire(due, ready);
+}
+
+void timer_table::shift_wall_clock(nanoseconds shift)
+{
+    const brief_lock lock(state_->reactor.*reactor_mutex);
+    const nanoseconds now = state_->clock.now();
+    const timer* const first = state_->first();
+    const nanoseconds next_wake = first != nullptr ? first->deadline : never;
+    for (timer& each : state_->heap) {
+        link& place = *each.neighbour;
+        if (!place.on_wall_clock || each.deadline == never)
+            continue;
+        const nanoseconds beat = now + sim::heartbeat::period - (now - place.armed_at) % sim::heartbeat::period;
+        place.due_on_wall = std::min(place.due_on_wall, never + std::min(shift, nanoseconds::zero())) - shift;
+        each.deadline = std::max(place.due_on_wall, std::min(next_wake, beat));
+    }
+    std::make_heap(state_->heap.begin(), state_->heap.end(), later);
+    state_->publish();
 }
 
 void timer_table::put_back(const timer& due)

@@ -13,8 +13,7 @@ namespace lockstep::detail {
 
 using std::chrono::nanoseconds;
 
-/// The deadline of a timer that never expires.
-inline constexpr nanoseconds never = nanoseconds::max();
+using sim::never;
 
 struct timer_wait
 {
@@ -75,6 +74,10 @@ public:
 
     /// The same for the timer that `adopt` has just taken over, with the reactor's lock still held.
     [[nodiscard]] const operation* adopted_wait() const noexcept;
+
+    /// Moves the timers that are on the wall clock, which has been set by `shift`. As on a real context, one that has
+    /// come nearer is noticed only when the reactor next wakes.
+    void shift_wall_clock(nanoseconds shift);
 
     /// Moves the handlers of all timers to `doomed`, which is never run.
     void close(ready_queue& doomed);

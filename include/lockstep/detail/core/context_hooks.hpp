@@ -49,6 +49,12 @@ public:
 /// The context keeps `source` until it is spent or the context is destroyed. Any thread.
 void add_work_source(test_context& context, std::shared_ptr<work_source> source);
 
+/// The same for this thread's context, or else its simulation. It does nothing if there is neither.
+void add_work_source_of_this_thread(std::shared_ptr<work_source> source);
+
+/// Whether `context`, which may be null, is for this thread to drive.
+[[nodiscard]] bool is_driven_here(const test_context* context) noexcept;
+
 /// Name the running handler in the trace of this thread's context. They do nothing if there is none, or it is off.
 void note_task(std::string_view name);
 void note_strand(std::string_view name);

@@ -1,7 +1,7 @@
-#include <lockstep/network.hpp>
+#include <lockstep/network_link.hpp>
 
-#include "core/context_access.hpp"
-#include "net/path.hpp"
+#include "sim/lengths.hpp"
+#include "sim/network_call.hpp"
 
 namespace lockstep {
 namespace {
@@ -19,19 +19,19 @@ double checked_probability(std::string_view verb, double probability)
 template <class Value>
 network_link network_link::set(const char* verb, Value net::path::* setting, Value value) const
 {
-    network_->world(verb);
+    const sim::network_call call(session_, verb);
     there_->*setting = back_->*setting = value;
     return *this;
 }
 
 network_link network_link::latency(any_duration one_way) const
 {
-    return set("latency()", &net::path::latency, detail::checked_length("latency()", one_way));
+    return set("latency()", &net::path::latency, sim::checked_length("latency()", one_way));
 }
 
 network_link network_link::jitter(any_duration most) const
 {
-    return set("jitter()", &net::path::jitter, detail::checked_length("jitter()", most));
+    return set("jitter()", &net::path::jitter, sim::checked_length("jitter()", most));
 }
 
 network_link network_link::bandwidth(std::uint64_t bytes_per_second) const
@@ -51,7 +51,7 @@ network_link network_link::duplication(double probability) const
 
 network_link network_link::reordering(double probability, any_duration delay) const
 {
-    const std::chrono::nanoseconds length = detail::checked_length("reordering()", delay);
+    const std::chrono::nanoseconds length = sim::checked_length("reordering()", delay);
     set("reordering()", &net::path::reordering, checked_probability("reordering()", probability));
     return set("reordering()", &net::path::reordering_delay, length);
 }

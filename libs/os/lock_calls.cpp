@@ -1,0 +1,143 @@
+// Mutexes, read-write locks and spin locks.
+
+#include "os/replacement.hpp"
+
+#include "sim/threads/locks.hpp"
+#include "sim/timed_wait.hpp"
+
+namespace lockstep::os {
+namespace {
+
+namespace locks = sim::locks;
+
+/// `simulated(self, deadline)` is a member's way to the lock, and `real(time)` everyone's. `time` is null for none.
+template <class Simulated, class Real>
+int lock_until(const void* lock, bool is_shared, clockid_t id, const timespec* time, Simulated simulated, Real real)
+{
+    if (sim::thread* const self = this_thread.member;
+        self != nullptr && (time == nullptr || sim::is_deadline(id, *time))) {
+        sim::count(*self, activity::lock);
+        const int result = simulated(*self, time != nullptr ? sim::deadline::at(id, *time) : sim::deadline{});
+        if (result != locks::use_real_call)
+            return result;
+    }
+    const bool could_be_woken = time == nullptr || sim::could_be_signalled(lock, is_shared);
+    return sim::wait_really_until(id, time, {"waits for a lock that is held outside", {}, could_be_woken, nullptr},
+                                  real);
+}
+
+template <class Real>
+int lock_mutex(pthread_mutex_t* mutex, clockid_t id, const timespec* time, Real real)
+{
+    return lock_until(
+        mutex, sim::is_process_shared(mutex), id, time,
+        [mutex](sim::thread& self, sim::deadline until) { return locks::lock(self, mutex, until); }, real);
+}
+
+template <class Real>
+int lock_shared_mutex(pthread_rwlock_t* lock, bool to_write, clockid_t id, const timespec* time, Real real)
+{
+    return lock_until(
+        lock, sim::is_process_shared(lock), id, time,
+        [=](sim::thread& self, sim::deadline until) { return locks::lock(self, lock, to_write, until); }, real);
+}
+
+/// A try that fails is a look that finds nothing. One that succeeds is no place to change threads, since an allocator
+/// makes it under locks of the C library.
+int note_try(int result) noexcept
+{
+    if (result == EBUSY)
+        sim::count(activity::poll);
+    return result;
+}
+
+} // namespace
+
+void link_lock_calls() noexcept {}
+
+} // namespace lockstep::os
+
+LOCKSTEP_REPLACES int pthread_mutex_lock(pthread_mutex_t* mutex) noexcept
+{
+    if (this_thread.member == nullptr) [[likely]]
+        return LOCKSTEP_REAL(pthread_mutex_lock)(mutex);
+    return os::lock_mutex(mutex, CLOCK_REALTIME, nullptr,
+                          [mutex](const timespec*) { return LOCKSTEP_REAL(pthread_mutex_lock)(mutex); });
+}
+
+LOCKSTEP_REPLACES int pthread_mutex_timedlock(pthread_mutex_t* mutex, const timespec* time) noexcept
+{
+    return os::lock_mutex(mutex, CLOCK_REALTIME, time, [mutex](const timespec* real) {
+        return LOCKSTEP_REAL(pthread_mutex_timedlock)(mutex, real);
+    });
+}
+
+LOCKSTEP_REPLACES int pthread_mutex_clocklock(pthread_mutex_t* mutex, clockid_t id, const timespec* time) noexcept
+{
+    return os::lock_mutex(
+        mutex, id, time, [=](const timespec* real) { return LOCKSTEP_REAL(pthread_mutex_clocklock)(mutex, id, real); });
+}
+
+LOCKSTEP_REPLACES int pthread_mutex_trylock(pthread_mutex_t* mutex) noexcept
+{
+    return os::note_try(sim::locks::try_lock(mutex));
+}
+
+LOCKSTEP_REPLACES int pthread_mutex_unlock(pthread_mutex_t* mutex) noexcept
+{
+    this_thread.last_unlocked = mutex;
+    return sim::nobody_waits_in_machine() ? LOCKSTEP_REAL(pthread_mutex_unlock)(mutex) : sim::locks::unlock(mutex);
+}
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are parts of names
+#define LOCKSTEP_SHARED_MUTEX_CALLS(way, to_write)                                                                     \
+    LOCKSTEP_REPLACES int pthread_rwlock_##way##lock(pthread_rwlock_t* lock) noexcept                                  \
+    {                                                                                                                  \
+        const auto real = [lock](const timespec*) { return LOCKSTEP_REAL(pthread_rwlock_##way##lock)(lock); };         \
+        return this_thread.member == nullptr ? real(nullptr)                                                           \
+                                             : os::lock_shared_mutex(lock, to_write, CLOCK_REALTIME, nullptr, real);   \
+    }                                                                                                                  \
+    LOCKSTEP_REPLACES int pthread_rwlock_timed##way##lock(pthread_rwlock_t* lock, const timespec* time) noexcept       \
+    {                                                                                                                  \
+        return os::lock_shared_mutex(lock, to_write, CLOCK_REALTIME, time, [lock](const timespec* real) {              \
+            return LOCKSTEP_REAL(pthread_rwlock_timed##way##lock)(lock, real);                                         \
+        });                                                                                                            \
+    }                                                                                                                  \
+    LOCKSTEP_REPLACES int pthread_rwlock_clock##way##lock(pthread_rwlock_t* lock, clockid_t id,                        \
+                                                          const timespec* time) noexcept                               \
+    {                                                                                                                  \
+        return os::lock_shared_mutex(lock, to_write, id, time, [=](const timespec* real) {                             \
+            return LOCKSTEP_REAL(pthread_rwlock_clock##way##lock)(lock, id, real);                                     \
+        });                                                                                                            \
+    }                                                                                                                  \
+    LOCKSTEP_REPLACES int pthread_rwlock_try##way##lock(pthread_rwlock_t* lock) noexcept                               \
+    {                                                                                                                  \
+        return os::note_try(sim::locks::try_lock(lock, to_write));                                                     \
+    }
+// NOLINTEND(bugprone-macro-parentheses)
+
+LOCKSTEP_SHARED_MUTEX_CALLS(rd, false)
+LOCKSTEP_SHARED_MUTEX_CALLS(wr, true)
+
+LOCKSTEP_REPLACES int pthread_rwlock_unlock(pthread_rwlock_t* lock) noexcept
+{
+    return sim::locks::unlock(lock);
+}
+
+LOCKSTEP_REPLACES int pthread_spin_lock(pthread_spinlock_t* lock) noexcept
+{
+    return os::lock_until(
+        nullptr, false, CLOCK_REALTIME, nullptr,
+        [lock](sim::thread& self, sim::deadline) { return sim::locks::lock(self, lock); },
+        [lock](const timespec*) { return LOCKSTEP_REAL(pthread_spin_lock)(lock); });
+}
+
+LOCKSTEP_REPLACES int pthread_spin_trylock(pthread_spinlock_t* lock) noexcept
+{
+    return os::note_try(sim::locks::try_lock(lock));
+}
+
+LOCKSTEP_REPLACES int pthread_spin_unlock(pthread_spinlock_t* lock) noexcept
+{
+    return sim::locks::unlock(lock);
+}

@@ -1,0 +1,114 @@
+// Waiting for child processes and signals, which stay real. The other members run meanwhile.
+
+#include "os/replacement.hpp"
+
+#include "sim/threads/outside.hpp"
+#include "sim/timed_wait.hpp"
+
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <cstdio>
+#include <cstdlib>
+
+namespace lockstep::os {
+namespace {
+
+template <class Real>
+auto await_child(int options, Real real)
+{
+    if ((options & WNOHANG) != 0)
+        return sim::note_child_is_polled(), real();
+    const sim::away_scope away("waits for a child process");
+    return real();
+}
+
+/// A thread that does so usually waits for Ctrl-C, which is no reason to hold the clock back.
+template <class Real>
+int await_signal(Real real)
+{
+    const sim::away_scope away("waits for a signal", false);
+    return real();
+}
+
+} // namespace
+
+void link_process_calls() noexcept {}
+
+} // namespace lockstep::os
+
+LOCKSTEP_REPLACES pid_t wait4(pid_t child, int* status, int options, rusage* usage) noexcept
+{
+    return os::await_child(options, [=] { return LOCKSTEP_REAL(wait4)(child, status, options, usage); });
+}
+
+LOCKSTEP_REPLACES pid_t waitpid(pid_t child, int* status, int options)
+{
+    return os::await_child(options, [=] { return LOCKSTEP_REAL(waitpid)(child, status, options); });
+}
+
+LOCKSTEP_REPLACES pid_t wait(int* status)
+{
+    return waitpid(-1, status, 0);
+}
+
+LOCKSTEP_REPLACES int waitid(idtype_t type, id_t id, siginfo_t* found, int options)
+{
+    return os::await_child(options, [=] { return LOCKSTEP_REAL(waitid)(type, id, found, options); });
+}
+
+LOCKSTEP_REPLACES int system(const char* command)
+{
+    return os::await_child(0, [=] { return LOCKSTEP_REAL(system)(command); });
+}
+
+LOCKSTEP_REPLACES int pclose(FILE* stream)
+{
+    return os::await_child(0, [=] { return LOCKSTEP_REAL(pclose)(stream); });
+}
+
+// The kernel would pick a thread that is parked, and its handler would run at a moment that no run repeats.
+LOCKSTEP_REPLACES int kill(pid_t process, int number) noexcept
+{
+    sigset_t blocked;
+    if (this_thread.member != nullptr && process == ::getpid() &&
+        ::pthread_sigmask(SIG_BLOCK, nullptr, &blocked) == 0 && number != 0 && ::sigismember(&blocked, number) == 0)
+        return ::raise(number);
+    return LOCKSTEP_REAL(kill)(process, number);
+}
+
+LOCKSTEP_REPLACES int sigwait(const sigset_t* wanted, int* number)
+{
+    return os::await_signal([=] { return LOCKSTEP_REAL(sigwait)(wanted, number); });
+}
+
+LOCKSTEP_REPLACES int sigwaitinfo(const sigset_t* wanted, siginfo_t* found)
+{
+    return os::await_signal([=] { return LOCKSTEP_REAL(sigwaitinfo)(wanted, found); });
+}
+
+LOCKSTEP_REPLACES int sigsuspend(const sigset_t* blocked)
+{
+    return os::await_signal([=] { return LOCKSTEP_REAL(sigsuspend)(blocked); });
+}
+
+LOCKSTEP_REPLACES int pause()
+{
+    return os::await_signal([] { return LOCKSTEP_REAL(pause)(); });
+}
+
+LOCKSTEP_REPLACES int sigtimedwait(const sigset_t* wanted, siginfo_t* found, const timespec* length)
+{
+    if (length == nullptr)
+        return sigwaitinfo(wanted, found);
+    int number = 0;
+    const bool could_be_woken =
+        this_thread.active != nullptr && (sim::has_other_threads() || sim::has_child_processes());
+    const int error = sim::wait_really_for(
+        length, {"waits for a signal", {}, could_be_woken, nullptr}, EAGAIN, [&](const timespec* real) {
+            return (number = LOCKSTEP_REAL(sigtimedwait)(wanted, found, real)) >= 0 ? 0 : errno;
+        });
+    return error == 0 ? number : fail(error);
+}

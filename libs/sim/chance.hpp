@@ -1,0 +1,27 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdio>
+#include <span>
+
+// What members get in place of the kernel's entropy.
+namespace lockstep::sim::chance {
+
+/// Whether the calling thread's chance is seeded.
+bool is_seeded() noexcept;
+
+/// Fills `room` with the simulation's next bytes.
+void fill(std::span<std::byte> room) noexcept;
+
+template <class Number>
+Number draw() noexcept
+{
+    Number value{};
+    fill(std::as_writable_bytes(std::span(&value, 1)));
+    return value;
+}
+
+/// Whether `descriptor` is open on /dev/random or /dev/urandom.
+bool is_device(int descriptor) noexcept;
+
+} // namespace lockstep::sim::chance

@@ -1,0 +1,166 @@
+#include "sim/files/file_table.hpp"
+
+#include "sim/files/epoll_file.hpp"
+#include "sim/system_call.hpp"
+#include "sim/threads/scheduler.hpp"
+
+#include <fcntl.h>
+#include <sys/resource.h>
+
+#include <unordered_map>
+
+namespace lockstep::sim::files {
+namespace {
+
+struct open_descriptor
+{
+    std::shared_ptr<file> target;
+    bool close_on_exec = false;
+    std::uint64_t opened_in = 0;
+};
+
+struct descriptor_table
+{
+    std::unordered_map<int, open_descriptor> open;
+    std::vector<int> free_high;
+    int next_high = first_high;
+};
+
+// Never destroyed, since static objects close their descriptors while the process exits.
+constinit descriptor_table* descriptors = nullptr;
+
+descriptor_table& table() noexcept
+{
+    return descriptors != nullptr ? *descriptors : *(descriptors = new descriptor_table);
+}
+
+std::uint64_t live_serial() noexcept
+{
+    constexpr auto between_simulations = std::numeric_limits<std::uint64_t>::max();
+    return scheduler::live() != nullptr ? scheduler::live()->session().serial() : between_simulations;
+}
+
+int open_inert() noexcept
+{
+    return static_cast<int>(system_call(SYS_openat, AT_FDCWD, "/", O_PATH | O_CLOEXEC));
+}
+
+/// The last eighth of the limit is left to the program's real files.
+bool is_near_limit(int descriptor) noexcept
+{
+    rlimit limit{};
+    ::getrlimit(RLIMIT_NOFILE, &limit);
+    return descriptor >= most_of_a_range || static_cast<rlim_t>(descriptor) >= limit.rlim_cur - limit.rlim_cur / 8;
+}
+
+int take_number(int least)
+{
+    int number = open_inert();
+    if (number >= 0 && number < least) {
+        const int first =
+            std::exchange(number, static_cast<int>(system_call(SYS_fcntl, number, F_DUPFD_CLOEXEC, least)));
+        system_call(SYS_close, first);
+    }
+    if (number >= 0 && !is_near_limit(number))
+        return number;
+    if (number >= 0)
+        system_call(SYS_close, number);
+
+    if (!table().free_high.empty()) {
+        number = table().free_high.back();
+        table().free_high.pop_back();
+        return number;
+    }
+    return table().next_high != first_high + most_of_a_range ? table().next_high++ : -EMFILE;
+}
+
+int enter(int descriptor, std::shared_ptr<file> opened, bool close_on_exec)
+{
+    if (descriptor < 0)
+        return descriptor;
+    const bool is_lasting = this_thread.self != nullptr && this_thread.self->initialisers != 0;
+    opened->used_in = live_serial();
+    table().open[descriptor] = {std::move(opened), close_on_exec, is_lasting ? 0 : live_serial()};
+    set_kind(descriptor, kind::simulated);
+    return descriptor;
+}
+
+} // namespace
+
+constinit std::array<std::atomic<kind>, most_of_a_range> kinds{};
+
+int add(std::shared_ptr<file> opened, bool close_on_exec, int least)
+{
+    return enter(take_number(least), std::move(opened), close_on_exec);
+}
+
+int add_as(std::shared_ptr<file> opened, bool close_on_exec, int descriptor)
+{
+    if (descriptor < 0 || descriptor >= most_of_a_range)
+        return -EBADF;
+    const int inert = open_inert();
+    if (inert != descriptor) {
+        const long result = inert < 0 ? inert : system_call(SYS_dup3, inert, descriptor, O_CLOEXEC);
+        system_call(SYS_close, inert);
+        if (result < 0)
+            return static_cast<int>(result);
+    }
+    return enter(descriptor, std::move(opened), close_on_exec);
+}
+
+std::shared_ptr<file> find(int descriptor) noexcept
+{
+    const auto found = table().open.find(descriptor);
+    if (found == table().open.end())
+        return nullptr;
+    found->second.target->used_in = live_serial();
+    return found->second.target;
+}
+
+std::shared_ptr<file> remove(int descriptor, bool keep_number) noexcept
+{
+    auto found = table().open.extract(descriptor);
+    if (!found)
+        return nullptr;
+    set_kind(descriptor, kind::kernel);
+    if (descriptor >= first_high)
+        table().free_high.push_back(descriptor);
+    else if (!keep_number)
+        system_call(SYS_close, descriptor);
+    return std::move(found.mapped().target);
+}
+
+bool& close_on_exec(int descriptor) noexcept
+{
+    return table().open[descriptor].close_on_exec;
+}
+
+void close_unused_since(std::uint64_t serial) noexcept
+{
+    const auto is_in_use = [serial](const file& target) {
+        return target.used_in != serial || std::ranges::any_of(target.watchers, [&](const interest& each) {
+                   return static_cast<const file&>(*each.epoll).used_in != serial;
+               });
+    };
+
+    // A survivor may have been waiting on one all along.
+    std::vector<int> unused;
+    for (const auto& [descriptor, entry] : table().open)
+        if (entry.opened_in == serial && !is_in_use(*entry.target))
+            unused.push_back(descriptor);
+    for (const int descriptor : unused)
+        remove(descriptor);
+}
+
+void forget_all() noexcept
+{
+    static const descriptor_table* volatile forgotten = nullptr; // still reachable, for a leak checker
+    if (descriptors == nullptr)
+        return;
+    for (const auto& [descriptor, entry] : descriptors->open)
+        set_kind(descriptor, kind::kernel);
+    forgotten = std::exchange(descriptors, nullptr);
+    static_cast<void>(forgotten);
+}
+
+} // namespace lockstep::sim::files

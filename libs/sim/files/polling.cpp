@@ -1,0 +1,145 @@
+#include "sim/files/polling.hpp"
+
+#include "sim/files/file.hpp"
+#include "sim/files/file_table.hpp"
+#include "sim/files/timer_file.hpp"
+#include "sim/system_call.hpp"
+#include "sim/threads/turn.hpp"
+
+#include <fcntl.h>
+#include <sys/socket.h>
+
+#include <climits>
+
+namespace lockstep::sim {
+namespace {
+
+std::string describe_kernel_descriptor(int descriptor)
+{
+    return files::kind_of(descriptor) == files::kind::own_pipe
+               ? "a pipe"
+               : "the kernel's descriptor " + std::to_string(descriptor);
+}
+
+/// One look at the descriptors of a `poll`.
+class poll_round
+{
+public:
+    explicit poll_round(std::span<pollfd> watched) : watched_(watched)
+    {
+        std::vector<pollfd> real(watched.begin(), watched.end());
+        for (pollfd& each : real) {
+            files_.push_back(files::has(each.fd) ? files::find(each.fd) : nullptr);
+            if (files_.back()) {
+                keys.push_back(files_.back().get());
+                files_.back()->add_kernel_part(kernel);
+                each.fd = -1;
+            } else if (each.fd >= 0) {
+                kernel.add(each, files::kind_of(each.fd) != files::kind::own_pipe);
+            }
+        }
+        if (!kernel.descriptors.empty())
+            ready = std::min(poll_kernel(real), 0);
+
+        for (std::size_t index = 0; index < watched.size() && ready >= 0; ++index) {
+            pollfd& each = watched[index];
+            const event_mask wanted = static_cast<std::uint16_t>(each.events) | net::always_reported;
+            each.revents = files_[index]         ? static_cast<short>(files_[index]->poll() & wanted)
+                           : real[index].fd >= 0 ? real[index].revents
+                                                 : short{};
+            ready += each.revents != 0 ? 1 : 0;
+        }
+    }
+
+    [[nodiscard]] std::string describe() const
+    {
+        constexpr std::size_t most_named = 4;
+        std::string text = watched_.empty() ? "nothing" : "";
+        for (std::size_t index = 0; index < std::min(watched_.size(), most_named); ++index)
+            text += (index != 0 ? "; " : "") +
+                    (files_[index] ? files_[index]->describe() : describe_kernel_descriptor(watched_[index].fd));
+        return watched_.size() > most_named ? text + "; and " + std::to_string(watched_.size() - most_named) + " more"
+                                            : text;
+    }
+
+    int ready = 0;
+    std::vector<const void*> keys;
+    kernel_part kernel;
+
+private:
+    std::span<pollfd> watched_;
+    std::vector<std::shared_ptr<file>> files_;
+};
+
+bool is_non_blocking(int descriptor) noexcept
+{
+    return (system_call(SYS_fcntl, descriptor, F_GETFL) & O_NONBLOCK) != 0;
+}
+
+} // namespace
+
+int poll_in_machine(std::span<pollfd> watched, deadline until)
+{
+    const machine_lock lock;
+    if (until.is_real())
+        timer_file::fire_real();
+    wait_terms terms{.action = "waits on", .until = until};
+    for (bool last_look = until.left() <= nanoseconds::zero();;) {
+        const poll_round round(watched);
+        if (round.ready != 0 || last_look)
+            return round.ready;
+        terms.detail = [&] { return round.describe(); };
+        terms.real = round.kernel.descriptors;
+        terms.outside = round.kernel.outside;
+        const int result = wait_for_files(round.keys, terms);
+        if (result == -EINTR)
+            return result;
+        last_look = result != 0;
+    }
+}
+
+int await_kernel_descriptor(int descriptor, short events)
+{
+    // A call that goes ahead does not count, so that reading a file or writing a log leaves the schedule alone.
+    pollfd watched{descriptor, events, 0};
+    if (descriptor < 0 || poll_kernel({&watched, 1}) != 0)
+        return 0;
+    count(activity::poll);
+    if (is_non_blocking(descriptor))
+        return 0;
+
+    timeval timeout{};
+    socklen_t size = sizeof timeout;
+    system_call(SYS_getsockopt, descriptor, SOL_SOCKET, events == POLLIN ? SO_RCVTIMEO : SO_SNDTIMEO, &timeout, &size);
+    const nanoseconds length = to_duration({timeout.tv_sec, timeout.tv_usec * 1000});
+    const int ready =
+        poll_in_machine({&watched, 1}, length != nanoseconds::zero() ? deadline::after(length) : deadline{});
+    return ready == 0 ? -EAGAIN : std::min(ready, 0);
+}
+
+ssize_t write_to_own_pipe(int descriptor, std::span<const iovec> buffers)
+{
+    const auto write = [descriptor](std::span<const iovec> pieces) {
+        const ssize_t result = LOCKSTEP_REAL(writev)(descriptor, pieces.data(), static_cast<int>(pieces.size()));
+        return result < 0 ? -errno : result;
+    };
+    net::buffer_cursor data(buffers);
+    if (data.size() == 0 || is_non_blocking(descriptor))
+        return write(buffers);
+
+    // This much never blocks on a pipe that polls as writable.
+    ssize_t written = 0;
+    for (std::string piece; data.size() != 0; piece.clear()) {
+        data.gather(piece, std::min<std::size_t>(data.size(), PIPE_BUF));
+        const iovec whole{piece.data(), piece.size()};
+        ssize_t result = await_kernel_descriptor(descriptor, POLLOUT);
+        if (result == 0)
+            result = write({&whole, 1});
+        if (result < 0)
+            return written != 0 ? written : result;
+        written += result;
+    }
+    return written;
+}
+
+} // namespace lockstep::sim

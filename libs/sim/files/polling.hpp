@@ -1,0 +1,24 @@
+#pragma once
+
+#include "sim/threads/deadline.hpp"
+
+#include <poll.h>
+#include <sys/types.h>
+#include <sys/uio.h>
+
+#include <span>
+
+// Waits in the machine for descriptors, simulated or the kernel's. An error is a negated `errno`.
+namespace lockstep::sim {
+
+/// `poll`.
+int poll_in_machine(std::span<pollfd> watched, deadline until);
+
+/// For a member: returns 0 once a call that needs `events` would not block in the kernel, which is at once if the
+/// descriptor is non-blocking.
+int await_kernel_descriptor(int descriptor, short events);
+
+/// A member's blocking write to a pipe that another member may have to read first.
+ssize_t write_to_own_pipe(int descriptor, std::span<const iovec> buffers);
+
+} // namespace lockstep::sim

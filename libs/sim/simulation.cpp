@@ -1,0 +1,234 @@
+#include "sim/simulation_state.hpp"
+
+#include "sim/lengths.hpp"
+#include "sim/pending_text.hpp"
+#include "sim/threads/registry.hpp"
+#include "sim/threads/thread_reports.hpp"
+#include "sim/threads/verbs.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+
+#include <cstdio>
+#include <cstdlib>
+
+namespace lockstep {
+namespace {
+
+using detail::format_duration;
+using std::chrono::nanoseconds;
+
+const context_options& checked_for_simulation(const context_options& options, detail::container_layout layout)
+{
+    if (layout != detail::this_container_layout)
+        throw usage_error("this test and lockstep differ in _GLIBCXX_DEBUG.\nBuild both with it, or both without.");
+    sim::session::check_this_thread("a simulation");
+    if (sim::this_thread.live != nullptr)
+        throw usage_error("this thread is already a member of a simulation, and simulations do not nest.\nUse that "
+                          "one: a fixture and simulate() each make their own.");
+    sim::session::check(options);
+    return options;
+}
+
+/// Those that are finishing a job would join, or not, by chance.
+void let_survivors_park()
+{
+    const nanoseconds give_up_at = sim::real_now() + std::chrono::seconds(1);
+    const auto is_busy = [](const sim::thread& other) {
+        return other.is_survivor() && other.status == sim::thread_status::running && !other.waited_out &&
+               sim::is_running_in_kernel(other);
+    };
+    for (sim::bell nobody; std::ranges::any_of(sim::registry::others(), is_busy) || sim::machine_lock::contended();) {
+        if (sim::real_now() > give_up_at) {
+            for (sim::thread& other : sim::registry::others())
+                other.waited_out = is_busy(other);
+            return;
+        }
+        const sim::machine_unlock unlocked;
+        nobody.wait(0, std::chrono::microseconds(50));
+    }
+}
+
+/// A thread that Asio's resolver has started stays for as long as its context, and the test cannot end it.
+bool is_left_running(const sim::thread& member)
+{
+    const bool is_a_resolver = member.looked_up_names && !member.used_sockets &&
+                               member.status == sim::thread_status::blocked && member.waiting->terms.is_idle;
+    return &member != sim::this_thread.self && !member.lasting && !is_a_resolver;
+}
+
+[[noreturn]] void abort_for(const char* misuse) noexcept
+{
+    std::fprintf(stderr, "lockstep: %s\n", misuse);
+    std::abort();
+}
+
+} // namespace
+
+detail::simulation_state::simulation_state(const context_options& options)
+    : session(options, sim::session::for_members{}), network(session)
+{}
+
+simulation::simulation(const context_options& options, detail::container_layout layout)
+    : state_(std::make_unique<detail::simulation_state>(checked_for_simulation(options, layout)))
+{
+    if (options.seed)
+        state_->seeded.emplace(options).decisions.attach(state_->session, state_->session.log().target());
+    {
+        const sim::machine_lock lock;
+        if (sim::scheduler::live() == nullptr)
+            let_survivors_park();
+        if (sim::scheduler::live() != nullptr)
+            throw usage_error("another thread has a live simulation, and a process has room for one at a time.\nRun "
+                              "such tests one after another, or in processes of their own.");
+        state_->members.emplace(state_->session);
+    }
+    if (std::chrono::steady_clock::now() != options.steady_start) {
+        const sim::machine_lock lock;
+        state_->members.reset();
+        throw error(sim::unreached_message("steady_clock"));
+    }
+}
+
+simulation::~simulation()
+{
+    sim::scheduler& members = *state_->members;
+    if (sim::scheduler::live() == &members) {
+        if (sim::this_thread.self != &members.owner())
+            abort_for("a simulation was destroyed on a second thread.\nDestroy it on the thread that made it.");
+        if (const sim::machine_lock lock; !state_->session.contexts().empty())
+            abort_for("a test_context outlives the simulation that it has joined.\nDeclare the simulation first.");
+        try {
+            sim::settle_members();
+        } catch (const error&) {
+            state_->session.report(std::current_exception());
+        }
+    }
+    state_->session.sources().clear();
+    const sim::machine_lock lock;
+    state_->members.reset();
+    state_->session.sockets.reset();
+}
+
+void simulation::settle()
+{
+    sim::check_member(state_->session, "settle()");
+    sim::settle_members();
+    state_->session.throw_reported();
+}
+
+void simulation::advance(any_duration length)
+{
+    sim::check_member(state_->session, "advance()");
+    sim::sleep_in_verb(sim::checked_target(state_->session.clock(), "advance()", length));
+    settle();
+}
+
+void simulation::wait_for_condition(const std::function<bool()>& condition, any_duration limit)
+{
+    constexpr std::string_view verb = "advance_until()";
+    sim::check_member(state_->session, verb);
+    const nanoseconds until = state_->session.clock().after(sim::checked_length(verb, limit));
+    for (settle(); !condition(); settle()) {
+        if (elapsed() >= until)
+            throw timeout_error(
+                sim::with_pending("advance_until() gave up at " + format_duration(elapsed()) +
+                                      ": its condition was still false after " + format_duration(limit.value),
+                                  pending(), "Check what should have made it true, or raise the limit."));
+        sim::sleep_in_verb(std::min(until, sim::next_deadline_of_members()));
+    }
+}
+
+void simulation::set_system_time(std::chrono::system_clock::time_point time)
+{
+    sim::check_member(state_->session, "set_system_time()");
+    if (!sim::is_a_start(time.time_since_epoch()))
+        throw usage_error("set_system_time() was given " + format_duration(time.time_since_epoch()) +
+                          " after 1970.\nPass a time from 1970 to 2249.");
+    const nanoseconds shift = time.time_since_epoch() - elapsed() - state_->session.clock().face().system_start;
+    {
+        const sim::machine_lock lock;
+        state_->members->set_system_time(time.time_since_epoch());
+    }
+    for (const sim::session::joined_context& each : state_->session.copy_contexts())
+        each.observer->wall_clock_was_set(shift);
+}
+
+nanoseconds simulation::elapsed() const noexcept
+{
+    return state_->session.clock().now();
+}
+
+pending_work simulation::pending() const
+{
+    sim::check_member(state_->session, "pending()");
+    pending_work work;
+    sim::describe_other_members(work);
+    state_->session.describe_work(work);
+    return work;
+}
+
+void simulation::verify()
+{
+    sim::check_member(state_->session, "verify()");
+    settle();
+    state_->session.sources().verify(elapsed());
+    for (const sim::session::joined_context& each : state_->session.copy_contexts())
+        each.observer->verify_own_work();
+
+    const sim::machine_lock lock;
+    pending_work left;
+    for (sim::thread& member : state_->members->members())
+        if (&member != &state_->members->owner() && is_left_running(member))
+            left.lines.push_back(sim::describe(member));
+    if (!left.lines.empty())
+        throw error(sim::with_pending("the test ended at " + format_duration(elapsed()) + " and left " +
+                                          sim::counted(left.lines.size(), "thread") + " running",
+                                      left, "Stop and join them before the test ends, or before it calls verify()."));
+}
+
+basic_network& simulation::network()
+{
+    sim::check_member(state_->session, "network()");
+    sim::check_has_network(state_->session);
+    return state_->network;
+}
+
+const trace& simulation::trace() const
+{
+    if (!state_->session.log().on())
+        throw usage_error("this simulation keeps no trace.\nMake it with simulation sim({.trace = true}).");
+    return state_->session.log().contents();
+}
+
+const context_options& simulation::options() const noexcept
+{
+    return state_->session.options();
+}
+
+clock_hold::clock_hold(simulation& running, std::string_view reason)
+    : clock_hold(running, running.options().real_time_limit, reason)
+{}
+
+clock_hold::clock_hold(simulation& running, any_duration real_limit, std::string_view reason)
+    : registry_(detail::simulation_access::state_of(running).session.holds())
+{
+    id_ = registry_->add({sim::checked_length("clock_hold", real_limit), std::string(reason)});
+}
+
+host_scope::host_scope(const basic_host& host)
+{
+    const sim::session* const here = sim::this_thread.live;
+    if (here != host.session_ || !here->has_members())
+        throw usage_error("a host_scope needs a host of the simulation that this thread is a member of.\nOn a bare "
+                          "test_context, make the sockets from the host's get_executor().");
+    simulation_ = here->serial();
+    outer_ = std::exchange(sim::this_thread.self->host, host.machine_);
+}
+
+host_scope::~host_scope()
+{
+    if (const sim::session* const here = sim::this_thread.live; here != nullptr && here->serial() == simulation_)
+        sim::this_thread.self->host = outer_;
+}
+
+} // namespace lockstep

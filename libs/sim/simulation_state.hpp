@@ -1,0 +1,26 @@
+#pragma once
+
+#include "sim/seeded_schedule.hpp"
+#include "sim/threads/scheduler.hpp"
+
+#include <lockstep/simulation.hpp>
+
+namespace lockstep::detail {
+
+struct simulation_state
+{
+    explicit simulation_state(const context_options& options);
+
+    sim::session session;
+    basic_network network;
+    std::optional<sim::seeded_schedule> seeded;
+    std::optional<sim::scheduler> members;
+};
+
+/// The library's own way into a simulation.
+struct simulation_access
+{
+    static simulation_state& state_of(const simulation& running) noexcept { return *running.state_; }
+};
+
+} // namespace lockstep::detail

@@ -1,0 +1,158 @@
+#include "sim/threads/abandoned.hpp"
+
+#include "sim/files/file_table.hpp"
+#include "sim/system_call.hpp"
+#include "sim/threads/registry.hpp"
+#include "sim/threads/sanitizers.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/stacks.hpp"
+
+#include <cstdio>
+#include <cstdlib>
+#include <deque>
+
+namespace lockstep::sim {
+namespace {
+
+/// The threads of one simulation that got stuck.
+struct abandoned_run
+{
+    std::uint64_t serial;
+    std::vector<std::shared_ptr<thread>> threads;
+};
+
+constexpr std::size_t runs_kept = 8;
+constinit std::deque<abandoned_run>* abandoned_runs = nullptr;
+constinit std::atomic<std::size_t> resting{0};
+constinit bell came_to_rest;
+constinit const thread* aborting = nullptr;
+
+void print(const std::exception_ptr& error) noexcept
+{
+    try {
+        std::rethrow_exception(error);
+    } catch (const std::exception& thrown) {
+        const std::string text = std::string(thrown.what()) +
+                                 "\nThe test's thread cannot throw from where it is, so the program aborts. Use "
+                                 "lockstep::simulate() to get an exception.\n";
+        system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
+    }
+}
+
+} // namespace
+
+void abandon(scheduler& stuck, std::exception_ptr error) noexcept
+{
+    if (abandoned_runs == nullptr)
+        abandoned_runs = new std::deque<abandoned_run>;
+    abandoned_run& run = abandoned_runs->emplace_back(stuck.session().serial());
+
+    thread& owner = stuck.owner();
+    const bool owner_is_parked = owner.status == thread_status::blocked || owner.status == thread_status::ready;
+    std::vector<thread*> spinners;
+    for (thread& member : stuck.members()) {
+        if (member.lasting && &member != &owner)
+            continue;
+        if (member.status == thread_status::blocked)
+            member.waiting->withdraw();
+        if (member.status == thread_status::running && &member != this_thread.self)
+            spinners.push_back(&member);
+        member.status = thread_status::abandoned;
+        member.turn_left = 0;
+        if (&member != &owner || stuck.on_abandon)
+            run.threads.push_back(registry::remove(member));
+    }
+    stuck.close();
+    stuck.session().forget_contexts();
+
+    if (stuck.on_abandon) {
+        stuck.on_abandon(std::move(error));
+    } else {
+        // On the owner's thread, where a test framework that catches the signal expects it.
+        print(error);
+        aborting = &owner;
+        if (!owner_is_parked && &owner != this_thread.self)
+            system_call(SYS_tgkill, ::getpid(), owner.id.load(), SIGABRT);
+    }
+    for (thread* const each : spinners)
+        if (each != aborting)
+            nudge(*each);
+}
+
+void rest_for_ever(thread& self) noexcept
+{
+    const bool aborts = &self == aborting;
+    if (aborts) {
+        aborting = nullptr;
+        self.status = thread_status::running;
+        self.waiting = nullptr;
+        registry::others().push_back(self);
+    }
+    const machine_unlock unlocked;
+    sanitizers::look_back();
+    while (self.held_count != 0) {
+        const held_lock lock = self.held[--self.held_count];
+        lock.release(lock.address);
+    }
+    self.initialisers = 0;
+    if (aborts)
+        std::abort();
+
+    sigset_t all_signals;
+    ::sigfillset(&all_signals);
+    ::pthread_sigmask(SIG_BLOCK, &all_signals, nullptr);
+    sanitizers::release(&sanitizers::before_blocking);
+    sanitizers::look_away();
+    ++resting;
+    self.at_rest = true;
+    came_to_rest.ring();
+    for (std::uint32_t seen = self.bell.rings(); !self.dismissed; seen = self.bell.rings())
+        self.bell.wait(seen, never);
+    for (;;)
+        system_call(SYS_exit, 0);
+}
+
+void tidy_abandoned() noexcept
+{
+    const machine_lock lock;
+    const nanoseconds give_up_at = real_now() + std::chrono::seconds(1); // on one that waits in the kernel
+    const std::vector<std::shared_ptr<thread>> latest = abandoned_runs->back().threads;
+    for (const std::shared_ptr<thread>& each : latest) {
+        const machine_unlock unlocked;
+        for (std::uint32_t seen = came_to_rest.rings(); !each->at_rest && real_now() < give_up_at;
+             seen = came_to_rest.rings())
+            came_to_rest.wait(seen, give_up_at - real_now());
+    }
+
+    if (abandoned_runs->size() <= runs_kept)
+        return;
+    abandoned_run& oldest = (*abandoned_runs)[abandoned_runs->size() - 1 - runs_kept];
+    files::close_unused_since(oldest.serial);
+
+    // A sanitizer must see each thread end, and would take what the stacks point to for leaks.
+    if (sanitizers::any())
+        return;
+    std::erase_if(oldest.threads, [](const std::shared_ptr<thread>& each) {
+        if (!each->at_rest)
+            return false;
+        each->dismissed = true;
+        each->bell.ring();
+        LOCKSTEP_REAL(pthread_join)(each->handle, nullptr);
+        --resting;
+        return true;
+    });
+    std::erase_if(*abandoned_runs, [](const abandoned_run& each) { return each.threads.empty(); });
+}
+
+std::size_t abandoned_threads() noexcept
+{
+    return resting.load(std::memory_order_relaxed);
+}
+
+void forget_abandoned() noexcept
+{
+    abandoned_runs = nullptr;
+    resting = 0;
+}
+
+} // namespace lockstep::sim

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "sim/threads/thread.hpp"
+
+#include <exception>
+
+// A thread that is stuck in a C call can neither throw nor be unwound. It lets go of its locks and never runs again.
+// Its stack stays for a while, since other threads may point into it, and then it exits without running any code.
+namespace lockstep::sim {
+
+class scheduler;
+
+/// Ends a simulation that cannot go on. Only its lasting members survive. It needs the `machine_lock`.
+void abandon(scheduler& stuck, std::exception_ptr error) noexcept;
+
+/// What an abandoned thread does. It needs the `machine_lock`.
+[[noreturn]] void rest_for_ever(thread& self) noexcept;
+
+/// Waits until those of the latest simulation have come to rest, and frees the threads and descriptors of older ones.
+void tidy_abandoned() noexcept;
+
+/// How many threads of the process are abandoned. Any thread.
+std::size_t abandoned_threads() noexcept;
+
+/// In the child of a `fork`, where none of them exists.
+void forget_abandoned() noexcept;
+
+} // namespace lockstep::sim

@@ -1,0 +1,174 @@
+#include "sim/threads/locks.hpp"
+
+#include "sim/real_call.hpp"
+#include "sim/system_call.hpp"
+#include "sim/threads/registry.hpp"
+#include "sim/threads/thread_reports.hpp"
+#include "sim/threads/turn.hpp"
+#include "sim/threads/wait.hpp"
+#include "sim/timed_wait.hpp"
+
+namespace lockstep::sim::locks {
+namespace {
+
+void* address_of(pthread_spinlock_t* lock) noexcept
+{
+    return const_cast<int*>(lock);
+}
+
+template <class Lock>
+void release(void* lock) noexcept
+{
+    unlock(static_cast<Lock*>(lock));
+}
+
+template <class Lock>
+int note_attempt(void* lock, int result) noexcept
+{
+    if (thread* const self = this_thread.member) {
+        if (result == 0 || result == EOWNERDEAD)
+            self->hold({lock, release<Lock>});
+    }
+    return result;
+}
+
+int note_unlock(const void* lock, int result, int most_woken) noexcept
+{
+    thread* const self = this_thread.member;
+    if (self != nullptr)
+        self->let_go(lock);
+
+    // Its next lock call ends its turn, or a loop that holds the lock whenever it blocks would starve the others.
+    if (wake(lock, most_woken) != 0 && self != nullptr) {
+        self->turn_left.store(std::min<std::int64_t>(self->turn_left, 0), std::memory_order_relaxed);
+        self->owes_turn = true;
+    }
+    return result;
+}
+
+/// `holder` is the kernel's number of the thread that has the lock, or 0 if that is not known.
+template <class Attempt>
+int acquire(thread& self, const void* lock, const char* action, const int* holder, deadline until, Attempt attempt)
+{
+    const auto find_holder = [holder] { return holder != nullptr ? registry::with_id(*holder) : nullptr; };
+    const auto name_holder = [&] {
+        const thread* const found = find_holder();
+        return found == nullptr ? "that is held"
+               : found == &self ? "that it holds itself"
+                                : "held by " + name_of(*found);
+    };
+    for (;;) {
+        if (this_thread.member == nullptr)
+            return use_real_call;
+        wait waiting({.action = action, .until = until, .detail = name_holder, .holder = find_holder});
+        waiting.on(lock);
+        if (const int result = attempt(); result != EBUSY)
+            return result;
+        if (waiting.block() == wake_reason::timed_out)
+            return ETIMEDOUT;
+    }
+}
+
+enum class held_by
+{
+    self,
+    member,
+    other ///< An outsider, or another process.
+};
+
+held_by holder_of(const thread& self, const pthread_mutex_t* mutex) noexcept
+{
+    const machine_lock lock;
+    const pid_t id = mutex->__data.__owner;
+    const thread* const holder = registry::with_id(id);
+    if (holder != nullptr)
+        return holder == &self ? held_by::self : holder->is_member() ? held_by::member : held_by::other;
+
+    // A thread that ended with the lock held will never let go of it.
+    const bool gone = id != 0 && system_call(SYS_kill, id, 0) == -ESRCH;
+    return gone ? held_by::member : held_by::other;
+}
+
+/// An outsider lets go of a mutex unseen when it waits on a condition. It seldom keeps one for long, and to wait with
+/// the turn in hand keeps its timing out of the schedule.
+int wait_briefly(pthread_mutex_t* mutex, deadline until) noexcept
+{
+    const nanoseconds length = std::clamp<nanoseconds>(until.left(), {}, std::chrono::milliseconds(500));
+    const timespec limit = to_timespec(real_now(CLOCK_REALTIME) + length);
+    const int result = note_attempt<pthread_mutex_t>(mutex, LOCKSTEP_REAL(pthread_mutex_timedlock)(mutex, &limit));
+    return result == ETIMEDOUT ? use_real_call : result;
+}
+
+} // namespace
+
+int try_lock(pthread_mutex_t* mutex) noexcept
+{
+    return note_attempt<pthread_mutex_t>(mutex, LOCKSTEP_REAL(pthread_mutex_trylock)(mutex));
+}
+
+int try_lock(pthread_rwlock_t* lock, bool to_write) noexcept
+{
+    return note_attempt<pthread_rwlock_t>(lock, to_write ? LOCKSTEP_REAL(pthread_rwlock_trywrlock)(lock)
+                                                         : LOCKSTEP_REAL(pthread_rwlock_tryrdlock)(lock));
+}
+
+int try_lock(pthread_spinlock_t* lock) noexcept
+{
+    return note_attempt<pthread_spinlock_t>(address_of(lock), LOCKSTEP_REAL(pthread_spin_trylock)(lock));
+}
+
+int unlock(pthread_mutex_t* mutex) noexcept
+{
+    return note_unlock(mutex, LOCKSTEP_REAL(pthread_mutex_unlock)(mutex), 1);
+}
+
+int unlock(pthread_rwlock_t* lock) noexcept
+{
+    return note_unlock(lock, LOCKSTEP_REAL(pthread_rwlock_unlock)(lock), all_waiters);
+}
+
+int unlock(pthread_spinlock_t* lock) noexcept
+{
+    return note_unlock(address_of(lock), LOCKSTEP_REAL(pthread_spin_unlock)(lock), 1);
+}
+
+int lock(thread& self, pthread_mutex_t* mutex, deadline until) noexcept
+{
+    const auto attempt = [&] {
+        const int result = try_lock(mutex);
+        if (result != EBUSY)
+            return result;
+        const held_by holder = holder_of(self, mutex);
+        if (holder == held_by::self && checks_errors(mutex))
+            return EDEADLK;
+        return holder == held_by::other ? wait_briefly(mutex, until) : EBUSY;
+    };
+    const int result = try_lock(mutex);
+    return result != EBUSY ? result : acquire(self, mutex, "waits for a mutex", &mutex->__data.__owner, until, attempt);
+}
+
+int lock(thread& self, pthread_rwlock_t* lock, bool to_write, deadline until) noexcept
+{
+    const int* const writer = &lock->__data.__cur_writer;
+    const auto attempt = [&] {
+        const int result = try_lock(lock, to_write);
+        if (result != EBUSY || peek(*writer) == self.id)
+            return result != EBUSY ? result : EDEADLK;
+        return is_process_shared(lock) && is_in_shared_memory(lock) ? use_real_call : EBUSY;
+    };
+    const int result = try_lock(lock, to_write);
+    return result != EBUSY
+               ? result
+               : acquire(self, lock,
+                         to_write ? "waits to write under a shared mutex" : "waits to read under a shared mutex",
+                         writer, until, attempt);
+}
+
+int lock(thread& self, pthread_spinlock_t* lock) noexcept
+{
+    const auto attempt = [&] { return try_lock(lock); };
+    const int result = attempt();
+    return result != EBUSY ? result : acquire(self, address_of(lock), "waits for a spin lock", nullptr, {}, attempt);
+}
+
+} // namespace lockstep::sim::locks

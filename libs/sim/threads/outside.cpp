@@ -1,0 +1,240 @@
+#include "sim/threads/outside.hpp"
+
+#include "sim/hold_registry.hpp"
+#include "sim/system_call.hpp"
+#include "sim/threads/registry.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/thread_reports.hpp"
+
+#include <sys/wait.h>
+
+namespace lockstep::sim {
+namespace {
+
+using namespace std::chrono_literals;
+
+enum class children
+{
+    none,
+    ended, ///< One has ended and not been waited for, which hides any others.
+    alive
+};
+
+children look_for_children() noexcept
+{
+    siginfo_t found{};
+    if (system_call(SYS_waitid, P_ALL, 0, &found, WEXITED | WNOHANG | WNOWAIT, nullptr) != 0)
+        return children::none;
+    return found.si_pid != 0 ? children::ended : children::alive;
+}
+
+/// Only the machine can wake it, so it will do nothing by itself.
+bool is_parked(const thread& other) noexcept
+{
+    return other.status == thread_status::blocked;
+}
+
+} // namespace
+
+bool is_running_in_kernel(const thread& other) noexcept
+{
+    if (other.id == 0)
+        return true;
+    std::array<char, 96> room{};
+    const std::string path = "/proc/self/task/" + std::to_string(other.id) + "/stat";
+    const std::string_view text = read_start_of(path.c_str(), room);
+    const std::size_t name_end = text.rfind(") ");
+    return name_end != text.npos && name_end + 2 < text.size() && text[name_end + 2] != 'S' &&
+           text[name_end + 2] != 'Z';
+}
+
+bool has_child_processes() noexcept
+{
+    return look_for_children() != children::none;
+}
+
+void note_child_is_polled() noexcept
+{
+    count(activity::poll);
+    if (this_thread.member == nullptr)
+        return;
+    const machine_lock lock;
+    if (scheduler* const live = scheduler::live())
+        live->outside().child_is_polled = true;
+}
+
+void outside_watch::add_if_concerned(wait& blocking) noexcept
+{
+    const wait_terms& terms = blocking.terms;
+    if (terms.outside || !terms.real.empty() || (terms.until.is_real() && terms.until.finite()))
+        waits_.push_back(blocking);
+}
+
+void outside_watch::poll_kernel_for(nanoseconds limit) noexcept
+{
+    std::vector<pollfd> watched;
+    for (const wait& each : waits_)
+        watched.insert(watched.end(), each.terms.real.begin(), each.terms.real.end());
+
+    if (limit != nanoseconds::zero()) {
+        const std::uint32_t seen = bell_.rings();
+        const machine_unlock unlocked;
+        if (watched.empty())
+            bell_.wait(seen, limit);
+        else
+            poll_kernel(watched, std::min<nanoseconds>(limit, 1ms));
+        return;
+    }
+
+    if (!watched.empty())
+        poll_kernel(watched);
+    auto result = watched.begin();
+    for (auto next = waits_.begin(); next != waits_.end();) {
+        wait& each = *next++;
+        const auto first = std::exchange(result, result + std::ssize(each.terms.real));
+        if (std::any_of(first, result, [](const pollfd& one) { return one.revents != 0; })) {
+            if (each.terms.outside || kept_since_)
+                note_answer(nullptr);
+            each.end(wake_reason::woken);
+        } else if (each.terms.until.is_real() && each.terms.until.left() <= nanoseconds::zero()) {
+            each.end(wake_reason::timed_out);
+        }
+    }
+}
+
+outside_watch::expectation outside_watch::expected() const noexcept
+{
+    const context_options& options = members_.session().options();
+    expectation most = expectation::none;
+    const auto raise_to = [&](expectation found) { most = std::max(most, found); };
+
+    bool on_own_pipes = false;
+    for (const wait& each : waits_) {
+        if (each.terms.outside || each.terms.until.is_real())
+            return expectation::certain;
+        on_own_pipes = true;
+    }
+    if (on_own_pipes) {
+        const children found = look_for_children();
+        raise_to(found == children::alive   ? expectation::certain
+                 : found == children::ended ? expectation::likely
+                                            : expectation::possible);
+    }
+    if (child_is_polled)
+        raise_to(expectation::likely);
+    for (const thread& each : away_)
+        raise_to(each.paces_clock ? expectation::certain : expectation::possible);
+    for (const thread& each : registry::others()) {
+        if (is_parked(each))
+            continue;
+        const nanoseconds wakes_at = each.sleeps_until;
+        const bool naps = wakes_at != nanoseconds::zero() && each.slept.load() < options.deadlock_grace &&
+                          wakes_at - looked_at_ <= options.real_time_limit;
+        raise_to(naps ? expectation::likely : expectation::possible);
+    }
+    return most;
+}
+
+bool outside_watch::may_answer() const noexcept
+{
+    return child_is_polled || !waits_.empty() || !away_.empty() || !std::ranges::all_of(registry::others(), is_parked);
+}
+
+bool outside_watch::any_running(nanoseconds waited) noexcept
+{
+    int awake = 0;
+    const auto runs = [&](thread& other) {
+        if (is_parked(other))
+            return false;
+        ++awake;
+        if (!is_running_in_kernel(other))
+            return other.waited_out = false;
+        other.waited_out = other.waited_out || waited >= members_.session().options().real_time_limit;
+        return !other.waited_out;
+    };
+    const auto look = [&] { return std::ranges::any_of(registry::others(), runs) || std::ranges::any_of(away_, runs); };
+
+    // One may wake another that has been looked at already, or be waiting for our lock to wake a member.
+    return look() || (awake > 1 && look()) || (awake > 0 && machine_lock::contended());
+}
+
+bool outside_watch::is_held(nanoseconds waited) noexcept
+{
+    const hold_registry& holds = *members_.session().holds();
+    if (!holds.any())
+        return false;
+    if (waited < holds.limit())
+        return true;
+    unanswered_ = {};
+    report_held_clock(members_, holds.limit());
+    return false;
+}
+
+bool outside_watch::keeps_clock(nanoseconds gap) noexcept
+{
+    child_is_polled = child_is_polled && has_child_processes();
+    if (!may_answer())
+        return false;
+    const context_options& options = members_.session().options();
+    const nanoseconds now = real_now();
+    if (kept_since_)
+        unanswered_ += now - looked_at_;
+    else
+        kept_since_ = now;
+    looked_at_ = now;
+    pause_ = std::clamp<nanoseconds>((now - *kept_since_) / 8, 50us, 10ms);
+
+    // In this order, since a sleeper is running before it says that it has woken.
+    const expectation found = gap != nanoseconds::zero() ? expected() : expectation::none;
+    if (any_running(unanswered_) || (gap != nanoseconds::zero() && is_held(unanswered_)))
+        return true;
+    if (found == expectation::certain && unanswered_ >= notice_after && !std::exchange(told_, true))
+        report_outside_wait(members_, gap == never);
+
+    if (gap == never)
+        return found == expectation::certain ||
+               (found != expectation::none &&
+                unanswered_ < (found == expectation::likely ? options.real_time_limit : options.deadlock_grace));
+    const nanoseconds to_go = gap - (now - *kept_since_);
+    pause_ = std::min(pause_, to_go);
+    if (found >= expectation::likely && to_go > nanoseconds::zero() && unanswered_ < options.real_time_limit)
+        return true;
+
+    // What has just gone to sleep may have written to a descriptor first.
+    poll();
+    return false;
+}
+
+void outside_watch::pass_real_time() noexcept
+{
+    poll_kernel_for(pause_);
+}
+
+void outside_watch::note_answer(thread* outsider) noexcept
+{
+    unanswered_ = {};
+    looked_at_ = real_now();
+    if (outsider != nullptr)
+        outsider->slept = nanoseconds::zero();
+}
+
+void outside_watch::note_move() noexcept
+{
+    kept_since_.reset();
+}
+
+outsider_sleep::outsider_sleep(nanoseconds length) noexcept : self_(this_thread.self), length_(length)
+{
+    if (self_ != nullptr)
+        self_->sleeps_until.store(net::later(real_now(), length), std::memory_order_relaxed);
+}
+
+outsider_sleep::~outsider_sleep()
+{
+    if (self_ == nullptr)
+        return;
+    self_->slept.store(net::later(self_->slept.load(std::memory_order_relaxed), length_), std::memory_order_relaxed);
+    self_->sleeps_until.store({}, std::memory_order_relaxed);
+}
+
+} // namespace lockstep::sim

@@ -1,0 +1,281 @@
+#include "sim/threads/registry.hpp"
+
+#include "sim/files/file_table.hpp"
+#include "sim/real_call.hpp"
+#include "sim/threads/abandoned.hpp"
+#include "sim/threads/sanitizers.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/thread_reports.hpp"
+
+#include <unistd.h>
+
+#include <unordered_map>
+
+namespace lockstep::sim::registry {
+namespace {
+
+struct records
+{
+    std::unordered_map<pthread_t, std::shared_ptr<thread>> by_handle;
+    std::unordered_map<pid_t, thread*> by_id;
+    thread_group others;
+};
+
+// Never destroyed, since threads go on while the process exits.
+constinit records* known = nullptr;
+constinit std::optional<pthread_key_t> ending_key;
+constinit thread_local int rounds_of_destructors = 0;
+
+struct launch
+{
+    std::shared_ptr<thread> record;
+    void* (*function)(void*);
+    void* argument;
+};
+
+void end_thread(void* record) noexcept
+{
+    // The destructors of other keys may take locks, so a member keeps its turn until they have had theirs. The last
+    // round is the sanitizers'.
+    if (++rounds_of_destructors < PTHREAD_DESTRUCTOR_ITERATIONS - 1)
+        return void(::pthread_setspecific(*ending_key, record));
+    if (this_thread.self == nullptr)
+        return;
+
+    bool detached = false;
+    {
+        const machine_lock lock;
+        const std::shared_ptr<thread> ending = remove(*this_thread.self);
+        detached = ending->detached;
+        wake(ending.get());
+        if (ending->is_member())
+            sanitizers::release(&sanitizers::before_blocking);
+        if (ending->is_member())
+            scheduler::live()->leave(*ending);
+        ending->in_group.unlink();
+        ending->handle = {};
+        if (ending->is_member())
+            this_thread = {.inside = this_thread.inside};
+        this_thread.self = nullptr;
+    }
+    if (detached)
+        LOCKSTEP_REAL(pthread_detach)(::pthread_self());
+}
+
+/// The child of a `fork` has one thread, and no simulation.
+void start_afresh_in_child() noexcept
+{
+    if (this_thread.live != nullptr && this_thread.live->has_members())
+        this_thread = {};
+    this_thread.self = nullptr;
+    static const records* volatile forgotten = nullptr; // still reachable, for a leak checker
+    if (known != nullptr)
+        forgotten = std::exchange(known, nullptr);
+    static_cast<void>(forgotten);
+    machine_lock::reset();
+    scheduler::forget();
+    waiters::forget_all();
+    files::forget_all();
+    forget_abandoned();
+}
+
+records& all() noexcept
+{
+    if (!ending_key) {
+        ::pthread_key_create(&ending_key.emplace(), end_thread);
+        ::pthread_atfork(nullptr, nullptr, start_afresh_in_child);
+    }
+    return known != nullptr ? *known : *(known = new records);
+}
+
+thread* with_handle(pthread_t handle) noexcept
+{
+    const auto found = all().by_handle.find(handle);
+    return found != all().by_handle.end() ? found->second.get() : nullptr;
+}
+
+void become(const std::shared_ptr<thread>& record) noexcept
+{
+    record->handle = ::pthread_self();
+    record->id = ::gettid();
+    record->state = &this_thread;
+    all().by_handle[record->handle] = record;
+    all().by_id[record->id] = record.get();
+    this_thread.self = record.get();
+    ::pthread_setspecific(*ending_key, record.get());
+}
+
+void* run_thread(void* given)
+{
+    void* (*function)(void*) = nullptr;
+    void* argument = nullptr;
+    {
+        const machine_lock lock;
+        auto* const launched = static_cast<launch*>(given);
+        function = launched->function;
+        argument = launched->argument;
+        become(launched->record);
+        delete launched;
+
+        if (this_thread.self->is_member()) {
+            this_thread.live = &scheduler::live()->session();
+            this_thread.refresh();
+        }
+        park(*this_thread.self);
+    }
+    return function(argument);
+}
+
+/// Makes a thread joinable for the length of its creation, whatever its attributes say.
+class joinable_scope
+{
+public:
+    explicit joinable_scope(const pthread_attr_t* attributes) noexcept
+    {
+        if (int state = 0; attributes != nullptr && ::pthread_attr_getdetachstate(attributes, &state) == 0 &&
+                           state == PTHREAD_CREATE_DETACHED) {
+            changed_ = const_cast<pthread_attr_t*>(attributes);
+            ::pthread_attr_setdetachstate(changed_, PTHREAD_CREATE_JOINABLE);
+        }
+    }
+
+    joinable_scope(const joinable_scope&) = delete;
+    joinable_scope& operator=(const joinable_scope&) = delete;
+
+    ~joinable_scope()
+    {
+        if (changed_ != nullptr)
+            ::pthread_attr_setdetachstate(changed_, PTHREAD_CREATE_DETACHED);
+    }
+
+    [[nodiscard]] bool was_detached() const noexcept { return changed_ != nullptr; }
+
+private:
+    pthread_attr_t* changed_ = nullptr;
+};
+
+} // namespace
+
+thread& self() noexcept
+{
+    if (this_thread.self == nullptr) [[unlikely]] {
+        const machine_lock lock;
+        become(std::make_shared<thread>());
+        others().push_back(*this_thread.self);
+    }
+    return *this_thread.self;
+}
+
+int start(pthread_t* handle, const pthread_attr_t* attributes, void* (*function)(void*), void* argument) noexcept
+{
+    const thread& creator = self();
+    bool joins = this_thread.member != nullptr && this_thread.active != nullptr;
+    const joinable_scope joinable(joins ? attributes : nullptr);
+
+    std::shared_ptr<thread> record;
+    launch* launched = nullptr;
+    {
+        const machine_lock lock;
+        record = std::make_shared<thread>();
+        launched = new launch{record, function, argument};
+        record->detached = joinable.was_detached();
+        joins = joins && creator.is_member();
+        if (joins) {
+            record->lasting = creator.initialisers != 0;
+            record->host = record->lasting ? nullptr : creator.host;
+            record->started_at = symbols::this_stack();
+            record->status = thread_status::ready;
+            scheduler::live()->admit(*record);
+        } else {
+            record->started_under = this_thread.live != nullptr ? this_thread.live->serial() : 0;
+            others().push_back(*record);
+        }
+    }
+
+    const int error = LOCKSTEP_REAL(pthread_create)(handle, attributes, run_thread, launched);
+
+    const machine_lock lock;
+    if (error != 0) {
+        delete launched;
+    } else {
+        if (record->id == 0)
+            all().by_handle[record->handle = *handle] = record;
+        if (joins && record->is_member())
+            scheduler::live()->make_ready(*record);
+    }
+    record.reset();
+    return error;
+}
+
+int await_end(pthread_t handle, deadline until) noexcept
+{
+    const machine_lock lock;
+    while (thread* const target = with_handle(handle)) {
+        if (target == this_thread.self || target->detached)
+            return target->detached ? EINVAL : EDEADLK;
+        if (!this_thread.self->is_member())
+            break;
+        wait joining({.action = "joins",
+                      .until = until,
+                      .detail = [target] { return name_of(*target); },
+                      .holder = [target] { return target; },
+                      .outside = !target->is_member(),
+                      .interruptible = true,
+                      .restarts = true});
+        joining.on(target);
+        if (const wake_reason why = joining.block(); why != wake_reason::woken)
+            return why == wake_reason::timed_out ? ETIMEDOUT : EINTR;
+    }
+    return 0;
+}
+
+int detach(pthread_t handle) noexcept
+{
+    {
+        const machine_lock lock;
+        if (thread* const target = with_handle(handle);
+            target != nullptr && target->role != thread_role::outsider && target->started_at.size != 0)
+            return std::exchange(target->detached, true) ? EINVAL : 0;
+    }
+    return LOCKSTEP_REAL(pthread_detach)(handle);
+}
+
+void interrupt(pthread_t handle, interruption cause) noexcept
+{
+    const machine_lock lock;
+    thread* const target = with_handle(handle);
+    if (target == nullptr)
+        return;
+    if (target->status != thread_status::blocked || !target->waiting->terms.interruptible)
+        target->cancelled = target->cancelled || cause == interruption::cancel;
+    else if (cause == interruption::restarting_signal && target->waiting->terms.restarts)
+        target->waiting->end(wake_reason::woken);
+    else
+        target->waiting->end(wake_reason::interrupted);
+}
+
+std::size_t count_started_under(std::uint64_t serial) noexcept
+{
+    const machine_lock lock;
+    return static_cast<std::size_t>(std::ranges::count(others(), serial, &thread::started_under));
+}
+
+thread* with_id(pid_t id) noexcept
+{
+    const auto found = all().by_id.find(id);
+    return found != all().by_id.end() ? found->second : nullptr;
+}
+
+thread_group& others() noexcept
+{
+    return all().others;
+}
+
+std::shared_ptr<thread> remove(thread& abandoned) noexcept
+{
+    all().by_id.erase(abandoned.id);
+    auto found = all().by_handle.extract(abandoned.handle);
+    return found ? std::move(found.mapped()) : nullptr;
+}
+
+} // namespace lockstep::sim::registry

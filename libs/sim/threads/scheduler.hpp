@@ -1,0 +1,113 @@
+#pragma once
+
+#include "sim/session.hpp"
+#include "sim/threads/long_run.hpp"
+#include "sim/threads/outside.hpp"
+#include "sim/threads/turn.hpp"
+#include "sim/threads/wait.hpp"
+#include "sim/threads/watchdog.hpp"
+
+#include <lockstep/pending.hpp>
+
+#include <exception>
+
+namespace lockstep::sim {
+
+using thread_group = chain<thread, &thread::in_group>;
+
+/// Runs the members of a simulation one at a time, and moves the clock when all are blocked. It has no thread of its
+/// own: the member that blocks does this work. All of it needs the `machine_lock`.
+class scheduler
+{
+public:
+    /// The calling thread becomes the first member. There must be no live scheduler.
+    explicit scheduler(sim::session& shared);
+    scheduler(const scheduler&) = delete;
+    scheduler& operator=(const scheduler&) = delete;
+    ~scheduler() { close(); }
+
+    /// That of the live simulation, or null. Without the lock it is only a hint.
+    [[nodiscard]] static scheduler* live() noexcept { return live_.load(std::memory_order_relaxed); }
+
+    /// In the child of a `fork`, which has no simulation.
+    static void forget() noexcept { live_ = nullptr; }
+
+    /// The simulation ends. Its other members go on as survivors.
+    void close() noexcept;
+
+    // Members.
+    void admit(thread& joining) noexcept;
+    void make_ready(thread& member) noexcept;
+    void block(wait& blocking) noexcept;
+    void end_turn(thread& self, activity last) noexcept;
+    void send_away(thread& member, thread_status status, const char* action, bool paces) noexcept;
+    void come_back(thread& self) noexcept;
+    void leave(thread& self) noexcept;
+
+    /// Sets the wall clock, and moves the deadlines that are on it.
+    void set_system_time(nanoseconds since_epoch);
+
+    /// When a timer or the network next does something, or `never`.
+    [[nodiscard]] nanoseconds next_deadline() const noexcept;
+
+    /// The simulation cannot go on. If its owner is in a verb, that is to throw `take_verdict()`. Otherwise its members
+    /// are abandoned, and `error` goes to `on_abandon`; without that it is printed, and the owner aborts.
+    void give_up(std::exception_ptr error) noexcept;
+    [[nodiscard]] std::exception_ptr take_verdict() noexcept { return std::exchange(verdict_, nullptr); }
+    std::function<void(std::exception_ptr)> on_abandon;
+
+    /// A few members wake now and then, to see that the one with the turn is not keeping it for ever.
+    [[nodiscard]] bool keeps_watch(const thread& member) const noexcept;
+    void watch() noexcept;
+
+    [[nodiscard]] sim::session& session() const noexcept { return session_; }
+    [[nodiscard]] const virtual_clock& clock() const noexcept { return session_.clock(); }
+    [[nodiscard]] thread& owner() const noexcept { return owner_; }
+    [[nodiscard]] thread_group& members() noexcept { return members_; }
+    [[nodiscard]] outside_watch& outside() noexcept { return outside_; }
+    [[nodiscard]] bool others_can_act() const noexcept { return !ready_.empty() || next_deadline() != never; }
+
+    /// What happens at a time.
+    net::agenda timers;
+
+    /// What may happen at a time. Each is asked, before the clock moves there or a verb looks, when it really will.
+    net::agenda doubts;
+
+private:
+    void hand_over() noexcept;
+    void give_turn(thread& next) noexcept;
+    thread& pick() noexcept;
+    bool yields(thread& self, activity last) noexcept;
+    bool catch_up() noexcept;
+    void admit_returned() noexcept;
+    void go_on_when_idle() noexcept;
+    void move_clock(nanoseconds time) noexcept;
+    void charge(thread& spinner) noexcept;
+    void set_timeout(wait& blocking);
+    [[nodiscard]] bool is_spinning(const thread& member) const noexcept;
+
+    static constinit inline std::atomic<scheduler*> live_{nullptr};
+
+    sim::session& session_;
+    thread& owner_;
+    thread_group members_;
+    chain<thread, &thread::in_queue> ready_;
+    chain<thread, &thread::in_queue> returned_; // from being away, at a moment that no run repeats
+    chain<wait, &wait::in_list> settling_;
+    thread* running_ = nullptr;
+    thread* maybe_in_cycle_ = nullptr;
+    bool idling_ = false;
+    int last_number_ = 0;
+    std::int64_t plain_turn_left_ = 0;
+    std::uint64_t turns_ = 0;
+    std::uint64_t free_effort_;
+
+    outside_watch outside_;
+    watchdog watchdog_;
+    long_run turns_this_instant_;
+    long_run moves_;
+    long_run spin_;
+    std::exception_ptr verdict_;
+};
+
+} // namespace lockstep::sim

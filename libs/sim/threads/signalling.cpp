@@ -1,0 +1,176 @@
+#include "sim/threads/signalling.hpp"
+
+#include "sim/real_call.hpp"
+#include "sim/threads/glibc_layout.hpp"
+#include "sim/threads/locks.hpp"
+#include "sim/threads/registry.hpp"
+#include "sim/threads/sanitizers.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/thread_reports.hpp"
+
+#include <link.h>
+
+#include <map>
+
+namespace lockstep::sim {
+namespace {
+
+int error_of(wake_reason why) noexcept
+{
+    return why == wake_reason::timed_out ? ETIMEDOUT : why == wake_reason::interrupted ? EINTR : 0;
+}
+
+/// Whether `address` is that of a static object. A future has a `call_once` too, inside which its whole task runs.
+bool is_static(const void* address) noexcept
+{
+    const auto holds = [](dl_phdr_info* module, std::size_t, void* wanted) -> int {
+        const std::uintptr_t offset = reinterpret_cast<std::uintptr_t>(wanted) - module->dlpi_addr;
+        return std::ranges::any_of(std::span(module->dlpi_phdr, module->dlpi_phnum), [offset](const auto& part) {
+            return part.p_type == PT_LOAD && offset - part.p_vaddr < part.p_memsz;
+        });
+    };
+    return ::dl_iterate_phdr(holds, const_cast<void*>(address)) != 0;
+}
+
+struct shared_waits
+{
+    std::map<const void*, unsigned> at_barriers;
+    std::map<const void*, thread*> in_onces;
+};
+
+shared_waits& waits_in_progress() noexcept
+{
+    static constinit shared_waits* all = nullptr; // never destroyed, since survivors may be in them
+    return all != nullptr ? *all : *(all = new shared_waits);
+}
+
+void leave_once(const void* control) noexcept
+{
+    const machine_lock lock;
+    waits_in_progress().in_onces.erase(control);
+    wake(control);
+}
+
+void give_up_once(void* control) noexcept
+{
+    const machine_lock lock;
+    *static_cast<pthread_once_t*>(control) = PTHREAD_ONCE_INIT;
+    leave_once(control);
+}
+
+} // namespace
+
+int wait_on_condition(pthread_cond_t* condition, pthread_mutex_t* mutex, deadline until) noexcept
+{
+    wait waiting(
+        {.action = "waits on a condition variable", .until = until, .interruptible = true, .is_idle = !until.finite()});
+    waiting.on(condition);
+    if (const int error = locks::unlock(mutex))
+        return error;
+    return error_of(waiting.block()) == ETIMEDOUT ? ETIMEDOUT : 0;
+}
+
+int wait_on_semaphore(sem_t* semaphore, deadline until) noexcept
+{
+    const int saved_errno = errno;
+    int result = 0;
+    while (result == 0) {
+        wait waiting({.action = "waits on a semaphore", .until = until, .interruptible = true, .restarts = true});
+        waiting.on(semaphore);
+        if (LOCKSTEP_REAL(sem_trywait)(semaphore) == 0)
+            break;
+        result = errno != EAGAIN ? errno : error_of(waiting.block());
+        until = waiting.terms.until;
+    }
+    errno = saved_errno;
+    return result;
+}
+
+int wait_on_futex(const std::uint32_t* word, std::uint32_t expected, std::uint32_t mask, deadline until) noexcept
+{
+    const machine_lock lock;
+    wait waiting({.action = "waits on a future, an atomic, a semaphore or a latch", .until = until});
+    waiting.on(word, mask);
+    return __atomic_load_n(word, __ATOMIC_SEQ_CST) != expected ? EAGAIN : error_of(waiting.block());
+}
+
+int sleep_in_machine(deadline& until) noexcept
+{
+    wait waiting({.action = until.finite() ? "sleeps" : "sleeps for ever", .until = until, .interruptible = true});
+    const int result = error_of(waiting.block());
+    until = waiting.terms.until;
+    return result == EINTR ? EINTR : 0;
+}
+
+std::optional<int> wait_at_barrier(pthread_barrier_t* barrier) noexcept
+{
+    const bool is_survivor = waits_in_machine();
+    const machine_lock lock;
+    const barrier_state head(barrier);
+
+    // All threads of one round must wait in one place.
+    auto& waiting_at = waits_in_progress().at_barriers;
+    if (!waiting_at.contains(barrier) && (head.arrived != head.released || head.is_process_shared != 0 ||
+                                          (scheduler::live() == nullptr && !is_survivor)))
+        return std::nullopt;
+
+    sanitizers::release(barrier);
+    const bool is_last = ++waiting_at[barrier] == head.size;
+    if (is_last) {
+        waiting_at.erase(barrier);
+        wake(barrier);
+    } else {
+        wait waiting({.action = "waits at a barrier"});
+        waiting.on(barrier);
+        waiting.block();
+    }
+    sanitizers::acquire(barrier);
+    return is_last ? PTHREAD_BARRIER_SERIAL_THREAD : 0;
+}
+
+void begin_initialiser(void* guard, void (*give_up)(void*) noexcept) noexcept
+{
+    if (thread* const self = this_thread.member) {
+        ++self->initialisers;
+        self->hold({guard, give_up});
+    }
+}
+
+void end_initialiser(const void* guard) noexcept
+{
+    // It may have begun as a member and end as a survivor.
+    if (thread* const self = this_thread.self; self != nullptr && this_thread.inside == 0 && self->let_go(guard))
+        --self->initialisers;
+}
+
+once_scope::once_scope(pthread_once_t* control) noexcept : control_(control)
+{
+    {
+        const machine_lock lock;
+        is_static_ = is_static(control);
+        auto& runners = waits_in_progress().in_onces;
+        while (!runners.emplace(control, this_thread.self).second) {
+            thread* const runner = runners.at(control);
+            wait waiting({.action = "waits for a call_once in",
+                          .detail = [runner] { return name_of(*runner); },
+                          .holder = [runner] { return runner; }});
+            waiting.on(control);
+            waiting.block();
+        }
+    }
+    if (is_static_)
+        begin_initialiser(control, give_up_once);
+    else
+        this_thread.self->hold({control, give_up_once});
+}
+
+once_scope::~once_scope()
+{
+    if (is_static_)
+        end_initialiser(control_);
+    else
+        this_thread.self->let_go(control_);
+    leave_once(control_);
+}
+
+} // namespace lockstep::sim

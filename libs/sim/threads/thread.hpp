@@ -1,0 +1,133 @@
+#pragma once
+
+#include "sim/threads/machine_lock.hpp"
+#include "symbols/stack.hpp"
+
+#include <boost/intrusive/list.hpp>
+
+#include <pthread.h>
+#include <sys/types.h>
+
+#include <optional>
+
+namespace lockstep::net {
+struct machine;
+}
+
+namespace lockstep::sim {
+
+class wait;
+
+using hook = boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>>;
+
+/// The items that are linked through their member `Hook`. An item leaves it when it is destroyed.
+template <class Item, hook Item::* Hook>
+using chain = boost::intrusive::list<Item, boost::intrusive::member_hook<Item, hook, Hook>,
+                                     boost::intrusive::constant_time_size<false>>;
+
+enum class thread_role
+{
+    outsider, ///< Runs freely, on the real clock, and waits in the C library.
+    member,   ///< Takes turns with the other members of the live simulation.
+    survivor  ///< Was a member. Runs freely, but waits in the machine, and is a member again when one wakes it.
+};
+
+enum class thread_status
+{
+    running,
+    ready,     ///< Waits for its turn.
+    blocked,   ///< In a `wait`.
+    away,      ///< A member that has given up its turn for a call that waits in the kernel.
+    overtaken, ///< A member that lost its turn in such a call, because lockstep does not replace it.
+    abandoned  ///< Its simulation got stuck, and it will never run again.
+};
+
+/// A lock, with the way to let go of it if its holder is abandoned.
+struct held_lock
+{
+    void* address;
+    void (*release)(void*) noexcept;
+};
+
+/// Shows a thread a later time, once it has read the clock a given number of times.
+struct clock_probe
+{
+    const void* asker = nullptr;
+    std::uint64_t reads = 0;
+    std::uint64_t honest_reads = 0; ///< Zero for all. As many again show `time`.
+    nanoseconds time{};
+};
+
+/// What the machine knows of a thread. Others touch it only under the `machine_lock`.
+struct thread
+{
+    [[nodiscard]] bool is_member() const noexcept { return role == thread_role::member; }
+    [[nodiscard]] bool is_survivor() const noexcept { return role == thread_role::survivor; }
+    [[nodiscard]] bool has_turn() const noexcept { return is_member() && status == thread_status::running; }
+
+    void hold(held_lock lock) noexcept
+    {
+        if (held_count < std::size(held))
+            held[held_count++] = lock;
+    }
+
+    /// Returns false if it was not known to hold that.
+    bool let_go(const void* address) noexcept
+    {
+        for (std::size_t index = held_count; index-- > 0;) {
+            if (held[index].address == address) {
+                held[index] = held[--held_count];
+                return true;
+            }
+        }
+        return false;
+    }
+
+    thread_role role = thread_role::outsider;
+    thread_status status = thread_status::running;
+    pthread_t handle{};
+    std::atomic<pid_t> id{0};                  ///< The kernel's. Zero until it has begun.
+    std::atomic<thread_state*> state{nullptr}; ///< The same.
+    wait* waiting = nullptr;
+    sim::bell bell;
+    hook in_queue; ///< Of those that are ready.
+    hook in_group; ///< The members, or the others.
+
+    // Its origin.
+    int number = 0;        ///< Among the members, from 1.
+    bool lasting = false;  ///< It belongs to a static object, or comes from an earlier simulation.
+    bool detached = false; ///< A member is detached for real only as it ends, so that an abandoned one can be joined.
+    std::uint64_t started_under = 0; ///< The serial number of the bare context whose thread started it.
+    symbols::stack started_at{};
+    net::machine* host = nullptr; ///< Of the sockets that it opens. Null for the local one.
+
+    // What it is doing.
+    held_lock held[32]{}; // any more are not let go of if it is abandoned
+    std::size_t held_count = 0;
+    int initialisers = 0; ///< Static objects and `call_once`s that it is in the middle of.
+    bool cancelled = false;
+    bool looked_up_names = false;
+    bool used_sockets = false;
+    const char* away_for = nullptr;
+    bool paces_clock = false; ///< While it is away.
+    clock_probe probe;
+
+    // Its share of the processor, in calls.
+    std::atomic<std::int64_t> turn_left{0};
+    std::atomic<std::uint64_t> effort{0}; ///< Since it last blocked or moved bytes.
+    std::uint64_t effort_charged = 0;
+    bool owes_turn = false;  ///< It has woken a thread that waits for a lock.
+    bool read_clock = false; ///< During that effort.
+
+    // An outsider's sleeps, in real time.
+    std::atomic<nanoseconds> sleeps_until{};
+    std::atomic<nanoseconds> slept{}; ///< Before this one, since it last dealt with another thread.
+    bool waited_out = false;          ///< It never stops running, so the clock no longer stands for it.
+
+    // A stack that another thread has asked for.
+    std::atomic<symbols::stack*> stack_request{nullptr};
+    std::atomic<bool> at_rest{false}; ///< It is abandoned, and has let go of its locks.
+    std::atomic<bool> dismissed{false};
+};
+
+} // namespace lockstep::sim

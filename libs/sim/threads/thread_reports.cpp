@@ -1,0 +1,179 @@
+#include "sim/threads/thread_reports.hpp"
+
+#include "sim/files/timer_file.hpp"
+#include "sim/hold_registry.hpp"
+#include "sim/pending_text.hpp"
+#include "sim/system_call.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/stacks.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/error.hpp>
+
+namespace lockstep::sim {
+namespace {
+
+using detail::format_duration;
+
+std::string describe_wait(const wait_terms& terms)
+{
+    std::string text = terms.action;
+    if (terms.detail)
+        text += ' ' + terms.detail();
+    if (terms.until.finite() && !terms.until.is_real())
+        text += " until " + format_duration(terms.until.elapsed());
+    return text;
+}
+
+std::string describe_status(const thread& member)
+{
+    switch (member.status) {
+    case thread_status::blocked:
+        return describe_wait(member.waiting->terms);
+    case thread_status::ready:
+        return "is ready to run";
+    case thread_status::running:
+        return "is running";
+    default:
+        return member.away_for;
+    }
+}
+
+std::string at_this_time(const scheduler& members, std::string_view what)
+{
+    return std::string(what) + " at " + format_duration(members.clock().now());
+}
+
+/// What has a lock of its own is asked only if `all_blocked`, since a member that is not may hold that lock.
+template <class Error>
+void conclude(scheduler& members, long_run::finding found, const std::string& problem, std::string_view remedy,
+              bool all_blocked = false) noexcept
+{
+    pending_work work;
+    describe_threads(members, work, nullptr);
+    if (all_blocked)
+        members.session().describe_work(work);
+    const Error error(with_pending(problem, work, remedy));
+    if (found == long_run::finding::exhausted)
+        return members.give_up(std::make_exception_ptr(error));
+    const std::string text = error.what() + std::string("\n");
+    system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
+}
+
+std::string_view verdict_or_notice(long_run::finding found) noexcept
+{
+    return found == long_run::finding::exhausted ? "livelock" : "still running";
+}
+
+} // namespace
+
+std::string name_of(const thread& any)
+{
+    return any.is_member() ? "thread " + std::to_string(any.number) : "a thread outside the simulation";
+}
+
+std::string describe(thread& member)
+{
+    std::string text = name_of(member);
+    if (const std::string origin = symbols::place_of(member.started_at); !origin.empty())
+        text += ", started in " + origin + ',';
+    text += ' ' + describe_status(member);
+
+    const symbols::stack calls = stack_of(member);
+    const std::string call = symbols::library_call_of(calls);
+    const std::string place = symbols::place_of(calls);
+    if (!call.empty())
+        text += ", in " + call;
+    if (!place.empty())
+        text += (call.empty() ? ", in " : ", from ") + place;
+    return text;
+}
+
+void describe_threads(scheduler& members, pending_work& work, const thread* except)
+{
+    for (thread& member : members.members()) {
+        if (&member == except)
+            continue;
+        ++work.threads;
+        work.lines.push_back(describe(member));
+    }
+    timer_file::describe_armed(work);
+}
+
+void report_deadlock(scheduler& members) noexcept
+{
+    conclude<deadlock_error>(members, long_run::finding::exhausted,
+                             at_this_time(members, "deadlock") + ": every thread is blocked, and no timer can fire",
+                             "Look for what each of these waits for and never gets: a stop() before a join, a run() "
+                             "that returned before its work was posted, or a notification that came too early.",
+                             true);
+}
+
+void report_cycle(scheduler& members) noexcept
+{
+    conclude<deadlock_error>(
+        members, long_run::finding::exhausted,
+        at_this_time(members, "deadlock") + ": threads wait for each other in a circle",
+        "Take locks in one order everywhere, and join no thread while holding a lock that it needs.", true);
+}
+
+void report_held_clock(scheduler& members, nanoseconds limit) noexcept
+{
+    conclude<timeout_error>(members, long_run::finding::exhausted,
+                            at_this_time(members, "the clock is held") + ", and no outside work came in " +
+                                format_duration(limit) + " of real time",
+                            "Release the clock_hold when the outside work ends, or give it a longer limit. Work on a "
+                            "member of the simulation needs no hold.",
+                            true);
+}
+
+void report_endless_turns(scheduler& members, long_run::finding found) noexcept
+{
+    conclude<livelock_error>(
+        members, found,
+        at_this_time(members, verdict_or_notice(found)) + ": threads keep waking each other, so the clock cannot move",
+        "The simulation gives up after " + counted(members.session().options().handler_budget, "turn") +
+            " at one instant. If this work does end, raise context_options::handler_budget.");
+}
+
+void report_endless_timers(scheduler& members, long_run::finding found) noexcept
+{
+    conclude<livelock_error>(
+        members, found,
+        at_this_time(members, verdict_or_notice(found)) +
+            ": a periodic timer or a loop that sleeps keeps the clock going, and the test does not end",
+        "The simulation gives up after " + counted(members.session().options().timer_budget, "timer") +
+            ". Look for what thread 1 waits for and never gets, or raise "
+            "context_options::timer_budget.");
+}
+
+void report_spin(scheduler& members, const thread& spinner, long_run::finding found) noexcept
+{
+    conclude<livelock_error>(members, found,
+                             at_this_time(members, verdict_or_notice(found)) + ": " + name_of(spinner) +
+                                 " keeps making calls that never block, and nothing comes to end its loop",
+                             "Look for what that loop waits for. If it is work that does end, raise "
+                             "context_options::handler_budget.");
+}
+
+void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, long_run::finding found) noexcept
+{
+    conclude<livelock_error>(
+        members, found,
+        at_this_time(members, verdict_or_notice(found)) + ": " + name_of(busy) + " has run for " +
+            format_duration(std::chrono::floor<std::chrono::milliseconds>(spent)) +
+            " of real time with no call to the C library, and no other thread runs meanwhile",
+        "If it spins on an atomic, make it wait(), sleep or yield in that loop. If it computes, raise "
+        "context_options::real_time_limit.");
+}
+
+void report_outside_wait(scheduler& members, bool for_ever) noexcept
+{
+    conclude<error>(members, long_run::finding::slow,
+                    at_this_time(members, "still waiting") + " for something outside the simulation",
+                    for_ever ? "That is no deadlock, so the wait goes on."
+                             : "The clock runs no faster than real time meanwhile, for at most "
+                               "context_options::real_time_limit.");
+}
+
+} // namespace lockstep::sim

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "sim/threads/long_run.hpp"
+#include "sim/threads/thread.hpp"
+
+#include <lockstep/pending.hpp>
+
+// What a simulation says of its threads. All of it needs the `machine_lock`.
+namespace lockstep::sim {
+
+class scheduler;
+
+/// "thread 2".
+std::string name_of(const thread& any);
+
+/// One line: who it is, what it waits for, and where.
+std::string describe(thread& member);
+
+/// Adds each member but `except`, and the armed timers.
+void describe_threads(scheduler& members, pending_work& work, const thread* except);
+
+// Each of these gives the simulation up, or only prints if it has a finding of `slow`.
+void report_deadlock(scheduler& members) noexcept;
+void report_cycle(scheduler& members) noexcept;
+void report_held_clock(scheduler& members, nanoseconds limit) noexcept;
+void report_endless_turns(scheduler& members, long_run::finding found) noexcept;
+void report_endless_timers(scheduler& members, long_run::finding found) noexcept;
+void report_spin(scheduler& members, const thread& spinner, long_run::finding found) noexcept;
+void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, long_run::finding found) noexcept;
+
+/// Prints that a member waits for the outside, `for_ever` or while the clock is slowed.
+void report_outside_wait(scheduler& members, bool for_ever) noexcept;
+
+} // namespace lockstep::sim

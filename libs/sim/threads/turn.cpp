@@ -1,0 +1,94 @@
+#include "sim/threads/turn.hpp"
+
+#include "sim/threads/abandoned.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/stacks.hpp"
+
+namespace lockstep::sim {
+namespace {
+
+/// How long `self` may sleep before it has something to look at.
+nanoseconds longest_sleep(const thread& self) noexcept
+{
+    constexpr std::chrono::milliseconds between_polls(2);
+    if (self.is_member())
+        return scheduler::live()->keeps_watch(self) ? watchdog::interval : never;
+    const wait_terms& terms = self.waiting->terms;
+    return terms.real.empty() ? terms.until.left() : std::min<nanoseconds>(terms.until.left(), between_polls);
+}
+
+} // namespace
+
+void end_turn(thread& self, activity last) noexcept
+{
+    const machine_lock lock;
+    if (self.has_turn())
+        scheduler::live()->end_turn(self, last);
+}
+
+void park(thread& self) noexcept
+{
+    while (self.status != thread_status::running) {
+        if (self.status == thread_status::abandoned)
+            rest_for_ever(self);
+
+        const std::uint32_t seen = self.bell.rings();
+        const nanoseconds limit = longest_sleep(self);
+        bool rung = false;
+        {
+            const machine_unlock unlocked;
+            rung = self.bell.wait(seen, limit);
+            answer_stack_request();
+        }
+        if (rung || self.status == thread_status::running || self.status == thread_status::abandoned)
+            continue;
+        if (self.is_member())
+            scheduler::live()->watch();
+        else
+            self.waiting->look_at_kernel();
+    }
+}
+
+void unblock(thread& sleeper, bool called) noexcept
+{
+    scheduler* const live = scheduler::live();
+    thread* const waker = this_thread.self;
+    const bool by_member = waker != nullptr && waker->is_member();
+    if (sleeper.is_survivor() && live != nullptr && by_member && called)
+        live->admit(sleeper);
+
+    if (!sleeper.is_member()) {
+        sleeper.status = thread_status::running;
+        sleeper.bell.ring_on_unlock();
+        return;
+    }
+    if (!by_member)
+        live->outside().note_answer(waker);
+    live->make_ready(sleeper);
+}
+
+void come_back(thread& self) noexcept
+{
+    if (self.status != thread_status::abandoned && self.is_member())
+        scheduler::live()->come_back(self);
+    park(self);
+}
+
+away_scope::away_scope(const char* action, bool paces) noexcept : self_(this_thread.member)
+{
+    if (self_ == nullptr)
+        return;
+    const machine_lock lock;
+    if (self_->has_turn())
+        scheduler::live()->send_away(*self_, thread_status::away, action, paces);
+}
+
+away_scope::~away_scope()
+{
+    if (self_ == nullptr)
+        return;
+    const machine_lock lock;
+    come_back(*self_);
+}
+
+} // namespace lockstep::sim

@@ -1,0 +1,75 @@
+#pragma once
+
+#include "sim/threads/thread.hpp"
+
+// How a thread gives up its turn and gets it back.
+namespace lockstep::sim {
+
+/// A call that did not block. Its value is what it counts towards a turn, and towards being taken for a spin.
+enum class activity : std::uint16_t
+{
+    lock = 1,
+    poll = 2, ///< A look at a descriptor, or a wait with no time in it.
+    clock = 4,
+    yield = 256
+};
+
+/// On the plain schedule, members that never block take turns this long.
+inline constexpr std::int64_t turn_length = 64;
+
+void end_turn(thread& self, activity last) noexcept;
+
+/// Counts a call of the running member, and now and then lets the others run.
+inline void count(thread& self, activity call) noexcept
+{
+    if (this_thread.unbroken != 0)
+        return;
+    const auto weight = static_cast<std::uint16_t>(call);
+    const std::int64_t left = self.turn_left.load(std::memory_order_relaxed) - weight;
+    self.turn_left.store(left, std::memory_order_relaxed);
+    self.effort.store(self.effort.load(std::memory_order_relaxed) + weight, std::memory_order_relaxed);
+    if (left <= 0) [[unlikely]]
+        end_turn(self, call);
+}
+
+/// The same, if the calling thread is a member.
+inline void count(activity call) noexcept
+{
+    if (thread* const self = this_thread.member)
+        count(*self, call);
+}
+
+/// The calling thread has got something done, so it is not spinning.
+inline void note_progress(thread& self) noexcept
+{
+    self.effort.store(0, std::memory_order_relaxed);
+    self.effort_charged = 0;
+    self.read_clock = false;
+}
+
+/// Lets the other members run during a call that waits in the kernel. It does nothing on any other thread.
+class away_scope
+{
+public:
+    /// If the call `paces` the clock, that runs no faster than real time meanwhile, and there is no deadlock.
+    explicit away_scope(const char* action, bool paces = true) noexcept;
+    away_scope(const away_scope&) = delete;
+    away_scope& operator=(const away_scope&) = delete;
+    ~away_scope();
+
+private:
+    thread* self_;
+};
+
+// The rest need the `machine_lock`.
+
+/// Sleeps until `self` may run.
+void park(thread& self) noexcept;
+
+/// `sleeper`'s wait has ended. If a member has `called` it, a survivor becomes a member.
+void unblock(thread& sleeper, bool called) noexcept;
+
+/// A member that has lost its turn waits for the next.
+void come_back(thread& self) noexcept;
+
+} // namespace lockstep::sim

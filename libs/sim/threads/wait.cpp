@@ -1,0 +1,144 @@
+#include "sim/threads/wait.hpp"
+
+#include "sim/system_call.hpp"
+#include "sim/threads/registry.hpp"
+#include "sim/threads/sanitizers.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/turn.hpp"
+
+namespace lockstep::sim {
+namespace {
+
+using bucket = chain<wait::link, &wait::link::in_bucket>;
+using bucket_table = std::array<bucket, waiters::counts.size()>;
+
+// Never destroyed, since survivors wait here while the process exits.
+constinit bucket_table* buckets = nullptr;
+
+void leave_bucket(wait::link& link) noexcept
+{
+    if (link.in_bucket.is_linked()) {
+        link.in_bucket.unlink();
+        --waiters::counts[waiters::bucket_of(link.key)];
+    }
+}
+
+} // namespace
+
+constinit std::array<std::atomic<std::uint32_t>, std::size_t{1} << waiters::bucket_bits> waiters::counts{};
+constinit std::atomic<bool> waiters::ever{false};
+
+wait::wait(wait_terms given) noexcept : terms(std::move(given)), waiter(registry::self()) {}
+
+wait::~wait()
+{
+    const machine_lock lock;
+    withdraw();
+    more_.clear();
+}
+
+void wait::on(const void* key, std::uint32_t mask)
+{
+    const machine_lock lock;
+    if (reason_)
+        return;
+    waiters::prepare();
+    link& added = first_.owner == nullptr ? first_ : more_.emplace_front();
+    added.key = key;
+    added.mask = mask;
+    added.owner = this;
+    (*buckets)[waiters::bucket_of(key)].push_back(added);
+    ++waiters::counts[waiters::bucket_of(key)];
+}
+
+wake_reason wait::block() noexcept
+{
+    const machine_lock lock;
+    if (terms.interruptible && std::exchange(waiter.cancelled, false))
+        end(wake_reason::interrupted);
+    if (!reason_ && terms.until.left() <= nanoseconds::zero())
+        end(wake_reason::timed_out);
+    if (reason_)
+        return *reason_;
+
+    // A test may look at what the others did before it settled, and they at what it did before it let them go on.
+    if (waiter.is_member())
+        sanitizers::release(&sanitizers::before_blocking);
+    if (waiter.is_member() && terms.is_verb && &waiter == &scheduler::live()->owner())
+        sanitizers::release(&sanitizers::before_a_verb);
+
+    waiter.waiting = this;
+    waiter.status = thread_status::blocked;
+    if (waiter.is_member())
+        scheduler::live()->block(*this);
+    park(waiter);
+    waiter.waiting = nullptr;
+
+    if (waiter.is_member())
+        sanitizers::acquire(terms.settles ? &sanitizers::before_blocking : &sanitizers::before_a_verb);
+    return *reason_;
+}
+
+void wait::end(wake_reason why) noexcept
+{
+    if (reason_)
+        return;
+    reason_ = why;
+    withdraw();
+    if (waiter.waiting == this && waiter.status == thread_status::blocked)
+        unblock(waiter, why == wake_reason::woken);
+}
+
+void wait::withdraw() noexcept
+{
+    leave_bucket(first_);
+    for (link& each : more_)
+        leave_bucket(each);
+    timeout.reset();
+    in_list.unlink();
+}
+
+void wait::look_at_kernel() noexcept
+{
+    std::vector<pollfd> copy(terms.real.begin(), terms.real.end());
+    if (!copy.empty() && poll_kernel(copy) > 0)
+        end(wake_reason::woken);
+    else if (terms.until.is_real() && terms.until.left() <= nanoseconds::zero())
+        end(wake_reason::timed_out);
+}
+
+void waiters::prepare()
+{
+    if (buckets == nullptr) {
+        buckets = new bucket_table;
+        ever = true;
+    }
+}
+
+int waiters::wake(const void* key, int most, std::uint32_t mask) noexcept
+{
+    const machine_lock lock;
+    bucket& candidates = (*buckets)[bucket_of(key)];
+    const auto matches = [&](const wait::link& each) { return each.key == key && (each.mask & mask) != 0; };
+
+    // Ending a wait takes all of its links away, so each search begins afresh.
+    int count = 0;
+    for (; count < most; ++count) {
+        const auto found = std::find_if(candidates.begin(), candidates.end(), matches);
+        if (found == candidates.end())
+            break;
+        found->owner->end(wake_reason::woken);
+    }
+    return count;
+}
+
+void waiters::forget_all() noexcept
+{
+    if (!ever.exchange(false))
+        return;
+    buckets = nullptr;
+    for (auto& count : counts)
+        count.store(0, std::memory_order_relaxed);
+}
+
+} // namespace lockstep::sim

@@ -1,0 +1,127 @@
+#pragma once
+
+#include "net/agenda.hpp"
+#include "sim/threads/deadline.hpp"
+#include "sim/threads/thread.hpp"
+
+#include <poll.h>
+
+#include <array>
+#include <forward_list>
+#include <limits>
+#include <span>
+#include <string>
+
+namespace lockstep::sim {
+
+enum class wake_reason
+{
+    woken, ///< What it waits for may have happened.
+    timed_out,
+    interrupted, ///< By a signal or `pthread_cancel`.
+    stuck        ///< The simulation cannot go on. Only a verb hears of that.
+};
+
+/// What a thread waits for.
+struct wait_terms
+{
+    const char* action; ///< For reports: "waits on a condition variable".
+    deadline until{};
+    std::function<std::string()> detail{}; ///< What follows `action`.
+
+    /// The thread that must act first, if it is known: the holder of a lock, or the one that is being joined.
+    std::function<thread*()> holder{};
+
+    std::span<const pollfd> real{}; ///< Descriptors of the kernel that end it too.
+    bool outside = false;           ///< Something other than a member is expected to end it.
+    bool interruptible = false;
+    bool restarts = false; ///< A signal whose handler has SA_RESTART does not end the call.
+    bool retries = false;  ///< Its caller looks again after any wake-up.
+    bool is_verb = false;  ///< A call of lockstep's own, which can throw.
+    bool settles = false;  ///< It times out when no other member can run at this instant.
+    bool is_idle = false;  ///< As a pool's thread is between jobs.
+};
+
+/// One blocking call of the calling thread. It hears wake-ups from `on()` until it ends, so the thread can look at its
+/// condition once more before it blocks.
+class wait
+{
+public:
+    explicit wait(wait_terms given) noexcept;
+    wait(const wait&) = delete;
+    wait& operator=(const wait&) = delete;
+    ~wait();
+
+    /// A `wake` of `key` with a bit of `mask` ends it.
+    void on(const void* key, std::uint32_t mask = ~0U);
+
+    /// Lets the other members run until it ends.
+    wake_reason block() noexcept;
+
+    // The rest need the `machine_lock`.
+
+    /// Does nothing if it has ended already.
+    void end(wake_reason why) noexcept;
+
+    /// Takes it out of all queues, so that nothing ends it.
+    void withdraw() noexcept;
+
+    /// Ends it if its real deadline has passed, or one of its real descriptors is ready.
+    void look_at_kernel() noexcept;
+
+    struct link
+    {
+        hook in_bucket;
+        const void* key = nullptr;
+        std::uint32_t mask = 0;
+        wait* owner = nullptr;
+    };
+
+    wait_terms terms;
+    thread& waiter;
+    std::optional<net::alarm> timeout;
+    hook in_list; ///< Of the waits on the outside, or of those for all to settle.
+
+private:
+    link first_;
+    std::forward_list<link> more_;
+    std::optional<wake_reason> reason_;
+};
+
+inline constexpr int all_waiters = std::numeric_limits<int>::max();
+
+namespace waiters {
+
+inline constexpr unsigned bucket_bits = 12;
+extern constinit std::array<std::atomic<std::uint32_t>, std::size_t{1} << bucket_bits> counts;
+extern constinit std::atomic<bool> ever;
+
+inline std::size_t bucket_of(const void* key) noexcept
+{
+    return std::uint64_t{reinterpret_cast<std::uintptr_t>(key)} * 0x9e3779b97f4a7c15 >> (64 - bucket_bits);
+}
+
+/// From here on every unlock and signal looks for waiters. It needs the `machine_lock`.
+void prepare();
+
+int wake(const void* key, int most, std::uint32_t mask) noexcept;
+
+/// In the child of a `fork`, where none of them exists.
+void forget_all() noexcept;
+
+} // namespace waiters
+
+/// Ends up to `most` waits on `key`, oldest first, and returns how many. Any thread, after it has changed what they
+/// wait for. With nobody waiting it takes no lock.
+inline int wake(const void* key, int most = all_waiters, std::uint32_t mask = ~0U) noexcept
+{
+    if (!waiters::ever.load(std::memory_order_relaxed))
+        return 0;
+    if (this_thread.member == nullptr && this_thread.inside == 0)
+        __sync_synchronize(); // a waiter counts itself and then looks, and we have stored and now look
+    return waiters::counts[waiters::bucket_of(key)].load(std::memory_order_relaxed) != 0
+               ? waiters::wake(key, most, mask)
+               : 0;
+}
+
+} // namespace lockstep::sim
