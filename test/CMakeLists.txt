@@ -1,3 +1,3 @@
-foreach(part core record serve marbles net explore reports frameworks)
+foreach(part core sim record serve marbles net explore reports frameworks)
     add_subdirectory(${part})
 endforeach()

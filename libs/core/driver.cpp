@@ -30,7 +30,7 @@ public:
     ~running_handler()
     {
         if (joined_) [[unlikely]]
-            driver_scope::resume();
+            driver_scope::resume_after_handler();
         --depth_;
     }
 
@@ -108,6 +108,7 @@ bool driver::may_drive()
 
 std::size_t driver::drive(drive_request& request)
 {
+    sim::count(sim::activity::poll);
     const driver_scope scope(joined_);
     if (!may_drive())
         return 0;
@@ -192,6 +193,7 @@ bool driver::run_effects(const std::function<void()>& cause, const std::function
 bool driver::prepare_handler(long microseconds)
 {
     check_thread("run() or poll()");
+    sim::count(sim::activity::poll);
     const driver_scope scope(joined_);
     if (!may_drive()) {
         context_.stop();

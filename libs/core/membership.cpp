@@ -90,6 +90,12 @@ void driver_scope::leave() noexcept
     sim::this_thread.context = outer_;
 }
 
+void driver_scope::resume_after_handler() noexcept
+{
+    sim::count(sim::activity::lock);
+    resume();
+}
+
 void driver_scope::resume() noexcept
 {
     ++sim::this_thread.unbroken;
@@ -100,7 +106,6 @@ void driver_scope::suspend() noexcept
 {
     sim::sanitizers::watch_memory();
     --sim::this_thread.unbroken;
-    sim::count(sim::activity::lock);
 }
 
 } // namespace lockstep::detail

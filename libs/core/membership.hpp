@@ -57,9 +57,10 @@ public:
 
     /// Around a handler.
     static void suspend() noexcept;
-    static void resume() noexcept;
+    static void resume_after_handler() noexcept;
 
 private:
+    static void resume() noexcept;
     void enter() noexcept;
     void leave() noexcept;
 

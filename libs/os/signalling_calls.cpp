@@ -27,7 +27,7 @@ template <class Real>
 int wait_on_condition(pthread_cond_t* condition, pthread_mutex_t* mutex, clockid_t id, const timespec* time,
                       bool may_repeat, Real real)
 {
-    sim::count(activity::poll);
+    sim::count(activity::lock);
     if (waits_here_for(condition, id, time)) {
         const int result = sim::wait_on_condition(condition, mutex, deadline_of(id, time));
         if (result != 0 && result != ETIMEDOUT)

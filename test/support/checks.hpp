@@ -6,7 +6,13 @@
 #include <string>
 #include <string_view>
 
+extern "C" __attribute__((weak)) void __asan_init();
+extern "C" __attribute__((weak)) void __tsan_init();
+
 namespace support {
+
+inline const bool under_thread_sanitizer = __tsan_init != nullptr;
+inline const bool under_any_sanitizer = under_thread_sanitizer || __asan_init != nullptr;
 
 /// For BOOST_TEST: `text` holds each of `parts`.
 inline boost::test_tools::assertion_result mentions(const std::string& text,

@@ -108,6 +108,7 @@ struct timer_table::state
     struct known_queue
     {
         timer_queue_base* queue;
+        const std::type_info* type;
         timer_data** list;
         bool steady;
         bool foreign_clock;
@@ -120,18 +121,27 @@ struct timer_table::state
             release(&each);
     }
 
-    // Queues are added at the front and stay until the context ends.
+    // Queues are added at the front. One goes again if two threads have made the same service at once.
     void learn_queues()
     {
-        if (timer_queue_base* const newest = reactor.*queue_set.*first_queue; newest != newest_known) [[unlikely]]
-            learn_queues_from(newest);
+        const timer_queue_base* queue = reactor.*queue_set.*first_queue;
+        const known_queue* known = queues.data();
+        const known_queue* const end = known + queues.size();
+        for (; known != end && known->queue == queue && known->type == &typeid(*queue); ++known)
+            queue = queue->*next_queue;
+        if (known != end || queue != nullptr) [[unlikely]]
+            learn_queues_afresh();
     }
 
-    [[gnu::noinline]] void learn_queues_from(timer_queue_base* newest)
+    [[gnu::noinline]] void learn_queues_afresh()
     {
-        for (timer_queue_base* queue = newest; queue != newest_known; queue = queue->*next_queue)
-            queues.push_back({queue, &list_of(queue), typeid(*queue) == typeid(steady_queue), false});
-        newest_known = newest;
+        const auto earlier = std::exchange(queues, {});
+        for (timer_queue_base* queue = reactor.*queue_set.*first_queue; queue != nullptr; queue = queue->*next_queue) {
+            const std::type_info& type = typeid(*queue);
+            const bool foreign_clock = std::ranges::any_of(
+                earlier, [&](const known_queue& each) { return each.foreign_clock && *each.type == type; });
+            queues.push_back({queue, &type, &list_of(queue), type == typeid(steady_queue), foreign_clock});
+        }
     }
 
     std::optional<nanoseconds> deadline_in(const known_queue& known) const
@@ -296,7 +306,6 @@ struct timer_table::state
 
     // Guarded by the reactor's lock.
     boost::container::small_vector<known_queue, 4> queues;
-    timer_queue_base* newest_known = nullptr;
     boost::container::small_vector<timer, 4> heap;
     std::size_t sweep_at = 64;
     std::uint64_t last_sequence = 0;

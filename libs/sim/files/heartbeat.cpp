@@ -33,7 +33,10 @@ heartbeat::finding heartbeat::hear(const clock_probe& answer, nanoseconds length
         return {kind::due, too_early_ + period};
 
     // Near deadlines are the common ones.
-    shown_ = too_early_ + std::min((too_late_ - too_early_) / 2, std::min(too_early_ - now + period, horizon / 16) * 8);
+    // Whole seconds keep Asio, which rounds to microseconds, as exact as it is without us.
+    const nanoseconds step =
+        std::min((too_late_ - too_early_) / 2, std::min(too_early_ - now + period, horizon / 16) * 8);
+    shown_ = too_early_ + std::chrono::floor<std::chrono::seconds>(step);
     return {kind::ask_again};
 }
 

@@ -112,6 +112,8 @@ void scheduler::make_ready(thread& member) noexcept
     ready_.push_back(member);
     if (idling_)
         outside_.ring();
+    else if (running_ == nullptr)
+        member.bell.ring_on_unlock();
 }
 
 void scheduler::set_timeout(wait& blocking)
@@ -152,7 +154,22 @@ void scheduler::send_away(thread& member, thread_status status, const char* acti
     member.paces_clock = paces;
     member.turn_left = 0;
     outside_.add_away(member);
+    running_ = nullptr;
+    if (!ready_.empty())
+        return give_turn(pick());
+
+    // The caller has a call to make, so another must look for what comes next.
+    const auto parked = std::ranges::find(members_, thread_status::blocked, &thread::status);
+    if (parked != members_.end())
+        parked->bell.ring_on_unlock();
+}
+
+bool scheduler::take_over_if_unattended() noexcept
+{
+    if (running_ != nullptr || idling_)
+        return false;
     hand_over();
+    return true;
 }
 
 void scheduler::come_back(thread& self) noexcept
@@ -321,7 +338,7 @@ void scheduler::end_turn(thread& self, activity last) noexcept
 
     if (!over) {
         const auto chain_of = [](const thread& member) { return static_cast<chain_id>(member.number); };
-        if (varied == nullptr || last == activity::clock ||
+        if (varied == nullptr || last == activity::clock || (last == activity::poll && self.held_count != 0) ||
             !varied->prefers(decision_kind::preempt, chain_of(self), chain_of(ready_.front())))
             return;
         varied->log_departure([&] { return name_of(self) + " is interrupted, and another thread runs"; });

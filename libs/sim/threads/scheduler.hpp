@@ -44,6 +44,9 @@ public:
     void come_back(thread& self) noexcept;
     void leave(thread& self) noexcept;
 
+    /// A parked member calls this whenever it wakes, since one that goes away leaves nobody to move the clock.
+    bool take_over_if_unattended() noexcept;
+
     /// Sets the wall clock, and moves the deadlines that are on it.
     void set_system_time(nanoseconds since_epoch);
 

@@ -31,6 +31,8 @@ void park(thread& self) noexcept
     while (self.status != thread_status::running) {
         if (self.status == thread_status::abandoned)
             rest_for_ever(self);
+        if (self.is_member() && scheduler::live()->take_over_if_unattended())
+            continue;
 
         const std::uint32_t seen = self.bell.rings();
         const nanoseconds limit = longest_sleep(self);

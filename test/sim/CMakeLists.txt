@@ -1,0 +1,45 @@
+lockstep_add_test(test_sim
+    asio.cpp
+    bare_seam.cpp
+    contexts.cpp
+    descriptor_conformance.cpp
+    outside.cpp
+    rules.cpp
+    stuck.cpp
+    thread_conformance.cpp)
+
+# Other people's threads: standalone Asio, Boost.Thread and spdlog, on jemalloc where no sanitizer has the heap.
+find_package(Boost CONFIG QUIET COMPONENTS chrono thread)
+find_package(spdlog CONFIG QUIET)
+find_path(LOCKSTEP_STANDALONE_ASIO asio.hpp)
+find_library(LOCKSTEP_JEMALLOC jemalloc)
+if(TARGET Boost::thread AND spdlog_FOUND AND LOCKSTEP_STANDALONE_ASIO AND LOCKSTEP_JEMALLOC)
+    add_executable(test_sim_libraries libraries.cpp)
+    target_include_directories(test_sim_libraries SYSTEM PRIVATE ${LOCKSTEP_STANDALONE_ASIO})
+    target_link_libraries(test_sim_libraries PRIVATE lockstep_test_main lockstep::lockstep Boost::chrono Boost::thread
+        spdlog::spdlog)
+    if(NOT CMAKE_CXX_FLAGS_DEBUG MATCHES -fsanitize AND NOT CMAKE_CXX_FLAGS MATCHES -fsanitize)
+        target_link_libraries(test_sim_libraries PRIVATE ${LOCKSTEP_JEMALLOC})
+    endif()
+    add_test(NAME test_sim_libraries COMMAND test_sim_libraries)
+    set_tests_properties(test_sim_libraries PROPERTIES TIMEOUT 300)
+else()
+    lockstep_skip("other libraries in a simulation: standalone Asio, Boost.Thread, spdlog or jemalloc was not found")
+endif()
+
+# ThreadSanitizer must see through the turns. It cannot be combined with AddressSanitizer.
+include(CheckCXXSourceCompiles)
+set(CMAKE_REQUIRED_FLAGS "${CMAKE_CXX_FLAGS_DEBUG} -fsanitize=thread")
+check_cxx_source_compiles("int main() {}" LOCKSTEP_HAS_TSAN)
+unset(CMAKE_REQUIRED_FLAGS)
+if(LOCKSTEP_HAS_TSAN)
+    add_executable(test_sim_data_race data_race.cpp)
+    target_link_libraries(test_sim_data_race PRIVATE lockstep::lockstep)
+    target_compile_options(test_sim_data_race PRIVATE -fsanitize=thread -g1)
+    target_link_options(test_sim_data_race PRIVATE -fsanitize=thread)
+    add_test(NAME test_sim_data_race
+        COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/data_race.sh $<TARGET_FILE:test_sim_data_race>)
+    set_tests_properties(test_sim_data_race PROPERTIES TIMEOUT 300 SKIP_RETURN_CODE 77)
+else()
+    lockstep_skip("the data race in a simulation: ThreadSanitizer cannot be used in this build")
+endif()

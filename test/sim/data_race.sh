@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# data_race.sh PROGRAM: ThreadSanitizer reports the planted race, and nothing in its locked twin.
+set -uo pipefail
+
+# Older runtimes cannot start under the wider address randomisation of newer kernels.
+launch=(setarch "$(uname -m)" --addr-no-randomize)
+"${launch[@]}" true 2>/dev/null || launch=(env)
+
+locked=$("${launch[@]}" "$1" 2>&1)
+status=$?
+[[ $locked != *"unexpected memory mapping"* ]] || exit 77
+((status == 0)) || { printf 'The locked twin failed:\n%s\n' "$locked"; exit 1; }
+
+racy=$("${launch[@]}" "$1" racy 2>&1)
+[[ $(grep -c 'WARNING: ThreadSanitizer' <<<"$racy") == 1 && $racy == *"data race"*add_to_total* ]] ||
+    { printf 'The race was not reported once:\n%s\n' "$racy"; exit 1; }

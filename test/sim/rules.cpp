@@ -1,0 +1,301 @@
+// What a simulation promises beyond what Linux does.
+
+#include "sim/common.hpp"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/random.h>
+#include <sys/timerfd.h>
+
+#include <fstream>
+#include <latch>
+#include <random>
+#include <set>
+
+namespace {
+
+using lockstep::usage_error;
+
+/// The order in which three threads get a lock.
+std::string contend(const lockstep::context_options& options, lockstep::trace* steps = nullptr)
+{
+    const simulation sim(options);
+    std::string order;
+    {
+        std::mutex mutex;
+        std::vector<std::jthread> threads;
+        for (const char name : {'a', 'b', 'c'})
+            threads.emplace_back([&, name] {
+                for (int round = 0; round < 4; ++round) {
+                    const std::lock_guard lock(mutex);
+                    order += name;
+                }
+            });
+    }
+    if (steps != nullptr)
+        *steps = sim.trace();
+    return order;
+}
+
+std::string draw_from_every_source()
+{
+    std::array<unsigned, 6> numbers{std::random_device()()};
+    std::ignore = ::getrandom(&numbers[1], sizeof(unsigned), 0);
+    std::ignore = ::getentropy(&numbers[2], sizeof(unsigned));
+    std::ignore = ::read(descriptor(::open("/dev/urandom", O_RDONLY)), &numbers[3], sizeof(unsigned));
+    std::ifstream("/dev/urandom").read(reinterpret_cast<char*>(&numbers[4]), sizeof(unsigned));
+    FILE* const stream = std::fopen("/dev/random", "r");
+    std::ignore = std::fread(&numbers[5], sizeof(unsigned), 1, stream);
+    std::fclose(stream);
+    BOOST_TEST(std::set(numbers.begin(), numbers.end()).size() == numbers.size());
+
+    std::string text;
+    for (const unsigned each : numbers)
+        text += std::to_string(each) + ' ';
+#if __GLIBC_PREREQ(2, 36)
+    text += std::to_string(::arc4random());
+#endif
+    return text;
+}
+
+int slow_static()
+{
+    static const int value = (sleep_for(1s), 7);
+    return value;
+}
+
+} // namespace
+
+BOOST_AUTO_TEST_SUITE(rules)
+
+BOOST_AUTO_TEST_CASE(members_share_one_exact_clock)
+{
+    simulation sim;
+    std::vector<nanoseconds> times;
+    const auto note = [&] { times.push_back(sim.elapsed()); };
+    const auto late = run_after(1h, [&] { run_after(1ns, note); });
+    const auto early = run_after(30s, note);
+
+    sim.settle();
+    BOOST_TEST(sim.elapsed() == 0s);
+    sim.advance(30s - 1ns);
+    BOOST_TEST(times.empty());
+    sim.advance(1ns);
+    BOOST_TEST(times.size() == 1U);
+    sleep_for(2h);
+    BOOST_TEST((times == std::vector<nanoseconds>{30s, 1h + 1ns}));
+    BOOST_TEST(std::async(std::launch::async, [] { return std::time(nullptr); }).get() == 946'684'800 + 7230);
+}
+
+BOOST_AUTO_TEST_CASE(advance_until_stops_at_the_deadline_that_makes_it_true)
+{
+    simulation sim;
+    int ticks = 0;
+    const std::jthread ticker([&] {
+        for (; ticks < 10; ++ticks)
+            sleep_for(1s);
+    });
+    sim.advance_until([&] { return ticks == 3; }, 1h);
+    BOOST_TEST(sim.elapsed() == 3s);
+    BOOST_TEST(throws<lockstep::timeout_error>([&] { sim.advance_until([] { return false; }, 2500ms); },
+                                               {"gave up at 5.5 s", "thread 2", "sleeps until 6 s"}));
+}
+
+BOOST_AUTO_TEST_CASE(a_busy_thread_lets_the_others_run)
+{
+    const simulation sim;
+    std::mutex mutex;
+    bool ran = false;
+    const std::jthread other([&] { ran = true; });
+    for (int round = 0; round < 200; ++round)
+        const std::lock_guard lock(mutex);
+    BOOST_TEST(ran);
+    BOOST_TEST(sim.elapsed() == 0s);
+}
+
+BOOST_AUTO_TEST_CASE(a_thread_that_sleeps_with_a_lock_does_not_starve_another)
+{
+    const simulation sim;
+    std::mutex mutex;
+    const std::jthread hog([&](const std::stop_token& stop) {
+        while (!stop.stop_requested()) {
+            const std::lock_guard lock(mutex);
+            sleep_for(1s);
+        }
+    });
+    sleep_for(1500ms);
+    const std::lock_guard lock(mutex);
+    BOOST_TEST(sim.elapsed() == 2s);
+}
+
+BOOST_AUTO_TEST_CASE(a_loop_of_calls_that_never_block_is_charged_time)
+{
+    std::mutex mutex;
+    const std::array<std::function<void()>, 3> spins{
+        [] { std::this_thread::yield(); }, [&] { const std::lock_guard lock(mutex); }, [] { ::poll(nullptr, 0, 0); }};
+    for (const auto& spin : spins) {
+        const simulation sim({.handler_budget = 100'000});
+        std::atomic<bool> done = false;
+        const auto setter = run_after(1h, [&] { done = true; });
+        while (!done)
+            spin();
+        BOOST_TEST((sim.elapsed() >= 1h && sim.elapsed() < 1h + 1ms));
+    }
+
+    const simulation sim;
+    for (const auto end = steady_clock::now() + 1h; steady_clock::now() < end;) {
+    }
+    BOOST_TEST((sim.elapsed() >= 1h && sim.elapsed() < 1h + 1s));
+}
+
+BOOST_AUTO_TEST_CASE(settle_returns_beside_a_thread_that_spins)
+{
+    simulation sim({.handler_budget = 100'000});
+    const std::jthread spinner([](const std::stop_token& stop) {
+        while (!stop.stop_requested())
+            std::this_thread::yield();
+    });
+    sim.settle();
+    BOOST_TEST(sim.elapsed() == 0s);
+    sim.advance(1min);
+    BOOST_TEST(sim.elapsed() == 1min);
+}
+
+BOOST_AUTO_TEST_CASE(a_member_may_block_in_a_static_initialiser_that_another_waits_for)
+{
+    const simulation sim;
+    auto other = std::async(std::launch::async, slow_static);
+    BOOST_TEST(slow_static() + other.get() == 14);
+    BOOST_TEST(sim.elapsed() == 1s);
+}
+
+BOOST_AUTO_TEST_CASE(a_seed_names_one_schedule_everywhere)
+{
+    lockstep::trace first;
+    lockstep::trace again;
+    const std::string order = contend({.seed = 3, .trace = true}, &first);
+    for (int run = 0; run < 1000; ++run)
+        BOOST_TEST_REQUIRE((contend({.seed = 3, .trace = true}, &again) == order && again == first));
+    BOOST_TEST(contend({.seed = 3}) == order);
+    BOOST_TEST(mentions(text_of(first), {"thread 3", "ahead of thread"}));
+
+    // Every compiler must give these.
+    BOOST_TEST(contend({}) == "aaaabbbbcccc");
+    BOOST_TEST(order == "bbbbcaaaaccc");
+
+    std::set<std::string> orders;
+    for (std::uint64_t seed = 0; seed < 30; ++seed)
+        orders.insert(contend({.seed = seed}));
+    BOOST_TEST(orders.size() > 10U);
+}
+
+BOOST_AUTO_TEST_CASE(chance_is_seeded_unless_that_is_turned_off)
+{
+    const auto draw = [](const lockstep::context_options& options) {
+        return simulate([](simulation&) { return draw_from_every_source(); }, options);
+    };
+    BOOST_TEST(draw({}) == draw({}));
+    BOOST_TEST(draw({.seed = 1}) != draw({.seed = 2}));
+    BOOST_TEST(draw({.real_chance = true}) != draw({.real_chance = true}));
+    BOOST_TEST(draw_from_every_source() != draw_from_every_source());
+}
+
+BOOST_AUTO_TEST_CASE(setting_the_wall_clock_moves_only_its_own_deadlines)
+{
+    for (const std::chrono::hours shift : {-1h, 1h}) {
+        simulation sim;
+        const auto wait_until = [&](auto time) {
+            return std::async(std::launch::async, [&sim, time] {
+                std::promise<void> never;
+                never.get_future().wait_until(time);
+                return sim.elapsed();
+            });
+        };
+        auto on_wall = wait_until(system_clock::now() + 2h);
+        auto on_steady = wait_until(steady_clock::now() + 2h);
+        const descriptor timer(::timerfd_create(CLOCK_REALTIME, 0));
+        const itimerspec far{{}, from_now(CLOCK_REALTIME, 10h)};
+        ::timerfd_settime(timer, TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET, &far, nullptr);
+        sim.advance(1min);
+
+        const auto set_to = system_clock::now() + shift;
+        sim.set_system_time(set_to);
+
+        std::uint64_t count = 0;
+        BOOST_TEST((system_clock::now() == set_to));
+        BOOST_TEST(error_of(::read(timer, &count, sizeof count)) == ECANCELED);
+        BOOST_TEST(on_wall.get() == 2h - shift);
+        BOOST_TEST(on_steady.get() == 2h);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(verify_names_the_threads_that_are_left)
+{
+    simulation sim;
+    std::latch end(1);
+    std::jthread left([&] { end.wait(); });
+    std::thread([] {}).detach();
+
+    BOOST_TEST(throws<lockstep::error>([&] { sim.verify(); }, {"left 1 thread running", "thread 2", "latch"}));
+    BOOST_TEST(sim.pending().threads == 1U);
+    end.count_down();
+    BOOST_CHECK_NO_THROW(sim.verify());
+    BOOST_TEST(sim.pending().empty());
+}
+
+BOOST_AUTO_TEST_CASE(a_thread_that_outlives_its_simulation_goes_on_in_real_time)
+{
+    std::jthread left;
+    std::atomic<std::time_t> woke_at = 0;
+    {
+        simulation sim;
+        left = run_after(1h + 1ms, [&] { woke_at = std::time(nullptr); });
+        sim.advance(1h);
+    }
+    left.join();
+    BOOST_TEST(woke_at > 1'577'836'800);
+}
+
+BOOST_AUTO_TEST_CASE(a_thousand_threads_take_their_turns)
+{
+    const simulation sim;
+    int total = 0;
+    {
+        std::mutex mutex;
+        std::vector<std::jthread> threads;
+        threads.reserve(1000);
+        for (int index = 1000; index > 0; --index)
+            threads.push_back(run_after(index * 1s, [&, index] {
+                const std::lock_guard lock(mutex);
+                total += total + 1 == index ? 1 : 0;
+            }));
+    }
+    BOOST_TEST(total == 1000);
+}
+
+BOOST_AUTO_TEST_CASE(misuse_is_named)
+{
+    BOOST_TEST(throws<usage_error>([] { simulation({.max_stall = -1s}); }, {"cannot be negative"}));
+    BOOST_TEST(throws<usage_error>(
+        [] {
+            const lockstep::real_time real;
+            simulation();
+        },
+        {"real_time"}));
+
+    simulation sim;
+    BOOST_TEST(throws<usage_error>([] { simulation(); }, {"do not nest"}));
+    BOOST_TEST(throws<usage_error>([] { simulate([](simulation&) {}); }, {"do not nest"}));
+    BOOST_TEST(throws<usage_error>([&] { sim.advance(-1s); }, {"only moves forward"}));
+    BOOST_TEST(throws<usage_error>([&] { sim.advance(std::chrono::years(300)); }, {"overflow"}));
+    BOOST_TEST(throws<usage_error>([&] { sim.set_system_time(system_clock::time_point::max()); }, {"1970 to 2249"}));
+    BOOST_TEST(throws<usage_error>([&] { std::ignore = sim.trace(); }, {"keeps no trace"}));
+
+    const lockstep::real_time outside;
+    std::thread([&] {
+        BOOST_TEST(throws<usage_error>([&] { sim.settle(); }, {"no member"}));
+        BOOST_TEST(throws<usage_error>([] { simulation(); }, {"one at a time"}));
+    }).join();
+}
+
+BOOST_AUTO_TEST_SUITE_END()
