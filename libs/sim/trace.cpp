@@ -78,6 +78,14 @@ std::string slice_name(const trace_step& step)
     return (std::ostringstream() << step.kind).str();
 }
 
+std::string track_of(const trace_step& step)
+{
+    const std::string thread = step.thread != 0 ? "thread " + std::to_string(step.thread) : "";
+    if (step.host.empty())
+        return thread.empty() ? "the test" : thread;
+    return (thread.empty() ? "host " : thread + " on host ") + step.host;
+}
+
 /// An arrow can only join slices, and a step takes no time. So each is drawn a microsecond long, after the last.
 void add_slices(const trace& log, std::string& json)
 {
@@ -90,7 +98,7 @@ void add_slices(const trace& log, std::string& json)
     std::chrono::nanoseconds free_from{};
     for (const trace_step& step : log.steps) {
         const std::string number = std::to_string(middles.size() + 1);
-        const std::string ids = tracks.place_on(step.host.empty() ? "the test" : "host " + step.host, json);
+        const std::string ids = tracks.place_on(track_of(step), json);
         const std::chrono::nanoseconds start = std::max(step.time, free_from);
         free_from = start + length;
         json.append(",\n{\"ph\":\"X\",").append(ids).append(R"(,"ts":)" + microseconds(start));

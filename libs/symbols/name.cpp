@@ -271,6 +271,8 @@ std::string name::brief() const
             scope.remove_suffix("_base"sv.size());
         last.push_back(scope);
     }
+    if (last.size() > 1 && last.back() == last[last.size() - 2]) // A constructor goes by its class.
+        return std::string(last.back());
     return join_scopes(last.end() - std::min<std::ptrdiff_t>(std::ssize(last), 2), last.end());
 }
 

@@ -1,5 +1,7 @@
 #include "net/common.hpp"
 
+#include <lockstep/trace.hpp>
+
 #include <boost/endian/conversion.hpp>
 
 using lockstep::network_change_kind;
@@ -115,6 +117,16 @@ BOOST_AUTO_TEST_CASE(a_long_record_is_drawn_at_both_ends)
     const std::string picture = record.svg();
     BOOST_TEST(mentions(picture, {">[::1]:80<", "\"499\"", "200 packets are left out", "\"700\""}));
     BOOST_TEST(occurrences(picture, ">50000<") == 1000U);
+}
+
+BOOST_AUTO_TEST_CASE(each_thread_and_host_has_a_track)
+{
+    lockstep::trace log;
+    log.steps = {{.thread = 1}, {.thread = 2}, {.thread = 2}, {.thread = 2}};
+    log.steps.back().host = "db.test";
+
+    BOOST_TEST(mentions(log.json(), {R"("name":"thread 1")", R"("name":"thread 2 on host db.test")"}));
+    BOOST_TEST(occurrences(log.json(), R"("name":"thread 2")") == 1U);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -87,6 +87,7 @@ BOOST_AUTO_TEST_CASE(a_member_with_a_constraint_is_not_taken_for_its_class)
 BOOST_AUTO_TEST_CASE(a_library_function_is_spelt_as_in_its_manual)
 {
     BOOST_TEST(symbols::name("boost::asio::io_context::run()").brief() == "io_context::run");
+    BOOST_TEST(symbols::name("std::lock_guard<std::mutex>::lock_guard(std::mutex&)").brief() == "lock_guard");
     BOOST_TEST(symbols::name("std::__basic_future<int>::wait() const").brief() == "future::wait");
     BOOST_TEST(symbols::name("std::_V2::condition_variable_any::wait()").brief() == "condition_variable_any::wait");
 }
