@@ -14,9 +14,9 @@ namespace lockstep {
 /// How `explore` picks its schedules. Each starts with the plain one.
 enum class strategy
 {
-    mixed,     ///< Random and PCT, turn about.
-    random,    ///< Each decision by chance.
-    pct,       ///< Chains of handlers get priorities that change at a few points, so one can wait a long time.
+    mixed,  ///< Random and PCT, turn about.
+    random, ///< Each decision by chance.
+    pct, ///< Chains of handlers, and threads, get priorities that change at a few points, so one can wait a long time.
     exhaustive ///< Every schedule, until `runs` is used up.
 };
 
@@ -42,9 +42,15 @@ struct variations
     bool strands = true;  ///< With `handlers`, one runs between any two of a strand.
     bool landings = true; ///< A completion is queued late.
     bool ties = true;     ///< Completions that are due together come in any order.
-    bool stalls = true;   ///< The clock moves while handlers wait.
+    bool stalls = true;   ///< The clock moves while handlers wait, or while a thread is slow.
     bool splits = true;   ///< A stream's read or write takes fewer bytes than it could.
-    bool chance = true;   ///< Links draw their jitter and loss from other seeds.
+    bool chance = true;   ///< Links draw their jitter and loss, and a simulation its entropy, from other seeds.
+
+    // In a simulation.
+    bool turns = true;            ///< When a turn ends, any ready thread gets the next.
+    bool preemptions = true;      ///< A thread loses its turn at any call that synchronises.
+    bool waiters = true;          ///< A signal wakes any of the threads that wait for it.
+    bool spurious_wakeups = true; ///< A wait on a condition variable ends with no signal.
 
     friend bool operator==(const variations&, const variations&) = default;
 };
@@ -62,7 +68,7 @@ struct explore_options
     /// `LOCKSTEP_SEED` overrides it.
     std::uint64_t seed = 0;
 
-    /// The most that one run moves the clock, in all, while handlers wait.
+    /// The most that one run moves the clock, in all, while handlers or threads wait.
     std::chrono::nanoseconds max_stall = std::chrono::milliseconds(10);
 
     lockstep::sweeps sweep{};
@@ -84,6 +90,10 @@ struct explore_options
     std::string replay{};
 
     variations vary{};
+
+    /// Makes `strategy::exhaustive` try even those orders of threads that no call tells apart. Set it for threads that
+    /// share atomics.
+    bool equivalent_orders = false;
 };
 
 } // namespace lockstep

@@ -26,7 +26,8 @@ enum class run_failure
     deadlock,
     livelock,
     assertion,
-    nondeterminism
+    nondeterminism,
+    data_race ///< ThreadSanitizer has reported on a simulation's run.
 };
 
 /// Prints its name.
@@ -35,12 +36,14 @@ std::ostream& operator<<(std::ostream& out, run_failure failure);
 /// What can keep an exhaustive search from trying every schedule.
 enum class search_cap
 {
-    runs,        ///< `explore_options::runs` was used up.
-    candidates,  ///< Only the oldest 64 of the handlers or completions that were ready together could go first.
-    overtaking,  ///< A handler was passed over 1,000 times in a row, and then had to run.
-    lateness,    ///< Completions were late for 64 laps in a row, and then had to land.
-    link_seeds,  ///< A link has jitter or loss, of which seeds are only a sample.
-    unrepeatable ///< The test offered other decisions when a schedule was repeated.
+    runs,       ///< `explore_options::runs` was used up.
+    candidates, ///< Only the oldest 64 of the handlers, completions or threads that were ready together could go first.
+    overtaking, ///< A handler was passed over 1,000 times in a row, and then had to run.
+    lateness,   ///< Completions were late for 64 laps in a row, and then had to land.
+    link_seeds, ///< A link has jitter or loss, of which seeds are only a sample.
+    unrepeatable, ///< The test offered other decisions when a schedule was repeated.
+    turns,        ///< A thread had waited for 1,000 calls of the others, and then had to run.
+    entropy       ///< A simulation's thread drew random bytes, of which seeds are only a sample.
 };
 
 /// Prints what it means.

@@ -26,8 +26,7 @@ variation::variation(driver& owner, boost::asio::io_context& context, boost::asi
       context_(context),
       sweep_signal_(sweep_signal),
       decisions_(decisions),
-      strands_(context, *this),
-      stall_left_(owner.session().options().max_stall)
+      strands_(context, *this)
 {
     decisions_.attach(owner.session(), owner.log().target());
 }
@@ -216,10 +215,10 @@ chain_id variation::waiting_chain()
 /// The next deadline if a stall can reach it, or `never`.
 nanoseconds variation::stall_target(const drive_request& request)
 {
-    if (!owner_.may_stall(request) || stall_left_ <= nanoseconds::zero())
+    if (!owner_.may_stall(request) || decisions_.stall_left() <= nanoseconds::zero())
         return never;
     const nanoseconds deadline = events_.next_deadline();
-    const bool reachable = deadline > owner_.now() && deadline - owner_.now() <= stall_left_;
+    const bool reachable = deadline > owner_.now() && deadline - owner_.now() <= decisions_.stall_left();
     return reachable && deadline <= request.until ? deadline : never;
 }
 
@@ -235,7 +234,7 @@ bool variation::stall(const drive_request& request)
         return "the thread stalls for " + format_duration(length) + ", so what is due at " + format_duration(target) +
                " completes while handlers still wait";
     });
-    stall_left_ -= length;
+    decisions_.spend_stall(length);
     owner_.session().clock().move_to(target);
     return true;
 }

@@ -55,7 +55,6 @@ private:
     boost::asio::cancellation_signal& sweep_signal_;
     sim::decider& decisions_;
     strand_port strands_;
-    nanoseconds stall_left_;
 
     // The first thing that a handler causes carries its chain on, and each further one begins a new chain.
     chain_id last_chain_ = no_chain;

@@ -31,13 +31,19 @@ std::string offer_text(const offer& offered)
     case decision_kind::fault:
         return "whether the sweep fails a call";
     case decision_kind::chance:
-        return "which seed a link draws from";
+        return "which seed a link or a thread draws from";
     case decision_kind::strand:
         return "whether a strand lets another handler in";
     case decision_kind::thread:
         return "which of " + count + " threads runs next";
     case decision_kind::preempt:
         return "whether a thread is interrupted";
+    case decision_kind::waiter:
+        return "which of " + count + " waiting threads is woken";
+    case decision_kind::spurious:
+        return "whether a thread wakes with no signal";
+    case decision_kind::slow:
+        return "whether a thread is slow";
     }
     return {};
 }

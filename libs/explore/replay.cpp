@@ -30,9 +30,10 @@ constexpr std::uint64_t any_number = std::chrono::nanoseconds::max().count();
 // Strings store positions in these lists: only add at their ends.
 constexpr std::array sweep_flags{&sweeps::cancel,  &sweeps::destroy, &sweeps::fault,      &sweeps::every_error,
                                  &sweeps::partial, &sweeps::total,   &sweeps::after_setup};
-constexpr std::array variation_flags{&variations::handlers, &variations::strands, &variations::landings,
-                                     &variations::ties,     &variations::stalls,  &variations::splits,
-                                     &variations::chance};
+constexpr std::array variation_flags{&variations::handlers, &variations::strands,         &variations::landings,
+                                     &variations::ties,     &variations::stalls,          &variations::splits,
+                                     &variations::chance,   &variations::turns,           &variations::preemptions,
+                                     &variations::waiters,  &variations::spurious_wakeups};
 
 enum setting : std::uint8_t
 {

@@ -63,7 +63,7 @@ void print_departures(std::ostream& out, const trace& log)
 
 std::ostream& operator<<(std::ostream& out, run_failure failure)
 {
-    constexpr std::array names{"none", "exception", "deadlock", "livelock", "assertion", "nondeterminism"};
+    constexpr std::array names{"none", "exception", "deadlock", "livelock", "assertion", "nondeterminism", "data_race"};
     return out << names.at(static_cast<std::size_t>(failure));
 }
 
@@ -75,7 +75,9 @@ std::ostream& operator<<(std::ostream& out, search_cap cap)
         "a cap on overtaking cut it: a handler that had been passed over 1000 times had to run",
         "a cap on lateness cut it: completions that had been late for 64 laps had to land",
         "a link has jitter or loss, and its seeds are only a sample: set .vary = {.chance = false} to keep to one",
-        "the test offered other decisions when a schedule was repeated: set check_determinism to see where"};
+        "the test offered other decisions when a schedule was repeated: set check_determinism to see where",
+        "a cap on turns cut it: a thread that had waited for 1000 calls of the others had to run",
+        "a thread draws random bytes, and their seeds are only a sample: set .vary = {.chance = false} to keep to one"};
     return out << meanings.at(static_cast<std::size_t>(cap));
 }
 

@@ -49,7 +49,7 @@ std::uint64_t pct_policy::priority(chain_id chain) const noexcept
 
 std::size_t pct_policy::choose(const decision& offered)
 {
-    if (offered.chains.empty())
+    if (offered.chains.empty() || otherwise_.skips(offered))
         return otherwise_.choose(offered);
 
     const auto best = [&] {

@@ -16,7 +16,6 @@ int lock_until(const void* lock, bool is_shared, clockid_t id, const timespec* t
 {
     if (sim::thread* const self = this_thread.member;
         self != nullptr && (time == nullptr || sim::is_deadline(id, *time))) {
-        sim::count(*self, activity::lock);
         const int result = simulated(*self, time != nullptr ? sim::deadline::at(id, *time) : sim::deadline{});
         if (result != locks::use_real_call)
             return result;

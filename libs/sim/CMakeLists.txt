@@ -37,6 +37,7 @@ lockstep_add_sources(sim
     socket_table.cpp
     system_call.cpp
     threads/abandoned.cpp
+    threads/choices.cpp
     threads/deadline.cpp
     threads/locks.cpp
     threads/machine_lock.cpp

@@ -20,9 +20,10 @@ void fill(std::span<std::byte> room) noexcept
 {
     session& shared = *this_thread.live;
     const machine_lock lock;
-    if (!shared.entropy) {
+    if (!shared.entropy && this_thread.self->initialisers == 0) {
         constexpr std::uint64_t apart_from_the_schedule = 0x5eed'5eed'5eed'5eed;
-        shared.entropy.emplace(shared.options().seed.value_or(0) ^ apart_from_the_schedule);
+        const std::uint64_t varied = shared.variation != nullptr ? shared.variation->reseed_entropy() : 0;
+        shared.entropy.emplace((shared.options().seed.value_or(0) + varied) ^ apart_from_the_schedule);
     }
 
     // What is drawn once in a process must not shift what the first run draws after it.

@@ -1,5 +1,7 @@
 #include "sim/decider.hpp"
 
+#include "sim/threads/thread.hpp"
+
 #include <lockstep/detail/core/quote.hpp>
 #include <lockstep/error.hpp>
 
@@ -19,7 +21,12 @@ constexpr std::array lookup_faults{fault{EAI_NONAME, "EAI_NONAME (host not found
 } // namespace
 
 decider::decider(schedule_policy& policy, const schedule_rules& rules, run_limits limits) noexcept
-    : policy_(policy), rules_(rules), limits_(limits), next_cut_(limits.work), in_setup_(rules.sweeps.after_setup)
+    : policy_(policy),
+      rules_(rules),
+      limits_(limits),
+      next_cut_(limits.work),
+      stall_left_(rules.max_stall),
+      in_setup_(rules.sweeps.after_setup)
 {}
 
 void decider::attach(session& owner, trace* log) noexcept
@@ -27,6 +34,8 @@ void decider::attach(session& owner, trace* log) noexcept
     owner_ = &owner;
     log_ = log;
     owner.variation = this;
+    if (this_thread.live == &owner && owner.has_members())
+        this_thread.self->varied = true;
 }
 
 void decider::detach() noexcept
@@ -47,13 +56,19 @@ bool decider::offers(decision_kind kind) const noexcept
     case decision_kind::strand:
         return offers(decision_kind::handler) && rules_.vary.strands && !rules_.format_1;
     case decision_kind::thread:
+        return rules_.vary.turns;
     case decision_kind::preempt:
-        return true;
+        return rules_.vary.preemptions;
+    case decision_kind::waiter:
+        return rules_.vary.waiters;
+    case decision_kind::spurious:
+        return rules_.vary.spurious_wakeups;
     case decision_kind::landing:
         return rules_.vary.landings;
     case decision_kind::tie:
         return rules_.vary.ties;
     case decision_kind::stall:
+    case decision_kind::slow:
         return rules_.vary.stalls;
     case decision_kind::split:
         return rules_.vary.splits;
@@ -67,11 +82,16 @@ bool decider::offers(decision_kind kind) const noexcept
     return false;
 }
 
-std::size_t decider::choose(decision_kind kind, std::size_t options, std::span<const chain_id> chains)
+std::size_t decider::choose(decision_kind kind, std::size_t options, std::span<const chain_id> chains, bool unshared)
 {
     if (options < 2 || !offers(kind))
         return 0;
-    const std::size_t choice = policy_.choose({kind, options, chains, ordinals_[static_cast<std::size_t>(kind)]++});
+    const std::size_t choice =
+        policy_.choose({kind, options, chains, ordinals_[static_cast<std::size_t>(kind)]++, unshared});
+    if (kind == decision_kind::slow || kind == decision_kind::stall)
+        decided_.everything = decided_.everything || choice != 0;
+    else if (kind != decision_kind::thread && kind != decision_kind::preempt)
+        decided_.machine = true;
     if (choice < options) {
         departures_ += choice != 0 ? 1 : 0;
         return choice;
@@ -104,8 +124,20 @@ void decider::cut_off()
 {
     // A test that catches the error gets room to wind down, and a destructor that drives is left to finish.
     next_cut_ += limits_.work;
-    if (std::uncaught_exceptions() == 0)
-        throw livelock_error("explore() cut this run off, since it is far longer than the plain one");
+    if (std::uncaught_exceptions() == 0 && (owner_ == nullptr || !owner_->has_members()))
+        throw cut_off_error();
+}
+
+livelock_error decider::cut_off_error()
+{
+    return livelock_error("explore() cut this run off, since it is far longer than the plain one");
+}
+
+void decider::end_move(chain_id thread, footprint touched)
+{
+    touched.add(std::exchange(decided_, {}));
+    if (moves != nullptr)
+        moves->push_back({thread, touched});
 }
 
 bool decider::sweeps_for(decision_kind kind) const noexcept
@@ -141,13 +173,20 @@ bool decider::sweep_destroy()
     return true;
 }
 
+bool decider::sweep_by_action()
+{
+    if (!sweep_action_ || sweep(decision_kind::cancel, 1) == 0)
+        return false;
+    log_departure([] { return "the sweep calls the test's on_sweep action"; });
+    return true;
+}
+
 decider::cancellation decider::sweep_cancel(bool has_slot)
 {
     if (sweep_action_) {
-        if (sweep(decision_kind::cancel, 1) == 0)
+        if (!sweep_by_action())
             return cancellation::none;
-        log_departure([] { return "the sweep calls the test's on_sweep action"; });
-        std::exchange(sweep_action_, nullptr)(); // which may replace itself
+        take_sweep_action()(); // which may replace itself
         return cancellation::by_action;
     }
 
@@ -196,6 +235,15 @@ std::uint64_t decider::reseed()
     const std::size_t seed = choose(decision_kind::chance, link_seeds);
     if (seed != 0)
         log_departure([&] { return "a link draws its jitter and loss from seed " + std::to_string(seed); });
+    return seed;
+}
+
+std::uint64_t decider::reseed_entropy()
+{
+    note_cap(decision_kind::chance, search_cap::entropy);
+    const std::size_t seed = choose(decision_kind::chance, link_seeds);
+    if (seed != 0)
+        log_departure([&] { return "the threads draw their random bytes from seed " + std::to_string(seed); });
     return seed;
 }
 

@@ -2,10 +2,12 @@
 
 #include "sim/schedule_rules.hpp"
 #include "sim/session.hpp"
+#include "sim/thread_move.hpp"
 
 #include <lockstep/explore_report.hpp>
 
 #include <array>
+#include <atomic>
 #include <functional>
 #include <limits>
 #include <set>
@@ -62,7 +64,8 @@ public:
 
     /// Returns less than `options`; 0 is what the plain schedule does. A policy that answers out of range is reported
     /// to the session, since the caller may be a C library call.
-    std::size_t choose(decision_kind kind, std::size_t options, std::span<const chain_id> chains = {});
+    std::size_t choose(decision_kind kind, std::size_t options, std::span<const chain_id> chains = {},
+                       bool unshared = false);
 
     /// A choice of two. Returns true if `other` is favoured.
     bool prefers(decision_kind kind, chain_id plain, chain_id other);
@@ -91,7 +94,8 @@ public:
     [[nodiscard]] std::uint64_t steps() const noexcept { return steps_; }
     [[nodiscard]] const std::vector<std::size_t>& fingerprints() const noexcept { return fingerprints_; }
 
-    /// Call it each time the scheduler looks for something to run. Throws `livelock_error` past `run_limits::work`.
+    /// Call it each time the scheduler looks for something to run. Past `run_limits::work` it throws `cut_off_error()`,
+    /// except in a simulation, where the caller may be a C library call.
     void count_work()
     {
         if (++work_ > next_cut_) [[unlikely]]
@@ -99,6 +103,23 @@ public:
     }
     [[nodiscard]] std::uint64_t work() const noexcept { return work_; }
     [[nodiscard]] bool was_cut_off() const noexcept { return work_ > limits_.work; }
+    [[nodiscard]] static livelock_error cut_off_error();
+
+    /// What the run's stalls and slow threads have left of `max_stall`.
+    [[nodiscard]] nanoseconds stall_left() const noexcept { return stall_left_; }
+    void spend_stall(nanoseconds length) noexcept { stall_left_ -= length; }
+
+    /// A thread has come to a point at which another could take over.
+    void end_move(chain_id thread, footprint touched);
+    std::uint32_t number_mutex() noexcept { return mutexes_.fetch_add(1, std::memory_order_relaxed) + 1; }
+
+    /// The run has done what a process does only once, such as starting a static pool, so the next will differ.
+    void note_first_use() noexcept { saw_first_use_ = true; }
+    [[nodiscard]] bool saw_first_use() const noexcept { return saw_first_use_; }
+
+    /// A thread from before the run has joined it, which it could not do in a new process.
+    void note_survivor() noexcept { saw_survivor_ = true; }
+    [[nodiscard]] bool saw_survivor() const noexcept { return saw_survivor_; }
 
     /// Whether the sweep of `kind` may act, now or after the set-up. At most one sweep acts in a run, and only once.
     [[nodiscard]] bool sweeps_for(decision_kind kind) const noexcept;
@@ -123,6 +144,10 @@ public:
     /// Offers the cancel sweep this point. Without an action it needs `has_slot`, and returns what to emit there.
     cancellation sweep_cancel(bool has_slot);
 
+    /// The same in two steps, for a caller that cannot run the action where it is.
+    bool sweep_by_action();
+    [[nodiscard]] std::function<void()> take_sweep_action() noexcept { return std::exchange(sweep_action_, nullptr); }
+
     /// Offers the fault sweep a call that would otherwise make progress: the first of `possible`, or each of them under
     /// `every_error`. Returns null if the call is to go ahead. `describe` returns a name for the call.
     template <class Describe>
@@ -146,6 +171,15 @@ public:
     /// What to add to the seed of a link that is about to draw its first jitter or loss.
     std::uint64_t reseed();
 
+    /// The same for a simulation's entropy.
+    std::uint64_t reseed_entropy();
+
+    /// Where the moves of a simulation's threads are kept, if anywhere.
+    std::vector<thread_move>* moves = nullptr;
+
+    /// Nobody will read why this run is stuck, so its threads need not be described.
+    bool terse = false;
+
 private:
     static constexpr std::size_t most_logged_departures = 100'000;
 
@@ -166,6 +200,12 @@ private:
     std::vector<std::size_t> fingerprints_;
     std::uint64_t work_ = 0;
     std::uint64_t next_cut_;
+    nanoseconds stall_left_;
+
+    footprint decided_; // by the decisions of the present move
+    std::atomic<std::uint32_t> mutexes_{0};
+    bool saw_first_use_ = false;
+    bool saw_survivor_ = false;
 
     std::function<void()> sweep_action_;
     bool in_setup_;

@@ -14,6 +14,9 @@ public:
 
     std::size_t choose(const decision& choice) override;
 
+    /// Whether this run leaves the decision alone. A few runs take up every one, since the lock may be shared later.
+    [[nodiscard]] bool skips(const decision& choice) const noexcept { return choice.unshared && skips_unshared_; }
+
 private:
     random_source random_;
 
@@ -22,6 +25,8 @@ private:
     std::size_t landing_odds_;
     std::size_t stall_odds_;
     std::size_t split_odds_;
+    std::size_t slow_odds_;
+    bool skips_unshared_;
 };
 
 } // namespace lockstep::detail

@@ -7,7 +7,7 @@
 
 namespace lockstep::sim {
 
-inline constexpr std::size_t decision_kinds = static_cast<std::size_t>(decision_kind::preempt) + 1;
+inline constexpr std::size_t decision_kinds = static_cast<std::size_t>(decision_kind::slow) + 1;
 
 /// All that settles which decisions a run is offered, and so all that a replay string must carry beside its choices.
 struct schedule_rules

@@ -181,7 +181,7 @@ BOOST_AUTO_TEST_CASE(a_seed_names_one_schedule_everywhere)
 
     // Every compiler must give these.
     BOOST_TEST(contend({}) == "aaaabbbbcccc");
-    BOOST_TEST(order == "bbbbcaaaaccc");
+    BOOST_TEST(order == "bbbbacccaaca");
 
     std::set<std::string> orders;
     for (std::uint64_t seed = 0; seed < 30; ++seed)

@@ -3,7 +3,11 @@
 #include <pthread.h>
 #include <semaphore.h>
 
+#include <array>
+#include <bit>
+#include <cstdint>
 #include <cstring>
+#include <optional>
 
 // No call tells how a lock was made or who holds it. glibc has kept these where they are since 2.25.
 namespace lockstep::sim {
@@ -38,6 +42,44 @@ inline bool checks_errors(const pthread_mutex_t* mutex) noexcept
 {
     return (peek(mutex->__data.__kind) & 3) == PTHREAD_MUTEX_ERRORCHECK;
 }
+
+/// What an explored run knows of a mutex. It is kept in the links that only a robust mutex uses, since an address
+/// would also name the next mutex to be made there, as the allocator pleases.
+struct mutex_tag
+{
+    std::uint64_t run;
+    std::uint32_t number;
+    std::uint16_t only_taker; ///< Zero once two threads have taken it.
+    std::uint16_t takings;
+};
+
+#if __PTHREAD_MUTEX_HAVE_PREV && __SIZEOF_POINTER__ == 8
+
+/// Nothing if it has no room for one.
+inline std::optional<mutex_tag> tag_of(const pthread_mutex_t* mutex) noexcept
+{
+    constexpr int robust = 16;
+    if ((peek(mutex->__data.__kind) & robust) != 0 || is_process_shared(mutex))
+        return std::nullopt;
+    return std::bit_cast<mutex_tag>(std::array{peek(mutex->__data.__list.__prev), peek(mutex->__data.__list.__next)});
+}
+
+/// The caller holds it.
+inline void set_tag(pthread_mutex_t* mutex, mutex_tag tag) noexcept
+{
+    mutex->__data.__list = std::bit_cast<__pthread_list_t>(tag);
+}
+
+#else
+
+inline std::optional<mutex_tag> tag_of(const pthread_mutex_t* /*mutex*/) noexcept
+{
+    return std::nullopt;
+}
+
+inline void set_tag(pthread_mutex_t* /*mutex*/, mutex_tag /*tag*/) noexcept {}
+
+#endif
 
 inline clockid_t clock_of(const pthread_cond_t* condition) noexcept
 {

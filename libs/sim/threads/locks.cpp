@@ -2,6 +2,7 @@
 
 #include "sim/real_call.hpp"
 #include "sim/system_call.hpp"
+#include "sim/threads/choices.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "sim/threads/turn.hpp"
@@ -28,6 +29,12 @@ int note_attempt(void* lock, int result) noexcept
     if (thread* const self = this_thread.member) {
         if (result == 0 || result == EOWNERDEAD)
             self->hold({lock, release<Lock>});
+        if constexpr (std::is_same_v<Lock, pthread_mutex_t>) {
+            if (self->varied)
+                note_mutex(*self, static_cast<Lock*>(lock), result == 0);
+        } else {
+            self->touched.machine = true;
+        }
     }
     return result;
 }
@@ -39,11 +46,37 @@ int note_unlock(const void* lock, int result, int most_woken) noexcept
         self->let_go(lock);
 
     // Its next lock call ends its turn, or a loop that holds the lock whenever it blocks would starve the others.
-    if (wake(lock, most_woken) != 0 && self != nullptr) {
+    if (wake_if_awaited(lock, most_woken) != 0 && self != nullptr) {
         self->turn_left.store(std::min<std::int64_t>(self->turn_left, 0), std::memory_order_relaxed);
         self->owes_turn = true;
     }
     return result;
+}
+
+/// Counts a call that can block for a lock, which is `mutex` unless that is null.
+void count_lock(thread& self, const pthread_mutex_t* mutex = nullptr) noexcept
+{
+    self.at_own_mutex = self.varied && mutex != nullptr && has_to_itself(self, mutex);
+    count(self, activity::lock);
+    self.at_own_mutex = false;
+    self.waited_for_lock = true;
+}
+
+/// An allocator only tries its locks, and does so under locks of the C library, where no other thread may take over.
+int after_unlock(int result) noexcept
+{
+    if (thread* const self = this_thread.member;
+        self != nullptr && self->held_count == 0 && std::exchange(self->waited_for_lock, false))
+        note_release(*self);
+    return result;
+}
+
+/// For a lock that has no number.
+int after_other_unlock(int result) noexcept
+{
+    if (thread* const self = this_thread.member)
+        self->touched.machine = true;
+    return after_unlock(result);
 }
 
 /// `holder` is the kernel's number of the thread that has the lock, or 0 if that is not known.
@@ -117,23 +150,33 @@ int try_lock(pthread_spinlock_t* lock) noexcept
     return note_attempt<pthread_spinlock_t>(address_of(lock), LOCKSTEP_REAL(pthread_spin_trylock)(lock));
 }
 
+int unlock_to_wait(pthread_mutex_t* mutex) noexcept
+{
+    if (thread* const self = this_thread.member; self != nullptr && self->varied)
+        note_mutex(*self, mutex, false);
+    return note_unlock(mutex, LOCKSTEP_REAL(pthread_mutex_unlock)(mutex), 1);
+}
+
 int unlock(pthread_mutex_t* mutex) noexcept
 {
-    return note_unlock(mutex, LOCKSTEP_REAL(pthread_mutex_unlock)(mutex), 1);
+    if (thread* const self = this_thread.member; self != nullptr && self->varied)
+        self->at_own_mutex = self->held_count == 1 && self->waited_for_lock && has_to_itself(*self, mutex);
+    return after_unlock(unlock_to_wait(mutex));
 }
 
 int unlock(pthread_rwlock_t* lock) noexcept
 {
-    return note_unlock(lock, LOCKSTEP_REAL(pthread_rwlock_unlock)(lock), all_waiters);
+    return after_other_unlock(note_unlock(lock, LOCKSTEP_REAL(pthread_rwlock_unlock)(lock), all_waiters));
 }
 
 int unlock(pthread_spinlock_t* lock) noexcept
 {
-    return note_unlock(address_of(lock), LOCKSTEP_REAL(pthread_spin_unlock)(lock), 1);
+    return after_other_unlock(note_unlock(address_of(lock), LOCKSTEP_REAL(pthread_spin_unlock)(lock), 1));
 }
 
 int lock(thread& self, pthread_mutex_t* mutex, deadline until) noexcept
 {
+    count_lock(self, mutex);
     const auto attempt = [&] {
         const int result = try_lock(mutex);
         if (result != EBUSY)
@@ -149,6 +192,7 @@ int lock(thread& self, pthread_mutex_t* mutex, deadline until) noexcept
 
 int lock(thread& self, pthread_rwlock_t* lock, bool to_write, deadline until) noexcept
 {
+    count_lock(self);
     const int* const writer = &lock->__data.__cur_writer;
     const auto attempt = [&] {
         const int result = try_lock(lock, to_write);
@@ -166,6 +210,7 @@ int lock(thread& self, pthread_rwlock_t* lock, bool to_write, deadline until) no
 
 int lock(thread& self, pthread_spinlock_t* lock) noexcept
 {
+    count_lock(self);
     const auto attempt = [&] { return try_lock(lock); };
     const int result = attempt();
     return result != EBUSY ? result : acquire(self, address_of(lock), "waits for a spin lock", nullptr, {}, attempt);

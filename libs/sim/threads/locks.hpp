@@ -24,4 +24,7 @@ int unlock(pthread_mutex_t* mutex) noexcept;
 int unlock(pthread_rwlock_t* lock) noexcept;
 int unlock(pthread_spinlock_t* lock) noexcept;
 
+/// An unlock that keeps the turn, for a thread that is about to wait on a condition variable.
+int unlock_to_wait(pthread_mutex_t* mutex) noexcept;
+
 } // namespace lockstep::sim::locks

@@ -58,8 +58,11 @@ machine_lock::machine_lock() noexcept
         return;
     sanitizers::look_away();
     take_lock();
-    if (thread* const member = std::exchange(this_thread.member, nullptr);
-        member != nullptr && member->status != thread_status::running) [[unlikely]]
+    thread* const member = std::exchange(this_thread.member, nullptr);
+    if (member == nullptr)
+        return;
+    member->touched.machine = true;
+    if (member->status != thread_status::running) [[unlikely]]
         come_back(*member);
 }
 

@@ -7,14 +7,10 @@
 #include "sim/threads/registry.hpp"
 #include "sim/threads/thread_reports.hpp"
 
-#include <boost/container/static_vector.hpp>
-
 #include <cmath>
 
 namespace lockstep::sim {
 namespace {
-
-constexpr std::size_t most_candidates = 64;
 
 /// Whether `first` waits, through the holders of locks and the threads that are joined, for itself. One that locks a
 /// mutex twice is left out, since Linux lets another thread unlock that.
@@ -54,6 +50,7 @@ scheduler::scheduler(sim::session& shared)
     admit(owner_);
     running_ = &owner_;
     owner_.turn_left = 1;
+    owner_.has_run = true;
     plain_turn_left_ = turn_length;
 }
 
@@ -97,7 +94,10 @@ void scheduler::admit(thread& joining) noexcept
 {
     joining.role = thread_role::member;
     joining.number = ++last_number_;
-    joining.looked_up_names = joining.used_sockets = false;
+    joining.looked_up_names = joining.used_sockets = joining.woke_spuriously = joining.owes_turn = false;
+    joining.varied = session_.variation != nullptr;
+    if (joining.varied && joining.lasting && &joining != &owner_)
+        joining.has_run ? session_.variation->note_survivor() : session_.variation->note_first_use();
     note_progress(joining);
     joining.in_group.unlink();
     members_.push_back(joining);
@@ -132,6 +132,7 @@ void scheduler::block(wait& blocking) noexcept
         settling_.insert(std::ranges::find(settling_, &owner_, [](wait& each) { return &each.waiter; }), blocking);
     if (blocking.terms.holder && waits_in_a_cycle(self, last_number_))
         maybe_in_cycle_ = &self;
+    choices_.end_move(self);
     hand_over();
 }
 
@@ -144,6 +145,7 @@ void scheduler::leave(thread& self) noexcept
         maybe_in_cycle_ = nullptr;
     for (auto each = members_.begin(); watched && each != members_.end() && keeps_watch(*each); ++each)
         each->bell.ring();
+    choices_.end_move(self);
     hand_over();
 }
 
@@ -155,8 +157,9 @@ void scheduler::send_away(thread& member, thread_status status, const char* acti
     member.turn_left = 0;
     outside_.add_away(member);
     running_ = nullptr;
-    if (!ready_.empty())
-        return give_turn(pick());
+    choices_.end_move(member);
+    if (thread* const next = choices_.pick())
+        return give_turn(*next);
 
     // The caller has a call to make, so another must look for what comes next.
     const auto parked = std::ranges::find(members_, thread_status::blocked, &thread::status);
@@ -189,34 +192,23 @@ void scheduler::admit_returned() noexcept
 void scheduler::hand_over() noexcept
 {
     running_ = nullptr;
-    idling_ = true;
-    while (live_ == this && ready_.empty())
-        go_on_when_idle();
-    idling_ = false;
-    if (live_ != this)
-        return;
+    thread* next = nullptr;
+    while (next == nullptr && live_ == this && !choices_.cuts_off()) {
+        idling_ = true;
+        while (live_ == this && ready_.empty())
+            go_on_when_idle();
+        idling_ = false;
+        if (live_ != this)
+            return;
 
-    const long_run::finding found = turns_this_instant_.count(session_.options().handler_budget);
-    if (found != long_run::finding::nothing) [[unlikely]]
-        report_endless_turns(*this, found);
-    if (live_ == this)
-        give_turn(pick());
-}
-
-thread& scheduler::pick() noexcept
-{
-    decider* const varied = session_.variation;
-    if (varied == nullptr || !varied->offers(decision_kind::thread) || &ready_.front() == &ready_.back() || verdict_)
-        return ready_.front();
-
-    boost::container::static_vector<chain_id, most_candidates> numbers;
-    for (auto each = ready_.begin(); each != ready_.end() && numbers.size() < most_candidates; ++each)
-        numbers.push_back(static_cast<chain_id>(each->number));
-    const std::size_t index = varied->choose(decision_kind::thread, numbers.size(), {numbers.data(), numbers.size()});
-    thread& picked = *std::next(ready_.begin(), static_cast<std::ptrdiff_t>(index));
-    if (index != 0)
-        varied->log_departure([&] { return name_of(picked) + " runs ahead of " + name_of(ready_.front()); });
-    return picked;
+        const long_run::finding found = turns_this_instant_.count(session_.options().handler_budget);
+        if (found != long_run::finding::nothing) [[unlikely]]
+            report_endless_turns(*this, found);
+        if (live_ == this)
+            next = choices_.pick();
+    }
+    if (next != nullptr)
+        give_turn(*next);
 }
 
 void scheduler::give_turn(thread& next) noexcept
@@ -227,7 +219,8 @@ void scheduler::give_turn(thread& next) noexcept
     ++turns_;
     next.owes_turn = false;
     plain_turn_left_ = turn_length;
-    next.turn_left = session_.variation != nullptr ? 1 : turn_length;
+    next.turn_left = turn_length;
+    next.has_run = true;
 
     if (session_.log().recording())
         session_.log().add_step({.time = clock().now(), .kind = step_kind::thread, .thread = next.number});
@@ -263,6 +256,9 @@ void scheduler::go_on_when_idle() noexcept
     if (thread* const suspect = std::exchange(maybe_in_cycle_, nullptr);
         suspect != nullptr && waits_in_a_cycle(*suspect, last_number_))
         return report_cycle(*this);
+
+    if (choices_.interferes_when_idle())
+        return;
 
     const nanoseconds next = settling_.empty() ? next_deadline() : clock().now();
     if (doubts.next() && (next == doubts.next() || !settling_.empty()))
@@ -313,17 +309,17 @@ bool scheduler::yields(thread& self, activity last) noexcept
 
 void scheduler::end_turn(thread& self, activity last) noexcept
 {
-    decider* const varied = session_.variation;
-    const std::int64_t granted = varied != nullptr ? 1 : turn_length;
-    plain_turn_left_ -= granted - self.turn_left.exchange(granted);
-
     // What is done once in a process must not shift the turns of the first run that does it.
     if (self.initialisers != 0 && last != activity::yield && !is_spinning(self)) {
-        plain_turn_left_ = turn_length;
+        self.turn_left += static_cast<std::uint16_t>(last);
         return;
     }
 
-    const bool over = (plain_turn_left_ <= 0 || self.owes_turn) && yields(self, last);
+    bool over = false;
+    if (!choices_.cuts_off() && last != activity::release && self.turn_left <= 0) {
+        plain_turn_left_ -= turn_length - self.turn_left.exchange(turn_length);
+        over = (plain_turn_left_ <= 0 || self.owes_turn) && yields(self, last);
+    }
     if (over) {
         plain_turn_left_ = turn_length;
         self.owes_turn = false;
@@ -331,22 +327,14 @@ void scheduler::end_turn(thread& self, activity last) noexcept
         if (is_spinning(self))
             charge(self);
     }
-    if (self.status == thread_status::abandoned)
-        park(self);
-    if (ready_.empty())
-        return;
 
-    if (!over) {
-        const auto chain_of = [](const thread& member) { return static_cast<chain_id>(member.number); };
-        if (varied == nullptr || last == activity::clock || (last == activity::poll && self.held_count != 0) ||
-            !varied->prefers(decision_kind::preempt, chain_of(self), chain_of(ready_.front())))
-            return;
-        varied->log_departure([&] { return name_of(self) + " is interrupted, and another thread runs"; });
+    if (live_ == this) {
+        thread* const next = choices_.pick_at_call(self, last, over);
+        if (next == nullptr)
+            hand_over();
+        else if (next != &self)
+            give_turn(*next);
     }
-
-    thread& next = pick();
-    make_ready(self);
-    give_turn(next);
     park(self);
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "sim/session.hpp"
+#include "sim/threads/choices.hpp"
 #include "sim/threads/long_run.hpp"
 #include "sim/threads/outside.hpp"
 #include "sim/threads/turn.hpp"
@@ -68,6 +69,9 @@ public:
     [[nodiscard]] thread& owner() const noexcept { return owner_; }
     [[nodiscard]] thread_group& members() noexcept { return members_; }
     [[nodiscard]] outside_watch& outside() noexcept { return outside_; }
+    [[nodiscard]] thread_choices& choices() noexcept { return choices_; }
+    [[nodiscard]] bool is_settling() const noexcept { return !settling_.empty(); }
+    [[nodiscard]] bool has_verdict() const noexcept { return verdict_ != nullptr; }
     [[nodiscard]] bool others_can_act() const noexcept { return !ready_.empty() || next_deadline() != never; }
 
     /// What happens at a time.
@@ -79,7 +83,6 @@ public:
 private:
     void hand_over() noexcept;
     void give_turn(thread& next) noexcept;
-    thread& pick() noexcept;
     bool yields(thread& self, activity last) noexcept;
     bool catch_up() noexcept;
     void admit_returned() noexcept;
@@ -105,6 +108,7 @@ private:
     std::uint64_t turns_ = 0;
     std::uint64_t free_effort_;
 
+    thread_choices choices_{*this, ready_};
     outside_watch outside_;
     watchdog watchdog_;
     long_run turns_this_instant_;

@@ -65,8 +65,13 @@ int wait_on_condition(pthread_cond_t* condition, pthread_mutex_t* mutex, deadlin
     wait waiting(
         {.action = "waits on a condition variable", .until = until, .interruptible = true, .is_idle = !until.finite()});
     waiting.on(condition);
-    if (const int error = locks::unlock(mutex))
+    if (const int error = locks::unlock_to_wait(mutex))
         return error;
+    if (thread* const self = this_thread.member; self != nullptr && self->varied) {
+        const machine_lock lock;
+        if (self->has_turn() && scheduler::live()->choices().wakes_spuriously(*self))
+            return 0;
+    }
     return error_of(waiting.block()) == ETIMEDOUT ? ETIMEDOUT : 0;
 }
 

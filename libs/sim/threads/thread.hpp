@@ -1,5 +1,6 @@
 #pragma once
 
+#include "sim/thread_move.hpp"
 #include "sim/threads/machine_lock.hpp"
 #include "symbols/stack.hpp"
 
@@ -118,6 +119,14 @@ struct thread
     std::uint64_t effort_charged = 0;
     bool owes_turn = false;  ///< It has woken a thread that waits for a lock.
     bool read_clock = false; ///< During that effort.
+
+    // Its part in a schedule that is varied.
+    bool varied = false;
+    bool has_run = false;
+    bool woke_spuriously = false; ///< From its latest wait on a condition variable.
+    bool waited_for_lock = false; ///< It holds one that it took by a call that can block.
+    bool at_own_mutex = false;    ///< Its present call is on a mutex that no other thread has used.
+    footprint touched;            ///< In its present move.
 
     // An outsider's sleeps, in real time.
     std::atomic<nanoseconds> sleeps_until{};

@@ -1,5 +1,6 @@
 #include "sim/threads/thread_reports.hpp"
 
+#include "sim/decider.hpp"
 #include "sim/files/timer_file.hpp"
 #include "sim/hold_registry.hpp"
 #include "sim/pending_text.hpp"
@@ -50,8 +51,11 @@ void conclude(scheduler& members, long_run::finding found, const std::string& pr
               bool all_blocked = false) noexcept
 {
     pending_work work;
-    describe_threads(members, work, nullptr);
-    if (all_blocked)
+    const decider* const decisions = members.session().variation;
+    const bool is_read = decisions == nullptr || !decisions->terse || found != long_run::finding::exhausted;
+    if (is_read)
+        describe_threads(members, work, nullptr);
+    if (is_read && all_blocked)
         members.session().describe_work(work);
     const Error error(with_pending(problem, work, remedy));
     if (found == long_run::finding::exhausted)

@@ -21,9 +21,12 @@ nanoseconds longest_sleep(const thread& self) noexcept
 
 void end_turn(thread& self, activity last) noexcept
 {
+    const bool touched_machine = self.touched.machine;
     const machine_lock lock;
+    self.touched.machine = touched_machine; // to ask whose turn it is changes nothing
     if (self.has_turn())
         scheduler::live()->end_turn(self, last);
+    self.at_own_mutex = false;
 }
 
 void park(thread& self) noexcept

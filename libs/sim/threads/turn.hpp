@@ -8,6 +8,7 @@ namespace lockstep::sim {
 /// A call that did not block. Its value is what it counts towards a turn, and towards being taken for a spin.
 enum class activity : std::uint16_t
 {
+    release = 0, ///< It has let go of its locks, or woken a thread. Only a varied schedule changes threads there.
     lock = 1,
     poll = 2, ///< A look at a descriptor, or a wait with no time in it.
     clock = 4,
@@ -28,7 +29,7 @@ inline void count(thread& self, activity call) noexcept
     const std::int64_t left = self.turn_left.load(std::memory_order_relaxed) - weight;
     self.turn_left.store(left, std::memory_order_relaxed);
     self.effort.store(self.effort.load(std::memory_order_relaxed) + weight, std::memory_order_relaxed);
-    if (left <= 0) [[unlikely]]
+    if (left <= 0 || self.varied || self.initialisers != 0) [[unlikely]]
         end_turn(self, call);
 }
 
@@ -37,6 +38,13 @@ inline void count(activity call) noexcept
 {
     if (thread* const self = this_thread.member)
         count(*self, call);
+}
+
+/// The calling member may have let another go on, which a real kernel could run at once.
+inline void note_release(thread& self) noexcept
+{
+    if (self.varied && self.held_count == 0 && this_thread.unbroken == 0) [[unlikely]]
+        end_turn(self, activity::release);
 }
 
 /// The calling thread has got something done, so it is not spinning.

@@ -6,6 +6,8 @@
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/turn.hpp"
 
+#include <boost/container/static_vector.hpp>
+
 namespace lockstep::sim {
 namespace {
 
@@ -21,6 +23,23 @@ void leave_bucket(wait::link& link) noexcept
         link.in_bucket.unlink();
         --waiters::counts[waiters::bucket_of(link.key)];
     }
+}
+
+/// One of the waits that match, of which `first` is the oldest.
+template <class Matches>
+wait& pick_among(bucket::iterator first, bucket::iterator last, Matches matches) noexcept
+{
+    const thread* const waker = this_thread.self;
+    if (waker == nullptr || !waker->has_turn() || !waker->varied)
+        return *first->owner;
+
+    // The idle threads of a static pool are alike, and their order is left from earlier runs.
+    boost::container::static_vector<wait*, thread_choices::most_candidates> waiting;
+    bool has_survivor = false;
+    for (; first != last && waiting.size() < waiting.capacity(); ++first)
+        if (matches(*first) && (first->owner->waiter.is_member() || !std::exchange(has_survivor, true)))
+            waiting.push_back(first->owner);
+    return *waiting[scheduler::live()->choices().pick_waiter(*waker, {waiting.data(), waiting.size()})];
 }
 
 } // namespace
@@ -67,12 +86,17 @@ wake_reason wait::block() noexcept
     if (waiter.is_member() && terms.is_verb && &waiter == &scheduler::live()->owner())
         sanitizers::release(&sanitizers::before_a_verb);
 
-    waiter.waiting = this;
-    waiter.status = thread_status::blocked;
-    if (waiter.is_member())
-        scheduler::live()->block(*this);
-    park(waiter);
-    waiter.waiting = nullptr;
+    while (!reason_) {
+        waiter.waiting = this;
+        waiter.status = thread_status::blocked;
+        if (waiter.is_member())
+            scheduler::live()->block(*this);
+        park(waiter);
+        waiter.waiting = nullptr;
+        waiter.touched.machine = true;
+        if (std::exchange(is_set_aside_, false) && waiter.is_member())
+            run_sweep_action(waiter);
+    }
 
     if (waiter.is_member())
         sanitizers::acquire(terms.settles ? &sanitizers::before_blocking : &sanitizers::before_a_verb);
@@ -95,6 +119,12 @@ void wait::withdraw() noexcept
     for (link& each : more_)
         leave_bucket(each);
     timeout.reset();
+    in_list.unlink();
+}
+
+void wait::set_aside() noexcept
+{
+    is_set_aside_ = true;
     in_list.unlink();
 }
 
@@ -127,7 +157,7 @@ int waiters::wake(const void* key, int most, std::uint32_t mask) noexcept
         const auto found = std::find_if(candidates.begin(), candidates.end(), matches);
         if (found == candidates.end())
             break;
-        found->owner->end(wake_reason::woken);
+        (most != all_waiters ? pick_among(found, candidates.end(), matches) : *found->owner).end(wake_reason::woken);
     }
     return count;
 }

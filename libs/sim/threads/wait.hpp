@@ -2,7 +2,7 @@
 
 #include "net/agenda.hpp"
 #include "sim/threads/deadline.hpp"
-#include "sim/threads/thread.hpp"
+#include "sim/threads/turn.hpp"
 
 #include <poll.h>
 
@@ -66,6 +66,9 @@ public:
     /// Takes it out of all queues, so that nothing ends it.
     void withdraw() noexcept;
 
+    /// Makes its thread call the test's `on_sweep` action when it next runs, and then go on waiting.
+    void set_aside() noexcept;
+
     /// Ends it if its real deadline has passed, or one of its real descriptors is ready.
     void look_at_kernel() noexcept;
 
@@ -86,6 +89,7 @@ private:
     link first_;
     std::forward_list<link> more_;
     std::optional<wake_reason> reason_;
+    bool is_set_aside_ = false;
 };
 
 inline constexpr int all_waiters = std::numeric_limits<int>::max();
@@ -111,9 +115,8 @@ void forget_all() noexcept;
 
 } // namespace waiters
 
-/// Ends up to `most` waits on `key`, oldest first, and returns how many. Any thread, after it has changed what they
-/// wait for. With nobody waiting it takes no lock.
-inline int wake(const void* key, int most = all_waiters, std::uint32_t mask = ~0U) noexcept
+/// The part of `wake` that an unlock needs.
+inline int wake_if_awaited(const void* key, int most, std::uint32_t mask = ~0U) noexcept
 {
     if (!waiters::ever.load(std::memory_order_relaxed))
         return 0;
@@ -122,6 +125,19 @@ inline int wake(const void* key, int most = all_waiters, std::uint32_t mask = ~0
     return waiters::counts[waiters::bucket_of(key)].load(std::memory_order_relaxed) != 0
                ? waiters::wake(key, most, mask)
                : 0;
+}
+
+/// Ends up to `most` waits on `key`, on the plain schedule the oldest, and returns how many. Any thread, after it has
+/// changed what they wait for. With nobody waiting it takes no lock. Otherwise a member may lose its turn in it.
+inline int wake(const void* key, int most = all_waiters, std::uint32_t mask = ~0U) noexcept
+{
+    const int count = wake_if_awaited(key, most, mask);
+    if (thread* const self = this_thread.member) {
+        self->touched.machine = true;
+        if (count != 0)
+            note_release(*self);
+    }
+    return count;
 }
 
 } // namespace lockstep::sim

@@ -1,0 +1,351 @@
+#include "sim/threads/choices.hpp"
+
+#include "sim/decider.hpp"
+#include "sim/threads/abandoned.hpp"
+#include "sim/threads/glibc_layout.hpp"
+#include "sim/threads/sanitizers.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/stacks.hpp"
+#include "sim/threads/thread_reports.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+
+#include <boost/container/static_vector.hpp>
+
+namespace lockstep::sim {
+namespace {
+
+// Real threads are fair in the end. Without that, a loop that spins until another thread has run would be a livelock.
+constexpr std::uint64_t longest_wait_for_a_turn = 1000;
+
+// A check and then an act take a lock twice, and the rival may not have come to it yet.
+constexpr std::uint16_t takings_of_an_own_mutex = 3;
+
+chain_id chain_of(const thread& member) noexcept
+{
+    return static_cast<chain_id>(member.number);
+}
+
+bool may_be_interrupted(const thread& self, activity last) noexcept
+{
+    // An allocator or a logger reads the clock, and tries locks, under locks that we cannot see.
+    return self.initialisers == 0 && last != activity::clock && (last != activity::poll || self.held_count == 0);
+}
+
+/// An action may lock and join, which is only safe for a thread that is in the middle of nothing.
+bool can_sweep(const thread& member) noexcept
+{
+    if (member.status != thread_status::blocked || member.held_count != 0 || member.state.load()->unbroken != 0)
+        return false;
+    const wait_terms& terms = member.waiting->terms;
+    return !terms.holder || terms.interruptible;
+}
+
+/// " in worker::stop (worker.cpp:31)", or nothing.
+std::string whereabouts(thread& member)
+{
+    const std::string place = symbols::place_of(stack_of(member));
+    return place.empty() ? place : " in " + place;
+}
+
+} // namespace
+
+thread_choices::thread_choices(scheduler& members, thread_queue& ready) noexcept
+    : members_(members), ready_(ready), slowness_ends_(members.timers)
+{}
+
+decider* thread_choices::asked() const noexcept
+{
+    decider* const decisions = members_.session().variation;
+    return decisions != nullptr && decisions->deciding() && !members_.has_verdict() ? decisions : nullptr;
+}
+
+thread* thread_choices::pick() noexcept
+{
+    undisturbed_ = 0;
+    if (ready_.empty() || asked() == nullptr)
+        return ready_.empty() ? nullptr : &ready_.front();
+    if (thread* const sweeping = call_sweeper())
+        return sweeping;
+    return choose(decision_kind::thread, nullptr);
+}
+
+thread* thread_choices::pick_at_call(thread& self, activity last, bool over) noexcept
+{
+    const std::uint64_t weight = std::max<std::uint64_t>(static_cast<std::uint16_t>(last), 1);
+    if (!slow_.empty() && (slow_have_waited_ += weight) > longest_wait_for_a_turn) {
+        members_.session().variation->note_cap(decision_kind::slow, search_cap::turns);
+        end_slowness();
+    }
+
+    decider* const decisions = asked();
+    const bool is_open = decisions != nullptr && may_be_interrupted(self, last);
+    if (!is_open && (!over || ready_.empty()))
+        return &self;
+    if (!over && undisturbed_ == self.number)
+        return &self;
+
+    end_move(self);
+    self.status = thread_status::ready;
+    oldest_has_waited_ = ready_.empty() ? 0 : oldest_has_waited_ + weight;
+    undisturbed_ = 0;
+    ready_.insert(over ? ready_.end() : ready_.begin(), self);
+
+    thread* next = &ready_.front();
+    if (is_open) {
+        next = call_sweeper();
+        if (next == nullptr)
+            next = choose(over ? decision_kind::thread : decision_kind::preempt, &self);
+    } else if (decisions != nullptr && self.initialisers == 0) {
+        decisions->note_cap(decision_kind::thread, search_cap::turns);
+    }
+
+    if (next == &self) {
+        self.in_queue.unlink();
+        self.status = thread_status::running;
+    } else if (!ready_.empty() && &ready_.front() == &self) {
+        self.in_queue.unlink();
+        ready_.push_back(self);
+    }
+    return next;
+}
+
+/// Among the ready threads, of which `caller` is one unless it is null.
+thread* thread_choices::choose(decision_kind kind, const thread* caller) noexcept
+{
+    for (; !ready_.empty(); kind = decision_kind::thread, caller = nullptr) {
+        decider* const decisions = asked();
+        if (decisions == nullptr)
+            return &ready_.front();
+
+        boost::container::static_vector<chain_id, most_candidates> numbers;
+        auto each = ready_.begin();
+        for (; each != ready_.end() && numbers.size() < most_candidates; ++each)
+            numbers.push_back(chain_of(*each));
+        if (each != ready_.end())
+            decisions->note_cap(kind, search_cap::candidates);
+
+        const bool goes_on = kind == decision_kind::preempt;
+        thread& first = ready_.front();
+        thread& oldest = goes_on && numbers.size() > 1 ? *std::next(ready_.begin()) : first;
+        const bool is_due = numbers.size() > 1 && owes_fairness(kind);
+        const std::size_t index = is_due ? 0
+                                         : decisions->choose(kind, numbers.size(), {numbers.data(), numbers.size()},
+                                                             goes_on && first.at_own_mutex);
+        thread& next = *std::next(ready_.begin(), static_cast<std::ptrdiff_t>(index));
+        if (&next == &oldest) {
+            undisturbed_ = is_due ? next.number : 0;
+            oldest_has_waited_ = 0;
+        } else if (caller == nullptr) {
+            ++oldest_has_waited_;
+        }
+
+        if (index != 0)
+            decisions->log_departure([&] {
+                return goes_on
+                           ? name_of(first) + " is interrupted" + whereabouts(first) + ", and " + name_of(next) +
+                                 " runs"
+                           : name_of(next) + (&next == caller ? " goes on" : " runs") + " ahead of " + name_of(first);
+            });
+        if (is_due || !makes_slow(next))
+            return &next;
+    }
+    return nullptr;
+}
+
+/// If so, the schedule is plain until the thread that has waited longest has had a whole turn.
+bool thread_choices::owes_fairness(decision_kind kind) noexcept
+{
+    if (oldest_has_waited_ <= longest_wait_for_a_turn)
+        return false;
+    asked()->note_cap(kind, search_cap::turns);
+    return true;
+}
+
+bool thread_choices::clock_must_stand() const noexcept
+{
+    return members_.is_settling() || members_.session().holds()->any();
+}
+
+/// The next deadline if a slow thread can miss it, or `never`.
+nanoseconds thread_choices::slow_target() const noexcept
+{
+    const decider* const decisions = asked();
+    if (decisions == nullptr || !decisions->offers(decision_kind::slow) || clock_must_stand())
+        return never;
+    const nanoseconds now = members_.clock().now();
+    const nanoseconds target = members_.next_deadline();
+    return target > now && target - (slow_.empty() ? now : slow_since_) <= decisions->stall_left() ? target : never;
+}
+
+bool thread_choices::makes_slow(thread& next) noexcept
+{
+    const nanoseconds target = target_before_move_ = slow_target();
+    if (target == never || next.initialisers != 0 || next.probe.asker != nullptr)
+        return false;
+
+    // A verb ends on time, and a test_context has stalls of its own.
+    const thread_state* const state = next.state;
+    if ((next.waiting != nullptr && next.waiting->terms.is_verb) || (state != nullptr && state->context != nullptr))
+        return false;
+
+    decider& decisions = *asked();
+    if (decisions.choose(decision_kind::slow, 2) == 0)
+        return false;
+    decisions.log_departure([&] {
+        return name_of(next) + " is slow" + (next.has_run ? whereabouts(next) : " to start") +
+               ", and does not go on until " + detail::format_duration(target);
+    });
+    if (slow_.empty()) {
+        slow_since_ = members_.clock().now();
+        slow_have_waited_ = 0;
+    }
+    next.in_queue.unlink();
+    slow_.push_back(next);
+    slowness_ends_.set(target, [this] { end_slowness(); });
+    decisions.end_move(chain_of(next), {});
+    return true;
+}
+
+void thread_choices::end_slowness() noexcept
+{
+    slowness_ends_.cancel();
+    if (decider* const decisions = members_.session().variation)
+        decisions->spend_stall(members_.clock().now() - slow_since_);
+    ready_.splice(ready_.end(), slow_);
+}
+
+bool thread_choices::interferes_when_idle() noexcept
+{
+    if (!slow_.empty() && clock_must_stand())
+        return end_slowness(), true;
+    return asked() != nullptr && call_sweeper() != nullptr;
+}
+
+void thread_choices::end_move(thread& self) noexcept
+{
+    decider* const decisions = members_.session().variation;
+    if (decisions == nullptr)
+        return;
+    if (self.initialisers != 0)
+        decisions->note_first_use();
+
+    // Whatever comes after a new deadline could be slow enough to miss it.
+    self.touched.everything = self.touched.everything || slow_target() != target_before_move_;
+    decisions->end_move(chain_of(self), std::exchange(self.touched, {}));
+}
+
+thread* thread_choices::call_sweeper() noexcept
+{
+    decider& decisions = *asked();
+    if (sweeper == 0 || !decisions.offers(decision_kind::cancel))
+        return nullptr;
+    const auto found = std::ranges::find(members_.members(), sweeper, &thread::number);
+    if (found == members_.members().end() || !can_sweep(*found) || !decisions.sweep_by_action())
+        return nullptr;
+    found->waiting->set_aside();
+    found->status = thread_status::ready;
+    ready_.push_front(*found);
+    return &*found;
+}
+
+std::size_t thread_choices::pick_waiter(const thread& waker, std::span<wait* const> waiting) noexcept
+{
+    decider* const decisions = asked();
+    if (decisions == nullptr || waker.initialisers != 0)
+        return 0;
+    if (waiting.size() == most_candidates)
+        decisions->note_cap(decision_kind::waiter, search_cap::candidates);
+    const std::size_t index = decisions->choose(decision_kind::waiter, waiting.size());
+    if (index != 0)
+        decisions->log_departure([&] {
+            return name_of(waker) + " wakes " + name_of(waiting[index]->waiter) + ", though " +
+                   name_of(waiting.front()->waiter) + " has waited longer";
+        });
+    return index;
+}
+
+bool thread_choices::wakes_spuriously(thread& self) noexcept
+{
+    // A loop that tests its condition is the same after two such wake-ups as after one.
+    decider* const decisions = asked();
+    if (std::exchange(self.woke_spuriously, false) || decisions == nullptr || self.initialisers != 0 ||
+        this_thread.unbroken != 0 || decisions->choose(decision_kind::spurious, 2) == 0)
+        return false;
+    decisions->log_departure(
+        [&] { return name_of(self) + " wakes from a condition variable with no signal" + whereabouts(self); });
+    self.woke_spuriously = true;
+    return true;
+}
+
+bool thread_choices::cuts_off() noexcept
+{
+    decider* const decisions = members_.session().variation;
+    if (decisions == nullptr)
+        return false;
+    decisions->count_work();
+    if (!decisions->was_cut_off())
+        return false;
+
+    // No verb throws it. The run may be sound, and unwinding it past a thread that is not joined would end the program.
+    abandon(members_, std::make_exception_ptr(decider::cut_off_error()));
+    return true;
+}
+
+void note_mutex(thread& self, pthread_mutex_t* mutex, bool taken) noexcept
+{
+    session& shared = *this_thread.live;
+    const std::optional<mutex_tag> found = tag_of(mutex);
+    if (!found || shared.variation == nullptr || self.initialisers != 0) {
+        self.touched.machine = true;
+        return;
+    }
+
+    mutex_tag tag = *found;
+    const auto taker = static_cast<std::uint16_t>(self.number);
+    if (tag.run != shared.serial()) {
+        if (!taken) {
+            self.touched.machine = true;
+            return;
+        }
+        tag = {shared.serial(), shared.variation->number_mutex(), taker, 0};
+    }
+    if (taken) {
+        if (tag.only_taker != taker)
+            tag.only_taker = 0;
+        if (tag.takings <= takings_of_an_own_mutex)
+            ++tag.takings;
+        set_tag(mutex, tag);
+    }
+    self.touched.add_mutex(tag.number);
+}
+
+bool has_to_itself(const thread& self, const pthread_mutex_t* mutex) noexcept
+{
+    const std::optional<mutex_tag> tag = tag_of(mutex);
+    return tag && tag->run == this_thread.live->serial() && tag->only_taker == self.number &&
+           tag->takings >= takings_of_an_own_mutex;
+}
+
+void run_sweep_action(thread& self) noexcept
+{
+    session& shared = *this_thread.live;
+    const int saved_errno = errno;
+    sanitizers::acquire(&sanitizers::before_blocking);
+    {
+        const std::function<void()> action = shared.variation->take_sweep_action();
+        const machine_unlock unlocked;
+        sanitizers::look_back();
+        this_thread.member = &self;
+        try {
+            if (action)
+                action();
+        } catch (...) {
+            shared.report(std::current_exception());
+        }
+        sanitizers::look_away();
+    }
+    errno = saved_errno;
+}
+
+} // namespace lockstep::sim

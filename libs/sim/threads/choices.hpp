@@ -1,0 +1,82 @@
+#pragma once
+
+#include "sim/threads/turn.hpp"
+#include "sim/threads/wait.hpp"
+
+namespace lockstep::sim {
+
+class decider;
+class scheduler;
+
+using thread_queue = chain<thread, &thread::in_queue>;
+
+/// Puts to the session's decider all that could go another way among threads. Without one it answers as the plain
+/// schedule does. All of it needs the `machine_lock`.
+class thread_choices
+{
+public:
+    /// `ready` is the scheduler's queue, oldest first.
+    thread_choices(scheduler& members, thread_queue& ready) noexcept;
+
+    /// Which thread gets the turn that nobody has. Null if none is ready, or if all that were have become slow.
+    thread* pick() noexcept;
+
+    /// The same at a call of `self`, where the plain schedule goes on unless the turn is `over`. Unless it returns
+    /// `self`, that has been queued.
+    thread* pick_at_call(thread& self, activity last, bool over) noexcept;
+
+    /// `self` blocks, ends or goes away.
+    void end_move(thread& self) noexcept;
+
+    /// Nobody is ready, and the clock is about to move. Returns true if a thread is ready after all.
+    bool interferes_when_idle() noexcept;
+
+    /// Which of `waiting`, oldest first, a signal of `waker` wakes.
+    std::size_t pick_waiter(const thread& waker, std::span<wait* const> waiting) noexcept;
+
+    /// Whether the wait of `self` on a condition variable ends at once, with no signal.
+    bool wakes_spuriously(thread& self) noexcept;
+
+    /// Counts a call or a turn. If `explore` has lost patience with the run, it abandons that and returns true.
+    bool cuts_off() noexcept;
+
+    /// The member that calls the test's `on_sweep` action.
+    int sweeper = 0;
+
+    /// Of more threads than this, only the oldest can be chosen.
+    static constexpr std::size_t most_candidates = 64;
+
+private:
+    [[nodiscard]] decider* asked() const noexcept;
+    [[nodiscard]] nanoseconds slow_target() const noexcept;
+    [[nodiscard]] bool clock_must_stand() const noexcept;
+    thread* choose(decision_kind kind, const thread* caller) noexcept;
+    bool owes_fairness(decision_kind kind) noexcept;
+    bool makes_slow(thread& next) noexcept;
+    void end_slowness() noexcept;
+    thread* call_sweeper() noexcept;
+
+    scheduler& members_;
+    thread_queue& ready_;
+
+    thread_queue slow_;
+    net::alarm slowness_ends_;
+    nanoseconds slow_since_{};
+    nanoseconds target_before_move_ = never;
+
+    // In calls, as `activity` weighs them.
+    std::uint64_t oldest_has_waited_ = 0;
+    std::uint64_t slow_have_waited_ = 0;
+    int undisturbed_ = 0; // the member whose turn makes up for its wait
+};
+
+/// The calling member has taken `mutex`, is letting go of it, or has found it busy.
+void note_mutex(thread& self, pthread_mutex_t* mutex, bool taken) noexcept;
+
+/// Whether `self` has often taken `mutex` in this run, and no other thread ever has.
+bool has_to_itself(const thread& self, const pthread_mutex_t* mutex) noexcept;
+
+/// Calls the test's `on_sweep` action from inside a wait of `self`. It needs the `machine_lock`.
+void run_sweep_action(thread& self) noexcept;
+
+} // namespace lockstep::sim
