@@ -3,6 +3,7 @@
 usage: check_structure.py COMPILE_COMMANDS_JSON, from the root of the repository
 """
 
+import functools
 import json
 import re
 import subprocess
@@ -44,8 +45,49 @@ def seams_stay_in_their_folders():
                 yield f"{path}: only {folder} may use {pattern}"
 
 
+# What each part may include, besides itself. Those that come before `core` know nothing of Asio.
+USES = {
+    "net": [],
+    "symbols": [],
+    "sim": ["net", "symbols"],
+    "os": ["net", "sim"],
+    "core": ["net", "symbols", "sim"],
+    "record": ["sim", "core"],
+    "marbles": ["sim", "core", "record"],
+    "serve": ["sim", "core", "record"],
+    "explore": ["symbols", "sim", "core"],
+    "run": ["net", "symbols", "sim", "explore"],
+}
+WITHOUT_ASIO = ["net", "symbols", "sim", "os", "run"]
+
+
+def includes_of(path):
+    return re.findall(r'^#include [<"]([^>"]+)', path.read_text(), re.MULTILINE)
+
+
+@functools.cache
+def includes_asio(path):
+    ours = [root / name for name in includes_of(path) for root in (Path("include"), Path("libs"))]
+    return any(name.startswith("boost/asio") for name in includes_of(path)) or any(
+        includes_asio(header) for header in ours if header.is_file()
+    )
+
+
+def dependencies_point_one_way():
+    for path in tracked("libs/*.cpp", "libs/*.hpp"):
+        part = path.parts[1]
+        for used in {name.split("/")[0] for name in includes_of(path)} & USES.keys() - {part, *USES[part]}:
+            yield f"{path}: libs/{part} may not include libs/{used}"
+        if part in WITHOUT_ASIO and includes_asio(path):
+            yield f"{path}: libs/{part} may not include Asio"
+    if includes_asio(Path("include/lockstep/simulation.hpp")):
+        yield "include/lockstep/simulation.hpp: it may not include Asio"
+
+
 def both_builds_list_the_same_files(database):
     by_cmake = {Path(entry["file"]).resolve() for entry in json.loads(Path(database).read_text())}
+    for batch in [path for path in by_cmake if path.parent.name == "Unity"]:
+        by_cmake |= {Path(name).resolve() for name in includes_of(batch)}
     commands = subprocess.check_output(["b2", "-n", "-a", "toolset=gcc", "lockstep", "tests", "examples", "extras"], text=True)
     by_b2 = {Path(name).resolve() for name in re.findall(r'"([^"]+\.cpp)"', commands)}
     # Other projects build the first, and the second must not compile.
@@ -59,6 +101,7 @@ faults = [
     *snippets_come_from_examples(),
     *links_lead_somewhere(),
     *seams_stay_in_their_folders(),
+    *dependencies_point_one_way(),
     *both_builds_list_the_same_files(sys.argv[1]),
 ]
 sys.exit("\n".join(faults) if faults else 0)

@@ -1,3 +1,3 @@
-foreach(topic demo time recording operators network serve races)
+foreach(topic simulation demo time recording operators network serve races)
     add_subdirectory(${topic})
 endforeach()

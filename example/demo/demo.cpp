@@ -1,11 +1,13 @@
 // Runs libraries that have never seen lockstep through hours of retries and timeouts.
 
+#include "alarm_service.hpp"
 #include "http_service.hpp"
 #include "uploader.hpp"
 
 #include <lockstep/lockstep.hpp>
 
 #include <cstdio>
+#include <future>
 
 using namespace std::chrono_literals;
 
@@ -15,14 +17,12 @@ namespace {
 class journal
 {
 public:
-    journal(const lockstep::test_context& ctx, const char* title) : ctx_(ctx)
-    {
-        std::printf("\n%s\n\n%12s %11s\n", title, "virtual", "real");
-    }
+    explicit journal(const char* title) { std::printf("\n%s\n\n%12s %11s\n", title, "virtual", "real"); }
 
     void operator()(const std::string& line) const
     {
-        const std::chrono::hh_mm_ss time(std::chrono::floor<std::chrono::milliseconds>(ctx_.elapsed()));
+        const std::chrono::hh_mm_ss time(
+            std::chrono::floor<std::chrono::milliseconds>(std::chrono::steady_clock::now() - virtual_start_));
         const std::chrono::duration<double, std::milli> real = real_now() - start_;
         std::printf("%2ld:%02ld:%02ld.%03ld %8.3f ms   %s\n", time.hours().count(), time.minutes().count(),
                     time.seconds().count(), time.subseconds().count(), real.count(), line.c_str());
@@ -35,14 +35,14 @@ private:
         return std::chrono::steady_clock::now();
     }
 
-    const lockstep::test_context& ctx_;
+    std::chrono::steady_clock::time_point virtual_start_ = std::chrono::steady_clock::now();
     std::chrono::steady_clock::time_point start_ = real_now();
 };
 
 bool retries_through_an_outage()
 {
     lockstep::test_context ctx;
-    const journal log(ctx, "An uploader retries while its server is down for six hours");
+    const journal log("An uploader retries while its server is down for six hours");
 
     const auto send = [&] { return lockstep::sleep_for(ctx.elapsed() < 6h ? 24h : 200ms); };
     return ctx.block_on(uploader::upload(send, log)) == 12;
@@ -51,7 +51,7 @@ bool retries_through_an_outage()
 bool fetches_across_a_bad_network()
 {
     lockstep::test_context ctx;
-    const journal log(ctx, "Beast's HTTP client and server talk over a simulated link with 20 ms of latency");
+    const journal log("Beast's HTTP client and server talk over a simulated link with 20 ms of latency");
 
     auto& net = ctx.network();
     const auto app = net.add_host("app.test", "10.0.0.1");
@@ -81,9 +81,25 @@ bool fetches_across_a_bad_network()
     return get("/") && at_first && !slow_page && !while_cut;
 }
 
+bool runs_code_that_owns_its_threads()
+{
+    const lockstep::simulation sim;
+    const journal log("A server with four threads of its own, and blocking clients on two more");
+    const example::alarm_server server(8080);
+
+    const auto call = [&](std::chrono::hours wanted, std::chrono::hours patience) {
+        const bool woken = example::ask_to_be_woken("localhost", 8080, wanted, patience);
+        log("the client that asked for " + std::to_string(wanted.count()) + " h " + (woken ? "is woken" : "gives up"));
+        return woken;
+    };
+    auto patient = std::async(std::launch::async, call, 8h, 9h);
+    auto hasty = std::async(std::launch::async, call, 3h, 2h);
+    return patient.get() && !hasty.get();
+}
+
 } // namespace
 
 int main()
 {
-    return retries_through_an_outage() && fetches_across_a_bad_network() ? 0 : 1;
+    return retries_through_an_outage() && fetches_across_a_bad_network() && runs_code_that_owns_its_threads() ? 0 : 1;
 }

@@ -15,4 +15,6 @@ add_custom_target(bench USES_TERMINAL VERBATIM
     COMMAND bench_speed
     COMMAND bench_scale
     COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/compile_time.sh
-        ${CMAKE_CXX_COMPILER} -I${PROJECT_SOURCE_DIR}/include -I${Boost_INCLUDE_DIRS})
+        ${CMAKE_CXX_COMPILER} -I${PROJECT_SOURCE_DIR}/include -I${Boost_INCLUDE_DIRS}
+    COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/build_cost.sh
+        ${PROJECT_SOURCE_DIR} ${CMAKE_CXX_COMPILER} ${Boost_INCLUDE_DIRS})

@@ -75,3 +75,24 @@ LOCKSTEP_FIXTURE_TEST_CASE(deadlocks, with_a_member<lockstep::fixture>)
 #if defined(NO_CO_AWAIT)
 LOCKSTEP_TEST_CASE(is_no_coroutine) {}
 #endif
+
+LOCKSTEP_SIMULATION_TEST_CASE(simulates_an_hour)
+{
+    sleep_an_hour_on_a_thread();
+    BOOST_CHECK(sim.elapsed() == 1h);
+}
+
+LOCKSTEP_SIMULATION_TEST_CASE(simulates_a_deadlock)
+{
+    wait_for_a_promise_that_is_never_kept();
+}
+
+LOCKSTEP_SIMULATION_TEST_CASE(leaves_a_thread_in_a_case)
+{
+    leave_a_thread_running();
+}
+
+BOOST_FIXTURE_TEST_CASE(leaves_a_thread_in_a_fixture, lockstep::simulation_fixture)
+{
+    leave_a_thread_running();
+}

@@ -63,3 +63,24 @@ TEST_CASE("skips")
     }));
 }
 #endif
+
+LOCKSTEP_SIMULATION_TEST_CASE("simulates_an_hour")
+{
+    sleep_an_hour_on_a_thread();
+    CHECK(sim.elapsed() == 1h);
+}
+
+LOCKSTEP_SIMULATION_TEST_CASE("simulates_a_deadlock")
+{
+    wait_for_a_promise_that_is_never_kept();
+}
+
+LOCKSTEP_SIMULATION_TEST_CASE("leaves_a_thread_in_a_case")
+{
+    leave_a_thread_running();
+}
+
+TEST_CASE_METHOD(lockstep::simulation_fixture, "leaves_a_thread_in_a_fixture")
+{
+    leave_a_thread_running();
+}

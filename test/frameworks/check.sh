@@ -61,6 +61,21 @@ fails
 says 'block_on\(\) has not finished'
 says 'no user is left'
 
+run simulates_an_hour
+passes
+says_times 0 '3600000|3600\.'
+
+run simulates_a_deadlock
+fails
+says 'thread 1 waits on a future'
+says_times 0 'aborts'
+
+for kind in case fixture; do
+    run leaves_a_thread_in_a_$kind
+    fails
+    says 'left 1 thread running'
+done
+
 # The others cannot skip a case that has begun.
 if [[ $framework == gtest || $framework == catch2_v3 ]]; then
     run skips

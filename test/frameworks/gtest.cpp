@@ -62,3 +62,26 @@ TEST(explored, skips)
         GTEST_SKIP() << "not today";
     }));
 }
+
+LOCKSTEP_SIMULATION_TEST(simulated, simulates_an_hour)
+{
+    sleep_an_hour_on_a_thread();
+    EXPECT_TRUE(sim.elapsed() == 1h);
+}
+
+LOCKSTEP_SIMULATION_TEST(simulated, simulates_a_deadlock)
+{
+    wait_for_a_promise_that_is_never_kept();
+}
+
+LOCKSTEP_SIMULATION_TEST(simulated, leaves_a_thread_in_a_case)
+{
+    leave_a_thread_running();
+}
+
+using in_simulation = lockstep::simulation_fixture;
+
+TEST_F(in_simulation, leaves_a_thread_in_a_fixture)
+{
+    leave_a_thread_running();
+}

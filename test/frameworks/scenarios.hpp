@@ -11,7 +11,9 @@
 
 #include <cstdio>
 #include <cstdlib>
+#include <future>
 #include <list>
+#include <thread>
 
 using namespace std::chrono_literals;
 
@@ -49,6 +51,21 @@ inline void forget_a_task(lockstep::test_context& ctx)
 inline void forget_a_post(lockstep::test_context& ctx)
 {
     boost::asio::post(ctx, [] {});
+}
+
+inline void sleep_an_hour_on_a_thread()
+{
+    std::jthread([] { std::this_thread::sleep_for(1h); });
+}
+
+inline void leave_a_thread_running()
+{
+    std::thread([] { std::this_thread::sleep_for(1h); }).detach();
+}
+
+inline void wait_for_a_promise_that_is_never_kept()
+{
+    std::promise<void>().get_future().wait();
 }
 
 /// A fixture with a member that a coroutine uses as it unwinds.
