@@ -60,7 +60,7 @@ public:
     /// On the thread that made it. Members that are still alive go on, on the real clock.
     ~simulation();
 
-    /// Returns when all other members are blocked. The clock stands still.
+    /// Returns when all other members are blocked, or have spun for long. The clock stands still.
     void settle();
 
     /// Sleeps for `length`, then settles. Throws `usage_error` if that is negative, or goes past the end of time.

@@ -46,6 +46,8 @@ int duplicate_to(const char* name, int from, int to, int flags, Real real)
         return sim::fail_unmodelled(name, std::max(from, to));
     if (from == to || (!files::has(from) && !files::has(to)))
         return note_copy(from, real());
+    if (files::in_vfork_child())
+        return real();
     return sim::c_result(files::duplicate_to(from, to, (flags & O_CLOEXEC) != 0));
 }
 
@@ -68,6 +70,8 @@ LOCKSTEP_REPLACES int close(int descriptor)
 {
     if (sim::is_virtual(descriptor))
         return sim::is_reactor_part(descriptor) ? 0 : sim::close_virtual_socket(descriptor);
+    if (sim::files::kind_of(descriptor) != sim::files::kind::kernel && sim::files::in_vfork_child())
+        return LOCKSTEP_REAL(close)(descriptor);
     if (sim::files::has(descriptor))
         return sim::c_result(sim::files::close(descriptor));
     sim::files::set_kind(descriptor, sim::files::kind::kernel);

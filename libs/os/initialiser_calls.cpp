@@ -7,11 +7,14 @@
 
 #include <cxxabi.h>
 #include <linux/futex.h>
+#include <sys/single_threaded.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include <bit>
 #include <climits>
+#include <cstdio>
+#include <cstdlib>
 
 namespace lockstep::os {
 namespace {
@@ -62,6 +65,10 @@ LOCKSTEP_REPLACES_WEAKLY int __cxa_guard_acquire(__guard* guard)
     for (std::uint32_t seen = 0; !os::guard_word(guard).compare_exchange_strong(seen, os::guard_pending); seen = 0) {
         if ((seen & os::guard_done) != 0)
             return sim::sanitizers::acquire(guard), 0;
+        if (__libc_single_threaded != 0) {
+            std::fputs("lockstep: the initialisation of a static object needs that object itself.\n", stderr);
+            std::abort();
+        }
         if (os::guard_word(guard).compare_exchange_strong(seen, seen | os::guard_awaited))
             ::syscall(SYS_futex, guard, FUTEX_WAIT, seen | os::guard_awaited, nullptr);
     }

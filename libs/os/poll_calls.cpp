@@ -26,7 +26,8 @@ std::optional<int> poll_if_ours(std::span<pollfd> watched, nanoseconds timeout, 
         return sim::poll_with_sockets(watched, timeout);
     if (sim::waits_in_machine() || any(sim::files::has)) {
         sim::count(activity::poll);
-        return cancellable(sim::c_result(sim::poll_in_machine(watched, sim::deadline::after(timeout))));
+        return cancellable(with_signal_mask(
+            signals, [&] { return sim::c_result(sim::poll_in_machine(watched, sim::deadline::after(timeout))); }));
     }
     if (sim::session* const here = sim::session::bare())
         return sim::poll_kernel_descriptors(*here, watched, timeout, signals);

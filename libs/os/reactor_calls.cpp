@@ -30,12 +30,13 @@ int make_part(sim::descriptor_index index, Simulated simulated, Real real)
 
 /// `real(length)` makes the real call, for ever if that is `never`.
 template <class Real>
-int wait_on_epoll(int epoll, epoll_event* events, int capacity, nanoseconds timeout, Real real)
+int wait_on_epoll(int epoll, epoll_event* events, int capacity, nanoseconds timeout, const sigset_t* signals, Real real)
 {
     if (sim::is_virtual(epoll))
         return sim::bare_reactor::take_ready(epoll, {events, static_cast<std::size_t>(capacity)});
     if (files::has(epoll))
-        return cancellable(sim::c_result(files::wait_on_epoll(epoll, events, capacity, timeout)));
+        return cancellable(with_signal_mask(
+            signals, [&] { return sim::c_result(files::wait_on_epoll(epoll, events, capacity, timeout)); }));
     if (sim::session* const here = sim::session::bare())
         return sim::wait_on_kernel_epoll(*here, epoll, timeout, real);
     if (this_thread.member == nullptr)
@@ -131,16 +132,18 @@ LOCKSTEP_REPLACES int epoll_ctl(int epoll, int operation, int descriptor, epoll_
 
 LOCKSTEP_REPLACES int epoll_wait(int epoll, epoll_event* events, int capacity, int timeout)
 {
-    return os::wait_on_epoll(epoll, events, capacity, sim::length_of_timeout(timeout), [=](nanoseconds length) {
-        return LOCKSTEP_REAL(epoll_wait)(epoll, events, capacity, os::milliseconds_of(length));
-    });
+    return os::wait_on_epoll(epoll, events, capacity, sim::length_of_timeout(timeout), nullptr,
+                             [=](nanoseconds length) {
+                                 return LOCKSTEP_REAL(epoll_wait)(epoll, events, capacity, os::milliseconds_of(length));
+                             });
 }
 
 LOCKSTEP_REPLACES int epoll_pwait(int epoll, epoll_event* events, int capacity, int timeout, const sigset_t* signals)
 {
-    return os::wait_on_epoll(epoll, events, capacity, sim::length_of_timeout(timeout), [=](nanoseconds length) {
-        return LOCKSTEP_REAL(epoll_pwait)(epoll, events, capacity, os::milliseconds_of(length), signals);
-    });
+    return os::wait_on_epoll(
+        epoll, events, capacity, sim::length_of_timeout(timeout), signals, [=](nanoseconds length) {
+            return LOCKSTEP_REAL(epoll_pwait)(epoll, events, capacity, os::milliseconds_of(length), signals);
+        });
 }
 
 #if __GLIBC_PREREQ(2, 35)
@@ -150,10 +153,11 @@ LOCKSTEP_REPLACES int epoll_pwait2(int epoll, epoll_event* events, int capacity,
 {
     if (timeout != nullptr && !sim::is_valid(timeout))
         return fail(EINVAL);
-    return os::wait_on_epoll(epoll, events, capacity, sim::length_of_timeout(timeout), [=](nanoseconds length) {
-        const timespec real = sim::to_timespec(length);
-        return LOCKSTEP_REAL(epoll_pwait2)(epoll, events, capacity, length != never ? &real : nullptr, signals);
-    });
+    return os::wait_on_epoll(
+        epoll, events, capacity, sim::length_of_timeout(timeout), signals, [=](nanoseconds length) {
+            const timespec real = sim::to_timespec(length);
+            return LOCKSTEP_REAL(epoll_pwait2)(epoll, events, capacity, length != never ? &real : nullptr, signals);
+        });
 }
 
 #endif

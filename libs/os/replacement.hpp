@@ -8,6 +8,8 @@
 #include "sim/threads/signalling.hpp"
 #include "sim/threads/turn.hpp"
 
+#include <csignal>
+
 /// Marks a replacement. `used` keeps link-time optimisation from dropping one that only shared libraries call.
 #define LOCKSTEP_REPLACES extern "C" __attribute__((visibility("default"), used))
 
@@ -16,12 +18,31 @@
 
 namespace lockstep::os {
 
-/// A wait in the machine ends with `EINTR` for `pthread_cancel`, which takes effect here, where it can unwind.
+/// `pthread_cancel` takes effect here, where it can unwind. A wait in the machine ends with `EINTR` for it.
 template <class Result>
 Result cancellable(Result result)
 {
-    if (result < 0 && errno == EINTR && sim::waits_in_machine())
+    if ((result < 0 && errno == EINTR && sim::waits_in_machine()) ||
+        (sim::this_thread.member != nullptr && sim::this_thread.member->cancelled))
         ::pthread_testcancel();
+    return result;
+}
+
+/// Makes a wait in the machine, which returns as a C call does, under the signal mask of a `ppoll` or its kin.
+template <class Wait>
+int with_signal_mask(const sigset_t* signals, Wait wait)
+{
+    if (signals == nullptr)
+        return wait();
+    sigset_t pending;
+    sigset_t outer;
+    ::sigpending(&pending);
+    ::pthread_sigmask(SIG_SETMASK, signals, &outer);
+    bool handled = false;
+    for (int number = 1; number < NSIG; ++number)
+        handled = handled || (::sigismember(&pending, number) == 1 && ::sigismember(signals, number) == 0);
+    const int result = handled ? sim::fail(EINTR) : wait();
+    ::pthread_sigmask(SIG_SETMASK, &outer, nullptr);
     return result;
 }
 

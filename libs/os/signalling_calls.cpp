@@ -37,7 +37,7 @@ int wait_on_condition(pthread_cond_t* condition, pthread_mutex_t* mutex, clockid
         return locked != 0 ? locked : result;
     }
 
-    sim::note_outsider_waits();
+    const sim::outsider_wait waiting(id, time);
     const bool is_shared = sim::is_process_shared(condition);
     if (sim::session* const here = sim::session::bare(); here != nullptr) {
         if (time == nullptr && !is_shared)
@@ -57,7 +57,7 @@ int wait_on_semaphore(sem_t* semaphore, clockid_t id, const timespec* time, Real
     if (waits_here_for(semaphore, id, time))
         return cancellable(with_errno(sim::wait_on_semaphore(semaphore, deadline_of(id, time))));
 
-    sim::note_outsider_waits();
+    const sim::outsider_wait waiting(id, time);
     const bool could_be_woken =
         time == nullptr || sim::could_be_signalled(semaphore, sim::is_process_shared(semaphore));
     return with_errno(sim::wait_really_until(id, time, {"waits on a shared semaphore", {}, could_be_woken, nullptr},

@@ -27,7 +27,7 @@ LOCKSTEP_REPLACES int clock_nanosleep(clockid_t id, int flags, const timespec* t
 
     sim::deadline until = absolute ? sim::deadline::at(id, *time) : sim::deadline::after(sim::to_duration(*time));
     if (until.left() <= nanoseconds::zero())
-        return sched_yield();
+        return os::cancellable(sched_yield());
     if (sim::sleep_in_machine(until) == 0)
         return 0;
     ::pthread_testcancel();

@@ -104,6 +104,8 @@ LOCKSTEP_REPLACES int shutdown(int descriptor, int how) noexcept
 {
     if (!sim::is_simulated(descriptor))
         return LOCKSTEP_REAL(shutdown)(descriptor, how);
+    if (sim::shut_down_if_dead(descriptor))
+        return 0;
     return sim::on_socket("shutdown", descriptor, [&](sim::socket_handle handle) {
         return how >= SHUT_RD && how <= SHUT_RDWR ? handle.socket().shutdown(how) : -EINVAL;
     });

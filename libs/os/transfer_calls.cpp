@@ -52,7 +52,7 @@ ssize_t write_any(const char* name, int descriptor, std::span<const iovec> piece
     if (this_thread.member != nullptr && files::kind_of(descriptor) == files::kind::own_pipe)
         return cancellable(sim::c_result(sim::write_to_own_pipe(descriptor, pieces)));
     if (!sim::is_simulated(descriptor))
-        return real();
+        return sim::count_file_write(), real();
     if (const auto result = files::has(descriptor) ? files::write(descriptor, pieces) : std::nullopt)
         return cancellable(sim::c_result(*result));
     return cancellable(sim::send_message(name, descriptor, message_of(pieces.data(), pieces.size()), 0));

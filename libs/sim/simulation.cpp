@@ -5,6 +5,7 @@
 #include "sim/threads/registry.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "sim/threads/verbs.hpp"
+#include "symbols/debug_info.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
 
@@ -48,11 +49,21 @@ void let_survivors_park()
     }
 }
 
+/// As far as can be told: a stripped program has no names.
+bool was_started_by_asio(const sim::thread& member)
+{
+    const auto address = reinterpret_cast<std::uintptr_t>(member.start_function);
+    const symbols::symbol found = symbols::symbol_at(address);
+    return found.start == address ? found.mangled.ends_with("asio_detail_posix_thread_function")
+                                  : !symbols::module_at(address).starts_with("libstdc++");
+}
+
 /// A thread that Asio's resolver has started stays for as long as its context, and the test cannot end it.
 bool is_left_running(const sim::thread& member)
 {
     const bool is_a_resolver = member.looked_up_names && !member.used_sockets &&
-                               member.status == sim::thread_status::blocked && member.waiting->terms.is_idle;
+                               member.status == sim::thread_status::blocked && member.waiting->terms.is_idle &&
+                               was_started_by_asio(member);
     return &member != sim::this_thread.self && !member.lasting && !is_a_resolver;
 }
 

@@ -42,7 +42,7 @@ void end_socket_call(socket_file& target, bool moved_bytes)
         return;
     sanitizers::acquire(target.table());
     if (moved_bytes && this_thread.self != nullptr)
-        note_progress(*this_thread.self);
+        add_transfer(*this_thread.self);
     socket_file::catch_up(scheduler::live()->session(), true);
 }
 
@@ -71,6 +71,18 @@ int close_virtual_socket(int descriptor) noexcept
             table->close_later(descriptor);
         return table != nullptr ? 0 : -EBADF;
     });
+}
+
+bool shut_down_if_dead(int descriptor) noexcept
+{
+    if (!files::has(descriptor))
+        return false;
+    const machine_lock lock;
+    auto* const target = dynamic_cast<socket_file*>(files::find(descriptor).get());
+    if (target == nullptr || target->table() != nullptr)
+        return false;
+    target->hang_up();
+    return true;
 }
 
 int fail_with_exception(session& here) noexcept

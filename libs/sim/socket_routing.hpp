@@ -22,6 +22,9 @@ int fail_stray_call(const char* name, int descriptor) noexcept;
 /// `close` of a bare context's socket, on any thread.
 int close_virtual_socket(int descriptor) noexcept;
 
+/// `shutdown` of a socket whose simulation has ended. Returns false for any other descriptor.
+bool shut_down_if_dead(int descriptor) noexcept;
+
 /// Fails a call with the exception that is being handled, and reports what is not modelled.
 int fail_with_exception(session& here) noexcept;
 

@@ -5,6 +5,7 @@ lockstep_add_test(test_sim
     descriptor_conformance.cpp
     outside.cpp
     rules.cpp
+    spinning.cpp
     stuck.cpp
     thread_conformance.cpp)
 

@@ -3,6 +3,7 @@
 #include "sim/common.hpp"
 
 #include <poll.h>
+#include <semaphore.h>
 
 #include <latch>
 
@@ -142,6 +143,50 @@ BOOST_AUTO_TEST_CASE(a_thread_that_waits_for_a_signal_lets_the_clock_run)
         BOOST_TEST(number == SIGUSR2);
     }
     ::pthread_sigmask(SIG_SETMASK, &before, nullptr);
+}
+
+BOOST_AUTO_TEST_CASE(a_timeout_does_not_beat_an_outsiders_short_timed_wait)
+{
+    std::latch go(1);
+    std::promise<void> done;
+    const std::jthread outsider([&] {
+        go.wait();
+        std::mutex mutex;
+        std::unique_lock lock(mutex);
+        std::condition_variable().wait_for(lock, 20ms);
+        done.set_value();
+    });
+    const simulation sim;
+    go.count_down();
+    BOOST_TEST(done.get_future().wait_for(1min) == std::future_status::ready);
+}
+
+BOOST_AUTO_TEST_CASE(a_wait_that_had_no_answer_does_not_cut_the_next_one_short)
+{
+    const auto silent = ends_of(::pipe);
+    const simulation sim({.real_time_limit = 1s});
+    pollfd nothing{silent[0], POLLIN, 0};
+    BOOST_TEST(::poll(&nothing, 1, 60'000) == 0);
+
+    std::FILE* const child = ::popen("sleep 0.02; echo", "r");
+    pollfd answer{::fileno(child), POLLIN, 0};
+    BOOST_TEST(::poll(&answer, 1, 60'000) == 1);
+    ::pclose(child);
+}
+
+BOOST_AUTO_TEST_CASE(waiting_for_the_signal_of_a_child_is_no_deadlock)
+{
+    static sem_t ended;
+    ::sem_init(&ended, 0, 0);
+    const auto before = std::signal(SIGCHLD, [](int) { ::sem_post(&ended); });
+    const auto body = [](simulation&) {
+        std::FILE* const child = ::popen("sleep 0.05", "r");
+        while (::sem_wait(&ended) != 0) {
+        }
+        ::pclose(child);
+    };
+    BOOST_CHECK_NO_THROW(simulate(body));
+    std::signal(SIGCHLD, before);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

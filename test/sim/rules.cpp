@@ -3,6 +3,7 @@
 #include "sim/common.hpp"
 
 #include <fcntl.h>
+#include <netdb.h>
 #include <poll.h>
 #include <sys/random.h>
 #include <sys/timerfd.h>
@@ -126,39 +127,6 @@ BOOST_AUTO_TEST_CASE(a_thread_that_sleeps_with_a_lock_does_not_starve_another)
     sleep_for(1500ms);
     const std::lock_guard lock(mutex);
     BOOST_TEST(sim.elapsed() == 2s);
-}
-
-BOOST_AUTO_TEST_CASE(a_loop_of_calls_that_never_block_is_charged_time)
-{
-    std::mutex mutex;
-    const std::array<std::function<void()>, 3> spins{
-        [] { std::this_thread::yield(); }, [&] { const std::lock_guard lock(mutex); }, [] { ::poll(nullptr, 0, 0); }};
-    for (const auto& spin : spins) {
-        const simulation sim({.handler_budget = 100'000});
-        std::atomic<bool> done = false;
-        const auto setter = run_after(1h, [&] { done = true; });
-        while (!done)
-            spin();
-        BOOST_TEST((sim.elapsed() >= 1h && sim.elapsed() < 1h + 1ms));
-    }
-
-    const simulation sim;
-    for (const auto end = steady_clock::now() + 1h; steady_clock::now() < end;) {
-    }
-    BOOST_TEST((sim.elapsed() >= 1h && sim.elapsed() < 1h + 1s));
-}
-
-BOOST_AUTO_TEST_CASE(settle_returns_beside_a_thread_that_spins)
-{
-    simulation sim({.handler_budget = 100'000});
-    const std::jthread spinner([](const std::stop_token& stop) {
-        while (!stop.stop_requested())
-            std::this_thread::yield();
-    });
-    sim.settle();
-    BOOST_TEST(sim.elapsed() == 0s);
-    sim.advance(1min);
-    BOOST_TEST(sim.elapsed() == 1min);
 }
 
 BOOST_AUTO_TEST_CASE(a_member_may_block_in_a_static_initialiser_that_another_waits_for)
@@ -296,6 +264,49 @@ BOOST_AUTO_TEST_CASE(misuse_is_named)
         BOOST_TEST(throws<usage_error>([&] { sim.settle(); }, {"no member"}));
         BOOST_TEST(throws<usage_error>([] { simulation(); }, {"one at a time"}));
     }).join();
+}
+
+BOOST_AUTO_TEST_CASE(a_thread_that_has_looked_a_name_up_is_not_taken_for_a_resolver)
+{
+    simulation sim;
+    std::mutex mutex;
+    std::condition_variable_any never_notified;
+    const std::jthread left([&](const std::stop_token& stop) {
+        ::gethostbyname("localhost");
+        std::unique_lock lock(mutex);
+        never_notified.wait(lock, stop, [] { return false; });
+    });
+    BOOST_TEST(throws<lockstep::error>([&] { sim.verify(); }, {"left 1 thread running"}));
+}
+
+BOOST_AUTO_TEST_CASE(a_server_that_outlives_its_simulation_can_be_stopped)
+{
+    descriptor listener;
+    std::future<int> accepted;
+    {
+        const simulation sim;
+        listener = descriptor(::socket(AF_INET, SOCK_STREAM, 0));
+        BOOST_TEST_REQUIRE(::listen(listener, 1) == 0);
+        accepted = std::async(std::launch::async, [&] { return ::accept(listener, nullptr, nullptr); });
+    }
+    BOOST_TEST(::shutdown(listener, SHUT_RDWR) == 0);
+    BOOST_TEST(accepted.get() == -1);
+}
+
+BOOST_AUTO_TEST_CASE(a_survivor_that_polls_for_work_is_waited_for)
+{
+    std::atomic<std::promise<void>*> job = nullptr;
+    std::jthread poller;
+    {
+        const simulation first;
+        poller = std::jthread([&] {
+            while (job == nullptr)
+                sleep_for(20ms);
+            job.load()->set_value();
+        });
+    }
+    std::promise<void> done;
+    BOOST_CHECK_NO_THROW(simulate([&](simulation&) { job = &done, done.get_future().get(); }));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -157,4 +157,47 @@ BOOST_AUTO_TEST_CASE(many_deadlocks_use_up_no_threads_or_descriptors)
     BOOST_TEST(entries_in("/proc/self/fd") <= descriptors + 10);
 }
 
+BOOST_AUTO_TEST_CASE(an_abandoned_thread_can_be_joined)
+{
+    std::thread kept;
+    const auto wait_for_ever = [] { std::promise<void>().get_future().wait(); };
+    BOOST_TEST(gets_stuck<deadlock_error>([&](simulation&) { kept = std::thread(wait_for_ever), wait_for_ever(); },
+                                          {"thread 2"}));
+    kept.join();
+}
+
+BOOST_AUTO_TEST_CASE(a_static_pool_that_is_stuck_does_not_hang_the_exit,
+                     *boost::unit_test::precondition([](auto) { return !support::under_any_sanitizer; }))
+{
+    const std::string errors = errors_of_process([] {
+        const auto wait_for_ever = [] { std::promise<void>().get_future().wait(); };
+        std::thread* pool = nullptr;
+        const auto body = [&](simulation&) {
+            static std::thread only(wait_for_ever);
+            pool = &only;
+            wait_for_ever();
+        };
+        if (gets_stuck<deadlock_error>(body, {}))
+            pool->join();
+    });
+    BOOST_TEST(mentions(errors, {"its join returns without it"}));
+}
+
+BOOST_AUTO_TEST_CASE(a_spinner_is_not_abandoned_with_the_lock_of_a_stream)
+{
+    std::FILE* const log = std::fopen("/dev/null", "w");
+    const auto body = [&](simulation&) {
+        const auto setter = run_after(1s, [] {});
+        for (volatile int work = 0;; std::fprintf(log, "%f", 1e100))
+            for (int step = 0; step < 100; ++step)
+                work = step;
+    };
+    if (!support::under_any_sanitizer) { // its interceptor is outside the C library, and has locks of its own
+        BOOST_TEST(gets_stuck<livelock_error>(body, {"no call"}, {.real_time_limit = 100ms}));
+        BOOST_TEST_REQUIRE(::ftrylockfile(log) == 0);
+        ::funlockfile(log);
+    }
+    BOOST_TEST(std::fclose(log) == 0);
+}
+
 BOOST_AUTO_TEST_SUITE_END()

@@ -3,6 +3,7 @@
 #include "sim/common.hpp"
 
 #include <linux/futex.h>
+#include <poll.h>
 #include <semaphore.h>
 #include <sys/syscall.h>
 #include <threads.h>
@@ -354,6 +355,82 @@ CONFORMANCE_CASE(the_threads_of_c11_work)
     int result = 0;
     BOOST_TEST(::thrd_join(handle, &result) == thrd_success);
     BOOST_TEST(result == -5);
+}
+
+CONFORMANCE_CASE(a_waiter_hears_that_the_owner_of_a_robust_mutex_has_ended)
+{
+    pthread_mutexattr_t attributes;
+    ::pthread_mutexattr_init(&attributes);
+    ::pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
+    pthread_mutex_t mutex;
+    ::pthread_mutex_init(&mutex, &attributes);
+    std::latch locked(1);
+    const std::jthread owner([&] { ::pthread_mutex_lock(&mutex), locked.count_down(), sleep_for(5ms); });
+    locked.wait();
+    BOOST_TEST(::pthread_mutex_lock(&mutex) == EOWNERDEAD);
+    ::pthread_mutex_consistent(&mutex);
+    ::pthread_mutex_unlock(&mutex);
+}
+
+CONFORMANCE_CASE(a_lock_that_prefers_writers_keeps_new_readers_out)
+{
+    pthread_rwlock_t lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
+    ::pthread_rwlock_rdlock(&lock);
+    const std::jthread writer([&] { ::pthread_rwlock_wrlock(&lock), ::pthread_rwlock_unlock(&lock); });
+    const auto read_until_kept_out = [&] {
+        for (int attempt = 0; attempt < 5000; ++attempt, sleep_for(1ms)) {
+            if (::pthread_rwlock_tryrdlock(&lock) == EBUSY)
+                return true;
+            ::pthread_rwlock_unlock(&lock);
+        }
+        return false;
+    };
+    BOOST_TEST(std::async(std::launch::async, read_until_kept_out).get());
+    ::pthread_rwlock_unlock(&lock);
+}
+
+CONFORMANCE_CASE(a_cancel_acts_in_a_sleep_of_no_time_and_not_where_it_is_disabled)
+{
+    static std::atomic<int> slept;
+    slept = -2;
+    const auto work = [](void*) -> void* {
+        ::pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, nullptr);
+        slept = -1;
+        slept = ::usleep(20'000);
+        ::pthread_setcancelstate(PTHREAD_CANCEL_ENABLE, nullptr);
+        for (;;)
+            ::usleep(0);
+    };
+    pthread_t handle{};
+    ::pthread_create(&handle, nullptr, work, nullptr);
+    while (slept == -2)
+        sleep_for(1ms);
+    ::pthread_cancel(handle);
+    void* result = nullptr;
+    ::pthread_join(handle, &result);
+    BOOST_TEST((result == PTHREAD_CANCELED && slept == 0));
+}
+
+CONFORMANCE_CASE(a_blocked_signal_ends_only_a_wait_that_unblocks_it)
+{
+    static std::atomic<int> handled;
+    handled = 0;
+    const auto before = std::signal(SIGUSR2, [](int) { ++handled; });
+    sigset_t blocked;
+    sigset_t open;
+    ::sigemptyset(&blocked);
+    ::sigaddset(&blocked, SIGUSR2);
+    ::pthread_sigmask(SIG_BLOCK, &blocked, &open);
+    const pthread_t self = ::pthread_self();
+
+    for (const bool is_pending : {true, false}) {
+        const auto sender = run_after(1ms, [self] { ::pthread_kill(self, SIGUSR2); });
+        BOOST_TEST((!is_pending || (::usleep(10'000) == 0 && handled == 0)));
+        BOOST_TEST(error_of(::ppoll(nullptr, 0, nullptr, &open)) == EINTR);
+    }
+    BOOST_TEST(handled == 2);
+    ::pthread_sigmask(SIG_SETMASK, &open, nullptr);
+    std::signal(SIGUSR2, before);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -6,6 +6,7 @@
 
 #include <fcntl.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include <unordered_map>
 
@@ -24,6 +25,7 @@ struct descriptor_table
     std::unordered_map<int, open_descriptor> open;
     std::vector<int> free_high;
     int next_high = first_high;
+    pid_t process = ::getpid();
 };
 
 // Never destroyed, since static objects close their descriptors while the process exits.
@@ -128,6 +130,11 @@ std::shared_ptr<file> remove(int descriptor, bool keep_number) noexcept
     else if (!keep_number)
         system_call(SYS_close, descriptor);
     return std::move(found.mapped().target);
+}
+
+bool in_vfork_child() noexcept
+{
+    return descriptors != nullptr && descriptors->process != ::getpid();
 }
 
 bool& close_on_exec(int descriptor) noexcept

@@ -47,6 +47,9 @@ inline bool has(int descriptor) noexcept
     return kind_of(descriptor) == kind::simulated;
 }
 
+/// Such a child shares the table with its parent, and must leave it alone.
+bool in_vfork_child() noexcept;
+
 // The rest need the `machine_lock`. An error is a negated `errno`.
 
 /// Gives `opened` a descriptor that is no less than `least`.

@@ -39,7 +39,7 @@ net::socket* socket_file::socket() const noexcept
 event_mask socket_file::poll()
 {
     if (table_ == nullptr)
-        return 0;
+        return hung_up_ ? EPOLLIN | EPOLLHUP : 0U;
     const event_mask events = socket()->poll();
     if ((events & net::writable) == 0)
         socket()->await_room();
@@ -49,6 +49,12 @@ event_mask socket_file::poll()
 std::string socket_file::describe()
 {
     return table_ != nullptr ? socket()->describe() : "a socket of an earlier simulation";
+}
+
+void socket_file::hang_up()
+{
+    hung_up_ = true;
+    signal(EPOLLIN | EPOLLHUP);
 }
 
 int socket_file::place(net::machine* host)
@@ -71,7 +77,7 @@ int socket_file::await(std::string_view action, nanoseconds until, bool anything
     int result = 0;
     do
         result = wait_for_files(std::span(keys).first(anything ? 2 : 1), terms);
-    while (table_ == nullptr && result == 0 && !anything);
+    while (table_ == nullptr && result == 0 && !anything && !hung_up_);
     if (socket() != before)
         throw socket_gone{};
     return result == -ETIMEDOUT ? -EAGAIN : result;

@@ -33,6 +33,9 @@ public:
     [[nodiscard]] net::socket* socket() const noexcept;
     [[nodiscard]] int inner() const noexcept { return inner_; }
 
+    /// A `shutdown` of one that is dead ends the calls that wait on it.
+    void hang_up();
+
     /// Settles its host, if that is still open. Null stands for the one that it has.
     int place(net::machine* host);
 
@@ -50,6 +53,7 @@ public:
 private:
     socket_table* table_;
     int inner_;
+    bool hung_up_ = false;
 };
 
 } // namespace lockstep::sim

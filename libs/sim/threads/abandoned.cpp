@@ -10,6 +10,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <deque>
+#include <set>
 
 namespace lockstep::sim {
 namespace {
@@ -26,6 +27,13 @@ constinit std::deque<abandoned_run>* abandoned_runs = nullptr;
 constinit std::atomic<std::size_t> resting{0};
 constinit bell came_to_rest;
 constinit const thread* aborting = nullptr;
+
+/// The handles that the program may still join. The C library has only so many, since it uses them again.
+std::set<pthread_t>& unjoined() noexcept
+{
+    static constinit std::set<pthread_t>* all = nullptr; // never destroyed, since static objects join threads
+    return all != nullptr ? *all : *(all = new std::set<pthread_t>);
+}
 
 void print(const std::exception_ptr& error) noexcept
 {
@@ -51,14 +59,18 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
     const bool owner_is_parked = owner.status == thread_status::blocked || owner.status == thread_status::ready;
     std::vector<thread*> spinners;
     for (thread& member : stuck.members()) {
-        if (member.lasting && &member != &owner)
+        if (member.lasting && &member != &owner) {
+            member.may_be_stuck = member.status == thread_status::blocked;
             continue;
+        }
         if (member.status == thread_status::blocked)
             member.waiting->withdraw();
         if (member.status == thread_status::running && &member != this_thread.self)
             spinners.push_back(&member);
         member.status = thread_status::abandoned;
         member.turn_left = 0;
+        if (&member != &owner && !member.detached)
+            unjoined().insert(member.handle);
         if (&member != &owner || stuck.on_abandon)
             run.threads.push_back(registry::remove(member));
     }
@@ -75,8 +87,10 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
             system_call(SYS_tgkill, ::getpid(), owner.id.load(), SIGABRT);
     }
     for (thread* const each : spinners)
-        if (each != aborting)
-            nudge(*each);
+        if (each != aborting) {
+            each->runs_on = true;
+            nudge(*each, {});
+        }
 }
 
 void rest_for_ever(thread& self) noexcept
@@ -115,13 +129,17 @@ void rest_for_ever(thread& self) noexcept
 void tidy_abandoned() noexcept
 {
     const machine_lock lock;
-    const nanoseconds give_up_at = real_now() + std::chrono::seconds(1); // on one that waits in the kernel
+    const nanoseconds began = real_now();
+    const nanoseconds give_up_at = began + std::chrono::seconds(1); // on one that waits in the kernel
     const std::vector<std::shared_ptr<thread>> latest = abandoned_runs->back().threads;
     for (const std::shared_ptr<thread>& each : latest) {
         const machine_unlock unlocked;
         for (std::uint32_t seen = came_to_rest.rings(); !each->at_rest && real_now() < give_up_at;
-             seen = came_to_rest.rings())
-            came_to_rest.wait(seen, give_up_at - real_now());
+             seen = came_to_rest.rings()) {
+            if (each->runs_on)
+                nudge(*each, real_now() - began);
+            came_to_rest.wait(seen, each->runs_on ? between_nudges : give_up_at - real_now());
+        }
     }
 
     if (abandoned_runs->size() <= runs_kept)
@@ -142,6 +160,12 @@ void tidy_abandoned() noexcept
         return true;
     });
     std::erase_if(*abandoned_runs, [](const abandoned_run& each) { return each.threads.empty(); });
+}
+
+bool forget_if_abandoned(pthread_t handle) noexcept
+{
+    const machine_lock lock;
+    return abandoned_runs != nullptr && unjoined().erase(handle) != 0;
 }
 
 std::size_t abandoned_threads() noexcept

@@ -19,6 +19,9 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept;
 /// Waits until those of the latest simulation have come to rest, and frees the threads and descriptors of older ones.
 void tidy_abandoned() noexcept;
 
+/// For a join, a detach or a new thread with this handle. True, once, if it was an abandoned thread's. Any thread.
+bool forget_if_abandoned(pthread_t handle) noexcept;
+
 /// How many threads of the process are abandoned. Any thread.
 std::size_t abandoned_threads() noexcept;
 

@@ -38,6 +38,16 @@ inline bool is_process_shared(const sem_t* semaphore) noexcept
     return peek(semaphore->__size[sizeof(long)]) != 0;
 }
 
+inline bool is_robust(const pthread_mutex_t* mutex) noexcept
+{
+    return (peek(mutex->__data.__kind) & 16) != 0;
+}
+
+inline bool prefers_writers(const pthread_rwlock_t* lock) noexcept
+{
+    return peek(lock->__data.__flags) == PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP;
+}
+
 inline bool checks_errors(const pthread_mutex_t* mutex) noexcept
 {
     return (peek(mutex->__data.__kind) & 3) == PTHREAD_MUTEX_ERRORCHECK;

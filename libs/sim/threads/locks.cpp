@@ -78,10 +78,14 @@ int after_other_unlock(int result) noexcept
         self->touched.machine = true;
     return after_unlock(result);
 }
+// What a wait for a lock is for.
+constexpr std::uint32_t to_own = 1;
+constexpr std::uint32_t to_share = 2;
 
 /// `holder` is the kernel's number of the thread that has the lock, or 0 if that is not known.
 template <class Attempt>
-int acquire(thread& self, const void* lock, const char* action, const int* holder, deadline until, Attempt attempt)
+int acquire(thread& self, const void* lock, const char* action, const int* holder, deadline until, Attempt attempt,
+            std::uint32_t purpose = to_own)
 {
     const auto find_holder = [holder] { return holder != nullptr ? registry::with_id(*holder) : nullptr; };
     const auto name_holder = [&] {
@@ -94,7 +98,7 @@ int acquire(thread& self, const void* lock, const char* action, const int* holde
         if (this_thread.member == nullptr)
             return use_real_call;
         wait waiting({.action = action, .until = until, .detail = name_holder, .holder = find_holder});
-        waiting.on(lock);
+        waiting.on(lock, purpose);
         if (const int result = attempt(); result != EBUSY)
             return result;
         if (waiting.block() == wake_reason::timed_out)
@@ -141,6 +145,8 @@ int try_lock(pthread_mutex_t* mutex) noexcept
 
 int try_lock(pthread_rwlock_t* lock, bool to_write) noexcept
 {
+    if (!to_write && this_thread.member != nullptr && prefers_writers(lock) && waiters::any(lock, to_own))
+        return EBUSY;
     return note_attempt<pthread_rwlock_t>(lock, to_write ? LOCKSTEP_REAL(pthread_rwlock_trywrlock)(lock)
                                                          : LOCKSTEP_REAL(pthread_rwlock_tryrdlock)(lock));
 }
@@ -174,6 +180,15 @@ int unlock(pthread_spinlock_t* lock) noexcept
     return after_other_unlock(note_unlock(address_of(lock), LOCKSTEP_REAL(pthread_spin_unlock)(lock), 1));
 }
 
+void note_end(const thread& holder) noexcept
+{
+    // Any other lock that it holds may have been destroyed, so only those that are awaited are looked at.
+    for (const held_lock& each : std::span(holder.held, holder.held_count))
+        if (each.release == release<pthread_mutex_t> && waiters::any(each.address, ~0U) &&
+            is_robust(static_cast<pthread_mutex_t*>(each.address)))
+            wake(each.address);
+}
+
 int lock(thread& self, pthread_mutex_t* mutex, deadline until) noexcept
 {
     count_lock(self, mutex);
@@ -200,12 +215,14 @@ int lock(thread& self, pthread_rwlock_t* lock, bool to_write, deadline until) no
             return result != EBUSY ? result : EDEADLK;
         return is_process_shared(lock) && is_in_shared_memory(lock) ? use_real_call : EBUSY;
     };
-    const int result = try_lock(lock, to_write);
-    return result != EBUSY
-               ? result
-               : acquire(self, lock,
-                         to_write ? "waits to write under a shared mutex" : "waits to read under a shared mutex",
-                         writer, until, attempt);
+    if (const int result = try_lock(lock, to_write); result != EBUSY)
+        return result;
+    if (!to_write)
+        return acquire(self, lock, "waits to read under a shared mutex", writer, until, attempt, to_share);
+    const int result = acquire(self, lock, "waits to write under a shared mutex", writer, until, attempt);
+    if (result != 0 && prefers_writers(lock))
+        wake(lock); // the readers that gave way to it
+    return result;
 }
 
 int lock(thread& self, pthread_spinlock_t* lock) noexcept

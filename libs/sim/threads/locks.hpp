@@ -16,6 +16,9 @@ int lock(thread& self, pthread_mutex_t* mutex, deadline until) noexcept;
 int lock(thread& self, pthread_rwlock_t* lock, bool to_write, deadline until) noexcept;
 int lock(thread& self, pthread_spinlock_t* lock) noexcept;
 
+/// Wakes those that wait for the robust mutexes of a thread that ends.
+void note_end(const thread& holder) noexcept;
+
 // These are for any thread.
 int try_lock(pthread_mutex_t* mutex) noexcept;
 int try_lock(pthread_rwlock_t* lock, bool to_write) noexcept;

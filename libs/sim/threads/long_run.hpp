@@ -2,6 +2,9 @@
 
 #include "sim/virtual_clock.hpp"
 
+#include <limits>
+#include <utility>
+
 namespace lockstep::sim {
 
 /// After this much real time, whatever may be stuck says what it is doing.
@@ -18,36 +21,37 @@ public:
         exhausted ///< The count has passed its budget, and begins again.
     };
 
+    static constexpr std::uint64_t no_budget = std::numeric_limits<std::uint64_t>::max();
+
     finding count(std::uint64_t budget) noexcept
     {
         constexpr std::uint64_t between_looks = 1024;
+        constexpr std::chrono::milliseconds longest_gap(250); // a longer one went on something else
         if (++count_ > budget) {
             reset();
             return finding::exhausted;
         }
-        if (count_ % between_looks != 0 || told_)
+        if (count_ % between_looks != 0)
             return finding::nothing;
-        if (count_ == between_looks)
-            began_ = real_now();
-        told_ = age() >= notice_after;
-        return told_ ? finding::slow : finding::nothing;
+        const nanoseconds before = std::exchange(looked_at_, real_now());
+        if (count_ != between_looks)
+            age_ += std::min<nanoseconds>(looked_at_ - before, longest_gap);
+        return age_ >= notice_after && !std::exchange(told_, true) ? finding::slow : finding::nothing;
     }
 
     void reset() noexcept
     {
         count_ = 0;
-        began_ = {};
+        age_ = {};
     }
 
     /// In real time.
-    [[nodiscard]] nanoseconds age() const noexcept
-    {
-        return began_ != nanoseconds::zero() ? real_now() - began_ : began_;
-    }
+    [[nodiscard]] nanoseconds age() const noexcept { return age_; }
 
 private:
     std::uint64_t count_ = 0;
-    nanoseconds began_{};
+    nanoseconds looked_at_{};
+    nanoseconds age_{};
     bool told_ = false;
 };
 

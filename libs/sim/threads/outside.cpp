@@ -8,6 +8,8 @@
 
 #include <sys/wait.h>
 
+#include <csignal>
+
 namespace lockstep::sim {
 namespace {
 
@@ -28,10 +30,20 @@ children look_for_children() noexcept
     return found.si_pid != 0 ? children::ended : children::alive;
 }
 
-/// Only the machine can wake it, so it will do nothing by itself.
+/// A child's end would run a handler of the program.
+bool awaits_child_by_signal() noexcept
+{
+    struct sigaction action{};
+    return ::sigaction(SIGCHLD, nullptr, &action) == 0 && action.sa_handler != SIG_DFL &&
+           action.sa_handler != SIG_IGN && has_child_processes();
+}
+
+/// Only the machine can wake it, so it will do nothing by itself. A survivor may be polling for work.
 bool is_parked(const thread& other) noexcept
 {
-    return other.status == thread_status::blocked;
+    constexpr std::chrono::seconds longest_poll(1);
+    return other.status == thread_status::blocked &&
+           !(other.is_survivor() && other.waiting->terms.until.left() <= longest_poll);
 }
 
 } // namespace
@@ -68,6 +80,14 @@ void outside_watch::add_if_concerned(wait& blocking) noexcept
     const wait_terms& terms = blocking.terms;
     if (terms.outside || !terms.real.empty() || (terms.until.is_real() && terms.until.finite()))
         waits_.push_back(blocking);
+
+    // A descriptor that has not been waited for since the last answer gets the whole of the limit.
+    for (const pollfd& each : terms.real) {
+        if (terms.outside && std::ranges::find(asked_, each.fd) == asked_.end()) {
+            asked_.push_back(each.fd);
+            unanswered_ = {};
+        }
+    }
 }
 
 void outside_watch::poll_kernel_for(nanoseconds limit) noexcept
@@ -102,8 +122,9 @@ void outside_watch::poll_kernel_for(nanoseconds limit) noexcept
     }
 }
 
-outside_watch::expectation outside_watch::expected() const noexcept
+outside_watch::expectation outside_watch::expected() noexcept
 {
+    napping_ = false;
     const context_options& options = members_.session().options();
     expectation most = expectation::none;
     const auto raise_to = [&](expectation found) { most = std::max(most, found); };
@@ -131,6 +152,7 @@ outside_watch::expectation outside_watch::expected() const noexcept
         const bool naps = wakes_at != nanoseconds::zero() && each.slept.load() < options.deadlock_grace &&
                           wakes_at - looked_at_ <= options.real_time_limit;
         raise_to(naps ? expectation::likely : expectation::possible);
+        napping_ = napping_ || naps;
     }
     return most;
 }
@@ -173,20 +195,25 @@ bool outside_watch::is_held(nanoseconds waited) noexcept
 bool outside_watch::keeps_clock(nanoseconds gap) noexcept
 {
     child_is_polled = child_is_polled && has_child_processes();
-    if (!may_answer())
+    const bool by_signal = gap == never && awaits_child_by_signal();
+    if (!may_answer() && !by_signal)
         return false;
     const context_options& options = members_.session().options();
     const nanoseconds now = real_now();
-    if (kept_since_)
-        unanswered_ += now - looked_at_;
-    else
-        kept_since_ = now;
+    const nanoseconds passed = kept_since_ ? now - looked_at_ : nanoseconds::zero();
+    kept_since_ = kept_since_.value_or(now);
+    unanswered_ += passed;
     looked_at_ = now;
     pause_ = std::clamp<nanoseconds>((now - *kept_since_) / 8, 50us, 10ms);
 
     // In this order, since a sleeper is running before it says that it has woken.
-    const expectation found = gap != nanoseconds::zero() ? expected() : expectation::none;
-    if (any_running(unanswered_) || (gap != nanoseconds::zero() && is_held(unanswered_)))
+    const expectation found = std::max(gap != nanoseconds::zero() ? expected() : expectation::none,
+                                       by_signal ? expectation::likely : expectation::none);
+    if (any_running(ran_for_)) {
+        ran_for_ += passed;
+        return true;
+    }
+    if (gap != nanoseconds::zero() && is_held(unanswered_))
         return true;
     if (found == expectation::certain && unanswered_ >= notice_after && !std::exchange(told_, true))
         report_outside_wait(members_, gap == never);
@@ -197,7 +224,8 @@ bool outside_watch::keeps_clock(nanoseconds gap) noexcept
                 unanswered_ < (found == expectation::likely ? options.real_time_limit : options.deadlock_grace));
     const nanoseconds to_go = gap - (now - *kept_since_);
     pause_ = std::min(pause_, to_go);
-    if (found >= expectation::likely && to_go > nanoseconds::zero() && unanswered_ < options.real_time_limit)
+    if (found >= expectation::likely && to_go > nanoseconds::zero() &&
+        (napping_ || unanswered_ < options.real_time_limit))
         return true;
 
     // What has just gone to sleep may have written to a descriptor first.
@@ -212,7 +240,8 @@ void outside_watch::pass_real_time() noexcept
 
 void outside_watch::note_answer(thread* outsider) noexcept
 {
-    unanswered_ = {};
+    unanswered_ = ran_for_ = {};
+    asked_.clear();
     looked_at_ = real_now();
     if (outsider != nullptr)
         outsider->slept = nanoseconds::zero();
@@ -221,6 +250,18 @@ void outside_watch::note_answer(thread* outsider) noexcept
 void outside_watch::note_move() noexcept
 {
     kept_since_.reset();
+}
+
+outsider_wait::outsider_wait(clockid_t id, const timespec* time) noexcept
+{
+    constexpr std::chrono::milliseconds longest_nap(100);
+    if (this_thread.live == nullptr && scheduler::live() != nullptr && is_valid(time)) {
+        if (const nanoseconds length = to_duration(*time) - real_now(id); length <= longest_nap) {
+            nap_.emplace(std::max(length, nanoseconds::zero()));
+            return;
+        }
+    }
+    note_outsider_waits();
 }
 
 outsider_sleep::outsider_sleep(nanoseconds length) noexcept : self_(this_thread.self), length_(length)

@@ -64,7 +64,7 @@ private:
         certain ///< It is what a member waits for, so there is no deadlock.
     };
 
-    [[nodiscard]] expectation expected() const noexcept;
+    [[nodiscard]] expectation expected() noexcept;
     [[nodiscard]] bool any_running(nanoseconds waited) noexcept;
     [[nodiscard]] bool is_held(nanoseconds waited) noexcept;
     void poll_kernel_for(nanoseconds limit) noexcept;
@@ -72,13 +72,16 @@ private:
     scheduler& members_;
     chain<wait, &wait::in_list> waits_;
     chain<thread, &thread::in_queue> away_;
+    std::vector<int> asked_; // descriptors, since the last answer
     sim::bell bell_;
 
     // All in real time.
     std::optional<nanoseconds> kept_since_; // the clock has not moved since
     nanoseconds looked_at_{};
     nanoseconds unanswered_{};
+    nanoseconds ran_for_{}; // the part of that in which an outsider ran
     nanoseconds pause_{};
+    bool napping_ = false; // which has a bound of its own
     bool told_ = false;
 };
 
@@ -94,6 +97,16 @@ public:
 private:
     thread* self_;
     nanoseconds length_;
+};
+
+/// Marks an outsider's wait until `time`, which may be null. A short one counts as a sleep.
+class outsider_wait
+{
+public:
+    outsider_wait(clockid_t id, const timespec* time) noexcept;
+
+private:
+    std::optional<outsider_sleep> nap_;
 };
 
 /// An outsider waits for another thread, so it is no loop that only polls and sleeps.

@@ -2,13 +2,16 @@
 
 #include "sim/files/file_table.hpp"
 #include "sim/real_call.hpp"
+#include "sim/system_call.hpp"
 #include "sim/threads/abandoned.hpp"
+#include "sim/threads/locks.hpp"
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
 
 #include <unistd.h>
 
+#include <charconv>
 #include <unordered_map>
 
 namespace lockstep::sim::registry {
@@ -48,6 +51,7 @@ void end_thread(void* record) noexcept
         const std::shared_ptr<thread> ending = remove(*this_thread.self);
         detached = ending->detached;
         wake(ending.get());
+        locks::note_end(*ending);
         if (ending->is_member())
             sanitizers::release(&sanitizers::before_blocking);
         if (ending->is_member())
@@ -184,6 +188,7 @@ int start(pthread_t* handle, const pthread_attr_t* attributes, void* (*function)
             record->lasting = creator.initialisers != 0;
             record->host = record->lasting ? nullptr : creator.host;
             record->started_at = symbols::this_stack();
+            record->start_function = function;
             record->status = thread_status::ready;
             scheduler::live()->admit(*record);
         } else {
@@ -198,6 +203,7 @@ int start(pthread_t* handle, const pthread_attr_t* attributes, void* (*function)
     if (error != 0) {
         delete launched;
     } else {
+        forget_if_abandoned(*handle);
         if (record->id == 0)
             all().by_handle[record->handle = *handle] = record;
         if (joins && record->is_member())
@@ -229,8 +235,30 @@ int await_end(pthread_t handle, deadline until) noexcept
     return 0;
 }
 
+bool stays_stuck(pthread_t handle) noexcept
+{
+    const machine_lock lock;
+    const auto is_stuck = [handle] {
+        const thread* const target = with_handle(handle);
+        return target != nullptr && target->may_be_stuck;
+    };
+    const nanoseconds give_up_at = real_now() + std::chrono::seconds(1);
+    for (bell nobody; is_stuck() && real_now() < give_up_at;) {
+        const machine_unlock unlocked;
+        nobody.wait(0, std::chrono::milliseconds(1));
+    }
+    if (!is_stuck())
+        return false;
+    constexpr std::string_view text = "lockstep: a thread of a static pool has not woken since a simulation got "
+                                      "stuck, so its join returns without it.\n";
+    system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
+    return true;
+}
+
 int detach(pthread_t handle) noexcept
 {
+    if (forget_if_abandoned(handle))
+        return 0;
     {
         const machine_lock lock;
         if (thread* const target = with_handle(handle);
@@ -240,13 +268,30 @@ int detach(pthread_t handle) noexcept
     return LOCKSTEP_REAL(pthread_detach)(handle);
 }
 
+bool blocks_signal(pthread_t handle, int number) noexcept
+{
+    const machine_lock lock;
+    const thread* const target = with_handle(handle);
+    if (target == nullptr)
+        return false;
+    constexpr std::string_view label = "SigBlk:\t";
+    std::array<char, 4096> room{};
+    const std::string path = "/proc/self/task/" + std::to_string(target->id) + "/status";
+    const std::string_view text = read_start_of(path.c_str(), room);
+    std::uint64_t mask = 0;
+    if (const std::size_t found = text.find(label); found != text.npos)
+        std::from_chars(text.data() + found + label.size(), text.data() + text.size(), mask, 16);
+    return (mask >> (number - 1) & 1U) != 0;
+}
+
 void interrupt(pthread_t handle, interruption cause) noexcept
 {
     const machine_lock lock;
     thread* const target = with_handle(handle);
     if (target == nullptr)
         return;
-    if (target->status != thread_status::blocked || !target->waiting->terms.interruptible)
+    if (target->status != thread_status::blocked || !target->waiting->terms.interruptible ||
+        (cause == interruption::cancel && !target->takes_cancel))
         target->cancelled = target->cancelled || cause == interruption::cancel;
     else if (cause == interruption::restarting_signal && target->waiting->terms.restarts)
         target->waiting->end(wake_reason::woken);

@@ -18,6 +18,10 @@ int start(pthread_t* handle, const pthread_attr_t* attributes, void* (*function)
 /// or an error of `pthread_join`, or `EINTR`.
 int await_end(pthread_t handle, deadline until) noexcept;
 
+/// For a join by any other thread: true, and said, if a simulation got stuck with this survivor, which still does not
+/// wake.
+bool stays_stuck(pthread_t handle) noexcept;
+
 /// `pthread_detach`.
 int detach(pthread_t handle) noexcept;
 
@@ -27,6 +31,9 @@ enum class interruption
     restarting_signal, ///< Its handler has SA_RESTART.
     cancel
 };
+
+/// Whether that thread has the signal `number` blocked.
+bool blocks_signal(pthread_t handle, int number) noexcept;
 
 /// Ends an interruptible wait of that thread.
 void interrupt(pthread_t handle, interruption cause) noexcept;

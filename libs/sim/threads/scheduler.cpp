@@ -12,6 +12,9 @@
 namespace lockstep::sim {
 namespace {
 
+/// After this many times its free effort, a member that never blocks is taken to be waiting, and not working.
+constexpr std::uint64_t patience = 16;
+
 /// Whether `first` waits, through the holders of locks and the threads that are joined, for itself. One that locks a
 /// mutex twice is left out, since Linux lets another thread unlock that.
 bool waits_in_a_cycle(const thread& first, int most_threads)
@@ -278,7 +281,9 @@ void scheduler::go_on_when_idle() noexcept
     const wait* const owners = owner_.waiting;
     const bool bounded = owners != nullptr && owners->timeout && owners->terms.until.elapsed() > next;
     move_clock(next);
-    if (const auto found = bounded ? long_run::finding::nothing : moves_.count(session_.options().timer_budget);
+    spin_.reset();
+    if (const auto found =
+            bounded ? bounded_moves_.count(long_run::no_budget) : moves_.count(session_.options().timer_budget);
         found != long_run::finding::nothing) [[unlikely]]
         report_endless_timers(*this, found);
 }
@@ -335,47 +340,55 @@ void scheduler::end_turn(thread& self, activity last) noexcept
         else if (next != &self)
             give_turn(*next);
     }
+
+    // A yield that lets another run may be a step of work that they share, so most of it is taken back.
+    if (last == activity::yield && running_ != &self)
+        self.effort = self.effort - std::min<std::uint64_t>(self.effort, static_cast<unsigned>(last) * 3 / 4);
     park(self);
 }
 
-/// Moves the clock for a member that keeps making calls and never blocks, as real time would pass. The charge begins
-/// small, for honest work, and doubles as it goes on, so that even a long wait is soon over.
+/// Moves the clock for a member that keeps making calls and never blocks, as real time would pass. For a long while the
+/// charge is about what the calls really cost, so that honest work meets no timeout. Then it doubles again and again,
+/// so that even a long wait is soon over.
 void scheduler::charge(thread& spinner) noexcept
 {
     const std::uint64_t effort = spinner.effort.load(std::memory_order_relaxed);
     if (effort <= spinner.effort_charged)
         return;
     const std::uint64_t units = effort - std::max(std::exchange(spinner.effort_charged, effort), free_effort_);
+    const std::uint64_t working_effort = patience * free_effort_;
+    if (std::exchange(spinner.moved_bytes, false) && effort > working_effort / 2)
+        spinner.effort = spinner.effort_charged = working_effort / 2;
     admit_returned();
     if (!std::ranges::all_of(ready_, [&](const thread& each) { return is_spinning(each); }))
         return;
+    if (spin_.count(long_run::no_budget) == long_run::finding::slow)
+        report_spin(*this, spinner, long_run::finding::slow);
 
     // A loop that only waits is as good as blocked, and whoever is settling wants no time to pass.
+    const std::uint64_t waiting_effort = std::max(spinner.effort_charged, working_effort) - working_effort;
     if (!settling_.empty())
-        return settling_.front().end(wake_reason::timed_out);
+        return waiting_effort != 0 ? settling_.front().end(wake_reason::timed_out) : void();
 
     const nanoseconds next = next_deadline();
     if (next != never && next == doubts.next())
         return doubts.run_next();
 
-    const double doublings = static_cast<double>(effort - free_effort_) * 8 / static_cast<double>(free_effort_);
+    const double doublings = static_cast<double>(waiting_effort) * 8 / static_cast<double>(free_effort_);
     const double cost = static_cast<double>(units) * 16 * std::exp2(std::min(doublings, 64.0));
     const nanoseconds room = std::min(next, clock().horizon()) - clock().now();
     const nanoseconds length = cost < static_cast<double>(room.count()) ? nanoseconds(std::llround(cost)) : room;
 
     // Without a deadline or a look at the clock, no length of time would end it.
     const bool ends_with_time = (next != never || spinner.read_clock) && doublings < 64;
-    if (ends_with_time && !outside_.keeps_clock(length)) {
+    if (ends_with_time && !outside_.keeps_clock(length))
         move_clock(clock().now() + length);
-        spin_.reset();
-    } else if (spin_.count(std::numeric_limits<std::uint64_t>::max()) == long_run::finding::slow) {
-        report_spin(*this, spinner, long_run::finding::slow);
-    }
 
     if (clock().now() == next) {
         // That may be what it was waiting for, so what it does next is free.
         constexpr std::uint64_t respite = 2048;
-        spinner.effort_charged = effort - units;
+        spin_.reset();
+        spinner.effort_charged = std::min(spinner.effort_charged, effort - units);
         spinner.effort = spinner.effort_charged - respite;
         if (const auto found = moves_.count(session_.options().timer_budget); found != long_run::finding::nothing)
             report_endless_timers(*this, found);

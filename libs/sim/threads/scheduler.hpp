@@ -113,6 +113,7 @@ private:
     watchdog watchdog_;
     long_run turns_this_instant_;
     long_run moves_;
+    long_run bounded_moves_; // on the way to the owner's own deadline
     long_run spin_;
     std::exception_ptr verdict_;
 };

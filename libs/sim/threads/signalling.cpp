@@ -151,8 +151,12 @@ void end_initialiser(const void* guard) noexcept
 once_scope::once_scope(pthread_once_t* control) noexcept : control_(control)
 {
     {
-        const machine_lock lock;
+        // The loader's lock comes before the machine's, and is none of the program's.
+        thread* const member = std::exchange(this_thread.member, nullptr);
         is_static_ = is_static(control);
+        this_thread.member = member;
+
+        const machine_lock lock;
         auto& runners = waits_in_progress().in_onces;
         while (!runners.emplace(control, this_thread.self).second) {
             thread* const runner = runners.at(control);

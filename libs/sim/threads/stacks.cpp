@@ -2,7 +2,11 @@
 
 #include "sim/system_call.hpp"
 
+#include <link.h>
+#include <ucontext.h>
+
 #include <csignal>
+#include <cstring>
 
 namespace lockstep::sim {
 namespace {
@@ -11,11 +15,45 @@ namespace {
 constinit symbols::stack requested_stack{};
 constinit bell stack_answered;
 
-void on_nudge(int /*number*/) noexcept
+constinit std::atomic<std::uintptr_t> c_library_from{0};
+constinit std::atomic<std::uintptr_t> c_library_size{0};
+
+void find_c_library() noexcept
+{
+    const auto look = [](dl_phdr_info* module, std::size_t, void*) {
+        if (std::strstr(module->dlpi_name, "/libc.so") == nullptr)
+            return 0;
+        for (const auto& part : std::span(module->dlpi_phdr, module->dlpi_phnum)) {
+            if (part.p_type == PT_LOAD && (part.p_flags & PF_X) != 0) {
+                c_library_from = module->dlpi_addr + part.p_vaddr;
+                c_library_size = part.p_memsz;
+            }
+        }
+        return 1;
+    };
+    ::dl_iterate_phdr(look, nullptr);
+}
+
+/// There it may hold the lock of a stream or of the heap, or be in assembly that cannot be unwound.
+bool is_in_c_library([[maybe_unused]] const ucontext_t& interrupted) noexcept
+{
+#if defined(__x86_64__)
+    return static_cast<std::uintptr_t>(interrupted.uc_mcontext.gregs[REG_RIP]) - c_library_from < c_library_size;
+#elif defined(__aarch64__)
+    return interrupted.uc_mcontext.pc - c_library_from < c_library_size;
+#else
+    return false;
+#endif
+}
+
+void on_nudge(int /*number*/, siginfo_t* /*cause*/, void* interrupted) noexcept
 {
     const int saved_errno = errno;
+    const thread* const self = this_thread.self;
+    if (self == nullptr || (!self->stops_anywhere && is_in_c_library(*static_cast<ucontext_t*>(interrupted))))
+        return;
     answer_stack_request();
-    if (const thread* const self = this_thread.member; self != nullptr && self->status == thread_status::abandoned)
+    if (this_thread.member != nullptr && self->status == thread_status::abandoned)
         const machine_lock never_returns;
     errno = saved_errno;
 }
@@ -26,10 +64,10 @@ int nudging_signal() noexcept
     for (int number = SIGRTMAX - 1; number >= SIGRTMIN; --number) {
         struct sigaction action{};
         if (::sigaction(number, nullptr, &action) != 0 ||
-            (action.sa_handler != SIG_DFL && action.sa_handler != on_nudge))
+            (action.sa_handler != SIG_DFL && action.sa_sigaction != on_nudge))
             continue;
-        action.sa_handler = on_nudge;
-        action.sa_flags = SA_RESTART;
+        action.sa_sigaction = on_nudge;
+        action.sa_flags = SA_RESTART | SA_SIGINFO;
         return ::sigaction(number, &action, nullptr) == 0 ? number : 0;
     }
     return 0;
@@ -37,8 +75,11 @@ int nudging_signal() noexcept
 
 } // namespace
 
-void nudge(thread& member) noexcept
+void nudge(thread& member, nanoseconds tried_for) noexcept
 {
+    member.stops_anywhere = tried_for > std::chrono::milliseconds(800);
+    if (c_library_size == 0)
+        find_c_library();
     system_call(SYS_tgkill, ::getpid(), member.id.load(), nudging_signal());
 }
 
@@ -52,16 +93,19 @@ symbols::stack stack_of(thread& member) noexcept
         return {};
     const std::uint32_t seen = stack_answered.rings();
     member.stack_request = &requested_stack;
-    if (member.status == thread_status::running)
-        nudge(member);
-    else if (member.status != thread_status::overtaken)
-        member.bell.ring();
-    else
+    if (member.status == thread_status::overtaken)
         return member.stack_request = nullptr, symbols::stack{};
+    const bool runs = member.status == thread_status::running;
+    if (!runs)
+        member.bell.ring();
 
-    const nanoseconds give_up_at = real_now() + std::chrono::seconds(2);
-    while (stack_answered.rings() == seen && real_now() < give_up_at)
-        stack_answered.wait(seen, give_up_at - real_now());
+    const nanoseconds began = real_now();
+    for (nanoseconds waited{}; stack_answered.rings() == seen && waited < std::chrono::seconds(2);
+         waited = real_now() - began) {
+        if (runs)
+            nudge(member, waited);
+        stack_answered.wait(seen, runs ? between_nudges : std::chrono::seconds(2));
+    }
     member.stack_request = nullptr;
     return stack_answered.rings() != seen ? requested_stack : symbols::stack{};
 }

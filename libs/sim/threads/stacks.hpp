@@ -11,7 +11,9 @@ symbols::stack stack_of(thread& member) noexcept;
 /// A parked thread calls this whenever it wakes.
 void answer_stack_request() noexcept;
 
-/// Makes a member that runs with no call answer, and come to rest if it is abandoned.
-void nudge(thread& member) noexcept;
+/// Makes a member that runs with no call answer, and come to rest if it is abandoned. Inside the C library it does
+/// neither until that has been `tried_for` long, so call this again and again.
+void nudge(thread& member, nanoseconds tried_for) noexcept;
+inline constexpr nanoseconds between_nudges = std::chrono::microseconds(50);
 
 } // namespace lockstep::sim

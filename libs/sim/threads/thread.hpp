@@ -100,6 +100,7 @@ struct thread
     bool detached = false; ///< A member is detached for real only as it ends, so that an abandoned one can be joined.
     std::uint64_t started_under = 0; ///< The serial number of the bare context whose thread started it.
     symbols::stack started_at{};
+    void* (*start_function)(void*) = nullptr;
     net::machine* host = nullptr; ///< Of the sockets that it opens. Null for the local one.
 
     // What it is doing.
@@ -107,6 +108,8 @@ struct thread
     std::size_t held_count = 0;
     int initialisers = 0; ///< Static objects and `call_once`s that it is in the middle of.
     bool cancelled = false;
+    bool takes_cancel = true;  ///< In the wait that it is in.
+    bool may_be_stuck = false; ///< It outlived a simulation that got stuck, and has not woken since.
     bool looked_up_names = false;
     bool used_sockets = false;
     const char* away_for = nullptr;
@@ -115,10 +118,11 @@ struct thread
 
     // Its share of the processor, in calls.
     std::atomic<std::int64_t> turn_left{0};
-    std::atomic<std::uint64_t> effort{0}; ///< Since it last blocked or moved bytes.
+    std::atomic<std::uint64_t> effort{0}; ///< Since it last blocked.
     std::uint64_t effort_charged = 0;
-    bool owes_turn = false;  ///< It has woken a thread that waits for a lock.
-    bool read_clock = false; ///< During that effort.
+    bool owes_turn = false;   ///< It has woken a thread that waits for a lock.
+    bool read_clock = false;  ///< During that effort.
+    bool moved_bytes = false; ///< Since it was last charged, so it is working.
 
     // Its part in a schedule that is varied.
     bool varied = false;
@@ -137,6 +141,8 @@ struct thread
     std::atomic<symbols::stack*> stack_request{nullptr};
     std::atomic<bool> at_rest{false}; ///< It is abandoned, and has let go of its locks.
     std::atomic<bool> dismissed{false};
+    std::atomic<bool> runs_on{false};        ///< It was abandoned as it ran, and must be nudged until it rests.
+    std::atomic<bool> stops_anywhere{false}; ///< For a nudge: even in the C library.
 };
 
 } // namespace lockstep::sim

@@ -78,6 +78,7 @@ std::string name_of(const thread& any)
 
 std::string describe(thread& member)
 {
+    const uncancellable_scope reading_files;
     std::string text = name_of(member);
     if (const std::string origin = symbols::place_of(member.started_at); !origin.empty())
         text += ", started in " + origin + ',';
@@ -145,7 +146,7 @@ void report_endless_timers(scheduler& members, long_run::finding found) noexcept
     conclude<livelock_error>(
         members, found,
         at_this_time(members, verdict_or_notice(found)) +
-            ": a periodic timer or a loop that sleeps keeps the clock going, and the test does not end",
+            ": a periodic timer or a loop that sleeps keeps the clock going, and the test has not ended",
         "The simulation gives up after " + counted(members.session().options().timer_budget, "timer") +
             ". Look for what thread 1 waits for and never gets, or raise "
             "context_options::timer_budget.");
@@ -155,7 +156,7 @@ void report_spin(scheduler& members, const thread& spinner, long_run::finding fo
 {
     conclude<livelock_error>(members, found,
                              at_this_time(members, verdict_or_notice(found)) + ": " + name_of(spinner) +
-                                 " keeps making calls that never block, and nothing comes to end its loop",
+                                 " keeps making calls that never block",
                              "Look for what that loop waits for. If it is work that does end, raise "
                              "context_options::handler_budget.");
 }

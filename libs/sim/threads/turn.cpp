@@ -58,6 +58,7 @@ void unblock(thread& sleeper, bool called) noexcept
 {
     scheduler* const live = scheduler::live();
     thread* const waker = this_thread.self;
+    sleeper.may_be_stuck = false;
     const bool by_member = waker != nullptr && waker->is_member();
     if (sleeper.is_survivor() && live != nullptr && by_member && called)
         live->admit(sleeper);

@@ -47,6 +47,26 @@ inline void note_release(thread& self) noexcept
         end_turn(self, activity::release);
 }
 
+/// Adds a read or write to the effort of a member. It does not shorten the turn, so that writing a log leaves the
+/// schedule alone.
+inline void add_transfer(thread& self) noexcept
+{
+    constexpr std::uint64_t weight = 32;
+    self.effort.store(self.effort.load(std::memory_order_relaxed) + weight, std::memory_order_relaxed);
+    self.moved_bytes = true;
+}
+
+/// Counts a write to a file of the kernel, which ends a turn only in a loop that has long not blocked.
+inline void count_file_write() noexcept
+{
+    constexpr std::uint64_t long_effort = 1 << 20;
+    if (thread* const self = this_thread.member) {
+        add_transfer(*self);
+        if (self->effort.load(std::memory_order_relaxed) > long_effort)
+            count(*self, activity::poll);
+    }
+}
+
 /// The calling thread has got something done, so it is not spinning.
 inline void note_progress(thread& self) noexcept
 {

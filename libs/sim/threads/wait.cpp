@@ -72,8 +72,10 @@ void wait::on(const void* key, std::uint32_t mask)
 
 wake_reason wait::block() noexcept
 {
+    const uncancellable_scope in_machine;
     const machine_lock lock;
-    if (terms.interruptible && std::exchange(waiter.cancelled, false))
+    waiter.takes_cancel = in_machine.was_cancellable();
+    if (terms.interruptible && waiter.takes_cancel && std::exchange(waiter.cancelled, false))
         end(wake_reason::interrupted);
     if (!reason_ && terms.until.left() <= nanoseconds::zero())
         end(wake_reason::timed_out);
@@ -160,6 +162,14 @@ int waiters::wake(const void* key, int most, std::uint32_t mask) noexcept
         (most != all_waiters ? pick_among(found, candidates.end(), matches) : *found->owner).end(wake_reason::woken);
     }
     return count;
+}
+
+bool waiters::any(const void* key, std::uint32_t mask) noexcept
+{
+    const machine_lock lock;
+    return buckets != nullptr && std::ranges::any_of((*buckets)[bucket_of(key)], [&](const wait::link& each) {
+               return each.key == key && (each.mask & mask) != 0;
+           });
 }
 
 void waiters::forget_all() noexcept

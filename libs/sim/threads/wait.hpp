@@ -92,6 +92,21 @@ private:
     bool is_set_aside_ = false;
 };
 
+/// Keeps `pthread_cancel` from acting on the calling thread.
+class uncancellable_scope
+{
+public:
+    uncancellable_scope() noexcept { ::pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before_); }
+    uncancellable_scope(const uncancellable_scope&) = delete;
+    uncancellable_scope& operator=(const uncancellable_scope&) = delete;
+    ~uncancellable_scope() { ::pthread_setcancelstate(before_, nullptr); }
+
+    [[nodiscard]] bool was_cancellable() const noexcept { return before_ == PTHREAD_CANCEL_ENABLE; }
+
+private:
+    int before_ = 0;
+};
+
 inline constexpr int all_waiters = std::numeric_limits<int>::max();
 
 namespace waiters {
@@ -109,6 +124,9 @@ inline std::size_t bucket_of(const void* key) noexcept
 void prepare();
 
 int wake(const void* key, int most, std::uint32_t mask) noexcept;
+
+/// Whether a wait is on `key` with a bit of `mask`.
+bool any(const void* key, std::uint32_t mask) noexcept;
 
 /// In the child of a `fork`, where none of them exists.
 void forget_all() noexcept;
