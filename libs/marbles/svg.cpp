@@ -209,8 +209,8 @@ private:
 
     void text(int x, int y, std::string_view words, const char* colour, std::string_view style = {})
     {
-        body_ << "<text x=\"" << x << "\" y=\"" << y << "\" fill=\"" << colour << '"' << style << '>' << detail::escaped(words, detail::notation::xml)
-              << "</text>\n";
+        body_ << "<text x=\"" << x << "\" y=\"" << y << "\" fill=\"" << colour << '"' << style << '>'
+              << detail::escaped(words, detail::notation::xml) << "</text>\n";
     }
 
     const diagram_result& result_;

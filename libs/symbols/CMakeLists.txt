@@ -25,3 +25,12 @@ file(COPY_FILE ${bundled}.new ${bundled} ONLY_IF_DIFFERENT)
 target_sources(lockstep PRIVATE ${bundled})
 set_source_files_properties(debug_info.cpp TARGET_DIRECTORY lockstep PROPERTIES
     COMPILE_DEFINITIONS LOCKSTEP_BACKTRACE_HEADER="${LOCKSTEP_BACKTRACE_HEADER}")
+
+# Its licence asks that its notice, which opens its header, goes with the binary.
+if(LOCKSTEP_INSTALL)
+    file(READ ${LOCKSTEP_BACKTRACE_HEADER} header)
+    string(FIND "${header}" "*/" notice_end)
+    string(SUBSTRING "${header}" 0 ${notice_end} notice)
+    file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/LICENSE_libbacktrace.txt "${notice}*/\n")
+    install(FILES ${CMAKE_CURRENT_BINARY_DIR}/LICENSE_libbacktrace.txt TYPE DOC)
+endif()

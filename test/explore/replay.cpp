@@ -125,10 +125,9 @@ BOOST_AUTO_TEST_CASE(a_trace_prints_as_a_time_line)
     after(ctx, 1500ms, [] { lockstep::detail::note_strand("ui"); });
     ctx.run();
 
-    BOOST_TEST(printed(ctx.trace()) ==
-               "     1            0 s  post in task \"load\", for the lambda in "
-               "a_trace_prints_as_a_time_line::test_method\n"
-               "     2          1.5 s  timer on strand \"ui\", for the lambda in after\n");
+    BOOST_TEST(printed(ctx.trace()) == "     1            0 s  post in task \"load\", for the lambda in "
+                                       "a_trace_prints_as_a_time_line::test_method\n"
+                                       "     2          1.5 s  timer on strand \"ui\", for the lambda in after\n");
 }
 
 BOOST_AUTO_TEST_CASE(a_trace_is_valid_json_whatever_the_names_contain)
