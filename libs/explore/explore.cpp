@@ -1,5 +1,6 @@
 #include "explore/difference.hpp"
 #include "explore/environment.hpp"
+#include "explore/fit.hpp"
 #include "explore/progress.hpp"
 #include "explore/replay.hpp"
 #include "explore/runner.hpp"
@@ -55,16 +56,6 @@ void describe_failure(explore_report& report, const run_result& run)
             "Asio promises no order for completions that are due together, such as timers armed in turn with one "
             "delay, "
             "though a real io_context seldom changes it. To rely on it, set .vary = {.ties = false}.");
-}
-
-/// A split may have had to take less, if a payload has become shorter.
-bool fits(const schedule& wanted, const schedule& taken)
-{
-    const auto same = [&](const choice& one, const choice& other) {
-        const bool any_size = one.kind == decision_kind::split && !wanted.rules.format_1;
-        return one.kind == other.kind && one.ordinal == other.ordinal && (any_size || one.option == other.option);
-    };
-    return wanted.fit == taken.fit && std::ranges::equal(wanted.choices, taken.choices, same);
 }
 
 struct replayed

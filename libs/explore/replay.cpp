@@ -41,12 +41,14 @@ enum setting : std::uint8_t
     max_stall_setting,
     sweeps_setting,
     variations_setting,
+    wall_clock_setting,
     setting_count
 };
 using settings = std::array<std::uint64_t, setting_count>;
 
-constexpr settings usual_settings{0, 10'000'000, 0, 0};
-constexpr settings largest_settings{1, any_number, (1U << sweep_flags.size()) - 1, (1U << variation_flags.size()) - 1};
+constexpr settings usual_settings{0, 10'000'000, 0, 0, 0};
+constexpr settings largest_settings{1, any_number, (1U << sweep_flags.size()) - 1, (1U << variation_flags.size()) - 1,
+                                    any_number / 1'000'000'000};
 
 // Format 1 has one number of flags: these two, and above them the first three sweeps.
 constexpr std::uint64_t many_threads_flag = 1;
@@ -74,10 +76,12 @@ Options with_changed(std::uint64_t bits, const std::array<bool Options::*, Count
     return options;
 }
 
-settings settings_of(const schedule_rules& rules) noexcept
+settings settings_of(const schedule& run) noexcept
 {
+    const schedule_rules& rules = run.rules;
     return {rules.threads == threads::many ? 1U : 0U, static_cast<std::uint64_t>(rules.max_stall.count()),
-            changed_bits(rules.sweeps, sweep_flags), changed_bits(rules.vary, variation_flags)};
+            changed_bits(rules.sweeps, sweep_flags), changed_bits(rules.vary, variation_flags),
+            static_cast<std::uint64_t>(run.wall_clock.count())};
 }
 
 schedule_rules rules_of(const settings& values, bool format_1) noexcept
@@ -133,9 +137,9 @@ void encode(const schedule& run, Put put)
     for (const char letter : run.rules.format_1 ? prefix_1 : prefix_2)
         put_letter(letter);
     if (run.rules.format_1)
-        put_flags(settings_of(run.rules), put_number);
+        put_flags(settings_of(run), put_number);
     else
-        put_settings(settings_of(run.rules), put_number);
+        put_settings(settings_of(run), put_number);
     put_number(run.fit);
     for (const choice& each : run.choices) {
         put_number(static_cast<std::uint64_t>(each.kind));
@@ -263,7 +267,9 @@ schedule decode_replay(std::string_view text)
     reader in(text);
     const bool format_1 = text.starts_with(prefix_1);
     schedule run;
-    run.rules = rules_of(format_1 ? read_flags(in) : read_settings(in), format_1);
+    const settings values = format_1 ? read_flags(in) : read_settings(in);
+    run.rules = rules_of(values, format_1);
+    run.wall_clock = std::chrono::seconds(values[wall_clock_setting]);
     run.fit = static_cast<std::uint32_t>(in.number(0, 0xffff'ffff));
     while (!in.at_end())
         run.choices.push_back({static_cast<decision_kind>(in.known_number(decision_kinds - 1)),

@@ -19,12 +19,6 @@ namespace {
 
 constexpr std::size_t most_steps_shown = 100'000;
 
-// FNV-1a, a word at a time. Replay strings store it, folded to 16 bits.
-constexpr std::uint32_t hash_start = 2'166'136'261;
-constexpr std::uint32_t hash_factor = 16'777'619;
-constexpr std::size_t format_1_spacing = 8;
-constexpr std::size_t format_2_spacing = 256;
-
 auto& assertion_watches() noexcept
 {
     static boost::container::static_vector<assertion_watch, 16> watches;
@@ -82,7 +76,7 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint6
     result_ = {};
     result_.taken.rules = rules;
     sim::decider decisions(*this, rules, {most_work, most_departures});
-    now_ = {.policy = &policy, .decisions = &decisions, .mode = mode, .offers_hash = hash_start};
+    now_ = {.policy = &policy, .decisions = &decisions, .mode = mode, .offers = offers_hash(rules.format_1)};
 
     // A context that cannot be made is misuse of explore, and no failure of the test.
     std::exception_ptr misuse;
@@ -208,32 +202,15 @@ std::size_t runner::choose(const decision& offered)
 
     const std::size_t option = now_.policy->choose(offered);
     const bool departs = option != 0 && option < offered.options;
-    add_to_fit(offered, departs);
+    now_.offers.add(offered, departs);
     if (departs) {
         result_.taken.choices.push_back({offered.kind, offered.ordinal, option});
-        result_.taken.fit = (now_.offers_hash ^ now_.offers_hash >> 16) & 0xffff;
+        result_.taken.fit = now_.offers.folded();
         result_.options_at_last_choice = offered.options;
         if (offered.kind == decision_kind::destroy)
             now_.unseen_when_stopped = now_.instance->unseen_exceptions();
     }
     return option;
-}
-
-void runner::add_to_fit(const decision& offered, bool departs) noexcept
-{
-    const auto add = [&](std::size_t options, std::size_t spacing) {
-        const auto word = static_cast<std::uint32_t>(options * spacing + static_cast<std::size_t>(offered.kind));
-        now_.offers_hash = (now_.offers_hash ^ word) * hash_factor;
-    };
-
-    // The sizes of socket calls, and so their number, follow payloads that may differ from run to run.
-    const bool socket_call = offered.kind == decision_kind::split || offered.kind == decision_kind::fault;
-    if (result_.taken.rules.format_1)
-        add(offered.options, format_1_spacing);
-    else if (!socket_call)
-        add(offered.options, format_2_spacing);
-    else if (departs)
-        add(0, format_2_spacing);
 }
 
 } // namespace lockstep::detail

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "explore/crash_guard.hpp"
+#include "explore/fit.hpp"
 #include "explore/schedule.hpp"
 #include "explore/test_instance.hpp"
 
@@ -78,7 +79,6 @@ public:
 private:
     const run_result& run(schedule_policy& policy, run_mode mode, std::uint64_t most_departures);
     std::size_t choose(const decision& offered) override;
-    void add_to_fit(const decision& offered, bool departs) noexcept;
     void run_instance();
     void run_and_verify(test_instance& instance);
     void verify_stopped(test_instance& instance) const;
@@ -96,7 +96,7 @@ private:
         sim::decider* decisions = nullptr;
         test_instance* instance = nullptr;
         run_mode mode{};
-        std::uint32_t offers_hash = 0;
+        offers_hash offers{};
         bool unwound = false;
         std::vector<std::string> unseen_when_stopped{};
     } now_;

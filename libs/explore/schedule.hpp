@@ -31,6 +31,9 @@ struct schedule
 
     /// A hash of the decisions that the test offered, up to the last choice.
     std::uint32_t fit = 0;
+
+    /// What the wall clock read at first, since 1970. Only the command sets it: a test's own options say that.
+    std::chrono::seconds wall_clock{};
 };
 
 } // namespace lockstep::detail

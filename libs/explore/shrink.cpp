@@ -20,9 +20,10 @@ constexpr std::size_t many_departures = 256;
 class shrinker
 {
 public:
-    shrinker(runner& test, run_result failed, std::size_t most_runs)
+    shrinker(scripted_run run, run_result failed, std::size_t most_runs, bool costly_livelocks)
         : best(std::move(failed)),
-          test_(test),
+          run_(std::move(run)),
+          costly_livelocks_(costly_livelocks),
           runs_left_(most_runs),
           mode_(best.failure == run_failure::deadlock ? run_mode::shrink : run_mode::search)
     {}
@@ -33,7 +34,7 @@ public:
         for (std::size_t length = 0; size() > many_departures && length < size() && has_budget();
              length = 4 * length + 1) {
             const auto first = best.taken.choices.begin();
-            if (improves(test_.run({first, first + static_cast<std::ptrdiff_t>(length)}, mode_)))
+            if (improves(run_({first, first + static_cast<std::ptrdiff_t>(length)}, mode_)))
                 return;
         }
     }
@@ -47,7 +48,7 @@ public:
                 std::vector<choice> rest = best.taken.choices;
                 rest.erase(rest.begin() + static_cast<std::ptrdiff_t>(first),
                            rest.begin() + static_cast<std::ptrdiff_t>(std::min(first + length, size())));
-                if (improves(test_.run(rest, mode_)))
+                if (improves(run_(rest, mode_)))
                     shrunk = true;
                 else
                     first += length;
@@ -58,12 +59,12 @@ public:
     }
 
     /// Cutting keeps departures where they are. This tries all schedules with fewer, wherever they stand.
-    void search_below()
+    void search_below(runner& test)
     {
         for (std::size_t bound = 1; bound < size(); ++bound) {
             exhaustive_policy all({}, bound);
             for (std::uint64_t run = 0; has_budget() && all.begin_run(run); ++run)
-                if (improves(test_.run(all, mode_)))
+                if (improves(test.run(all, mode_)))
                     return;
         }
     }
@@ -84,7 +85,7 @@ private:
         work_ += result.work;
         if (result.cut_off)
             ++cut_off_runs_;
-        else if (result.failure == run_failure::livelock && test_.options().handler_budget > cheap_budget)
+        else if (result.failure == run_failure::livelock && costly_livelocks_)
             ++whole_budgets_;
         if (!result.fails_like(best) || result.taken.choices.size() >= size())
             return false;
@@ -92,7 +93,8 @@ private:
         return true;
     }
 
-    runner& test_;
+    scripted_run run_;
+    bool costly_livelocks_;
     std::size_t runs_left_;
     std::uint64_t work_ = 0;
     std::uint64_t cut_off_runs_ = 0;
@@ -104,10 +106,21 @@ private:
 
 run_result shrink(runner& test, run_result failed, std::size_t most_runs)
 {
-    shrinker work(test, std::move(failed), most_runs);
+    const auto run = [&](const std::vector<choice>& choices, run_mode mode) -> const run_result& {
+        return test.run(choices, mode);
+    };
+    shrinker work(run, std::move(failed), most_runs, test.options().handler_budget > cheap_budget);
     work.drop_tail();
     work.cut();
-    work.search_below();
+    work.search_below(test);
+    return std::move(work.best);
+}
+
+run_result shrink_by_cutting(scripted_run run, run_result failed, std::size_t most_runs)
+{
+    shrinker work(std::move(run), std::move(failed), most_runs, true);
+    work.drop_tail();
+    work.cut();
     return std::move(work.best);
 }
 
