@@ -101,6 +101,8 @@ int ip_socket::find_route(const socket_address& address, route& found) const
         return 0;
     }
 
+    if (found.host == nullptr && !target.is_group())
+        found.host = net.elsewhere;
     const auto own = std::ranges::find(host->addresses, v4, &ip_address::is_v4);
     if (host->down)
         return -ENETDOWN;

@@ -81,6 +81,9 @@ public:
     std::map<std::string, std::vector<ip_address>> names;
     nanoseconds lookup_time{};
 
+    /// Takes what is sent to an address that no host has. Without it, there is no route to such an address.
+    machine* elsewhere = nullptr;
+
     std::optional<recording> recorded;
 
     /// The watched sockets that have had an edge, oldest first.

@@ -48,7 +48,7 @@ LOCKSTEP_REPLACES int socket(int family, int type, int protocol) noexcept
 {
     sim::session* here = sim::simulating_session();
     if (here == nullptr)
-        return LOCKSTEP_REAL(socket)(family, type, protocol);
+        return sim::would_leave_program(family) ? -1 : LOCKSTEP_REAL(socket)(family, type, protocol);
     return sim::as_c_call(*here, [&] { return sim::socket_table::of(*here).open(family, type, protocol); });
 }
 
@@ -57,6 +57,14 @@ LOCKSTEP_REPLACES int socketpair(int family, int type, int protocol, int descrip
     sim::session* here = sim::simulating_session();
     if (here == nullptr)
         return LOCKSTEP_REAL(socketpair)(family, type, protocol, descriptors);
+
+    // A whole program may hand one end to a child process. The kernel's pairs have no timers, so runs still repeat.
+    if (here->host != nullptr) {
+        const int result = LOCKSTEP_REAL(socketpair)(family, type, protocol, descriptors);
+        for (int end = 0; end < 2 && result == 0; ++end)
+            sim::files::set_kind(descriptors[end], sim::files::kind::own_pipe);
+        return result;
+    }
     return sim::as_c_call(*here,
                           [&] { return sim::socket_table::of(*here).open_pair(family, type, protocol, descriptors); });
 }

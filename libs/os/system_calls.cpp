@@ -146,6 +146,8 @@ long route(long number, const raw_call& call)
         return ::sched_yield();
     case SYS_getrandom:
         return ::getrandom(call.at<void*>(0), call.at<std::size_t>(1), call.at<unsigned>(2));
+    case SYS_socket:
+        return sim::would_leave_program(first) ? -1 : call.make();
     case SYS_close:
         return sim::is_simulated(first) ? ::close(first) : call.make();
     case SYS_read:

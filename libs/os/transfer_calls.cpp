@@ -43,13 +43,19 @@ ssize_t read_any(const char* name, int descriptor, std::span<const iovec> pieces
     return net::buffer_cursor(pieces).size() == 0 ? 0 : cancellable(sim::receive_message(name, descriptor, message, 0));
 }
 
+/// Its reader may be a member, who must get to run while this thread waits for room.
+bool is_members_pipe(int descriptor) noexcept
+{
+    return this_thread.member != nullptr && files::kind_of(descriptor) == files::kind::own_pipe;
+}
+
 /// `write` and `writev`.
 template <class Real>
 ssize_t write_any(const char* name, int descriptor, std::span<const iovec> pieces, Real real)
 {
     if (sim::is_virtual(descriptor) && sim::is_reactor_part(descriptor))
         return static_cast<ssize_t>(net::buffer_cursor(pieces).size());
-    if (this_thread.member != nullptr && files::kind_of(descriptor) == files::kind::own_pipe)
+    if (is_members_pipe(descriptor))
         return cancellable(sim::c_result(sim::write_to_own_pipe(descriptor, pieces)));
     if (!sim::is_simulated(descriptor))
         return sim::count_file_write(), real();
@@ -91,6 +97,8 @@ LOCKSTEP_REPLACES ssize_t writev(int descriptor, const iovec* pieces, int count)
 
 LOCKSTEP_REPLACES ssize_t send(int descriptor, const void* data, size_t size, int flags)
 {
+    if (os::is_members_pipe(descriptor))
+        return sendto(descriptor, data, size, flags, nullptr, 0);
     return sim::is_simulated(descriptor) ? os::cancellable(sim::send_bytes("send", descriptor, data, size, flags))
                                          : LOCKSTEP_REAL(send)(descriptor, data, size, flags);
 }
@@ -98,14 +106,19 @@ LOCKSTEP_REPLACES ssize_t send(int descriptor, const void* data, size_t size, in
 LOCKSTEP_REPLACES ssize_t sendto(int descriptor, const void* data, size_t size, int flags, const sockaddr* to,
                                  socklen_t to_size)
 {
+    const iovec piece{const_cast<void*>(data), size};
+    const msghdr message = sim::message_of(&piece, 1, to, to_size);
+    if (os::is_members_pipe(descriptor))
+        return sendmsg(descriptor, &message, flags);
     if (!sim::is_simulated(descriptor))
         return sim::would_escape(to, to_size) ? -1 : LOCKSTEP_REAL(sendto)(descriptor, data, size, flags, to, to_size);
-    const iovec piece{const_cast<void*>(data), size};
-    return os::cancellable(sim::send_message("sendto", descriptor, sim::message_of(&piece, 1, to, to_size), flags));
+    return os::cancellable(sim::send_message("sendto", descriptor, message, flags));
 }
 
 LOCKSTEP_REPLACES ssize_t sendmsg(int descriptor, const msghdr* message, int flags)
 {
+    if (os::is_members_pipe(descriptor) && message != nullptr && message->msg_iovlen <= IOV_MAX)
+        return os::cancellable(sim::c_result(sim::send_to_own_pair(descriptor, *message, flags)));
     if (!sim::is_simulated(descriptor))
         return os::would_escape(message) ? -1 : LOCKSTEP_REAL(sendmsg)(descriptor, message, flags);
     return os::cancellable(sim::send_message("sendmsg", descriptor, *message, flags));

@@ -256,6 +256,8 @@ void session::report_endless_sleep() noexcept
 void session::report(std::exception_ptr error) noexcept
 {
     const machine_lock lock;
+    if (host != nullptr)
+        return host->call_failed(error);
     if (!reported_)
         reported_ = std::move(error);
     alarm_->store(true);

@@ -83,6 +83,20 @@ public:
     ~reactor_scope() { this_thread.reactor_maker = nullptr; }
 };
 
+/// Whoever has made a whole program one simulation. The program calls no verb, so nothing can be thrown to it. These
+/// are called under the `machine_lock`.
+class program_host
+{
+public:
+    virtual void clock_moved(nanoseconds elapsed) noexcept = 0;
+
+    /// Takes the place of `session::report`.
+    virtual void call_failed(const std::exception_ptr& error) noexcept = 0;
+
+protected:
+    ~program_host() = default;
+};
+
 class decider;
 
 /// All that the C library's calls answer from: on the thread of a bare context, or on the members of a simulation.
@@ -184,6 +198,9 @@ public:
 
     /// A bare context. Those in a simulation are told through their descriptors.
     reactor_observer* observer = nullptr;
+
+    /// Null unless the whole program is the simulation.
+    program_host* host = nullptr;
 
     /// Null on the plain schedule.
     decider* variation = nullptr;

@@ -125,6 +125,21 @@ bool would_escape(const sockaddr* address, socklen_t size) noexcept
     return true;
 }
 
+bool would_leave_program(int family) noexcept
+{
+    if (family == AF_UNIX || family == AF_NETLINK || scheduler::live() == nullptr || this_thread.inside != 0)
+        return false;
+    const machine_lock lock;
+    session* const shared = scheduler::live() != nullptr ? &scheduler::live()->session() : nullptr;
+    if (shared == nullptr || shared->host == nullptr || shared->options().kernel_sockets)
+        return false;
+    fail_and_report(*shared, EACCES,
+                    "a socket was opened with syscall(), or by a thread that is older than the simulation. It would "
+                    "be the kernel's, so the call failed.\nCall socket() on a thread that the program starts, or pass "
+                    "--kernel-sockets.");
+    return true;
+}
+
 int refuse_simulated_socket_in_real_epoll(int descriptor) noexcept
 {
     if (files::has(descriptor)) {

@@ -34,6 +34,9 @@ int fail_unmodelled(const char* name, int descriptor) noexcept;
 /// True, and reported, if a kernel socket on a test's thread is being aimed at a simulated host.
 bool would_escape(const sockaddr* address, socklen_t size) noexcept;
 
+/// True, and reported, if the whole program is a simulation and a kernel socket of `family` could reach other machines.
+bool would_leave_program(int family) noexcept;
+
 /// Fails as `epoll_ctl` does, and reports it, if a socket is being added to the wrong kind of epoll. Otherwise 0.
 int refuse_simulated_socket_in_real_epoll(int descriptor) noexcept;
 int refuse_kernel_socket_from_outside(session& owner, int descriptor) noexcept;

@@ -3,6 +3,7 @@
 #include "sim/files/file.hpp"
 #include "sim/files/file_table.hpp"
 #include "sim/files/timer_file.hpp"
+#include "sim/socket_messages.hpp"
 #include "sim/system_call.hpp"
 #include "sim/threads/turn.hpp"
 
@@ -117,6 +118,32 @@ int await_kernel_descriptor(int descriptor, short events)
     return ready == 0 ? -EAGAIN : std::min(ready, 0);
 }
 
+ssize_t send_to_own_pair(int descriptor, msghdr message, int flags)
+{
+    const bool blocks = (flags & MSG_DONTWAIT) == 0 && !is_non_blocking(descriptor);
+    std::vector<iovec> rest(message.msg_iov, message.msg_iov + message.msg_iovlen);
+    message.msg_iov = rest.data();
+    for (ssize_t sent = 0;;) {
+        ssize_t result = LOCKSTEP_REAL(sendmsg)(descriptor, &message, flags | MSG_DONTWAIT);
+        result = result < 0 ? -errno : result;
+        if (result == -EAGAIN && blocks && (result = await_kernel_descriptor(descriptor, POLLOUT)) == 0)
+            continue;
+        if (result < 0)
+            return sent != 0 ? sent : result;
+
+        sent += result;
+        auto taken = static_cast<std::size_t>(result);
+        for (iovec& piece : rest) {
+            const std::size_t part = std::min(taken, piece.iov_len);
+            piece = {static_cast<char*>(piece.iov_base) + part, piece.iov_len - part};
+            taken -= part;
+        }
+        if (!blocks || net::buffer_cursor(rest).size() == 0)
+            return sent;
+        message.msg_controllen = 0; // it went with the first bytes
+    }
+}
+
 ssize_t write_to_own_pipe(int descriptor, std::span<const iovec> buffers)
 {
     const auto write = [descriptor](std::span<const iovec> pieces) {
@@ -126,6 +153,9 @@ ssize_t write_to_own_pipe(int descriptor, std::span<const iovec> buffers)
     net::buffer_cursor data(buffers);
     if (data.size() == 0 || is_non_blocking(descriptor))
         return write(buffers);
+    if (const ssize_t sent = send_to_own_pair(descriptor, message_of(buffers.data(), buffers.size()), 0);
+        sent != -ENOTSOCK)
+        return sent;
 
     // This much never blocks on a pipe that polls as writable.
     ssize_t written = 0;

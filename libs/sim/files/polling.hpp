@@ -3,6 +3,7 @@
 #include "sim/threads/deadline.hpp"
 
 #include <poll.h>
+#include <sys/socket.h>
 #include <sys/types.h>
 #include <sys/uio.h>
 
@@ -20,5 +21,8 @@ int await_kernel_descriptor(int descriptor, short events);
 
 /// A member's blocking write to a pipe that another member may have to read first.
 ssize_t write_to_own_pipe(int descriptor, std::span<const iovec> buffers);
+
+/// The same for a pair of the kernel's sockets.
+ssize_t send_to_own_pair(int descriptor, msghdr message, int flags);
 
 } // namespace lockstep::sim

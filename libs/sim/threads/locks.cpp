@@ -4,6 +4,7 @@
 #include "sim/system_call.hpp"
 #include "sim/threads/choices.hpp"
 #include "sim/threads/registry.hpp"
+#include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "sim/threads/turn.hpp"
 #include "sim/threads/wait.hpp"
@@ -121,8 +122,9 @@ held_by holder_of(const thread& self, const pthread_mutex_t* mutex) noexcept
     if (holder != nullptr)
         return holder == &self ? held_by::self : holder->is_member() ? held_by::member : held_by::other;
 
-    // A thread that ended with the lock held will never let go of it.
-    const bool gone = id != 0 && system_call(SYS_kill, id, 0) == -ESRCH;
+    // A thread that ended with the lock held will never let go of it. The kernel keeps a main thread's number.
+    const bool was_owner = scheduler::live() != nullptr && scheduler::live()->owner().id == id;
+    const bool gone = id != 0 && (was_owner || system_call(SYS_kill, id, 0) == -ESRCH);
     return gone ? held_by::member : held_by::other;
 }
 

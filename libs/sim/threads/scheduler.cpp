@@ -45,6 +45,7 @@ void show_session(thread& member, session* shared) noexcept
 scheduler::scheduler(sim::session& shared)
     : session_(shared),
       owner_(registry::self()),
+      owners_record_(owner_.shared_from_this()),
       free_effort_(std::max<std::uint64_t>(shared.options().handler_budget / 4, 1 << 14)),
       outside_(*this)
 {
@@ -144,6 +145,8 @@ void scheduler::leave(thread& self) noexcept
     const bool watched = keeps_watch(self);
     self.in_group.unlink();
     self.status = thread_status::blocked;
+    if (members_.empty()) // the owner has ended too, as a main thread may with pthread_exit()
+        return close();
     if (maybe_in_cycle_ == &self)
         maybe_in_cycle_ = nullptr;
     for (auto each = members_.begin(); watched && each != members_.end() && keeps_watch(*each); ++each)
@@ -280,7 +283,11 @@ void scheduler::go_on_when_idle() noexcept
     // An owner that waits until a later time will get there, however many timers lie on the way.
     const wait* const owners = owner_.waiting;
     const bool bounded = owners != nullptr && owners->timeout && owners->terms.until.elapsed() > next;
-    move_clock(next);
+
+    // Linux always wakes a thread after its deadline, and unedited code tests for that with `<`. A test that was
+    // written for lockstep wants exact times.
+    const nanoseconds lateness = std::chrono::microseconds(session_.host != nullptr ? 1 : 0);
+    move_clock(std::min(net::later(next, lateness), clock().horizon()));
     spin_.reset();
     if (const auto found =
             bounded ? bounded_moves_.count(long_run::no_budget) : moves_.count(session_.options().timer_budget);
@@ -291,6 +298,8 @@ void scheduler::go_on_when_idle() noexcept
 void scheduler::move_clock(nanoseconds time) noexcept
 {
     session_.clock().move_to(time);
+    if (session_.host != nullptr)
+        session_.host->clock_moved(time);
     turns_this_instant_.reset();
     outside_.note_move();
 }
@@ -381,6 +390,11 @@ void scheduler::charge(thread& spinner) noexcept
 
     // Without a deadline or a look at the clock, no length of time would end it.
     const bool ends_with_time = (next != never || spinner.read_clock) && doublings < 64;
+
+    // A look at the clock before a long piece of work does not make that a loop which waits for time.
+    constexpr std::uint64_t longest_lap = 1 << 16;
+    if (effort / longest_lap != (effort - units) / longest_lap)
+        spinner.read_clock = false;
     if (ends_with_time && !outside_.keeps_clock(length))
         move_clock(clock().now() + length);
 
@@ -412,7 +426,7 @@ void scheduler::set_system_time(nanoseconds since_epoch)
 
 void scheduler::give_up(std::exception_ptr error) noexcept
 {
-    if (owner_.status == thread_status::blocked && owner_.waiting->terms.is_verb) {
+    if (owner_.status == thread_status::blocked && owner_.waiting != nullptr && owner_.waiting->terms.is_verb) {
         verdict_ = std::move(error);
         owner_.waiting->end(wake_reason::stuck);
         owner_.in_queue.unlink();

@@ -96,6 +96,7 @@ private:
 
     sim::session& session_;
     thread& owner_;
+    std::shared_ptr<thread> owners_record_; // the owner may end first
     thread_group members_;
     chain<thread, &thread::in_queue> ready_;
     chain<thread, &thread::in_queue> returned_; // from being away, at a moment that no run repeats

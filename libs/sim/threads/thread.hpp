@@ -9,6 +9,7 @@
 #include <pthread.h>
 #include <sys/types.h>
 
+#include <memory>
 #include <optional>
 
 namespace lockstep::net {
@@ -60,7 +61,7 @@ struct clock_probe
 };
 
 /// What the machine knows of a thread. Others touch it only under the `machine_lock`.
-struct thread
+struct thread : std::enable_shared_from_this<thread>
 {
     [[nodiscard]] bool is_member() const noexcept { return role == thread_role::member; }
     [[nodiscard]] bool is_survivor() const noexcept { return role == thread_role::survivor; }
@@ -121,7 +122,7 @@ struct thread
     std::atomic<std::uint64_t> effort{0}; ///< Since it last blocked.
     std::uint64_t effort_charged = 0;
     bool owes_turn = false;   ///< It has woken a thread that waits for a lock.
-    bool read_clock = false;  ///< During that effort.
+    bool read_clock = false;  ///< Lately, during that effort.
     bool moved_bytes = false; ///< Since it was last charged, so it is working.
 
     // Its part in a schedule that is varied.

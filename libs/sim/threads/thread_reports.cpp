@@ -69,6 +69,17 @@ std::string_view verdict_or_notice(long_run::finding found) noexcept
     return found == long_run::finding::exhausted ? "livelock" : "still running";
 }
 
+/// Much work with no wait in it only suggests a livelock. A whole program may well do that much, and is left to it.
+void conclude_from_effort(scheduler& members, long_run::finding found, const std::string& problem,
+                          std::string_view remedy) noexcept
+{
+    if (members.session().host != nullptr) {
+        found = long_run::finding::slow;
+        remedy = "This is only a notice. The program goes on.";
+    }
+    conclude<livelock_error>(members, found, at_this_time(members, verdict_or_notice(found)) + ": " + problem, remedy);
+}
+
 } // namespace
 
 std::string name_of(const thread& any)
@@ -134,11 +145,10 @@ void report_held_clock(scheduler& members, nanoseconds limit) noexcept
 
 void report_endless_turns(scheduler& members, long_run::finding found) noexcept
 {
-    conclude<livelock_error>(
-        members, found,
-        at_this_time(members, verdict_or_notice(found)) + ": threads keep waking each other, so the clock cannot move",
-        "The simulation gives up after " + counted(members.session().options().handler_budget, "turn") +
-            " at one instant. If this work does end, raise context_options::handler_budget.");
+    conclude_from_effort(members, found, "threads keep waking each other, so the clock cannot move",
+                         "The simulation gives up after " +
+                             counted(members.session().options().handler_budget, "turn") +
+                             " at one instant. If this work does end, raise context_options::handler_budget.");
 }
 
 void report_endless_timers(scheduler& members, long_run::finding found) noexcept
@@ -154,22 +164,19 @@ void report_endless_timers(scheduler& members, long_run::finding found) noexcept
 
 void report_spin(scheduler& members, const thread& spinner, long_run::finding found) noexcept
 {
-    conclude<livelock_error>(members, found,
-                             at_this_time(members, verdict_or_notice(found)) + ": " + name_of(spinner) +
-                                 " keeps making calls that never block",
-                             "Look for what that loop waits for. If it is work that does end, raise "
-                             "context_options::handler_budget.");
+    conclude_from_effort(members, found, name_of(spinner) + " keeps making calls that never block",
+                         "Look for what that loop waits for. If it is work that does end, raise "
+                         "context_options::handler_budget.");
 }
 
 void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, long_run::finding found) noexcept
 {
-    conclude<livelock_error>(
-        members, found,
-        at_this_time(members, verdict_or_notice(found)) + ": " + name_of(busy) + " has run for " +
-            format_duration(std::chrono::floor<std::chrono::milliseconds>(spent)) +
-            " of real time with no call to the C library, and no other thread runs meanwhile",
-        "If it spins on an atomic, make it wait(), sleep or yield in that loop. If it computes, raise "
-        "context_options::real_time_limit.");
+    conclude_from_effort(members, found,
+                         name_of(busy) + " has run for " +
+                             format_duration(std::chrono::floor<std::chrono::milliseconds>(spent)) +
+                             " of real time with no call to the C library, and no other thread runs meanwhile",
+                         "If it spins on an atomic, make it wait(), sleep or yield in that loop. If it computes, raise "
+                         "context_options::real_time_limit.");
 }
 
 void report_outside_wait(scheduler& members, bool for_ever) noexcept
