@@ -3,6 +3,7 @@ project(lockstep VERSION 0.1.0 DESCRIPTION "Deterministic, instant tests for Boo
 
 option(LOCKSTEP_BUILD_TESTS "Build lockstep's tests" ${PROJECT_IS_TOP_LEVEL})
 option(LOCKSTEP_BUILD_EXAMPLES "Build lockstep's examples" ${PROJECT_IS_TOP_LEVEL})
+option(LOCKSTEP_BUILD_COMMAND "Build and install the lockstep command (needs Boost.Program_options)" ${PROJECT_IS_TOP_LEVEL})
 option(LOCKSTEP_BUILD_BENCHMARKS "Build lockstep's benchmarks (needs Google Benchmark)" OFF)
 option(LOCKSTEP_UNITY_BUILD "Compile each part of the library as one file" ON)
 option(LOCKSTEP_USE_BACKTRACE "Name files and lines in reports with libbacktrace, if the toolchain has it" ON)
@@ -49,7 +50,7 @@ function(lockstep_add_sources batch)
     set_source_files_properties(${ARGN} TARGET_DIRECTORY lockstep PROPERTIES UNITY_GROUP ${batch})
 endfunction()
 
-foreach(part symbols net sim os core record serve marbles explore)
+foreach(part symbols net sim os core record serve marbles explore run)
     add_subdirectory(libs/${part})
 endforeach()
 

@@ -64,10 +64,23 @@ configure() {
     cmake -S . -B "$folder" -G Ninja --log-level=NOTICE "${launcher[@]}" "$@"
 }
 
+demonstrate_command() {
+    local lockstep=build/test/bin/lockstep program=build/test/example/command/example_jobs
+    if [[ $(cmake --build build/test --target help) != *lockstep_command* ]]; then
+        echo "Skipped: the lockstep command, since Boost.Program_options was not found"
+        return
+    fi
+    cmake --build build/test --target lockstep_command example_jobs >/dev/null
+    printf '\nA threaded program that has never seen lockstep, and sleeps for half an hour:\n$ lockstep run -- example_jobs\n'
+    $lockstep run -- $program
+    printf '\nIt has a race, too:\n$ lockstep explore -- example_jobs\n'
+    $lockstep explore -- $program || (($? == 1))
+}
+
 export CCACHE_SLOPPINESS=pch_defines,time_macros,include_file_mtime,include_file_ctime # to cache with precompiled headers
 export CCACHE_BASEDIR=$PWD CCACHE_NOHASHDIR=1 # so that checkouts share the cache
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
-tools=(g++ cmake ninja-build ccache boost boost-test boost-context)
+tools=(g++ cmake ninja-build ccache boost boost-test boost-context boost-program-options)
 for_tests=(libssl-dev libgtest-dev catch2 doctest-dev boost-chrono boost-thread libasio-dev libspdlog-dev libjemalloc-dev)
 quick=(-DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1)
 
@@ -79,6 +92,7 @@ demo)
     configure build/test "${quick[@]}" "$@"
     cmake --build build/test --target demo
     build/test/example/demo/demo
+    demonstrate_command
     ;;
 test)
     install_missing "${tools[@]}" "${for_tests[@]}"

@@ -1,8 +1,14 @@
-# What `cmake --install` and CPack lay down: the library, its headers, a CMake package and a pkg-config file.
+# What `cmake --install` and CPack lay down: the library, its headers, the command, a CMake package and a pkg-config file.
 include(CMakePackageConfigHelpers)
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/lockstep)
 install(TARGETS lockstep lockstep_spawner EXPORT lockstep-targets)
+set(debian_packages libboost${Boost_VERSION_MAJOR}.${Boost_VERSION_MINOR}-dev)
+if(LOCKSTEP_BUILD_COMMAND AND TARGET lockstep_command)
+    install(TARGETS lockstep_command EXPORT lockstep-targets)
+    install(TARGETS lockstep_preload DESTINATION ${CMAKE_INSTALL_LIBDIR}/lockstep)
+    string(APPEND debian_packages ", libboost-program-options${Boost_VERSION_STRING}")
+endif()
 install(EXPORT lockstep-targets NAMESPACE lockstep:: DESTINATION ${package_folder})
 install(DIRECTORY include/lockstep TYPE INCLUDE)
 install(FILES LICENSE_1_0.txt README.md TYPE DOC)
@@ -26,6 +32,6 @@ if(PROJECT_IS_TOP_LEVEL)
     set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
     set(CPACK_DEBIAN_PACKAGE_NAME liblockstep-dev)
     set(CPACK_DEBIAN_PACKAGE_SECTION libdevel)
-    set(CPACK_DEBIAN_PACKAGE_DEPENDS libboost${Boost_VERSION_MAJOR}.${Boost_VERSION_MINOR}-dev)
+    set(CPACK_DEBIAN_PACKAGE_DEPENDS ${debian_packages})
     include(CPack)
 endif()

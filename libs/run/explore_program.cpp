@@ -1,0 +1,249 @@
+#include "run/verbs.hpp"
+
+#include "explore/environment.hpp"
+#include "explore/progress.hpp"
+#include "explore/replay.hpp"
+#include "explore/shrink.hpp"
+#include "run/child.hpp"
+#include "sim/pending_text.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+
+#include <cstring>
+#include <iostream>
+#include <map>
+
+namespace lockstep::run {
+namespace {
+
+using detail::run_mode;
+using detail::run_result;
+
+/// A signal has asked the command to end. The runs are killed as this unwinds.
+struct interrupted
+{
+    int signal;
+};
+
+/// One run, whose output is kept.
+struct captured_run
+{
+    captured_run(const launcher& program, const signal_watch& signals, const arguments& asked, const request& made,
+                 std::span<const detail::choice> script = {})
+        : shared(made, script), process(program, shared, signals, asked.timeout, &output)
+    {}
+
+    [[nodiscard]] std::string printed() const
+    {
+        constexpr std::size_t most_shown = 16 << 20;
+        return output.tail(most_shown);
+    }
+
+    open_channel shared;
+    memory_file output;
+    child process;
+};
+
+/// The shrinker keeps these apart, so a crash does not shrink into a failed check.
+run_failure failure_of(stage reached, const ending& ended) noexcept
+{
+    if (reached == stage::deadlock)
+        return run_failure::deadlock;
+    if (reached == stage::livelock || ended.by == ending::cause::timeout)
+        return run_failure::livelock;
+    if (ended.by == ending::cause::signal)
+        return run_failure::exception;
+    return ended.number != 0 ? run_failure::assertion : run_failure::none;
+}
+
+std::string describe_ending(stage reached, const ending& ended)
+{
+    return reached == stage::deadlock   ? "ended in a deadlock"
+           : reached == stage::livelock ? "ended in a livelock"
+                                        : ended.describe();
+}
+
+class program_search
+{
+public:
+    program_search(const arguments& asked, const std::string& command)
+        : asked_(asked), command_(command), program_(asked.program)
+    {}
+
+    int run()
+    {
+        const real_clock::time_point began = real_clock::now();
+        const std::optional<numbered_failure> found = sample();
+        progress_.clear();
+        if (found) {
+            conclude(*found);
+            return 1;
+        }
+        std::cerr << "lockstep: no failure in " << sim::counted(runs_ended_, "run") << ", in "
+                  << detail::format_duration(std::chrono::ceil<std::chrono::milliseconds>(real_clock::now() - began))
+                  << " of real time\n";
+        if (runs_ended_ > 1 && !any_departed_)
+            std::cerr << "No run left the plain schedule: the program offers no choice, or its tests run in a child "
+                         "process, which is not simulated.\n";
+        return 0;
+    }
+
+private:
+    struct numbered_failure
+    {
+        std::uint64_t number;
+        run_result result;
+    };
+
+    [[nodiscard]] request request_for(schedule_source source) const
+    {
+        request made{.options = asked_.options, .source = source, .sampling_seed = asked_.search.seed};
+        made.rules.vary = asked_.search.vary;
+        made.must_simulate = true;
+        return made;
+    }
+
+    /// The first failure by number, and not by the time of its end, so that the number of jobs makes no difference.
+    std::optional<numbered_failure> sample()
+    {
+        const std::uint64_t runs = asked_.search.runs;
+        const std::uint64_t planned = runs > share_.index ? (runs - share_.index - 1) / share_.count + 1 : 0;
+        std::map<std::uint64_t, captured_run> running;
+        std::optional<numbered_failure> first;
+        request made = request_for(schedule_source::sampling);
+
+        for (std::uint64_t begun = 0; !running.empty() || (!first && begun < planned);) {
+            for (; !first && begun < planned && running.size() < asked_.jobs; ++begun) {
+                made.sampling_run = share_.index + begun * share_.count;
+                running.try_emplace(made.sampling_run, program_, signals_, asked_, made);
+            }
+            wait_until(running.begin()->second.process.deadline());
+            for (auto each = running.begin(); each != running.end();) {
+                std::optional<run_result> result = poll(each->second);
+                if (result && result->failed()) {
+                    first = {each->first, std::move(*result)};
+                    running.erase(each, running.end());
+                    break;
+                }
+                each = result ? running.erase(each) : std::next(each);
+            }
+            progress_.update(runs_ended_, planned);
+        }
+        return first;
+    }
+
+    void wait_until(real_clock::time_point time) const
+    {
+        if (const std::optional<siginfo_t> signal = signals_.wait_until(time))
+            throw interrupted{signal->si_signo};
+    }
+
+    /// The result's message is the program's output, and then how it ended.
+    std::optional<run_result> poll(captured_run& run)
+    {
+        const std::optional<ending> ended = run.process.poll();
+        if (!ended)
+            return std::nullopt;
+        const stage reached = run.shared->reached;
+        if (reached == stage::not_begun || reached == stage::refused)
+            std::cerr << run.printed();
+        if (reached == stage::refused)
+            throw error("no schedule was explored.");
+        check_was_simulated(run.shared, *ended);
+
+        run_result result;
+        result.failure = failure_of(reached, *ended);
+        result.taken = {run.shared->asked.rules, run.shared->taken.copy(), run.shared->fit,
+                        std::chrono::floor<std::chrono::seconds>(asked_.options.start.time_since_epoch())};
+        if (result.failed()) {
+            const auto& text = run.shared->departures_text;
+            result.message = run.printed();
+            if (!result.message.empty() && !result.message.ends_with('\n'))
+                result.message += '\n';
+            result.message += "lockstep: the program " + describe_ending(reached, *ended) +
+                              describe_schedule(result.taken, {text.data(), ::strnlen(text.data(), text.size())});
+        }
+        ++runs_ended_;
+        any_departed_ = any_departed_ || !result.taken.choices.empty();
+        return result;
+    }
+
+    static std::string describe_schedule(const detail::schedule& taken, const std::string& departures)
+    {
+        if (taken.choices.empty())
+            return " on the plain schedule.\n";
+        return " after " + sim::counted(taken.choices.size(), "departure") + " from the plain schedule" +
+               (departures.empty() ? ".\n" : ":\n" + departures);
+    }
+
+    run_result run_script(const std::vector<detail::choice>& choices, run_mode mode, bool saves_on_crash = false)
+    {
+        request made = request_for(schedule_source::script);
+        made.saves_on_crash = saves_on_crash;
+        made.options.trace = mode == run_mode::show;
+        if (mode == run_mode::shrink)
+            made.options.deadlock_grace = {};
+        for (captured_run run(program_, signals_, asked_, made, choices);; wait_until(run.process.deadline()))
+            if (std::optional<run_result> result = poll(run))
+                return std::move(*result);
+    }
+
+    run_result shrink(const run_result& failed)
+    {
+        run_result latest;
+        runs_ended_ = 0;
+        const auto attempt = [&](const std::vector<detail::choice>& choices, run_mode mode) -> const run_result& {
+            progress_.update(runs_ended_, asked_.search.shrink_runs);
+            return latest = run_script(choices, mode);
+        };
+        run_result least = detail::shrink_by_cutting(attempt, failed, asked_.search.shrink_runs);
+        progress_.clear();
+        return least;
+    }
+
+    void conclude(const numbered_failure& found)
+    {
+        std::cerr << "lockstep: run " << found.number + 1 << " failed. Its output, once it is shrunk:\n";
+
+        const run_result least = shrink(found.result);
+
+        // A handler changes what a test framework makes of a crash, so only a run that dies anyway gets one.
+        const bool dies = least.failure == run_failure::exception;
+        run_result shown = run_script(least.taken.choices, run_mode::show, dies);
+
+        // Shrinking may have taken a slow outside for a deadlock, so the run that was found is the last resort.
+        if (!shown.fails_like(least) && least.taken.choices != found.result.taken.choices)
+            shown = run_script(found.result.taken.choices, run_mode::show, dies);
+        if (!shown.fails_like(least)) {
+            shown = found.result;
+            shown.message += "The same schedule then ended otherwise, so the program has undefined behaviour, or "
+                             "depends on something real: a file, a child process, or another of the --jobs.\n";
+        }
+
+        std::vector<std::string> words{command_, "run"};
+        words.insert(words.end(), asked_.for_replay.begin(), asked_.for_replay.end());
+        words.insert(words.end(), {"--replay", detail::encode_replay(shown.taken), "--"});
+        words.insert(words.end(), asked_.program.begin(), asked_.program.end());
+        std::cerr << shown.message << "Replay it with:\n  " << shell_line(words) << '\n';
+    }
+
+    const arguments& asked_;
+    const std::string& command_;
+    const launcher program_;
+    const detail::shard share_ = detail::shard_from_environment();
+    const signal_watch signals_;
+    detail::progress progress_;
+    std::size_t runs_ended_ = 0;
+    bool any_departed_ = false;
+};
+
+} // namespace
+
+int explore_program(const arguments& asked, const std::string& command)
+try {
+    return program_search(asked, command).run();
+} catch (const interrupted& by) {
+    die_of(by.signal);
+}
+
+} // namespace lockstep::run

@@ -1,0 +1,177 @@
+#include "run/preload/hosted_program.hpp"
+
+#include "explore/strategies.hpp"
+#include "sim/network_call.hpp"
+#include "sim/system_call.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+
+#include <unistd.h>
+
+#include <csignal>
+#include <cstdio>
+#include <sstream>
+
+namespace lockstep::run {
+namespace {
+
+std::unique_ptr<schedule_policy> policy_for(const channel& shared)
+{
+    if (shared.asked.source == schedule_source::script)
+        return std::make_unique<detail::scripted_policy>(shared.script.copy());
+    auto sampling = std::make_unique<detail::sampling_policy>(strategy::mixed, shared.asked.sampling_seed);
+    sampling->begin_run(shared.asked.sampling_run);
+    return sampling;
+}
+
+/// To test a connect timeout, a program names an address where nobody answers, and counts on having a route to it.
+void add_silent_internet(net::world& network)
+{
+    network.elsewhere = &network.add_host("elsewhere.invalid", {});
+    network.crash(*network.elsewhere);
+}
+
+std::string text_of(const std::exception_ptr& error)
+{
+    try {
+        std::rethrow_exception(error);
+    } catch (const std::exception& thrown) {
+        return thrown.what();
+    }
+}
+
+stage stage_for(const std::exception_ptr& verdict) noexcept
+{
+    try {
+        std::rethrow_exception(verdict);
+    } catch (const deadlock_error&) {
+        return stage::deadlock;
+    } catch (...) {
+        return stage::livelock;
+    }
+}
+
+/// What the program has printed last is often the name of the test that is stuck. A parked thread may hold the lock.
+void flush_if_free(std::FILE* stream) noexcept
+{
+    if (::ftrylockfile(stream) != 0)
+        return;
+    ::fflush_unlocked(stream);
+    ::funlockfile(stream);
+}
+
+} // namespace
+
+void print_line(std::string text) noexcept
+{
+    text += '\n';
+    sim::system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
+}
+
+hosted_program::hosted_program(channel& shared)
+    : shared_(shared),
+      process_(::getpid()),
+      simulation_(shared.asked.options),
+      session_(detail::simulation_access::state_of(simulation_).session),
+      offers_(shared.asked.rules.format_1)
+{
+    const request& asked = shared.asked;
+    if (asked.source != schedule_source::options) {
+        policy_ = policy_for(shared);
+        const sim::run_limits limits{.departures = asked.source == schedule_source::script ? shared.script.size
+                                                                                           : most_departures};
+        decisions_.emplace(static_cast<schedule_policy&>(*this), asked.rules, limits)
+            .attach(session_, session_.log().target());
+    }
+
+    if (!asked.options.kernel_sockets)
+        add_silent_internet(*sim::network_call(&session_, "the command"));
+    if (asked.pcap_path.front() != '\0')
+        simulation_.network().record_traffic();
+
+    const sim::machine_lock lock;
+    session_.host = this;
+    sim::scheduler::live()->on_abandon = [this](const std::exception_ptr& verdict) { end_stuck(verdict); };
+    shared.reached = stage::running;
+}
+
+void hosted_program::clock_moved(std::chrono::nanoseconds elapsed) noexcept
+{
+    shared_.elapsed = elapsed;
+}
+
+void hosted_program::call_failed(const std::exception_ptr& error) noexcept
+{
+    if (const auto [text, is_new] = told_.insert(text_of(error)); is_new)
+        print_line(*text);
+}
+
+std::size_t hosted_program::choose(const decision& offered)
+{
+    const std::size_t option = policy_->choose(offered);
+    offers_.add(offered, option != 0);
+    if (choice_list& taken = shared_.taken; option != 0 && taken.size < taken.items.size()) {
+        taken.items[taken.size++] = {offered.kind, offered.ordinal, option};
+        shared_.fit = offers_.folded();
+    }
+    return option;
+}
+
+// It does not abort, since a test framework would catch that and go on to its next test with no simulation.
+void hosted_program::end_stuck(const std::exception_ptr& verdict) noexcept
+{
+    flush_if_free(stdout);
+    flush_if_free(stderr);
+    print_line(text_of(verdict));
+    finish(stage_for(verdict));
+    if (shared_.asked.in_debugger) {
+        std::signal(SIGTRAP, SIG_DFL);
+        std::raise(SIGTRAP);
+    }
+    for (;;) // _exit() would give a sanitizer the last word on the code
+        sim::system_call(SYS_exit_group, exit_code::stuck);
+}
+
+void hosted_program::finish(stage ending) noexcept
+{
+    if (::getpid() != process_)
+        return;
+    const sim::machine_lock lock;
+    if (std::exchange(finished_, true))
+        return;
+    shared_.reached = ending;
+    try {
+        describe_departures();
+        save_files();
+        shared_.files_are_saved = true;
+    } catch (const std::exception& failure) {
+        print_line(failure.what());
+    }
+}
+
+void hosted_program::save_files()
+{
+    const request& asked = shared_.asked;
+    if (asked.trace_path.front() != '\0')
+        session_.log().contents().save(asked.trace_path.data());
+    if (asked.pcap_path.front() == '\0')
+        return;
+    const std::optional<net::recording>& recorded = sim::socket_table::of(session_).world().recorded;
+    if (!recorded || recorded->overflowed)
+        throw error("the program sent more than --pcap can hold.\nRun only the test whose traffic you want to see.");
+    recorded->record.save_pcap(asked.pcap_path.data());
+}
+
+void hosted_program::describe_departures()
+{
+    constexpr std::size_t most_shown = 20;
+    const std::vector<departure>& all = session_.log().contents().departures;
+    std::ostringstream text;
+    for (std::size_t index = 0; index < std::min(all.size(), most_shown); ++index)
+        text << "  at " << detail::format_duration(all[index].time) << ": " << all[index] << '\n';
+    if (all.size() > most_shown)
+        text << "  and more, which --trace shows\n";
+    text.str().copy(shared_.departures_text.data(), shared_.departures_text.size() - 1);
+}
+
+} // namespace lockstep::run

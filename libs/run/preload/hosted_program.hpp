@@ -1,0 +1,45 @@
+#pragma once
+
+#include "explore/fit.hpp"
+#include "run/channel.hpp"
+#include "sim/simulation_state.hpp"
+
+#include <set>
+
+namespace lockstep::run {
+
+/// The simulation that a whole program runs in. It is never destroyed, since static destructors join threads and sleep.
+class hosted_program final : sim::program_host, schedule_policy
+{
+public:
+    /// The calling thread becomes its first member.
+    explicit hosted_program(channel& shared);
+
+    /// Notes that the run is `ending`, and writes what the command has asked for. Any thread, but only the first call
+    /// counts, and none in a child process.
+    void finish(stage ending) noexcept;
+
+private:
+    void clock_moved(std::chrono::nanoseconds elapsed) noexcept override;
+    void call_failed(const std::exception_ptr& error) noexcept override;
+    std::size_t choose(const decision& offered) override;
+
+    [[noreturn]] void end_stuck(const std::exception_ptr& verdict) noexcept;
+    void save_files();
+    void describe_departures();
+
+    channel& shared_;
+    pid_t process_;
+    simulation simulation_;
+    sim::session& session_;
+    std::unique_ptr<schedule_policy> policy_;
+    std::optional<sim::decider> decisions_;
+    detail::offers_hash offers_;
+    std::set<std::string> told_;
+    bool finished_ = false;
+};
+
+/// Writes a line to standard error, past the locks and buffers of the program's streams.
+void print_line(std::string text) noexcept;
+
+} // namespace lockstep::run

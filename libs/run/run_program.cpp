@@ -1,0 +1,106 @@
+#include "run/verbs.hpp"
+
+#include "explore/fit.hpp"
+#include "run/child.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/core/save_file.hpp>
+
+#include <filesystem>
+
+namespace lockstep::run {
+namespace {
+
+/// Empties the file, so that a bad name shows before the run, and an old record cannot pass for this one's.
+void prepare_file(const std::string& path, std::string_view what, std::span<char> absolute)
+{
+    if (path.empty())
+        return;
+    detail::save_file(path, what, "");
+    std::filesystem::absolute(path).native().copy(absolute.data(), absolute.size() - 1);
+}
+
+request request_for(const arguments& asked)
+{
+    request made{.options = asked.options, .in_debugger = asked.in_debugger};
+    made.options.trace = !asked.trace_path.empty();
+    made.saves_on_crash = made.options.trace || !asked.pcap_path.empty();
+    made.must_simulate = asked.replay || asked.options.seed || made.saves_on_crash;
+    prepare_file(asked.trace_path, "the trace", made.trace_path);
+    prepare_file(asked.pcap_path, "the traffic", made.pcap_path);
+    if (asked.replay) {
+        made.source = schedule_source::script;
+        made.rules = asked.replay->rules;
+    }
+    return made;
+}
+
+ending await_ending(const launcher& program, const open_channel& shared, std::optional<std::chrono::seconds> timeout)
+{
+    const signal_watch signals;
+    child running(program, shared, signals, timeout);
+    for (;;) {
+        if (std::optional<ending> ended = running.poll())
+            return std::move(*ended);
+
+        // What a terminal sends has reached the program too.
+        if (const auto signal = signals.wait_until(running.deadline()); signal && signal->si_code != SI_KERNEL)
+            running.send(signal->si_signo);
+    }
+}
+
+/// Says what the command was asked for and has not done. Returns false if there is any such thing.
+bool did_all(const arguments& asked, const open_channel& shared)
+{
+    const bool fits = !asked.replay || detail::fits(*asked.replay, {{}, shared->taken.copy(), shared->fit});
+    if (!fits)
+        std::fputs("lockstep: the replay string does not fit this program, which offered other decisions than it "
+                   "records.\nGive the program the same arguments and input. If its code has changed, explore again.\n",
+                   stderr);
+    const bool saved = shared->files_are_saved || (asked.trace_path.empty() && asked.pcap_path.empty());
+    if (!saved)
+        std::fputs("lockstep: the program ended before its trace or its traffic could be written.\n", stderr);
+    return fits && saved;
+}
+
+void print_times(const open_channel& shared, const ending& ended, real_clock::duration took)
+{
+    const std::string real = detail::format_duration(std::chrono::ceil<std::chrono::milliseconds>(took));
+    std::string line = "lockstep: ";
+    if (ended.by != ending::cause::exit)
+        line += "the program " + ended.describe() + "; ";
+    if (shared->reached == stage::own_lockstep)
+        line += "the program links lockstep, so only what it simulated itself was virtual time, in ";
+    else
+        line += detail::format_duration(std::chrono::floor<std::chrono::milliseconds>(shared->elapsed)) +
+                " of virtual time in ";
+    std::fprintf(stderr, "%s%s of real time\n", line.c_str(), real.c_str());
+}
+
+} // namespace
+
+int run_program(const arguments& asked)
+{
+    const launcher program(asked.program);
+    const open_channel shared(request_for(asked), asked.replay.value_or(detail::schedule{}).choices);
+    if (asked.in_debugger)
+        program.become_program(shared);
+
+    const real_clock::time_point began = real_clock::now();
+    const ending ended = await_ending(program, shared, asked.timeout);
+    if (shared->reached == stage::refused)
+        return exit_code::own_failure;
+    if (ended.by != ending::cause::signal)
+        check_was_simulated(shared, ended);
+
+    std::signal(SIGPIPE, SIG_IGN); // a reader that has gone must not change the exit code
+    const bool whole = did_all(asked, shared);
+    print_times(shared, ended, real_clock::now() - began);
+    if (ended.by == ending::cause::signal)
+        die_of(ended.number);
+    if (ended.by == ending::cause::timeout)
+        return exit_code::timed_out;
+    return ended.number == 0 && !whole ? exit_code::own_failure : ended.number;
+}
+
+} // namespace lockstep::run

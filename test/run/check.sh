@@ -1,0 +1,263 @@
+#!/usr/bin/env bash
+# check.sh GROUP COMMAND PROGRAM: runs the functions below whose names begin with GROUP, each in a folder of its own.
+set -uo pipefail
+group=$1 lockstep=$2 subject=$3
+unset LOCKSTEP_RUNS LOCKSTEP_SEED LOCKSTEP_SHARD
+ulimit -c 0
+
+fail() {
+    printf '%s\n' "$1" "${output-}"
+    exit 1
+}
+
+# ends CODE WORD...: runs the command, and keeps all that it prints in $output.
+ends() {
+    output=$("$lockstep" "${@:2}" 2>&1)
+    local code=$?
+    ((code == $1)) || fail "lockstep ${*:2}: exit code $code, and not $1"
+}
+
+says() { [[ $output == *"$1"* ]] || fail "this is missing: $1"; }
+omits() { [[ $output != *"$1"* ]] || fail "this should not be there: $1"; }
+says_once() { [[ $(grep -cF -- "$1" <<<"$output") == 1 ]] || fail "this should be there once: $1"; }
+replay_string() { grep -o 'ls2-[a-z0-9]*' <<<"$output"; }
+
+# Standard input that stays open and empty.
+open_silent_input() { mkfifo input && exec <>input; }
+
+run_passes_on_arguments_streams_and_the_exit_code() {
+    ends 7 run "$subject" echo --seed 'two words' '' -- <<<"typed"
+    says "[--seed][two words][][--]typed"
+    [[ $("$lockstep" run -- "$subject" echo 2>/dev/null <&-) == "" ]] || fail "it wrote to standard output"
+}
+
+run_sleeps_on_virtual_time() {
+    ends 0 run -- "$subject" sleep
+    [[ $output =~ ^"lockstep: 3600 s of virtual time in "[0-9.]+" "m?"s of real time"$ ]] || fail "the wrong last line"
+}
+
+run_starts_the_wall_clock_now_or_where_it_is_told() {
+    local before=$EPOCHSECONDS
+    ends 0 run -- "$subject" date
+    ((before <= ${output%%$'\n'*} && ${output%%$'\n'*} <= EPOCHSECONDS + 1)) || fail "that is not the date"
+    ends 0 run --wall-clock 2030-01-31T12:00:00Z -- "$subject" date
+    says 1896091200
+}
+
+run_lasts_until_the_process_ends() {
+    ends 0 run -- "$subject" static
+    says "3600 s of virtual time"
+    ends 9 run -- "$subject" exit
+    says "3600 s of virtual time"
+    ends 0 run -- "$subject" pthread_exit
+    says "the last thread ends"
+    omits deadlock
+}
+
+run_reports_what_is_stuck_with_a_code_of_its_own() {
+    ends 123 run -- "$subject" deadlock
+    says $'the last words\nlockstep: deadlock at 0 s'
+    says "thread 2"
+    ends 123 run -- "$subject" deadlock after-the-main-thread
+    says "deadlock at 0 s"
+    ends 123 run --timer-budget 100 -- "$subject" tick
+    says livelock
+}
+
+run_takes_long_work_for_no_livelock() {
+    ends 0 run --handler-budget 1 -- "$subject" work
+    says "done in"
+    ends 0 run --handler-budget 400000 -- "$subject" work
+    says "done in time"
+}
+
+run_dies_as_the_program_does_and_keeps_its_trace() {
+    ends 134 run --trace trace.json -- "$subject" crash
+    says "died of signal 6"
+    says "3600 s of virtual time"
+    grep -q 'thread 2' trace.json || fail "the trace is missing"
+}
+
+run_passes_on_a_signal() {
+    open_silent_input
+    mkfifo printed
+    "$lockstep" run -- "$subject" input <input >printed 2>&1 &
+    { read -r && kill -TERM $! && output=$(cat); } <printed
+    wait $!
+    (($? == 143)) || fail "it did not die of the signal"
+    says "the program died of signal 15"
+}
+
+run_waits_for_input_until_its_timeout() {
+    open_silent_input
+    ends 124 run --timeout 2 -- "$subject" input
+    says "still running at its --timeout"
+}
+
+run_leaves_child_processes_real() {
+    ends 0 run -- "$subject" child
+    says "[none][none]"
+    LD_PRELOAD=libm.so.6 ASAN_OPTIONS=verify_asan_link_order=0 ends 0 run -- "$subject" child
+    says "[libm.so.6][none]"
+    ends 0 run -- "$subject" pair
+    omits "does not replace"
+}
+
+run_simulates_and_records_the_network() {
+    ends 0 run --pcap traffic.pcap -- "$subject" tcp
+    grep -qa hello traffic.pcap || fail "the traffic is missing"
+    ends 0 run -- "$subject" nobody
+    ends 0 run -- "$subject" refused
+    says_once "TCP_INFO) is not modelled"
+    says "a socket was opened with syscall()"
+}
+
+run_repeats_the_schedule_of_a_seed() {
+    order() { "$lockstep" run "$@" -- "$subject" order 2>/dev/null; }
+    [[ $(order --seed 1) == "$(order --seed 1)" && $(order) == "$(order)" ]] || fail "two runs differ"
+    [[ $(order --seed 1)$(order --seed 2)$(order --seed 3) != "$(order)$(order)$(order)" ]] || fail "no seed varies it"
+}
+
+run_refuses_what_it_cannot_simulate() {
+    ends 127 run -- ./absent$'\e'
+    says 'cannot find the program "./absent\x1b"'
+    ends 127 run -- no-such-program-anywhere
+    ends 126 run -- /
+    echo '#!/bin/sh' >script && chmod +x script
+    ends 126 run -- ./script
+    says "is a script"
+    ends 125 run -- "$subject" exec
+    says 'replaced itself with "true"'
+}
+
+run_rejects_a_bad_command_line() {
+    local line
+    for line in "" "walk" "run" "run --runs 3 x" "run --seed -1 x" "run --seed 1x x" "explore --runs 0 x" \
+        "run --wall-clock 2030-02-30 x" "run --wall-clock 2250-01-01 x" "run --seed 1 --replay ls2-0 x"; do
+        ends 125 $line
+        says "See lockstep --help"
+    done
+    ends 125 run --replay ls2-00000 -- "$subject" date
+    says "is damaged"
+    ends 125 run --trace absent/trace.json -- "$subject" date
+    says "cannot write the trace"
+    ends 0 --help
+    says "usage: lockstep run"
+    ends 0 --version
+    [[ $output =~ ^"lockstep "[0-9.]+$ ]] || fail "that is no version"
+}
+
+run_works_from_any_folder_and_needs_its_library() {
+    mkdir "a b:c" && cp "$lockstep" "a b:c"
+    local library=${lockstep%/*}/liblockstep_preload.so lockstep="a b:c/lockstep"
+    ends 125 run -- "$subject" sleep
+    says "the library to preload is missing"
+    cp "$library" "a b:c"
+    ends 0 run -- "$subject" sleep
+}
+
+run_exports_only_replacements() {
+    output=$(nm -D --defined-only "${lockstep%/*}/liblockstep_preload.so" | grep -v rethrow_exception)
+    says pthread_create
+    omits " _Z"
+    omits backtrace
+}
+
+explore_passes_a_sound_program() {
+    ends 0 explore --runs 10 --jobs 3 -- "$subject" order
+    says "no failure in 10 runs"
+    omits ab
+    omits "No run left"
+}
+
+explore_shrinks_a_failure_and_prints_its_replay() {
+    ends 1 explore --wall-clock 2030-01-31 -- "$subject" update
+    says_once total
+    says "no handler"
+    says "total 1 at 1896048000"
+    [[ $output =~ "exited with 3 after "[12]" departure" ]] || fail "it was not shrunk"
+    local alone=$output string
+    ends 1 explore --wall-clock 2030-01-31 --jobs 4 -- "$subject" update
+    [[ $output == "$alone" ]] || fail "--jobs changed the result from: $alone"
+
+    string=$(replay_string)
+    output=$(eval "${output##*$'\n'}" 2>&1)
+    (($? == 3)) || fail "the replay did not fail"
+    says "total 1 at 1896048000"
+    ends 125 run --replay "$string" -- "$subject" date
+    says "does not fit"
+}
+
+explore_finds_crashes_and_deadlocks() {
+    ends 1 explore -- "$subject" update "it's loud"
+    says "died of signal 6"
+    says "is interrupted"
+    says "update 'it'\\''s loud'"
+    ends 1 explore -- "$subject" locks
+    says "ended in a deadlock after"
+    ends 123 run --replay "$(replay_string)" -- "$subject" locks
+    ends 1 explore -- "$subject" exit
+    says "exited with 9 on the plain schedule"
+}
+
+explore_splits_reads_unless_told_not_to() {
+    ends 1 explore -- "$subject" tcp
+    says "takes only"
+    ends 0 explore --runs 20 --no-splits -- "$subject" tcp
+}
+
+explore_shares_its_runs_among_shards() {
+    LOCKSTEP_SHARD=1/3 ends 0 explore --runs 7 -- "$subject" order
+    says "in 3 runs"
+    LOCKSTEP_SHARD=3/3 ends 0 explore --runs 7 -- "$subject" order
+    says "in 2 runs"
+    LOCKSTEP_SHARD=4/3 ends 125 explore -- "$subject" order
+}
+
+own_lockstep_is_left_to_itself() {
+    ends 0 run -- "$subject"
+    says "slept 3600000000000 ns"
+    says "the program links lockstep"
+    ends 125 explore -- "$subject"
+    says "Call lockstep::explore()"
+}
+
+static_program_is_refused() {
+    ends 126 run -- "$subject" sleep
+    says "is linked statically"
+}
+
+address_sanitizer_still_sees_faults() {
+    ends 0 run -- "$subject" sleep
+    says "3600 s of virtual time"
+    ends 1 run -- "$subject" freed
+    says heap-use-after-free
+}
+
+thread_sanitizer_sees_races_and_no_others() {
+    [[ $("$lockstep" run -- "$subject" date 2>&1) != *"unexpected memory mapping"* ]] || exit 77
+    ends 0 run -- "$subject" sleep
+    ends 0 run --seed 1 -- "$subject" order
+    ends 66 run -- "$subject" race
+    says "data race"
+}
+
+gdb_stops_at_a_deadlock() {
+    output=$(gdb -nx -batch -ex "set exec-wrapper '$lockstep' run --in-debugger --" -ex run -ex 'thread apply all bt' \
+        --args "$subject" deadlock 2>&1)
+    [[ $output != *"ptrace: Operation not permitted"* ]] || exit 77
+    says "deadlock at 0 s"
+    says SIGTRAP
+    says "main"
+}
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cases=$(compgen -A function "${group}_") || fail "there is no group $group"
+result=0
+for name in $cases; do
+    (mkdir "$scratch/$name" && cd "$scratch/$name" && "$name") </dev/null
+    code=$?
+    ((code == 0)) || { echo "^ $name"; result=$code; }
+done
+exit $result

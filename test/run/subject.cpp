@@ -1,0 +1,301 @@
+// What check.sh puts behind the command. It does not link lockstep. Its first argument names what it does.
+
+#include <arpa/inet.h>
+#include <netinet/tcp.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <chrono>
+#include <csignal>
+#include <cstdio>
+#include <cstdlib>
+#include <mutex>
+#include <string>
+#include <thread>
+
+namespace {
+
+using namespace std::chrono_literals;
+using std::chrono::steady_clock;
+using std::this_thread::sleep_for;
+
+void require(bool condition, const char* what)
+{
+    if (condition)
+        return;
+    std::perror(what);
+    std::exit(2);
+}
+
+void echo(char** words)
+{
+    for (; *words != nullptr; ++words)
+        std::printf("[%s]", *words);
+    for (int letter = 0; (letter = std::getchar()) != EOF;)
+        std::putchar(letter);
+    std::exit(7);
+}
+
+void sleep_on_two_threads(char**)
+{
+    const auto deadline = steady_clock::now() + 1h;
+    std::thread other([] { sleep_for(30min); });
+    std::this_thread::sleep_until(deadline);
+    other.join();
+    require(steady_clock::now() > deadline, "woke with no lateness, which Linux never does");
+}
+
+void print_date(char**)
+{
+    std::printf("%ld\n", static_cast<long>(std::time(nullptr)));
+}
+
+void sleep_in_a_static_destructor(char**)
+{
+    static const std::jthread joined_at_exit([] { sleep_for(1h); });
+}
+
+void exit_on_a_thread(char**)
+{
+    std::thread([] {
+        sleep_for(1h);
+        std::exit(9);
+    }).join();
+}
+
+void end_main_thread_first(char**)
+{
+    std::thread([] {
+        sleep_for(1h);
+        std::puts("the last thread ends");
+    }).detach();
+    ::pthread_exit(nullptr);
+}
+
+void deadlock(char** words)
+{
+    static std::mutex held;
+    std::puts("the last words");
+    held.lock();
+    std::thread stuck([] { held.lock(); });
+    if (*words == nullptr)
+        return stuck.join();
+    stuck.detach();
+    ::pthread_exit(nullptr);
+}
+
+void tick_for_ever(char**)
+{
+    std::thread([] {
+        for (;;)
+            sleep_for(1s);
+    }).join();
+}
+
+void crash(char**)
+{
+    std::thread([] { sleep_for(1h); }).join();
+    std::abort();
+}
+
+void wait_for_input(char**)
+{
+    std::puts("ready");
+    std::fflush(stdout);
+    std::array<char, 1> byte{};
+    require(::read(STDIN_FILENO, byte.data(), byte.size()) >= 0, "read");
+}
+
+void work_without_waiting(char**)
+{
+    const auto began = steady_clock::now();
+    std::mutex mutex;
+    for (int round = 0; round < 2'000'000; ++round)
+        const std::lock_guard lock(mutex);
+    std::printf("done in %s\n", steady_clock::now() - began < 1h * 24 * 365 ? "time" : "an age");
+}
+
+void print_environment_of_a_child(char**)
+{
+    require(std::system("echo \"[${LD_PRELOAD-none}][${LOCKSTEP_CHANNEL-none}]\"") == 0, "system");
+}
+
+void become_another_program(char**)
+{
+    ::execl("/bin/true", "true", nullptr);
+}
+
+/// More than a socket's buffer holds, so that each side has to wait for the other.
+constexpr std::size_t pair_bytes = 2 << 20;
+
+void send_all(int descriptor)
+{
+    const std::string bytes(pair_bytes, 'x');
+    require(::send(descriptor, bytes.data(), bytes.size(), 0) == std::ssize(bytes), "send");
+}
+
+void receive_all(int descriptor)
+{
+    std::array<char, 4096> room{};
+    for (std::size_t total = 0; total < pair_bytes;) {
+        const ssize_t count = ::read(descriptor, room.data(), room.size());
+        require(count > 0, "read");
+        total += static_cast<std::size_t>(count);
+    }
+}
+
+void share_a_socket_pair(char**)
+{
+    std::array<int, 2> ends{};
+    require(::socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) == 0, "socketpair");
+    if (::fork() == 0) {
+        send_all(ends[1]);
+        std::exit(0);
+    }
+    receive_all(ends[0]);
+    int status = -1;
+    require(::wait(&status) > 0 && status == 0, "wait");
+
+    // A sender that kept its turn in the kernel would make the clock keep pace with real time.
+    std::thread sender(send_all, ends[1]);
+    sleep_for(1h);
+    receive_all(ends[0]);
+    sender.join();
+}
+
+void talk_over_tcp(char**)
+{
+    sockaddr_in address{AF_INET, htons(80), {htonl(INADDR_LOOPBACK)}, {}};
+    const auto* const name = reinterpret_cast<const sockaddr*>(&address);
+    const int listener = ::socket(AF_INET, SOCK_STREAM, 0);
+    const int client = ::socket(AF_INET, SOCK_STREAM, 0);
+    require(::syscall(SYS_listen, listener, 1) != 0, "the socket is the kernel's");
+    require(::bind(listener, name, sizeof address) == 0 && ::listen(listener, 1) == 0, "listen");
+    require(::connect(client, name, sizeof address) == 0 && ::write(client, "hello", 5) == 5, "connect");
+
+    std::array<char, 8> room{};
+    require(::read(::accept(listener, nullptr, nullptr), room.data(), room.size()) == 5, "a short read");
+}
+
+void connect_to_nobody(char**)
+{
+    const sockaddr_in for_documentation{AF_INET, htons(80), {::inet_addr("203.0.113.1")}, {}};
+    const int client = ::socket(AF_INET, SOCK_STREAM, 0);
+    require(::syscall(SYS_listen, client, 1) != 0, "the socket is the kernel's");
+    require(::connect(client, reinterpret_cast<const sockaddr*>(&for_documentation), sizeof for_documentation) != 0 &&
+                errno == ETIMEDOUT,
+            "connect");
+}
+
+void make_refused_calls(char**)
+{
+    tcp_info info{};
+    socklen_t size = sizeof info;
+    const int descriptor = ::socket(AF_INET, SOCK_STREAM, 0);
+    for (int round = 0; round < 2; ++round)
+        require(::getsockopt(descriptor, IPPROTO_TCP, TCP_INFO, &info, &size) != 0, "TCP_INFO");
+    require(::syscall(SYS_socket, AF_INET, SOCK_DGRAM, 0) < 0, "a kernel socket was opened");
+}
+
+void print_order_of_threads(char**)
+{
+    std::mutex mutex;
+    const auto print = [&](char letter) {
+        for (int round = 0; round < 20; ++round) {
+            const std::lock_guard lock(mutex);
+            std::putchar(letter);
+        }
+    };
+    const std::jthread one(print, 'a');
+    const std::jthread other(print, 'b');
+}
+
+void lose_an_update(char** words)
+{
+    std::mutex mutex;
+    int total = 0;
+    const auto add = [&] {
+        std::unique_lock lock(mutex);
+        const int seen = total;
+        lock.unlock();
+        lock.lock();
+        total = seen + 1;
+    };
+    std::thread other(add);
+    add();
+    other.join();
+    struct sigaction action{};
+    ::sigaction(SIGABRT, nullptr, &action);
+    std::puts(action.sa_handler == SIG_DFL ? "no handler" : "a handler");
+    std::printf("total %d at %ld\n", total, static_cast<long>(std::time(nullptr)));
+    std::fflush(stdout);
+    if (total != 2)
+        *words != nullptr ? std::abort() : std::exit(3);
+}
+
+void lock_in_two_orders(char**)
+{
+    std::array<std::mutex, 2> mutexes;
+    const auto take = [&](std::size_t first) {
+        const std::lock_guard outer(mutexes[first]);
+        const std::lock_guard inner(mutexes[1 - first]);
+    };
+    const std::jthread other(take, std::size_t{1});
+    take(0);
+}
+
+void race_on_data(char**)
+{
+    static volatile int unguarded = 0;
+    const std::jthread other([] { unguarded = 1; });
+    std::printf("%d\n", unguarded);
+}
+
+void use_after_free(char**)
+{
+    int* volatile freed = new int;
+    delete freed;
+    std::thread([&] { std::printf("%d\n", *freed); }).join();
+}
+
+struct scenario
+{
+    std::string_view name;
+    void (*run)(char** words);
+};
+
+constexpr scenario scenarios[] = {{"echo", echo},
+                                  {"sleep", sleep_on_two_threads},
+                                  {"date", print_date},
+                                  {"static", sleep_in_a_static_destructor},
+                                  {"exit", exit_on_a_thread},
+                                  {"pthread_exit", end_main_thread_first},
+                                  {"deadlock", deadlock},
+                                  {"tick", tick_for_ever},
+                                  {"crash", crash},
+                                  {"input", wait_for_input},
+                                  {"work", work_without_waiting},
+                                  {"child", print_environment_of_a_child},
+                                  {"exec", become_another_program},
+                                  {"pair", share_a_socket_pair},
+                                  {"tcp", talk_over_tcp},
+                                  {"nobody", connect_to_nobody},
+                                  {"refused", make_refused_calls},
+                                  {"order", print_order_of_threads},
+                                  {"update", lose_an_update},
+                                  {"locks", lock_in_two_orders},
+                                  {"race", race_on_data},
+                                  {"freed", use_after_free}};
+
+} // namespace
+
+int main(int count, char** words)
+{
+    for (const scenario& each : scenarios)
+        if (count > 1 && each.name == words[1])
+            return each.run(words + 2), 0;
+    return 2;
+}
