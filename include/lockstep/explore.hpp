@@ -2,6 +2,7 @@
 
 #include <lockstep/explore_options.hpp>
 #include <lockstep/explore_report.hpp>
+#include <lockstep/simulation.hpp>
 #include <lockstep/test_context.hpp>
 
 #include <concepts>
@@ -20,10 +21,13 @@ explore_report run_exploration(const std::function<void(test_context&)>& test, c
 /// `test` takes a `test_context&`, and either drives it or is a coroutine, which `block_on` then runs.
 /// Throws `replay_error` or `usage_error`. The calling thread must have no live context.
 template <class Test>
+    requires(std::invocable<Test&, test_context&> || !std::invocable<Test&, simulation&>)
 explore_report explore(Test&& test, const explore_options& options = {})
 {
     if constexpr (!std::invocable<Test&, test_context&>) {
-        static_assert(sizeof(Test*) == 0, "lockstep::explore needs a function that takes a lockstep::test_context&");
+        static_assert(
+            sizeof(Test*) == 0,
+            "lockstep::explore needs a function that takes a lockstep::test_context& or a lockstep::simulation&");
     } else if constexpr (std::is_void_v<std::invoke_result_t<Test&, test_context&>>) {
         return detail::run_exploration(std::ref(test), options);
     } else {

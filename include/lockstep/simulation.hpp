@@ -6,6 +6,8 @@
 #include <lockstep/clock_hold.hpp>
 #include <lockstep/context_options.hpp>
 #include <lockstep/error.hpp>
+#include <lockstep/explore_options.hpp>
+#include <lockstep/explore_report.hpp>
 #include <lockstep/pending.hpp>
 #include <lockstep/real_time.hpp>
 #include <lockstep/trace.hpp>
@@ -18,6 +20,8 @@
 #include <type_traits>
 
 namespace lockstep {
+
+class test_context;
 
 namespace detail {
 
@@ -88,6 +92,14 @@ public:
     /// that is unfinished, an exception that nobody saw. The threads of a static pool do not count.
     void verify();
 
+    /// From here on `explore`'s cancellation sweep calls `action`. It does so on this thread, while that waits and
+    /// holds no lock. What it uses must live until this thread last waits or joins, or until an empty action replaces
+    /// it.
+    void on_sweep(std::function<void()> action);
+
+    /// Lets the sweeps begin, under `sweeps::after_setup`. Throws `usage_error` if one runs without that option.
+    void end_setup();
+
     /// The simulated network. Throws `usage_error` under `context_options::kernel_sockets`.
     [[nodiscard]] basic_network& network();
 
@@ -123,7 +135,9 @@ private:
 namespace detail {
 void run_simulation(const std::function<void(simulation&)>& body, const context_options& options,
                     container_layout layout);
-}
+explore_report explore_simulation(const std::function<void(simulation&)>& test, const explore_options& options,
+                                  container_layout layout);
+} // namespace detail
 
 /// Makes a simulation on a new thread, calls `body` there, and returns its result or rethrows.
 ///
@@ -145,6 +159,22 @@ auto simulate(Body&& body, const context_options& options = {},
         detail::run_simulation([&](simulation& running) { result.emplace(body(running)); }, options, layout);
         return std::move(*result);
     }
+}
+
+/// Runs `test` under many legal schedules of its threads, each as `simulate` would, and shrinks the first that fails.
+/// A run fails if it throws, deadlocks, livelocks, calls `std::terminate`, fails `simulation::verify()` or fails an
+/// assertion of the test framework on any member. A test that could take a `test_context&` as well gets that.
+///
+/// Throws `replay_error` or `usage_error`. The calling thread must have no live context or simulation.
+template <class Test>
+    requires(!std::invocable<Test&, test_context&> && std::invocable<Test&, simulation&>)
+explore_report explore(Test&& test, const explore_options& options = {},
+                       detail::container_layout layout = detail::this_container_layout)
+{
+    static_assert(std::is_void_v<std::invoke_result_t<Test&, simulation&>>,
+                  "lockstep::explore would ignore what the test returns: make it return void, and fail by throwing or "
+                  "with an assertion");
+    return detail::explore_simulation(std::ref(test), options, layout);
 }
 
 } // namespace lockstep

@@ -4,8 +4,11 @@ lockstep_add_sources(explore
     difference.cpp
     environment.cpp
     explore.cpp
+    move_order.cpp
+    order_search.cpp
     replay.cpp
     report.cpp
     runner.cpp
     shrink.cpp
+    simulation_test.cpp
     strategies.cpp)

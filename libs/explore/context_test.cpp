@@ -19,12 +19,21 @@ public:
         context_access::vary(context_, decisions);
     }
 
+    std::exception_ptr host(const std::function<void()>& steps) override
+    try {
+        steps();
+        return nullptr;
+    } catch (...) {
+        return std::current_exception();
+    }
+
     void run() override { test_(context_); }
     void verify() override { context_.verify(); }
 
     void verify_driven() override { its_driver().check_handlers_ran(); }
     void throw_misuse() override { its_driver().session().throw_reported(); }
     std::vector<std::string> unseen_exceptions() override { return its_driver().sources().unseen_exceptions(); }
+    std::vector<std::string> last_exceptions() override { return its_driver().session().exceptions.describe(); }
     trace take_trace() override { return its_driver().log().take(); }
 
 private:
@@ -43,7 +52,7 @@ explore_report run_exploration(const std::function<void(test_context&)>& test, c
         [&](const context_options& settings, sim::decider& decisions, std::size_t most_logged_steps) {
             return std::make_unique<context_test>(test, settings, decisions, most_logged_steps);
         },
-        options);
+        options, test_subject::context);
 }
 
 } // namespace lockstep::detail

@@ -2,6 +2,8 @@
 
 #include "explore/replay.hpp"
 #include "sim/session.hpp"
+#include "sim/threads/glibc_layout.hpp"
+#include "sim/threads/sanitizers.hpp"
 
 #include <dlfcn.h>
 #include <unistd.h>
@@ -22,6 +24,8 @@ namespace {
 constexpr std::array fatal_signals{SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP, SIGALRM};
 
 constinit thread_local const schedule* running_here = nullptr;
+constinit std::atomic<const schedule*> running_among_members{nullptr};
+constinit std::uint64_t race_reports = 0; // counted under the sanitizer's own lock
 thread_local std::vector<char> signal_stack;
 
 std::mutex guards_mutex;
@@ -33,9 +37,17 @@ void print(std::string_view text) noexcept
     std::ignore = ::write(STDERR_FILENO, text.data(), text.size());
 }
 
+bool is_explored_member() noexcept
+{
+    const sim::session* const live = sim::this_thread.live;
+    return running_here == nullptr && live != nullptr && live->has_members() && running_among_members != nullptr;
+}
+
 void print_replay() noexcept
 {
-    if (const schedule* running = std::exchange(running_here, nullptr)) {
+    if (const schedule* running =
+            is_explored_member() ? running_among_members.exchange(nullptr) : std::exchange(running_here, nullptr)) {
+        sim::this_thread.member = nullptr; // no other may get a turn, and change the schedule
         print("\nlockstep: an explored run crashed. Replay it with LOCKSTEP_REPLAY=");
         write_replay(*running, STDERR_FILENO);
         print("\n");
@@ -50,11 +62,16 @@ void restore_actions() noexcept
 
 void on_fatal_signal(int number, siginfo_t* info, void* /*machine*/)
 {
+    const bool on_a_member = is_explored_member();
     print_replay();
 
     // A test framework may jump out of the run and go on to the next case.
     restore_actions();
     guards = 0;
+
+    // From another thread than its own, it would jump onto a stack that is in use.
+    if (on_a_member && !sim::sanitizers::any())
+        ::signal(number, SIG_DFL);
     sim::session::abandon();
 
     // A fault happens again by itself, with its address, when we return.
@@ -96,7 +113,7 @@ void listen_to_sanitizers() noexcept
 
 } // namespace
 
-crash_guard::crash_guard(const schedule& running)
+crash_guard::crash_guard(const schedule& running, bool covers_members) : covers_members_(covers_members)
 {
     // A stack overflow can only be handled on another stack.
     if (stack_t current{}; ::sigaltstack(nullptr, &current) == 0 && (current.ss_flags & SS_DISABLE) != 0) {
@@ -106,6 +123,8 @@ crash_guard::crash_guard(const schedule& running)
     }
 
     running_here = &running;
+    if (covers_members_)
+        running_among_members = &running;
     const std::lock_guard lock(guards_mutex);
     if (guards++ == 0) {
         install_actions();
@@ -116,6 +135,8 @@ crash_guard::crash_guard(const schedule& running)
 crash_guard::~crash_guard()
 {
     running_here = nullptr;
+    if (covers_members_)
+        running_among_members = nullptr;
     if (const stack_t none{.ss_sp = nullptr, .ss_flags = SS_DISABLE, .ss_size = 0}; owns_signal_stack_)
         ::sigaltstack(&none, nullptr);
 
@@ -124,4 +145,15 @@ crash_guard::~crash_guard()
         restore_actions();
 }
 
+std::uint64_t thread_sanitizer_reports() noexcept
+{
+    return sim::peek(race_reports);
+}
+
 } // namespace lockstep::detail
+
+// ThreadSanitizer calls this after each report, with its locks held, so it can do next to nothing.
+extern "C" __attribute__((visibility("default"), no_sanitize("thread"))) void __tsan_on_report(const void* /*report*/)
+{
+    ++lockstep::detail::race_reports;
+}

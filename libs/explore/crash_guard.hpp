@@ -5,17 +5,21 @@
 namespace lockstep::detail {
 
 /// While it lives, a fatal signal or a sanitizer's abort on this thread prints the replay string of `running`, and
-/// then goes on to whoever handled it before.
+/// then goes on to whoever handled it before. If it `covers_members`, so does one on a member of a simulation.
 class crash_guard
 {
 public:
-    explicit crash_guard(const schedule& running);
+    crash_guard(const schedule& running, bool covers_members);
     crash_guard(const crash_guard&) = delete;
     crash_guard& operator=(const crash_guard&) = delete;
     ~crash_guard();
 
 private:
+    bool covers_members_;
     bool owns_signal_stack_ = false;
 };
+
+/// How many reports ThreadSanitizer has printed in this process.
+std::uint64_t thread_sanitizer_reports() noexcept;
 
 } // namespace lockstep::detail

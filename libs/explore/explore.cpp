@@ -1,6 +1,7 @@
 #include "explore/difference.hpp"
 #include "explore/environment.hpp"
 #include "explore/fit.hpp"
+#include "explore/order_search.hpp"
 #include "explore/progress.hpp"
 #include "explore/replay.hpp"
 #include "explore/runner.hpp"
@@ -17,9 +18,19 @@
 namespace lockstep::detail {
 namespace {
 
-// A run is cut off when it has done this many times the work of the longest that has ended, but no sooner than this.
+// A run is cut off when it has done this many times the work of the longest that has ended, but no sooner than
+// this.
 constexpr std::uint64_t work_margin = 10;
 constexpr std::uint64_t least_work_limit = 50'000;
+
+// Each static object is made once, unless its constructor throws.
+constexpr int most_warm_ups = 8;
+
+struct explored_test
+{
+    const test_factory& make;
+    test_subject subject;
+};
 
 schedule_rules rules_for(const explore_options& options)
 {
@@ -64,11 +75,19 @@ struct replayed
     bool fits = false;
 };
 
-replayed replay(const test_factory& test, const context_options& options, const schedule& wanted)
+replayed replay(const explored_test& test, const context_options& options, const schedule& wanted)
 {
-    runner once(test, options, wanted.rules);
-    const run_result& run = once.run(wanted.choices, run_mode::show);
-    replayed outcome{{}, fits(wanted, run.taken)};
+    runner once(test.make, options, wanted.rules, test.subject);
+    run_result run;
+    if (wanted.warm)
+        run = once.run(std::vector<choice>(), run_mode::search);
+    const auto has_raced = [&] { return run.failure == run_failure::data_race; };
+    for (int tries = 0; tries < most_warm_ups && !has_raced(); ++tries) {
+        run = once.run(wanted.choices, run_mode::show);
+        if (!wanted.warm || !run.first_use || run.failed())
+            break;
+    }
+    replayed outcome{{}, fits(wanted, run.taken) || has_raced()};
     outcome.report.runs = 1;
     outcome.report.trace = run.log;
     if (run.failed())
@@ -76,7 +95,7 @@ replayed replay(const test_factory& test, const context_options& options, const 
     return outcome;
 }
 
-explore_report replay_or_throw(const test_factory& test, const context_options& options, const std::string& text)
+explore_report replay_or_throw(const explored_test& test, const context_options& options, const std::string& text)
 {
     replayed outcome = replay(test, options, decode_replay(text));
     if (!outcome.fits)
@@ -87,7 +106,7 @@ explore_report replay_or_throw(const test_factory& test, const context_options& 
 }
 
 /// LOCKSTEP_REPLAY reaches every `explore` in the process. Returns nothing if it is meant for another one.
-std::optional<explore_report> replay_if_ours(const test_factory& test, const explore_options& options,
+std::optional<explore_report> replay_if_ours(const explored_test& test, const explore_options& options,
                                              const std::string& text)
 {
     const schedule wanted = decode_replay(text);
@@ -107,8 +126,11 @@ std::optional<explore_report> replay_if_ours(const test_factory& test, const exp
 class exploration
 {
 public:
-    exploration(const test_factory& test, const explore_options& options)
-        : options_(options), runner_(test, options.context, rules_for(options))
+    exploration(const explored_test& test, const explore_options& options, bool may_be_a_warm_up)
+        : options_(options),
+          subject_(test.subject),
+          may_be_a_warm_up_(may_be_a_warm_up),
+          runner_(test.make, options.context, rules_for(options), test.subject)
     {
         report_.exhaustive = !options.policy && options.strategy == strategy::exhaustive;
         report_.sharded = share_.count > 1;
@@ -118,7 +140,8 @@ public:
             runner_.most_work = least_work_limit;
     }
 
-    explore_report run() &&
+    /// Returns nothing if it has turned out to be a warm-up. A new search then goes as it would in any later call.
+    std::optional<explore_report> run() &&
     {
         if (report_.exhaustive)
             search_all();
@@ -126,19 +149,23 @@ public:
             sample();
         if (!report_)
             return std::move(report_);
+        if (was_a_warm_up_)
+            return std::nullopt;
 
         const std::string when = options_.sweep.after_setup ? " after end_setup()" : "";
         if (options_.sweep.cancel && !ever_offered(decision_kind::cancel))
-            throw usage_error(
-                "the cancellation sweep found nothing to cancel" + when +
-                ".\nRun the operation with block_on(), bind ctx.sweep_slot() to it, or call ctx.on_sweep().");
+            throw usage_error("the cancellation sweep found nothing to cancel" + when +
+                              (subject_ == test_subject::simulation
+                                   ? ".\nCall sim.on_sweep() on a thread that then waits, while it holds no lock."
+                                   : ".\nRun the operation with block_on(), bind ctx.sweep_slot() to it, or call "
+                                     "ctx.on_sweep()."));
         if (options_.sweep.fault && !ever_offered(decision_kind::fault))
             throw usage_error(
                 "the fault sweep found no socket call to fail" + when +
                 ".\nDrive the context until the test has used a simulated socket, or leave that sweep out.");
         if (options_.sweep.destroy && options_.sweep.after_setup && !ever_offered(decision_kind::destroy))
-            throw usage_error(
-                "the destruction sweep found no step after end_setup().\nCall it before the part that is to be swept.");
+            throw usage_error("the destruction sweep found no step after end_setup().\nCall it before the part "
+                              "that is to be swept.");
         if (options_.vary != variations())
             report_.notes.emplace_back("Schedules that explore_options::vary turns off were left out.");
         return std::move(report_);
@@ -151,10 +178,34 @@ private:
         return report_.sharded || offered_[static_cast<std::size_t>(kind)];
     }
 
+    [[nodiscard]] bool goes_on() const noexcept { return report_ && !was_a_warm_up_; }
+
+    /// Which orders are needed comes out as the search goes, so shards could not divide them. And two orders are
+    /// only equivalent if any thread can follow any move, and no sweep can come between.
+    [[nodiscard]] bool skips_equivalent_orders() const noexcept
+    {
+        return subject_ == test_subject::simulation && !options_.equivalent_orders && !report_.sharded &&
+               options_.vary.turns && options_.vary.preemptions && !options_.sweep.cancel;
+    }
+
     void search_all()
     {
-        exhaustive_policy all(share_);
-        for (std::uint64_t run = 0; report_ && all.begin_run(run); ++run) {
+        if (!skips_equivalent_orders()) {
+            exhaustive_policy all(share_);
+            return search_with(all);
+        }
+        runner_.moves = &moves_;
+        order_search distinct(moves_);
+        search_with(distinct);
+        if (report_ && distinct.skipped_any())
+            report_.notes.emplace_back("Orders of threads that no call tells apart were taken to be the same. If the "
+                                       "threads share atomics, set .equivalent_orders = true.");
+    }
+
+    template <class Search>
+    void search_with(Search& all)
+    {
+        for (std::uint64_t run = 0; goes_on() && all.begin_run(run); ++run) {
             if (run == options_.runs) {
                 report_.caps.insert(search_cap::runs);
                 break;
@@ -177,15 +228,15 @@ private:
         sweep(decision_kind::destroy, options_.sweep.destroy);
         sweep(decision_kind::fault, options_.sweep.fault);
         for (std::uint64_t run = share_.owns(0) ? share_.count : share_.index;
-             report_ && run < options_.runs && policy.begin_run(run); run += share_.count)
+             goes_on() && run < options_.runs && policy.begin_run(run); run += share_.count)
             attempt(policy);
     }
 
     /// Interferes in each way at each point of the plain schedule in turn, until a run ends before its point.
     void sweep(decision_kind kind, bool wanted)
     {
-        for (std::uint64_t point = share_.index; wanted && report_; point += share_.count) {
-            for (std::size_t option = 1, options = 2; report_ && option < options; ++option) {
+        for (std::uint64_t point = share_.index; wanted && goes_on(); point += share_.count) {
+            for (std::size_t option = 1, options = 2; goes_on() && option < options; ++option) {
                 scripted_policy script({{kind, point, option}});
                 ++sweep_runs_;
                 options = attempt(script);
@@ -209,13 +260,17 @@ private:
             resumed_policy resumed(run.taken.choices, std::reduce(run.offered.begin(), run.offered.end()), policy);
             run = runner_.run(resumed, mode);
         }
+        was_a_warm_up_ = may_be_a_warm_up_ && run.first_use && !run.failed();
+        if (was_a_warm_up_)
+            return 0;
         allow_for(run.failure == run_failure::livelock ? 0 : run.work);
 
         for (std::size_t kind = 0; kind < decision_kinds; ++kind)
             offered_[kind] = offered_[kind] || run.offered[kind] != 0;
         if (report_.exhaustive)
             report_.caps.merge(run.caps);
-        if (options_.check_determinism && run.failure != run_failure::livelock)
+        if (options_.check_determinism && run.failure != run_failure::livelock &&
+            run.failure != run_failure::data_race && !run.first_use)
             repeat(run);
         if (report_ && run.failed())
             conclude(run);
@@ -230,7 +285,10 @@ private:
 
     void repeat(run_result first)
     {
-        first.message = first_difference(first, runner_.run(first.taken.choices, run_mode::compare));
+        const run_result& second = runner_.run(first.taken.choices, run_mode::compare);
+        if (second.failure == run_failure::data_race)
+            return describe_failure(report_, second);
+        first.message = first_difference(first, second);
         first.failure = run_failure::nondeterminism;
         if (!first.message.empty())
             describe_failure(report_, first);
@@ -258,25 +316,32 @@ private:
     void conclude(const run_result& failed)
     {
         progress_.clear();
-        run_result least = shrink(runner_, failed, options_.shrink_runs);
+        const bool has_raced = failed.failure == run_failure::data_race;
+        run_result least = has_raced ? failed : shrink(runner_, failed, options_.shrink_runs);
         const run_result& shown = runner_.run(least.taken.choices, run_mode::show);
-        if (shown.failed() && !shown.cut_off) {
+        if (shown.failed() && !shown.cut_off && !has_raced) {
             describe_failure(report_, shown);
             return;
         }
 
         // A livelock that has used up the whole budget once is cut off here, where only its trace is wanted.
-        if (!shown.cut_off) {
+        if (!shown.cut_off && !has_raced) {
             if (least.failure == run_failure::assertion)
                 least.message = "an assertion failed";
-            least.message += "\nThe same schedule then passed, so the test is not deterministic. Set check_determinism "
-                             "to see where.";
+            least.message += least.first_use ? "\nThat run was the first to use a static object, and the same schedule "
+                                               "then passed. Replay it in a new process."
+                                             : "\nThe same schedule then passed, so the test is not deterministic. Set "
+                                               "check_determinism to see where.";
         }
         least.log = shown.log;
         describe_failure(report_, least);
     }
 
     const explore_options& options_;
+    test_subject subject_;
+    bool may_be_a_warm_up_;
+    bool was_a_warm_up_ = false;
+    std::vector<sim::thread_move> moves_;
     const shard share_ = shard_from_environment();
     runner runner_;
     progress progress_;
@@ -288,8 +353,9 @@ private:
 
 } // namespace
 
-explore_report explore_instances(const test_factory& test, const explore_options& options)
+explore_report explore_instances(const test_factory& make, const explore_options& options, test_subject subject)
 try {
+    const explored_test test{make, subject};
     const explore_options settled = with_environment(options);
     check(settled);
     if (!settled.replay.empty())
@@ -297,7 +363,9 @@ try {
     if (const std::string text = replay_from_environment(); !text.empty())
         if (std::optional<explore_report> report = replay_if_ours(test, settled, text))
             return std::move(*report);
-    return exploration(test, settled).run();
+    for (int warm_ups = 0;; ++warm_ups)
+        if (std::optional<explore_report> report = exploration(test, settled, warm_ups < most_warm_ups).run())
+            return std::move(*report);
 } catch (const skipped_test&) {
     return {};
 }

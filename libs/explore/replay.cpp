@@ -42,13 +42,14 @@ enum setting : std::uint8_t
     sweeps_setting,
     variations_setting,
     wall_clock_setting,
+    warm_setting,
     setting_count
 };
 using settings = std::array<std::uint64_t, setting_count>;
 
-constexpr settings usual_settings{0, 10'000'000, 0, 0, 0};
-constexpr settings largest_settings{1, any_number, (1U << sweep_flags.size()) - 1, (1U << variation_flags.size()) - 1,
-                                    any_number / 1'000'000'000};
+constexpr settings usual_settings{0, 10'000'000, 0, 0, 0, 0};
+constexpr settings largest_settings{
+    1, any_number, (1U << sweep_flags.size()) - 1, (1U << variation_flags.size()) - 1, any_number / 1'000'000'000, 1};
 
 // Format 1 has one number of flags: these two, and above them the first three sweeps.
 constexpr std::uint64_t many_threads_flag = 1;
@@ -79,9 +80,12 @@ Options with_changed(std::uint64_t bits, const std::array<bool Options::*, Count
 settings settings_of(const schedule& run) noexcept
 {
     const schedule_rules& rules = run.rules;
-    return {rules.threads == threads::many ? 1U : 0U, static_cast<std::uint64_t>(rules.max_stall.count()),
-            changed_bits(rules.sweeps, sweep_flags), changed_bits(rules.vary, variation_flags),
-            static_cast<std::uint64_t>(run.wall_clock.count())};
+    return {rules.threads == threads::many ? 1U : 0U,
+            static_cast<std::uint64_t>(rules.max_stall.count()),
+            changed_bits(rules.sweeps, sweep_flags),
+            changed_bits(rules.vary, variation_flags),
+            static_cast<std::uint64_t>(run.wall_clock.count()),
+            run.warm ? 1U : 0U};
 }
 
 schedule_rules rules_of(const settings& values, bool format_1) noexcept
@@ -270,6 +274,7 @@ schedule decode_replay(std::string_view text)
     const settings values = format_1 ? read_flags(in) : read_settings(in);
     run.rules = rules_of(values, format_1);
     run.wall_clock = std::chrono::seconds(values[wall_clock_setting]);
+    run.warm = values[warm_setting] != 0;
     run.fit = static_cast<std::uint32_t>(in.number(0, 0xffff'ffff));
     while (!in.at_end())
         run.choices.push_back({static_cast<decision_kind>(in.known_number(decision_kinds - 1)),

@@ -1,5 +1,6 @@
 #include "explore/runner.hpp"
 
+#include "explore/replay.hpp"
 #include "explore/strategies.hpp"
 #include "sim/session.hpp"
 
@@ -13,11 +14,14 @@
 #include <cxxabi.h>
 
 #include <algorithm>
+#include <cstdio>
 
 namespace lockstep::detail {
 namespace {
 
 constexpr std::size_t most_steps_shown = 100'000;
+
+constinit thread_local bool watched_run_has_threads = false;
 
 auto& assertion_watches() noexcept
 {
@@ -46,13 +50,19 @@ bool add_assertion_watch(assertion_watch watch) noexcept
     return true;
 }
 
+bool run_has_threads() noexcept
+{
+    return watched_run_has_threads;
+}
+
 bool run_result::took(decision_kind kind) const noexcept
 {
     return std::ranges::find(taken.choices, kind, &choice::kind) != taken.choices.end();
 }
 
-runner::runner(const test_factory& test, const context_options& options, const schedule_rules& rules)
-    : test_(test), options_(options)
+runner::runner(const test_factory& test, const context_options& options, const schedule_rules& rules,
+               test_subject subject)
+    : test_(test), options_(options), has_threads_(subject == test_subject::simulation)
 {
     options_.threads = rules.threads;
     options_.max_stall = rules.max_stall;
@@ -76,6 +86,13 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint6
     result_ = {};
     result_.taken.rules = rules;
     sim::decider decisions(*this, rules, {most_work, most_departures});
+    result_.taken.warm = warm_;
+    decisions.terse = mode == run_mode::shrink;
+    decisions.moves = moves;
+    if (moves != nullptr)
+        moves->clear();
+    watched_run_has_threads = has_threads_;
+    const std::uint64_t races_before = thread_sanitizer_reports();
     now_ = {.policy = &policy, .decisions = &decisions, .mode = mode, .offers = offers_hash(rules.format_1)};
 
     // A context that cannot be made is misuse of explore, and no failure of the test.
@@ -96,7 +113,19 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint6
     result_.work = decisions.work();
     result_.caps = decisions.caps();
     result_.fingerprints = decisions.fingerprints();
-    if (result_.cut_off) {
+    result_.first_use = decisions.saw_first_use();
+    result_.taken.warm = warm_ || decisions.saw_survivor();
+    warm_ = result_.taken.warm || result_.first_use;
+    if (has_threads_ && thread_sanitizer_reports() != races_before) {
+        // Beside the report, in case the test does not print its own.
+        std::fprintf(stderr,
+                     "lockstep: ThreadSanitizer reported on an explored run. Replay it with LOCKSTEP_REPLAY=%s\n",
+                     encode_replay(result_.taken).c_str());
+        result_.failure = run_failure::data_race;
+        result_.message =
+            "ThreadSanitizer has printed a report. It makes each only once, so the schedule is not shrunk.";
+        result_.cut_off = false;
+    } else if (result_.cut_off) {
         result_.failure = run_failure::livelock;
         result_.exception_type = nullptr;
     } else if (result_.took(decision_kind::destroy) && !now_.unwound) {
@@ -122,8 +151,10 @@ void runner::run_instance()
         test_(options, *now_.decisions, capped ? most_steps_shown : std::numeric_limits<std::size_t>::max());
     now_.instance = instance.get();
     bool reported = false;
+    const std::exception_ptr failure = instance->host([&] { run_and_verify(*instance); });
     try {
-        run_and_verify(*instance);
+        if (failure)
+            std::rethrow_exception(failure);
     } catch (const error&) {
         reported = true;
         note_exception();
@@ -134,8 +165,8 @@ void runner::run_instance()
             if (result_.message.find(line) == std::string::npos)
                 result_.message += "\n  " + line;
     }
-    if (now_.mode == run_mode::show && !reported && sim::this_thread.live != nullptr)
-        result_.exceptions = sim::this_thread.live->exceptions.describe();
+    if (now_.mode == run_mode::show && !reported)
+        result_.exceptions = instance->last_exceptions();
     result_.log = instance->take_trace();
 }
 

@@ -13,7 +13,7 @@ namespace lockstep::detail {
 enum class run_mode
 {
     search,  ///< Nothing but its schedule.
-    shrink,  ///< The same, and a deadlock gets no grace.
+    shrink,  ///< The same, and a deadlock gets no grace and no description.
     compare, ///< Its trace and every decision too.
     show     ///< Its trace, and the test framework hears of its assertions.
 };
@@ -41,6 +41,9 @@ struct run_result
     bool cut_off = false;
     std::uint64_t work = 0;
 
+    /// It did what a process does only once, so it is not what the same schedule will do from now on.
+    bool first_use = false;
+
     schedule taken;
     std::array<std::uint64_t, decision_kinds> offered{};
     std::size_t options_at_last_choice = 0;
@@ -64,7 +67,7 @@ struct run_result
 class runner final : schedule_policy
 {
 public:
-    runner(const test_factory& test, const context_options& options, const schedule_rules& rules);
+    runner(const test_factory& test, const context_options& options, const schedule_rules& rules, test_subject subject);
 
     /// The result lasts until the next call. A run is cut off after `most_work`, as `sim::decider` counts it.
     const run_result& run(schedule_policy& policy, run_mode mode);
@@ -76,6 +79,9 @@ public:
 
     std::uint64_t most_work = sim::run_limits::none;
 
+    /// Where each run leaves the moves of its threads, if anywhere.
+    std::vector<sim::thread_move>* moves = nullptr;
+
 private:
     const run_result& run(schedule_policy& policy, run_mode mode, std::uint64_t most_departures);
     std::size_t choose(const decision& offered) override;
@@ -86,8 +92,10 @@ private:
 
     const test_factory& test_;
     context_options options_;
+    bool has_threads_;
+    bool warm_ = false;
     run_result result_;
-    crash_guard guard_{result_.taken};
+    crash_guard guard_{result_.taken, has_threads_};
 
     /// Good while a run lasts.
     struct

@@ -34,6 +34,9 @@ struct schedule
 
     /// What the wall clock read at first, since 1970. Only the command sets it: a test's own options say that.
     std::chrono::seconds wall_clock{};
+
+    /// The run used threads that an earlier one had started, so a new process must begin with a plain run.
+    bool warm = false;
 };
 
 } // namespace lockstep::detail

@@ -15,6 +15,10 @@ class test_instance
 public:
     virtual ~test_instance() = default;
 
+    /// Calls `steps` on the thread that the test is to run on, and returns what ended them, or null. Only they may call
+    /// the next four functions. Throws if the test cannot be given what it runs on.
+    virtual std::exception_ptr host(const std::function<void()>& steps) = 0;
+
     /// Calls the test.
     virtual void run() = 0;
 
@@ -28,6 +32,9 @@ public:
     virtual void throw_misuse() = 0;
     [[nodiscard]] virtual std::vector<std::string> unseen_exceptions() = 0;
 
+    /// A line for each of the last exceptions that the run threw, caught or not.
+    [[nodiscard]] virtual std::vector<std::string> last_exceptions() = 0;
+
     [[nodiscard]] virtual trace take_trace() = 0;
 };
 
@@ -35,7 +42,13 @@ public:
 using test_factory = std::function<std::unique_ptr<test_instance>(
     const context_options& options, sim::decider& decisions, std::size_t most_logged_steps)>;
 
+enum class test_subject
+{
+    context,
+    simulation
+};
+
 /// `explore`, for any sort of test.
-explore_report explore_instances(const test_factory& test, const explore_options& options);
+explore_report explore_instances(const test_factory& test, const explore_options& options, test_subject subject);
 
 } // namespace lockstep::detail

@@ -19,8 +19,8 @@ class simulated_call
 {
 public:
     simulated_call(const std::function<void(simulation&)>& body, const context_options& options,
-                   container_layout layout)
-        : body_(body), options_(options), layout_(layout)
+                   container_layout layout, const std::function<void(simulation&)>& last_look)
+        : body_(body), last_look_(last_look), options_(options), layout_(layout)
     {}
 
     void make() &&
@@ -32,6 +32,7 @@ public:
         if (abandoned_) {
             sim::tidy_abandoned();
             sim::sanitizers::acquire(&sim::sanitizers::before_blocking);
+            last_look_(*running_);
             running_.reset();
         } else {
             ::pthread_join(handle, nullptr);
@@ -100,6 +101,7 @@ private:
         } catch (const error&) {
             note_failure(std::current_exception());
         }
+        last_look_(*running_);
         running_.reset();
     }
 
@@ -117,6 +119,7 @@ private:
     }
 
     const std::function<void(simulation&)>& body_;
+    const std::function<void(simulation&)>& last_look_;
     const context_options& options_;
     container_layout layout_;
     std::optional<simulation> running_;
@@ -131,10 +134,16 @@ private:
 void run_simulation(const std::function<void(simulation&)>& body, const context_options& options,
                     container_layout layout)
 {
+    run_simulation(body, options, layout, [](simulation&) {});
+}
+
+void run_simulation(const std::function<void(simulation&)>& body, const context_options& options,
+                    container_layout layout, const std::function<void(simulation&)>& last_look)
+{
     sim::session::check_this_thread("a simulation");
     if (sim::this_thread.live != nullptr)
         throw usage_error("simulate() was called by a member of a simulation, and simulations do not nest.");
-    simulated_call(body, options, layout).make();
+    simulated_call(body, options, layout, last_look).make();
 }
 
 std::string simulation_fixture::leftovers(bool cut_short)

@@ -197,6 +197,31 @@ void simulation::verify()
                                       left, "Stop and join them before the test ends, or before it calls verify()."));
 }
 
+void simulation::on_sweep(std::function<void()> action)
+{
+    sim::check_member(state_->session, "on_sweep()");
+    sim::decider* const decisions = state_->session.variation;
+    if (decisions == nullptr)
+        return;
+
+    // The old action is destroyed outside the lock, since what it owns may block.
+    std::function<void()> replaced;
+    const sim::machine_lock lock;
+    replaced = decisions->take_sweep_action();
+    decisions->on_sweep(std::move(action));
+    state_->members->choices().sweeper = sim::this_thread.self->number;
+}
+
+void simulation::end_setup()
+{
+    sim::check_member(state_->session, "end_setup()");
+    const sim::machine_lock lock;
+    if (sim::decider* const decisions = state_->session.variation) {
+        decisions->end_setup();
+        sim::this_thread.self->touched.everything = true;
+    }
+}
+
 basic_network& simulation::network()
 {
     sim::check_member(state_->session, "network()");

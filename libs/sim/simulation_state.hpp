@@ -23,4 +23,9 @@ struct simulation_access
     static simulation_state& state_of(const simulation& running) noexcept { return *running.state_; }
 };
 
+/// `simulate`, which calls `last_look` when no member has more to do, just before the simulation is destroyed. That is
+/// on the thread of `body`, or on the caller's if the members were abandoned.
+void run_simulation(const std::function<void(simulation&)>& body, const context_options& options,
+                    container_layout layout, const std::function<void(simulation&)>& last_look);
+
 } // namespace lockstep::detail

@@ -8,4 +8,5 @@ lockstep_add_test(test_explore
     search.cpp
     strands.cpp
     sweeps.cpp
+    threads.cpp
     varying_tests.cpp)

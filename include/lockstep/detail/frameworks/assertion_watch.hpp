@@ -11,6 +11,9 @@ namespace lockstep::detail {
 /// framework, and throws the framework's own exception for that or else `skipped_test`.
 using assertion_watch = bool (*)(const std::function<void()>& run, bool quiet);
 
+/// Inside a watch: whether the run has threads of its own, whose assertions count too.
+bool run_has_threads() noexcept;
+
 /// Ends a search, which then reports no failure.
 struct BOOST_SYMBOL_VISIBLE skipped_test{};
 

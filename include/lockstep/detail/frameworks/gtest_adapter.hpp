@@ -29,7 +29,8 @@ inline bool watch_gtest(const std::function<void()>& run, bool quiet)
     using reporter = ::testing::ScopedFakeTestPartResultReporter;
     ::testing::TestPartResultArray parts;
     {
-        const reporter capture(reporter::INTERCEPT_ONLY_CURRENT_THREAD, &parts);
+        const reporter capture(
+            run_has_threads() ? reporter::INTERCEPT_ALL_THREADS : reporter::INTERCEPT_ONLY_CURRENT_THREAD, &parts);
         run();
     }
 

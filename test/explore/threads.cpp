@@ -1,0 +1,446 @@
+// Exploring a simulation. Nothing here includes Asio.
+
+#include "sim/common.hpp"
+
+#include <lockstep/detail/frameworks/boost_test_adapter.hpp>
+
+#include <sys/socket.h>
+
+#include <atomic>
+#include <mutex>
+#include <random>
+#include <semaphore.h>
+#include <set>
+
+namespace {
+
+using lockstep::explore, lockstep::explore_options, lockstep::explore_report, lockstep::run_failure;
+using lockstep::search_cap, lockstep::strategy;
+using results = std::set<std::string>;
+
+void require(bool holds)
+{
+    if (!holds)
+        throw std::runtime_error("it does not hold");
+}
+
+void pass_through(std::mutex& mutex)
+{
+    const std::lock_guard lock(mutex);
+}
+
+void loses_an_update(simulation& /*sim*/)
+{
+    std::mutex mutex;
+    int total = 0;
+    const auto add = [&] {
+        const int seen = (std::lock_guard{mutex}, total);
+        const std::lock_guard lock(mutex);
+        total = seen + 1;
+    };
+    {
+        const std::jthread other(add);
+        add();
+    }
+    require(total == 2);
+}
+
+void locks_in_two_orders(simulation& /*sim*/)
+{
+    std::mutex first;
+    std::mutex second;
+    const std::jthread other([&] { std::lock_guard{second}, pass_through(first); });
+    std::lock_guard{first}, pass_through(second);
+}
+
+struct search
+{
+    results seen;
+    explore_report report;
+};
+
+search search_all(const std::function<std::string()>& test, explore_options options = {})
+{
+    search found;
+    options.strategy = strategy::exhaustive;
+    options.runs = 50'000;
+    found.report = explore([&](simulation&) { found.seen.insert(test()); }, options);
+    LOCKSTEP_CHECK(found.report);
+    return found;
+}
+
+/// Two threads follow scripts. 'a' and 'b' sign one of two journals, 'n' signs one under both locks, 'p' takes a
+/// private lock, 't' signs if a try succeeds, and 's' sleeps.
+std::string follow_scripts(std::string_view one, std::string_view two)
+{
+    std::array<std::mutex, 2> mutexes;
+    std::array<std::string, 2> journals;
+    const auto follow = [&](std::string_view script, char name) {
+        std::mutex own;
+        for (const char step : script) {
+            if (step == 'p')
+                pass_through(own);
+            else if (step == 's')
+                sleep_for(6ms);
+            else if (step == 'n')
+                std::lock_guard{mutexes[0]}, std::lock_guard{mutexes[1]}, journals[1] += name;
+            else if (step != 't')
+                std::lock_guard{mutexes[step == 'b']}, journals[step == 'b'] += name;
+            else if (const std::unique_lock lock(mutexes[0], std::try_to_lock); lock)
+                journals[0] += name;
+        }
+    };
+    {
+        const std::jthread other(follow, two, '2');
+        follow(one, '1');
+    }
+    return journals[0] + '|' + journals[1];
+}
+
+/// A pool that is started by its first job, and never ends.
+class lazy_pool
+{
+public:
+    static void run(const std::function<void()>& job)
+    {
+        static lazy_pool& pool = *new lazy_pool;
+        std::unique_lock lock(pool.mutex_);
+        pool.job_ = &job;
+        pool.changed_.notify_all();
+        pool.changed_.wait(lock, [] { return pool.job_ == nullptr; });
+    }
+
+private:
+    lazy_pool()
+    {
+        std::thread([this] {
+            for (std::unique_lock lock(mutex_);; changed_.notify_all()) {
+                changed_.wait(lock, [this] { return job_ != nullptr; });
+                (*std::exchange(job_, nullptr))();
+            }
+        }).detach();
+    }
+
+    std::mutex mutex_;
+    std::condition_variable changed_;
+    const std::function<void()>* job_ = nullptr;
+};
+
+std::string replay_in(const std::string& text)
+{
+    const std::size_t first = text.find("ls2-");
+    return text.substr(first, text.find_first_of(" \n", first) - first);
+}
+
+} // namespace
+
+BOOST_AUTO_TEST_SUITE(explored_threads)
+
+BOOST_AUTO_TEST_CASE(each_strategy_finds_a_lost_update_which_is_shrunk_and_replays)
+{
+    for (const strategy each : {strategy::random, strategy::pct, strategy::exhaustive}) {
+        const explore_report found = explore(loses_an_update, {.strategy = each, .check_determinism = true});
+        BOOST_TEST_REQUIRE(found.failure == run_failure::exception);
+        BOOST_TEST(found.trace.departures.size() == 1U);
+        BOOST_TEST(mentions(text_of(found), {"thread 1 is interrupted", "and thread 2 runs"}));
+        BOOST_TEST((explore(loses_an_update, {.replay = found.replay}).trace == found.trace));
+    }
+    LOCKSTEP_CHECK(explore(loses_an_update, {.runs = 100, .vary = {.turns = false, .preemptions = false}}));
+}
+
+BOOST_AUTO_TEST_CASE(a_deadlock_is_described_and_replayed_any_number_of_times)
+{
+    const explore_report found = explore(locks_in_two_orders);
+    BOOST_TEST_REQUIRE(found.failure == run_failure::deadlock);
+    BOOST_TEST(mentions(found.message, {"waits for a mutex held by thread 2", "waits for a mutex held by thread 1"}));
+    BOOST_TEST(found.trace.departures.size() == 1U);
+    for (int run = 0; run < (support::under_any_sanitizer ? 20 : 200); ++run)
+        BOOST_TEST_REQUIRE(explore(locks_in_two_orders, {.replay = found.replay}).failure == run_failure::deadlock);
+}
+
+BOOST_AUTO_TEST_CASE(a_signal_wakes_any_waiter)
+{
+    const auto first_woken = [](simulation& sim) {
+        sem_t tickets;
+        ::sem_init(&tickets, 0, 0);
+        std::atomic<char> first{0};
+        const auto wait_as = [&](char name) {
+            ::sem_wait(&tickets);
+            if (char none = 0; first.compare_exchange_strong(none, name))
+                ::sem_post(&tickets);
+        };
+        const std::jthread older(wait_as, 'o');
+        sim.settle();
+        const std::jthread newer(wait_as, 'n');
+        sim.settle();
+        ::sem_post(&tickets);
+        sim.settle();
+        require(first == 'o');
+    };
+    BOOST_TEST(mentions(text_of(explore(first_woken)), {"wakes thread 3, though thread 2 has waited longer"}));
+    LOCKSTEP_CHECK(explore(first_woken, {.runs = 100, .vary = {.waiters = false}}));
+}
+
+BOOST_AUTO_TEST_CASE(a_wait_may_end_with_no_signal_but_not_for_ever)
+{
+    const auto wake_ups = [] {
+        std::mutex mutex;
+        std::condition_variable never;
+        std::unique_lock lock(mutex);
+        std::string count;
+        while (never.wait_for(lock, 1s) == std::cv_status::no_timeout)
+            count += '+';
+        return count;
+    };
+    BOOST_TEST((search_all(wake_ups).seen == results{"", "+"}));
+    BOOST_TEST((search_all(wake_ups, {.vary = {.spurious_wakeups = false}}).seen == results{""}));
+}
+
+BOOST_AUTO_TEST_CASE(a_thread_is_slow_for_at_most_max_stall_and_never_past_a_verb_or_a_hold)
+{
+    const auto waits_for = [](nanoseconds patience) {
+        return [patience](simulation&) {
+            auto job = std::async(std::launch::async, [] {});
+            sleep_for(patience);
+            require(job.wait_for(0s) == std::future_status::ready);
+        };
+    };
+    BOOST_TEST(mentions(text_of(explore(waits_for(10ms))), {"thread 2 is slow", "until 10 ms"}));
+    LOCKSTEP_CHECK(explore(waits_for(10ms + 1ns), {.runs = 100}));
+    LOCKSTEP_CHECK(explore(waits_for(10ms), {.runs = 100, .vary = {.stalls = false}}));
+
+    const auto settles = [](simulation& sim) {
+        std::atomic<bool> ran{false};
+        const std::jthread job([&] { ran = true; });
+        sim.advance(1ms);
+        require(ran && sim.elapsed() == 1ms);
+    };
+    LOCKSTEP_CHECK(explore(settles, {.runs = 100}));
+
+    const auto holds = [](simulation& sim) {
+        std::optional<lockstep::clock_hold> hold(std::in_place, sim, "a job");
+        const std::jthread job([&] { hold.reset(); });
+        sleep_for(1ms);
+    };
+    LOCKSTEP_CHECK(explore(holds, {.runs = 100}));
+}
+
+BOOST_AUTO_TEST_CASE(a_loop_that_spins_until_another_thread_has_run_is_no_livelock)
+{
+    for (const bool yields : {false, true}) {
+        const auto spins = [yields](simulation&) {
+            std::mutex mutex;
+            std::atomic<bool> done{false};
+            const std::jthread other([&] {
+                for (int step = 0; step < 100; ++step)
+                    pass_through(mutex);
+                done = true;
+            });
+            while (!done)
+                yields ? std::this_thread::yield() : pass_through(mutex);
+        };
+        LOCKSTEP_CHECK(explore(spins, {.runs = 60}));
+    }
+
+    const search spun = search_all(
+        [] {
+            std::atomic<bool> done{false};
+            const std::jthread other([&] { done = true; });
+            while (!done)
+                std::this_thread::yield();
+            return std::string();
+        },
+        {.equivalent_orders = true});
+    BOOST_TEST((!spun.report.finished && spun.report.caps == std::set{search_cap::turns}));
+}
+
+BOOST_AUTO_TEST_CASE(a_run_that_never_ends_is_cut_off_and_a_long_one_is_not_failed)
+{
+    const auto ticks_if_overtaken = [](int ticks) {
+        return [ticks](simulation&) {
+            std::atomic<bool> started{false};
+            std::thread other([&] {
+                for (int left = started ? 0 : ticks; left > 0; --left)
+                    sleep_for(1s);
+            });
+            started = true;
+            other.join();
+        };
+    };
+    const explore_report endless = explore(ticks_if_overtaken(1'000'000'000));
+    BOOST_TEST(endless.failure == run_failure::livelock);
+    BOOST_TEST(mentions(endless.message, {"thread 1 joins thread 2"}));
+    LOCKSTEP_CHECK(explore(ticks_if_overtaken(60'000), {.strategy = strategy::exhaustive}));
+}
+
+BOOST_AUTO_TEST_CASE(skipping_equivalent_orders_loses_no_outcome)
+{
+    const std::array<std::array<std::string_view, 2>, 8> scripts{
+        {{"aa", "aa"}, {"ab", "ba"}, {"pa", "ap"}, {"na", "b"}, {"nn", "t"}, {"a", "sa"}, {"sa", "pa"}, {"ab", "n"}}};
+    for (const auto& pair : scripts) {
+        BOOST_TEST_CONTEXT(pair[0] << " against " << pair[1])
+        {
+            const auto test = [&] { return follow_scripts(pair[0], pair[1]); };
+            const search distinct = search_all(test);
+            const search all = search_all(test, {.equivalent_orders = true});
+            BOOST_TEST((distinct.report.finished && all.report.finished));
+            BOOST_TEST(distinct.seen == all.seen, boost::test_tools::per_element());
+            BOOST_TEST(all.seen.size() > 1U);
+            BOOST_TEST(distinct.report.runs < all.report.runs);
+            BOOST_TEST_MESSAGE(distinct.report.runs << " of " << all.report.runs);
+        }
+    }
+}
+
+BOOST_AUTO_TEST_CASE(three_threads_sign_in_every_order)
+{
+    const search found = search_all([] {
+        std::mutex mutex;
+        std::string order;
+        const auto sign = [&](char name) { std::lock_guard{mutex}, order += name; };
+        {
+            const std::jthread second(sign, 'b');
+            const std::jthread third(sign, 'c');
+            sign('a');
+        }
+        return order;
+    });
+    BOOST_TEST((found.report.finished && found.seen.size() == 6));
+}
+
+BOOST_AUTO_TEST_CASE(locks_that_are_not_shared_do_not_multiply_the_runs)
+{
+    const search found = search_all([] { return follow_scripts("pppppppppppp", "pppppppppppp"); });
+    BOOST_TEST(found.report.finished);
+    BOOST_TEST(found.report.runs < 100U);
+    BOOST_TEST(mentions(text_of(found.report), {"equivalent_orders"}));
+
+    // One departure is still tried everywhere, since atomics are not seen.
+    const auto races_on_an_atomic = [](simulation&) {
+        std::atomic<int> total{0};
+        {
+            const std::jthread other([&] { ++total; });
+            std::mutex own;
+            for (int step = 0; step < 5; ++step)
+                pass_through(own);
+            const int seen = total;
+            pass_through(own);
+            total = seen + 1;
+            pass_through(own);
+        }
+        require(total == 2);
+    };
+    BOOST_TEST(!explore(races_on_an_atomic, {.strategy = strategy::exhaustive}));
+    BOOST_TEST(!explore(races_on_an_atomic));
+}
+
+BOOST_AUTO_TEST_CASE(random_bytes_vary_and_replay)
+{
+    const auto draws = [](simulation&) { require(std::random_device("/dev/urandom")() % 16 != 3); };
+    const explore_report found = explore(draws);
+    BOOST_TEST(mentions(text_of(found), {"random bytes from seed"}));
+    BOOST_TEST(!explore(draws, {.replay = found.replay}));
+    LOCKSTEP_CHECK(explore(draws, {.runs = 100, .vary = {.chance = false}}));
+    BOOST_TEST(explore(draws, {.runs = 1, .strategy = strategy::exhaustive}).caps.contains(search_cap::entropy));
+}
+
+BOOST_AUTO_TEST_CASE(the_cancel_sweep_calls_the_action_at_each_step_after_the_setup)
+{
+    std::set<int> stopped_at;
+    const auto test = [&](simulation& sim) {
+        std::atomic<int> stage{0};
+        std::jthread worker([&](const std::stop_token& token) {
+            for (; stage < 4 && !token.stop_requested(); ++stage)
+                sleep_for(1s);
+        });
+        sim.on_sweep([&] {
+            stopped_at.insert(stage);
+            worker.request_stop();
+            worker.join();
+        });
+        sim.advance(1500ms);
+        sim.end_setup();
+        sleep_for(1min);
+        require(sim.elapsed() == 1min + 1500ms);
+    };
+    LOCKSTEP_CHECK(explore(test, {.runs = 50, .sweep = {.cancel = true, .after_setup = true}}));
+    BOOST_TEST((stopped_at == std::set{1, 2, 3, 4}));
+
+    const auto throws_from_action = [](simulation& sim) {
+        sim.on_sweep([] { require(false); });
+        sleep_for(1s);
+    };
+    BOOST_TEST(explore(throws_from_action, {.sweep = {.cancel = true}}).message == "it does not hold");
+}
+
+BOOST_AUTO_TEST_CASE(sockets_are_split_and_swept)
+{
+    const auto sends = [](simulation&) {
+        const auto ends = ends_of([](int* made) { return ::socketpair(AF_UNIX, SOCK_STREAM, 0, made); });
+        require(std::async(std::launch::async, [&] { return ::send(ends[0], "ping", 4, MSG_NOSIGNAL); }).get() == 4);
+        std::array<char, 4> room{};
+        require(::recv(ends[1], room.data(), room.size(), 0) == 4);
+    };
+    BOOST_TEST(mentions(text_of(explore(sends)), {"takes only"}));
+    BOOST_TEST(mentions(text_of(explore(sends, {.sweep = {.fault = true}})), {"the sweep fails"}));
+}
+
+BOOST_AUTO_TEST_CASE(misuse_is_refused_by_name)
+{
+    const auto explores = [](const explore_options& options) {
+        return [options] { std::ignore = explore([](simulation&) {}, options); };
+    };
+    BOOST_TEST(throws<lockstep::usage_error>(explores({.sweep = {.destroy = true}}), {"sweeps::destroy"}));
+    BOOST_TEST(throws<lockstep::usage_error>(explores({.runs = 2, .sweep = {.cancel = true}}), {"sim.on_sweep()"}));
+    BOOST_TEST(throws<lockstep::usage_error>(explores({.max_stall = -1s}), {"negative"}));
+    const simulation outer;
+    BOOST_TEST(throws<lockstep::usage_error>(explores({}), {"already has a simulation"}));
+}
+
+BOOST_AUTO_TEST_CASE(what_would_end_the_program_fails_only_the_run)
+{
+    const explore_report escaped = explore([](simulation&) { std::jthread([] { require(false); }); });
+    BOOST_TEST(mentions(escaped.message, {"thread 2 would end the program", "it does not hold"}));
+    BOOST_TEST(mentions(explore([](simulation&) { std::thread([] {}); }).message, {"thread 1 called std::terminate"}));
+    BOOST_TEST(mentions(explore([](simulation&) { std::thread(::pause).detach(); }).message, {"left 1 thread"}));
+}
+
+BOOST_AUTO_TEST_CASE(a_crash_on_any_member_prints_its_replay_string)
+{
+    if (support::under_thread_sanitizer)
+        return; // it lets the child of a fork start no thread
+    const auto test = [](void (*fail)()) {
+        return [fail](simulation&) {
+            std::atomic<bool> started{false};
+            const std::jthread other([&] { started ? void() : fail(); });
+            started = true;
+        };
+    };
+    const std::string printed = errors_of_process([&] { std::ignore = explore(test(std::abort)); });
+    BOOST_TEST_REQUIRE(mentions(printed, {"an explored run crashed", "(aborted)"}));
+    BOOST_TEST(!explore(test([] { require(false); }), {.replay = replay_in(printed)}));
+}
+
+BOOST_AUTO_TEST_CASE(a_pool_that_the_first_run_starts_changes_neither_the_search_nor_its_replay)
+{
+    if (support::under_thread_sanitizer)
+        return;
+    const auto test = [](simulation& sim) {
+        lazy_pool::run([] {});
+        loses_an_update(sim);
+    };
+    const auto in_new_process = [&](const explore_options& options, int searches) {
+        return errors_of_process([&] {
+            std::string text;
+            while (searches-- > 0)
+                text = text_of(explore(test, options));
+            std::fputs(text.c_str(), stderr);
+        });
+    };
+    const std::string first = in_new_process({.check_determinism = true}, 1);
+    BOOST_TEST_REQUIRE(mentions(first, {"it does not hold"}));
+    BOOST_TEST(in_new_process({.check_determinism = true}, 2) == first);
+    BOOST_TEST(mentions(in_new_process({.replay = replay_in(first)}, 1), {"it does not hold", replay_in(first)}));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
