@@ -2,6 +2,7 @@ lockstep_add_test(example_races
     cancellation.cpp
     ordering.cpp
     sockets.cpp
+    threads.cpp
     trial.cpp)
 
 # A fault in Asio itself, which only AddressSanitizer can see. That cannot be combined with ThreadSanitizer.

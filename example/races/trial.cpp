@@ -76,3 +76,27 @@ void check_race(const race_function& race, lockstep::explore_options options)
                   << "; shown by " << shown << " of " << many_runs << " real runs\n";
     }
 }
+
+void check_thread_race(const std::function<void(lockstep::simulation&, bool)>& race)
+{
+    const auto version = [&](bool fixed) { return [&race, fixed](lockstep::simulation& sim) { race(sim, fixed); }; };
+    BOOST_CHECK_NO_THROW(lockstep::simulate(version(false)));
+
+    const lockstep::explore_report found = lockstep::explore(version(false), {.runs = 100});
+    BOOST_TEST(!found);
+    BOOST_TEST(found.trace.departures.size() <= 4U);
+    BOOST_TEST_MESSAGE(found);
+
+    LOCKSTEP_CHECK(lockstep::explore(version(true), {.runs = survey_is_wanted() ? many_runs : 300}));
+    if (!survey_is_wanted())
+        return;
+
+    std::cout << boost::unit_test::framework::current_test_case().p_name << ": found in run " << found.runs << " with "
+              << found.trace.departures.size() << " departures; runs to try every schedule of the twin:";
+    for (const bool all : {false, true}) {
+        const lockstep::explore_report search = lockstep::explore(
+            version(true), {.runs = many_runs, .strategy = lockstep::strategy::exhaustive, .equivalent_orders = all});
+        LOCKSTEP_CHECK(search);
+        std::cout << (search.finished ? " " : " over ") << search.runs << (all ? " with equivalent orders\n" : ", or");
+    }
+}

@@ -41,3 +41,7 @@ inline void require(bool holds, const char* otherwise)
 /// Checks that the bug passes on the plain schedule, that exploration finds it, and that its twin survives.
 /// With `example_races -- --survey`, it also prints how often the bug shows on a real io_context.
 void check_race(const std::function<void(const trial&)>& race, lockstep::explore_options options = {});
+
+/// The same for a race among threads, whose second argument says whether to run the twin. That gets 10,000 runs only
+/// in a survey, which also prints what each exhaustive search of it takes.
+void check_thread_race(const std::function<void(lockstep::simulation&, bool)>& race);
