@@ -6,6 +6,7 @@
 #include <condition_variable>
 #include <future>
 #include <mutex>
+#include <optional>
 #include <thread>
 
 namespace {
@@ -52,7 +53,11 @@ class server
 {
 public:
     explicit server(bool fixed) : fixed_(fixed) { accept(); }
-    ~server() { pool_.stop(), pool_.join(); }
+    ~server()
+    {
+        pool_.stop();
+        pool_.join();
+    }
 
     void stop()
     {
@@ -124,9 +129,9 @@ BOOST_AUTO_TEST_CASE(run_returns_before_the_first_post)
 {
     check_thread_race([](lockstep::simulation&, bool fixed) {
         asio::io_context io;
-        auto guard = asio::make_work_guard(io);
-        if (!fixed)
-            guard.reset(), io.restart();
+        std::optional<asio::executor_work_guard<asio::io_context::executor_type>> guard;
+        if (fixed)
+            guard.emplace(io.get_executor());
         const std::jthread worker([&] { io.run(); });
         asio::post(io, asio::use_future).get();
         guard.reset();

@@ -220,9 +220,14 @@ private:
     void sample()
     {
         sampling_policy built_in(options_.strategy, options_.seed);
-        schedule_policy& policy = options_.policy ? *options_.policy : built_in;
+        single_departure_policy with_singles(built_in, options_.seed);
+        const bool adds_singles =
+            subject_ == test_subject::simulation && !options_.policy && options_.strategy == strategy::mixed;
+        schedule_policy& policy = options_.policy ? *options_.policy
+                                  : adds_singles  ? static_cast<schedule_policy&>(with_singles)
+                                                  : built_in;
 
-        if (share_.owns(0) && policy.begin_run(0))
+        if ((share_.owns(0) || adds_singles) && policy.begin_run(0))
             attempt(policy);
         sweep(decision_kind::cancel, options_.sweep.cancel);
         sweep(decision_kind::destroy, options_.sweep.destroy);

@@ -95,6 +95,33 @@ std::size_t sampling_policy::choose(const decision& offered)
     return random_ ? random_->choose(offered) : pct_ ? pct_->choose(offered) : 0;
 }
 
+bool single_departure_policy::begin_run(std::uint64_t run)
+{
+    is_plain_ = run == 0;
+    only_.reset();
+    if (run % 2 == 0 || run / 2 >= departures_.size())
+        return others_.begin_run(run - std::min<std::uint64_t>(run / 2, departures_.size()));
+    only_ = departures_[run / 2];
+    return true;
+}
+
+std::size_t single_departure_policy::choose(const decision& offered)
+{
+    if (only_)
+        return offered.kind == only_->kind && offered.ordinal == only_->ordinal
+                   ? std::min<std::size_t>(only_->option, offered.options - 1)
+                   : 0;
+
+    constexpr std::size_t most_kept = 100'000;
+    if (is_plain_ && offered.kind >= decision_kind::thread && !offered.unshared) {
+        for (std::size_t option = 1; option < offered.options && departures_.size() < most_kept; ++option) {
+            departures_.push_back({offered.kind, offered.ordinal, option});
+            std::swap(departures_.back(), departures_[order_.below(departures_.size())]);
+        }
+    }
+    return others_.choose(offered);
+}
+
 bool exhaustive_policy::begin_run(std::uint64_t run)
 {
     repeatable_ = repeatable_ && depth_ >= path_.size();

@@ -76,6 +76,24 @@ private:
     std::size_t sweep_odds_ = 0;
 };
 
+/// Gives every second run of `others` to a schedule that departs just once among threads, until it has tried them all.
+/// Most races need no more, and chance is slow to leave all else alone. Run 0 must come first, to show where they are.
+class single_departure_policy final : public schedule_policy
+{
+public:
+    single_departure_policy(schedule_policy& others, std::uint64_t seed) noexcept : others_(others), order_(seed) {}
+
+    bool begin_run(std::uint64_t run) override;
+    std::size_t choose(const decision& offered) override;
+
+private:
+    schedule_policy& others_;
+    random_source order_;
+    std::vector<choice> departures_;
+    bool is_plain_ = false;
+    std::optional<choice> only_;
+};
+
 /// Every schedule with at most `most_choices` departures, depth first. Shards divide them by their first departure.
 class exhaustive_policy final : public schedule_policy
 {

@@ -148,6 +148,12 @@ BOOST_AUTO_TEST_CASE(each_strategy_finds_a_lost_update_which_is_shrunk_and_repla
     LOCKSTEP_CHECK(explore(loses_an_update, {.runs = 100, .vary = {.turns = false, .preemptions = false}}));
 }
 
+BOOST_AUTO_TEST_CASE(the_usual_search_soon_tries_each_single_departure_with_any_seed)
+{
+    for (std::uint64_t seed = 0; seed < 10; ++seed)
+        BOOST_TEST(!explore(loses_an_update, {.runs = 12, .seed = seed, .shrink_runs = 0}));
+}
+
 BOOST_AUTO_TEST_CASE(a_deadlock_is_described_and_replayed_any_number_of_times)
 {
     const explore_report found = explore(locks_in_two_orders);

@@ -7,7 +7,9 @@
 #include <unistd.h>
 
 #include <array>
+#include <atomic>
 #include <future>
+#include <iostream>
 #include <mutex>
 #include <thread>
 
@@ -51,10 +53,31 @@ bool simulated_calls_order_threads(lockstep::simulation& sim)
            hands_over([] {}, [&] { sim.advance(1s); });
 }
 
+/// It has a race only if the second thread overtakes the first.
+void races_on_some_schedules(lockstep::simulation& /*sim*/)
+{
+    int total = 0;
+    std::atomic<bool> started{false};
+    const std::jthread second([&] {
+        if (!started)
+            add_to_total(total);
+    });
+    add_to_total(total);
+    started = true;
+}
+
 } // namespace
 
-int main(int count, char** /*arguments*/)
+int main(int count, char** arguments)
 {
+    if (count > 1 && arguments[1] == std::string_view("explored")) {
+        const lockstep::explore_report sound =
+            lockstep::explore([](lockstep::simulation& sim) { simulated_calls_order_threads(sim); }, {.runs = 50});
+        const lockstep::explore_report racy = lockstep::explore(races_on_some_schedules);
+        std::cout << sound.failure << ", then " << racy.failure << " in run " << racy.runs << '\n';
+        return 0;
+    }
+
     lockstep::simulation sim;
     int total = 0;
     {
