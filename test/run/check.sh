@@ -230,6 +230,8 @@ static_program_is_refused() {
 address_sanitizer_still_sees_faults() {
     ends 0 run -- "$subject" sleep
     says "3600 s of virtual time"
+    ends 0 run -- "$subject" pair # with no leak in its child
+    ends 0 run -- "$subject" pthread_exit
     ends 1 run -- "$subject" freed
     says heap-use-after-free
 }

@@ -2,6 +2,8 @@
 
 #include "run/preload/hosted_program.hpp"
 
+#include "sim/threads/sanitizers.hpp"
+
 #include <dlfcn.h>
 #include <link.h>
 #include <sys/auxv.h>
@@ -49,7 +51,7 @@ const link_map* module_of(const void* address) noexcept
 /// Every release replaces `timerfd_create`, which the sanitizers and the allocators leave alone.
 bool has_another_lockstep() noexcept
 {
-    return module_of(::dlsym(RTLD_DEFAULT, "timerfd_create")) != module_of(&hosted) ||
+    return module_of(::dlsym(RTLD_DEFAULT, "timerfd_create")) != module_of(_DYNAMIC) ||
            module_of(::dlsym(RTLD_NEXT, "timerfd_create")) != module_of(::dlsym(RTLD_NEXT, "gnu_get_libc_version"));
 }
 
@@ -67,8 +69,7 @@ bool has_another_lockstep() noexcept
 /// There it comes ahead of the replacements, and waits for each new thread where no other can get a turn.
 void refuse_thread_sanitizer_in_program()
 {
-    if (const void* const runtime = ::dlsym(RTLD_DEFAULT, "__tsan_init");
-        runtime != nullptr && module_of(runtime) == _r_debug.r_map)
+    if (sim::sanitizers::watch_threads() && module_of(reinterpret_cast<void*>(&__tsan_acquire)) == _r_debug.r_map)
         throw usage_error(
             "this program has ThreadSanitizer linked statically, where it hides calls from the "
             "simulation.\nLink it with -shared-libsan under Clang, and without -static-libtsan under GCC.");

@@ -176,7 +176,9 @@ void waiters::forget_all() noexcept
 {
     if (!ever.exchange(false))
         return;
-    buckets = nullptr;
+    static const bucket_table* volatile forgotten = nullptr; // still reachable, for a leak checker
+    forgotten = std::exchange(buckets, nullptr);
+    static_cast<void>(forgotten);
     for (auto& count : counts)
         count.store(0, std::memory_order_relaxed);
 }
