@@ -39,7 +39,7 @@ chain_id variation::next_chain() noexcept
 void variation::begin_step(const ready_entry& entry)
 {
     if (!decisions_.deciding())
-        return decisions_.begin_step(0);
+        return decisions_.count_step();
     decisions_.begin_step(scheduler_port::type_of(entry.handler) * 31 + events_.ready.entries().size());
     if (decisions_.offers(decision_kind::strand))
         strands_.watch();

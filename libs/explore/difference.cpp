@@ -72,8 +72,9 @@ std::string first_difference(const run_result& first, const run_result& second)
 {
     const auto& [one, two] = std::tie(first.log.steps, second.log.steps);
     std::size_t step = 0;
+    const std::size_t marked = std::min(first.fingerprints.size(), second.fingerprints.size());
     while (step < one.size() && step < two.size() && one[step] == two[step] &&
-           first.fingerprints[step] == second.fingerprints[step])
+           (step >= marked || first.fingerprints[step] == second.fingerprints[step]))
         ++step;
     const bool same_steps = step == one.size() && step == two.size();
 
@@ -93,6 +94,9 @@ std::string first_difference(const run_result& first, const run_result& second)
                                text(first), text(second));
     }
 
+    if (same_steps && first.untraced != second.untraced)
+        return "the test is not deterministic: two runs of one schedule differ after step " + std::to_string(step) +
+               ", where their traces end\nTo see the step, set .context = {.trace = true}, which traces them all.";
     if (same_steps && first.fails_like(second))
         return {};
     const bool look_alike = step < one.size() && step < two.size() && one[step] == two[step];

@@ -23,6 +23,9 @@ namespace {
 constexpr std::uint64_t work_margin = 10;
 constexpr std::uint64_t least_work_limit = 50'000;
 
+// A traced step costs a hundred plain ones, and those of a loop are all alike.
+constexpr std::size_t most_steps_traced_of_a_livelock = 5000;
+
 // Each static object is made once, unless its constructor throws.
 constexpr int most_warm_ups = 8;
 
@@ -299,6 +302,16 @@ private:
             describe_failure(report_, first);
     }
 
+    const run_result& show(const run_result& failed)
+    {
+        const std::size_t usual = runner_.most_steps_traced;
+        if (failed.failure == run_failure::livelock)
+            runner_.most_steps_traced = most_steps_traced_of_a_livelock;
+        const run_result& shown = runner_.run(failed.taken.choices, run_mode::show);
+        runner_.most_steps_traced = usual;
+        return shown;
+    }
+
     /// Returns false if the run that was cut off is only long. Later ones then get more room.
     bool confirm_livelock(const run_result& cut_off)
     {
@@ -311,7 +324,7 @@ private:
             report_.runs);
 
         const std::uint64_t limit = std::exchange(runner_.most_work, sim::run_limits::none);
-        const run_result& shown = runner_.run(least.taken.choices, run_mode::show);
+        const run_result& shown = show(least);
         allow_for(std::max(shown.work, limit));
         if (shown.failed())
             describe_failure(report_, shown);
@@ -323,7 +336,7 @@ private:
         progress_.clear();
         const bool has_raced = failed.failure == run_failure::data_race;
         run_result least = has_raced ? failed : shrink(runner_, failed, options_.shrink_runs);
-        const run_result& shown = runner_.run(least.taken.choices, run_mode::show);
+        const run_result& shown = show(least);
         if (shown.failed() && !shown.cut_off && !has_raced) {
             describe_failure(report_, shown);
             return;

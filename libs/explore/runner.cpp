@@ -19,8 +19,6 @@
 namespace lockstep::detail {
 namespace {
 
-constexpr std::size_t most_steps_shown = 100'000;
-
 constinit thread_local bool watched_run_has_threads = false;
 
 auto& assertion_watches() noexcept
@@ -113,6 +111,7 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint6
     result_.work = decisions.work();
     result_.caps = decisions.caps();
     result_.fingerprints = decisions.fingerprints();
+    result_.untraced ^= decisions.untraced();
     result_.first_use = decisions.saw_first_use();
     result_.taken.warm = warm_ || decisions.saw_survivor();
     warm_ = result_.taken.warm || result_.first_use;
@@ -145,10 +144,9 @@ void runner::run_instance()
     options.trace = options.trace || now_.mode == run_mode::compare || now_.mode == run_mode::show;
     if (now_.mode == run_mode::shrink)
         options.deadlock_grace = {};
-    const bool capped = now_.mode == run_mode::show && !options_.trace;
 
     const std::unique_ptr<test_instance> instance =
-        test_(options, *now_.decisions, capped ? most_steps_shown : std::numeric_limits<std::size_t>::max());
+        test_(options, *now_.decisions, options_.trace ? std::numeric_limits<std::size_t>::max() : most_steps_traced);
     now_.instance = instance.get();
     bool reported = false;
     const std::exception_ptr failure = instance->host([&] { run_and_verify(*instance); });
@@ -228,8 +226,10 @@ void runner::note_exception() noexcept
 std::size_t runner::choose(const decision& offered)
 {
     ++result_.offered[static_cast<std::size_t>(offered.kind)];
-    if (now_.mode == run_mode::compare)
+    if (now_.mode == run_mode::compare && now_.decisions->steps() <= most_steps_traced)
         result_.offers.push_back({now_.decisions->steps(), offered.kind, offered.options});
+    else if (now_.mode == run_mode::compare)
+        result_.untraced = (result_.untraced + offered.options) * 16'777'619;
 
     const std::size_t option = now_.policy->choose(offered);
     const bool departs = option != 0 && option < offered.options;

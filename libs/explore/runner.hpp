@@ -51,7 +51,8 @@ struct run_result
 
     trace log;
     std::vector<std::size_t> fingerprints; ///< One for each step of `log`.
-    std::vector<offer> offers;             ///< Under `run_mode::compare`.
+    std::vector<offer> offers;             ///< Under `run_mode::compare`, as far as a trace goes.
+    std::uint64_t untraced = 0;            ///< A hash of the steps and decisions that came after those.
 
     [[nodiscard]] bool failed() const noexcept { return failure != run_failure::none; }
 
@@ -78,6 +79,9 @@ public:
     [[nodiscard]] const context_options& options() const noexcept { return options_; }
 
     std::uint64_t most_work = sim::run_limits::none;
+
+    /// Where the trace of a shown or compared run ends, unless the test has asked for one itself.
+    std::size_t most_steps_traced = 100'000;
 
     /// Where each run leaves the moves of its threads, if anywhere.
     std::vector<sim::thread_move>* moves = nullptr;

@@ -115,9 +115,14 @@ void decider::note_cap(decision_kind kind, search_cap cap)
 
 void decider::begin_step(std::size_t fingerprint)
 {
+    constexpr std::uint64_t factor = 1'099'511'628'211;
     ++steps_;
-    if (log_ != nullptr && fingerprints_.size() < log_->steps.size()) [[unlikely]]
+    if (log_ == nullptr)
+        return;
+    if (fingerprints_.size() < log_->steps.size())
         fingerprints_.push_back(fingerprint);
+    else
+        untraced_ = (untraced_ + fingerprint + 1) * factor + static_cast<std::uint64_t>(owner_->clock().now().count());
 }
 
 void decider::cut_off()

@@ -91,8 +91,15 @@ public:
 
     /// `fingerprint` should be the same in two runs of this process that do the same. It is kept for each logged step.
     void begin_step(std::size_t fingerprint);
+
+    /// The same once it is no longer `deciding`. Such a run is compared with no other.
+    void count_step() noexcept { ++steps_; }
+
     [[nodiscard]] std::uint64_t steps() const noexcept { return steps_; }
     [[nodiscard]] const std::vector<std::size_t>& fingerprints() const noexcept { return fingerprints_; }
+
+    /// A hash of the fingerprints and times of the steps for which the log had no room.
+    [[nodiscard]] std::uint64_t untraced() const noexcept { return untraced_; }
 
     /// Call it each time the scheduler looks for something to run. Past `run_limits::work` it throws `cut_off_error()`,
     /// except in a simulation, where the caller may be a C library call.
@@ -198,6 +205,7 @@ private:
 
     std::uint64_t steps_ = 0;
     std::vector<std::size_t> fingerprints_;
+    std::uint64_t untraced_ = 0;
     std::uint64_t work_ = 0;
     std::uint64_t next_cut_;
     nanoseconds stall_left_;

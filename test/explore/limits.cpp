@@ -173,6 +173,27 @@ BOOST_AUTO_TEST_CASE(a_livelock_of_the_plain_schedule_is_not_run_out_twice)
     BOOST_TEST(handlers < 3 * budget / 2);
 }
 
+BOOST_AUTO_TEST_CASE(only_the_start_of_a_livelock_is_traced)
+{
+    const explore_report report = explore(on_a_swap([](test_context& ctx) { post_chain(ctx, 1 << 30); }), budgeted);
+    BOOST_TEST((report.failure == run_failure::livelock));
+    BOOST_TEST(report.trace.steps.size() == 5000U);
+}
+
+BOOST_AUTO_TEST_CASE(runs_that_differ_after_their_traces_have_ended_are_not_deterministic)
+{
+    int runs = 0;
+    const auto test = [&](test_context& ctx) {
+        post_chain(ctx, 100'010);
+        ctx.run_ready();
+        after(ctx, std::chrono::seconds(++runs), [] {});
+        ctx.run();
+    };
+    const explore_report report = explore(test, {.runs = 1, .check_determinism = true});
+    BOOST_TEST(mentions(report.message, {"not deterministic", "after step 100000"}));
+    BOOST_TEST(report.trace.steps.size() == 100'000U);
+}
+
 BOOST_AUTO_TEST_CASE(a_run_that_is_only_long_is_no_livelock_and_is_run_to_its_end)
 {
     int ended = 0;
