@@ -388,7 +388,7 @@ void driver::timer_armed()
     }
 }
 
-bool driver::replaces_thread(void* (*start)(void*), void* argument)
+bool driver::replaces_thread(void* (*&start)(void*), void* argument)
 {
     return replace_resolver_thread(session_, start, argument);
 }

@@ -127,7 +127,7 @@ private:
     void interrupted() noexcept override;
     void timer_armed() override;
     void descriptor_added(void* state) override { events_.reactor.note_registration(state); }
-    bool replaces_thread(void* (*start)(void*), void* argument) override;
+    bool replaces_thread(void* (*&start)(void*), void* argument) override;
     void describe_own_work(pending_work& work) override;
     void verify_own_work() override { sources_.verify(now()); }
     void wall_clock_was_set(nanoseconds shift) override;

@@ -155,7 +155,7 @@ void event_sources::close()
 
 void event_sources::describe_survivors(pending_work& work)
 {
-    sim::list_some(work, timers.survivors(), "timer", describe_timer);
+    sim::list_some(work, timers.release_survivors(), "timer", describe_timer);
     if (open_at_close_.empty())
         return;
     if (session_.sockets)

@@ -36,6 +36,11 @@ void link_name_calls() noexcept {}
 
 LOCKSTEP_REPLACES int getaddrinfo(const char* name, const char* service, const addrinfo* hints, addrinfo** result)
 {
+    if (!this_thread.may_query_names) {
+        addrinfo numeric = hints != nullptr ? *hints : addrinfo{};
+        numeric.ai_flags |= AI_NUMERICHOST;
+        return LOCKSTEP_REAL(getaddrinfo)(name, service, &numeric, result);
+    }
     sim::session* const here = sim::simulating_session();
     return here != nullptr ? sim::names::addresses(*here, name, service, hints, result)
                            : LOCKSTEP_REAL(getaddrinfo)(name, service, hints, result);
@@ -44,6 +49,8 @@ LOCKSTEP_REPLACES int getaddrinfo(const char* name, const char* service, const a
 LOCKSTEP_REPLACES int getnameinfo(const sockaddr* address, socklen_t size, char* host, socklen_t host_room,
                                   char* service, socklen_t service_room, int flags)
 {
+    if (!this_thread.may_query_names)
+        flags |= NI_NUMERICHOST;
     sim::session* const here = sim::simulating_session();
     return here != nullptr ? sim::names::name(*here, address, size, os::room_of(host, host_room),
                                               os::room_of(service, service_room), flags)

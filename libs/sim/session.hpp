@@ -60,7 +60,8 @@ public:
     virtual void descriptor_added(void* state) = 0;
 
     /// The session's thread is starting another. Returns true if the context has taken on its work instead.
-    virtual bool replaces_thread(void* (*start)(void*), void* argument) = 0;
+    /// Otherwise it may have changed `start`.
+    virtual bool replaces_thread(void* (*&start)(void*), void* argument) = 0;
 
     /// Adds what the context waits for to a simulation's report.
     virtual void describe_own_work(pending_work& work) = 0;

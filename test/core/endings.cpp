@@ -229,6 +229,42 @@ BOOST_AUTO_TEST_CASE(io_objects_that_outlive_their_context_are_named)
     BOOST_TEST(mentions(said, {"outlive their test_context", "timer due at 7 s", "udp 0.0.0.0:53"}));
 }
 
+BOOST_AUTO_TEST_CASE(a_timer_that_has_fired_and_outlives_its_context_is_named)
+{
+    alignas(asio::steady_timer) std::array<std::byte, sizeof(asio::steady_timer)> timer{};
+    const std::string said = standard_error_of([&] {
+        test_context ctx;
+        (new (timer.data()) asio::steady_timer(ctx, 7s))->async_wait(on_timer([](error_code) {}));
+        for (int second = 0; second < 20; ++second)
+            after(ctx, std::chrono::seconds(second), [] {});
+        ctx.run();
+    });
+    BOOST_TEST(mentions(said, {"outlive their test_context", "timer due at 7 s"}));
+    BOOST_TEST(said.find("timer due") == said.rfind("timer due"));
+}
+
+BOOST_AUTO_TEST_CASE(timers_that_have_fired_can_be_moved_and_waited_on_again)
+{
+    const std::string said = standard_error_of([] {
+        test_context ctx;
+        std::vector<asio::steady_timer> timers;
+        std::string order;
+        for (char name = 'a'; name <= 'l'; ++name) {
+            timers.emplace_back(ctx, 1s);
+            for (asio::steady_timer& each : timers) {
+                each.async_wait(on_timer([&](error_code failure) { order += failure ? '!' : '.'; }));
+                each.async_wait(on_timer([&order, name](error_code) { order += name; }));
+            }
+            order.clear();
+            BOOST_TEST(ctx.advance(1s) == 2 * timers.size());
+            BOOST_TEST(order.ends_with(std::string{'.', name}));
+            BOOST_TEST(order.find('!') == std::string::npos);
+            BOOST_TEST(timers.front().cancel() == 0U);
+        }
+    });
+    BOOST_TEST(said == "");
+}
+
 BOOST_AUTO_TEST_CASE(io_objects_that_handlers_own_do_not_outlive_it)
 {
     const std::string said = standard_error_of([] {
@@ -257,6 +293,19 @@ BOOST_AUTO_TEST_CASE(a_lookup_on_a_plain_io_context_is_refused_by_name)
     }
     asio::thread_pool(1).join();
     BOOST_CHECK_NO_THROW(ctx.verify());
+}
+
+BOOST_AUTO_TEST_CASE(a_refused_lookup_does_not_reach_the_real_resolver)
+{
+    test_context ctx;
+    asio::io_context plain;
+    asio::ip::tcp::resolver resolver(plain);
+    auto addresses = resolver.async_resolve("localhost", "80", asio::use_future);
+    auto names = resolver.async_resolve({asio::ip::address_v4::loopback(), 80}, asio::use_future);
+    plain.run();
+    BOOST_CHECK_THROW(addresses.get(), boost::system::system_error);
+    BOOST_TEST(names.get().begin()->host_name() == "127.0.0.1");
+    BOOST_CHECK_THROW(ctx.verify(), lockstep::usage_error);
 }
 
 BOOST_AUTO_TEST_CASE(a_build_with_other_containers_is_refused_by_name)

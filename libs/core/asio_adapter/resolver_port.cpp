@@ -225,16 +225,22 @@ void add_lookup_waits(execution_context& context, std::vector<service_wait>& wai
             each.add_waits(waits);
 }
 
-bool replace_resolver_thread(sim::session& here, void* (*start)(void*), void* argument)
+bool replace_resolver_thread(sim::session& here, void* (*&start)(void*), void* argument)
 {
     auto& context = *static_cast<asio::io_context*>(here.owner());
     scheduler* worker = here.options().kernel_sockets ? nullptr : find_starting_resolver(context);
     if (worker == nullptr) {
-        if (!here.options().kernel_sockets && sim::session::bare() == &here && is_resolver_thread(start, argument))
+        if (!here.options().kernel_sockets && sim::session::bare() == &here && is_resolver_thread(start, argument)) {
+            start = [](void* function) {
+                sim::this_thread.may_query_names = false;
+                return asio::detail::boost_asio_detail_posix_thread_function(function);
+            };
             here.report(std::make_exception_ptr(usage_error(
-                "async_resolve() was called on a plain io_context or thread_pool, whose own thread asks the real "
-                "resolver and knows nothing of the simulated network.\nMake the resolver from the test_context, use a "
+                "async_resolve() was called on a plain io_context or thread_pool, whose own thread knows nothing of "
+                "the simulated network. It finds no name, and the real resolver is not asked.\nMake the resolver from "
+                "the test_context, use a "
                 "lockstep::simulation, or start the lookup inside a lockstep::real_time scope.")));
+        }
         return false;
     }
 

@@ -13,6 +13,7 @@
 #endif
 
 #include <boost/container/small_vector.hpp>
+#include <boost/container/static_vector.hpp>
 
 #include <forward_list>
 #include <typeinfo>
@@ -93,6 +94,7 @@ struct timer_table::link
     nanoseconds due_on_wall{}; // its true deadline, while a set wall clock has gone unnoticed
     nanoseconds armed_at{};
     bool on_wall_clock = false;
+    bool steady = false;
 
     /// Null once the timer has been cancelled.
     [[nodiscard]] timer_data* armed() const noexcept { return place.*data_next; }
@@ -195,6 +197,7 @@ struct timer_table::state
         link* const neighbour = acquire();
         adopted = neighbour;
         neighbour->on_wall_clock = on_wall_clock;
+        neighbour->steady = known.steady;
         if (on_wall_clock) [[unlikely]] {
             neighbour->due_on_wall = deadline;
             neighbour->armed_at = clock.now();
@@ -279,9 +282,43 @@ struct timer_table::state
                 waits.front()->ec_ = {};
                 ready.push({opaque(waits.front()), due.chain, step_kind::timer});
             }
+            if (due.neighbour->steady && has_room_for_fired()) {
+                armed->*data_index = 0;
+                return fired.push_back(due);
+            }
             armed->*data_previous = nullptr;
         }
         release(due.neighbour);
+    }
+
+    bool has_room_for_fired()
+    {
+        while (!fired.empty() && fired.back().neighbour->armed() == nullptr) {
+            release(fired.back().neighbour);
+            fired.pop_back();
+        }
+        if (fired.size() < fired.capacity())
+            return true;
+        const auto gone = std::ranges::find(fired, nullptr, [](const timer& each) { return each.neighbour->armed(); });
+        if (gone == fired.end())
+            return false;
+        release(gone->neighbour);
+        fired.erase(gone);
+        return true;
+    }
+
+    /// Takes over a timer that has fired and is now waited on again. Returns its deadline, or `never` if there is none.
+    nanoseconds take_over_fired(chain_id chain)
+    {
+        const auto found = std::ranges::find_if(fired, [](const timer& each) { return each.neighbour->first_wait(); });
+        if (found == fired.end())
+            return never;
+        const timer again{found->deadline, ++last_sequence, found->neighbour, chain};
+        fired.erase(found);
+        adopted = again.neighbour;
+        adopted->armed()->*data_index = in_no_heap;
+        insert(again);
+        return again.deadline;
     }
 
     [[gnu::noinline]] void fire_foreign(ready_queue& ready)
@@ -307,6 +344,11 @@ struct timer_table::state
     // Guarded by the reactor's lock.
     boost::container::small_vector<known_queue, 4> queues;
     boost::container::small_vector<timer, 4> heap;
+
+    // Until a timer that has fired is set or cancelled, its destructor still calls the reactor. So the first few stay
+    // linked, to be named if they outlive it. Each claims the top of Asio's empty heap, so a new wait is announced.
+    boost::container::static_vector<timer, 8> fired;
+
     std::size_t sweep_at = 64;
     std::uint64_t last_sequence = 0;
     std::array<link, 4> first_links;
@@ -339,7 +381,7 @@ nanoseconds timer_table::adopt(chain_id chain)
             has_foreign_clock_ = true;
         }
     }
-    return adopted;
+    return adopted != never ? adopted : state_->take_over_fired(chain);
 }
 
 void timer_table::fire_due(nanoseconds time, ready_queue& ready)
@@ -441,18 +483,25 @@ void timer_table::close(ready_queue& doomed)
 {
     const brief_lock lock(state_->reactor.*reactor_mutex);
     state_->closed = true;
+    for (const timer& each : state_->fired)
+        if (timer_data* armed = each.neighbour->armed())
+            armed->*data_index = in_no_heap;
     for (const timer& each : state_->heap)
         if (timer_data* armed = each.neighbour->armed())
             for (auto& waits = armed->*data_waits; !waits.empty(); waits.pop())
                 doomed.push({opaque(waits.front())});
 }
 
-std::vector<nanoseconds> timer_table::survivors() const
+std::vector<nanoseconds> timer_table::release_survivors()
 {
     std::vector<nanoseconds> deadlines;
-    for (const timer& each : state_->heap)
-        if (each.neighbour->armed() != nullptr)
+    state_->heap.insert(state_->heap.end(), state_->fired.begin(), state_->fired.end());
+    for (const timer& each : state_->heap) {
+        if (timer_data* armed = each.neighbour->armed()) {
+            armed->*data_previous = nullptr;
             deadlines.push_back(each.deadline);
+        }
+    }
     std::ranges::sort(deadlines);
     return deadlines;
 }

@@ -82,8 +82,9 @@ public:
     /// Moves the handlers of all timers to `doomed`, which is never run.
     void close(ready_queue& doomed);
 
-    /// The deadlines of the timers that were armed at `close` and have not been destroyed. It does not use the reactor.
-    [[nodiscard]] std::vector<nanoseconds> survivors() const;
+    /// Unlinks the timers that were armed or had fired at `close` and have not been destroyed, and returns their
+    /// deadlines. The last call to be made, and it does not use the reactor.
+    [[nodiscard]] std::vector<nanoseconds> release_survivors();
 
 private:
     struct state;
