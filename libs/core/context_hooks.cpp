@@ -69,6 +69,12 @@ bool is_driven_here(const test_context* context) noexcept
              context_access::driver_of(const_cast<test_context&>(*context)).membership().is_for_this_thread()));
 }
 
+void note_server_ran(boost::asio::execution_context& context) noexcept
+{
+    if (test_context* owner = as_test_context(context); is_driven_here(owner))
+        context_access::driver_of(*owner).note_server_ran();
+}
+
 void note_task(std::string_view name)
 {
     name_running_step(&trace_step::task, name);

@@ -331,13 +331,13 @@ pending_work driver::pending()
 
 void driver::check_handlers_ran()
 {
-    if (refusal_ || (left_work_ && ran_handler_))
+    if (refusal_)
         return;
     events_.scheduler.collect();
 
     // A search in which nothing runs has tested nothing, even if the end of the test has cancelled all that it began.
     const bool in_vain = !ran_handler_ && varied_ && !session_.options().seed && pending().handlers != 0;
-    if (in_vain || events_.ready_posts() != 0)
+    if (in_vain || (!left_work_ && events_.ready_posts() != 0))
         throw usage_error(with_pending(
             ran_handler_
                 ? "the test posted handlers after the context had run out of work, and ended before they had run"

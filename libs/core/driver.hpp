@@ -78,6 +78,9 @@ public:
     /// work that was already going on, such as a server's, does not count.
     void check_handlers_ran();
 
+    /// Counts as a call that has run handlers and left a server's work behind.
+    void note_server_ran() noexcept { ran_handler_ = left_work_ = true; }
+
     /// From here on `varied` decides the schedule. It is null on the plain one.
     void vary(std::unique_ptr<variation> varied) noexcept;
     [[nodiscard]] variation* varied() const noexcept { return varied_.get(); }

@@ -3,6 +3,8 @@
 #include "record/describe_exception.hpp"
 #include "serve/test_link.hpp"
 
+#include <algorithm>
+#include <array>
 #include <cstdio>
 
 namespace lockstep::detail {
@@ -21,6 +23,10 @@ std::uint16_t port_of(const server_core::any_acceptor& acceptor)
 /// What a script's own use of the socket throws when the client has gone.
 bool is_disconnection(const boost::system::error_code& code) noexcept
 {
+    // The first code of each: end_of_stream, closed and stream_truncated. By name, so that OpenSSL is not needed.
+    constexpr std::array<std::string_view, 3> layers{"beast.http", "boost.beast.websocket", "asio.ssl.stream"};
+    if (code.value() == 1 && std::ranges::find(layers, code.category().name()) != layers.end())
+        return true;
     return code == asio::error::eof || code == asio::error::connection_reset || code == asio::error::broken_pipe;
 }
 
@@ -141,6 +147,8 @@ void server_core::catch_up() noexcept
     const frames_hidden hidden;
     try {
         accept_waiting();
+        if (!open_.empty())
+            note_server_ran(scripts_->context());
         for (const auto& [index, connection] : std::map(open_))
             connection->wake();
         scripts_->run_waiting();

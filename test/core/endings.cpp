@@ -201,6 +201,17 @@ BOOST_AUTO_TEST_CASE(a_fixture_and_a_search_object_alike_to_handlers_that_never_
     }
 }
 
+BOOST_AUTO_TEST_CASE(a_case_may_drive_only_to_show_that_nothing_completes)
+{
+    lockstep::detail::context_fixture fixture;
+    {
+        asio::experimental::channel<void(error_code)> channel(fixture.ctx);
+        channel.async_receive(asio::detached);
+        BOOST_TEST(fixture.ctx.advance(1s) == 0U);
+    }
+    BOOST_TEST(fixture.leftovers() == "");
+}
+
 BOOST_AUTO_TEST_CASE(a_servers_work_and_cancelled_waits_may_be_left_behind)
 {
     const auto leaves_a_server = [](test_context& ctx) {

@@ -4,6 +4,8 @@
 #include <lockstep/boost_test.hpp>
 
 #include <boost/asio.hpp>
+#include <boost/beast/http/error.hpp>
+#include <boost/beast/websocket/error.hpp>
 
 namespace asio = boost::asio;
 using namespace std::chrono_literals;
@@ -272,6 +274,35 @@ BOOST_AUTO_TEST_CASE(the_end_of_the_connection_ends_other_scripts_quietly)
     ctx.run_ready();
     BOOST_TEST(ctx.pending().descriptors == 1U);
     ctx.verify();
+}
+
+BOOST_AUTO_TEST_CASE(beasts_words_for_a_client_that_has_gone_fail_nothing)
+{
+    namespace beast = boost::beast;
+    const std::array<error_code, 3> codes{beast::http::error::end_of_stream, beast::websocket::error::closed,
+                                          beast::http::error::partial_message};
+    test_context ctx;
+    const auto server = serve(ctx.get_executor(), 6379, [&](peer& client) -> awaitable<void> {
+        co_await lockstep::yield();
+        throw system_error(codes.at(client.index()));
+    });
+    ctx.block_on(ask(""));
+    ctx.block_on(ask(""));
+    BOOST_CHECK_NO_THROW(ctx.verify());
+    ctx.block_on(ask(""));
+    BOOST_TEST(fails(ctx, {"partial message"}));
+}
+
+BOOST_AUTO_TEST_CASE(a_client_that_only_writes_need_not_drive_the_context)
+{
+    const auto test = [](test_context& ctx) {
+        const auto server = serve(ctx.get_executor(), 6379, pong);
+        say(ctx, "PING\r\n");
+    };
+    LOCKSTEP_CHECK(lockstep::explore(test, {.runs = 10}));
+    lockstep::detail::context_fixture fixture;
+    test(fixture.ctx);
+    BOOST_TEST(fixture.leftovers() == "");
 }
 
 BOOST_AUTO_TEST_CASE(a_failed_send_does_not_hide_the_expect_after_it)

@@ -55,6 +55,9 @@ void add_work_source_of_this_thread(std::shared_ptr<work_source> source);
 /// Whether `context`, which may be null, is for this thread to drive.
 [[nodiscard]] bool is_driven_here(const test_context* context) noexcept;
 
+/// A server has run its handlers itself, so those that it had posted are no sign of a test that forgot to drive.
+void note_server_ran(boost::asio::execution_context& context) noexcept;
+
 /// Name the running handler in the trace of this thread's context. They do nothing if there is none, or it is off.
 void note_task(std::string_view name);
 void note_strand(std::string_view name);
