@@ -4,7 +4,7 @@
 
 #include <lockstep/spawner.hpp>
 
-#include <boost/asio/redirect_error.hpp>
+#include <boost/asio/bind_cancellation_slot.hpp>
 #include <boost/asio/steady_timer.hpp>
 
 namespace lockstep::detail {
@@ -17,6 +17,12 @@ struct task_access
     {
         return ended.core().interrupted || ended.state() == task_state::cancelled;
     }
+};
+
+struct cancel_reasons
+{
+    std::atomic<bool> expired{false};
+    std::atomic<bool> passed_on{false};
 };
 
 namespace {
@@ -47,29 +53,33 @@ asio::awaitable<void> run_within(asio::awaitable<void> operation, std::chrono::n
     const asio::any_io_executor executor = co_await asio::this_coro::executor;
     const task<> running = spawner(executor).spawn(std::move(operation), {.name = "with_timeout"}, where);
 
-    const auto expired = std::make_shared<std::atomic<bool>>(false);
+    const auto why = std::make_shared<cancel_reasons>();
     asio::steady_timer timer(executor, limit);
-    timer.async_wait([running, expired](boost::system::error_code code) {
+    timer.async_wait([running, why](boost::system::error_code code) {
         if (!code) {
-            *expired = true;
+            why->expired = true;
             running.cancel();
         }
     });
 
-    // The operation may refer to the caller's frame, so this one waits for it even when it is cancelled itself.
+    // The operation may refer to the caller's frame, so a cancellation goes to it and never ends this wait. Whoever
+    // has cancelled this coroutine may destroy it as soon as the wait is over, as a failed block_on() does.
     const bool threw_if_cancelled = co_await asio::this_coro::throw_if_cancelled();
     co_await asio::this_coro::throw_if_cancelled(false);
-    bool passed_on = false;
-    for (boost::system::error_code cancelled; !running.done();) {
-        co_await running.async_wait(asio::redirect_error(asio::use_awaitable, cancelled));
-        if (cancelled) {
-            passed_on = true;
-            running.cancel();
-        }
+    if (!running.done()) {
+        asio::cancellation_slot slot = (co_await asio::this_coro::cancellation_state).slot();
+        if (slot.is_connected())
+            slot.assign([running, why](asio::cancellation_type) {
+                if (!running.done()) {
+                    why->passed_on = true;
+                    running.cancel();
+                }
+            });
+        co_await running.async_wait(asio::bind_cancellation_slot(asio::cancellation_slot(), asio::use_awaitable));
     }
     co_await asio::this_coro::throw_if_cancelled(threw_if_cancelled);
 
-    if (*expired && !passed_on && task_access::interrupted(running))
+    if (why->expired && !why->passed_on && task_access::interrupted(running))
         throw_timeout(running, limit, where);
     running.get();
 }

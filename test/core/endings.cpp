@@ -4,6 +4,7 @@
 #include "core/standard_error.hpp"
 
 #include <lockstep/network.hpp>
+#include <lockstep/with_timeout.hpp>
 
 #include <boost/asio/experimental/awaitable_operators.hpp>
 #include <boost/asio/experimental/channel.hpp>
@@ -199,6 +200,20 @@ BOOST_AUTO_TEST_CASE(a_fixture_and_a_search_object_alike_to_handlers_that_never_
         };
         BOOST_TEST(mentions(leftovers_of(test), {"before they had run", "1 handler", "restart()"}));
     }
+}
+
+BOOST_AUTO_TEST_CASE(a_failed_block_on_takes_the_operation_of_with_timeout_too)
+{
+    test_context ctx;
+    const auto local = std::make_shared<int>();
+    const auto operation = [&]() -> awaitable<void> {
+        const auto copy = local;
+        co_await sleep_for_ever();
+    };
+    after(ctx, 1s, [] { throw std::range_error("elsewhere"); });
+    BOOST_CHECK_THROW(ctx.block_on(lockstep::with_timeout(operation(), 1h)), std::range_error);
+    BOOST_TEST(local.use_count() == 1);
+    BOOST_CHECK_NO_THROW(ctx.block_on(lockstep::sleep_for(2h)));
 }
 
 BOOST_AUTO_TEST_CASE(a_case_may_drive_only_to_show_that_nothing_completes)
