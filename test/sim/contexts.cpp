@@ -175,4 +175,25 @@ BOOST_AUTO_TEST_CASE(a_trace_gives_the_thread_of_each_handler)
     BOOST_TEST(mentions(text_of(sim.trace()), {"thread 2", "post on thread 2", "thread 1"}));
 }
 
+BOOST_AUTO_TEST_CASE(exploration_varies_a_joined_context_and_sweeps_it_beside_a_static_pool)
+{
+    std::set<std::string> orders;
+    const auto test = [&](simulation& sim) {
+        asio::post(asio::system_executor(), asio::use_future).get();
+        lockstep::test_context ctx;
+        std::string order;
+        asio::steady_timer timer(ctx, 5ms);
+        timer.async_wait([&](boost::system::error_code error) { order += error ? 'c' : 't'; });
+        sim.on_sweep([&] { timer.cancel(); });
+        const std::jthread other([&] { asio::post(ctx, [&] { order += 'p'; }); });
+        ctx.advance(20ms);
+        sim.on_sweep({});
+        orders.insert(order);
+    };
+    const lockstep::explore_report report =
+        lockstep::explore(test, {.runs = 200, .sweep = {.cancel = true}, .check_determinism = true});
+    BOOST_TEST(static_cast<bool>(report), report);
+    BOOST_TEST((orders == std::set<std::string>{"cp", "pc", "pt", "tp"}));
+}
+
 BOOST_AUTO_TEST_SUITE_END()
