@@ -30,6 +30,11 @@ BOOST_AUTO_TEST_CASE(fails_a_check)
     }));
 }
 
+BOOST_AUTO_TEST_CASE(fails_on_a_second_thread)
+{
+    LOCKSTEP_CHECK(lockstep::explore(on_a_second_thread([](bool overtook) { BOOST_REQUIRE(!overtook); })));
+}
+
 BOOST_AUTO_TEST_CASE(fails_a_requirement)
 {
     LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) {

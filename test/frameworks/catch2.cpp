@@ -29,6 +29,11 @@ TEST_CASE("fails_a_check")
     }));
 }
 
+TEST_CASE("fails_on_a_second_thread")
+{
+    LOCKSTEP_CHECK(lockstep::explore(on_a_second_thread([](bool overtook) { REQUIRE(!overtook); })));
+}
+
 TEST_CASE("fails_a_requirement")
 {
     LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) {

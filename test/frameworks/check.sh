@@ -48,6 +48,12 @@ for kind in check requirement; do
     says_times 1 'first != last'
 done
 
+run fails_on_a_second_thread
+fails
+says_times 1 '!overtook'
+says 'failed: an assertion failed'
+says 'It takes 1 departure'
+
 run leaves_a_task_running
 fails
 says 'task "forgotten"'

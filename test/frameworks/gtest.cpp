@@ -28,6 +28,11 @@ TEST(explored, fails_a_check)
     }));
 }
 
+TEST(explored, fails_on_a_second_thread)
+{
+    LOCKSTEP_CHECK(lockstep::explore(on_a_second_thread([](bool overtook) { ASSERT_TRUE(!overtook); })));
+}
+
 TEST(explored, fails_a_requirement)
 {
     LOCKSTEP_CHECK(lockstep::explore([](lockstep::test_context& ctx) {

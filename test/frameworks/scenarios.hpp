@@ -9,6 +9,7 @@
 #include <boost/asio/post.hpp>
 #include <boost/asio/steady_timer.hpp>
 
+#include <atomic>
 #include <cstdio>
 #include <cstdlib>
 #include <future>
@@ -41,6 +42,16 @@ inline void crash_on_some_schedules(lockstep::test_context& ctx)
     std::fputs("a run begins\n", stderr);
     if (first_to_fire(ctx) == last)
         std::abort();
+}
+
+/// A test whose second thread tells `check` whether it has overtaken the first, as it does not on the plain schedule.
+inline auto on_a_second_thread(void (*check)(bool overtook))
+{
+    return [check](lockstep::simulation&) {
+        std::atomic<bool> started{false};
+        const std::jthread second([&] { check(!started); });
+        started = true;
+    };
 }
 
 inline void forget_a_task(lockstep::test_context& ctx)
