@@ -90,6 +90,7 @@ struct channel
     stage reached;
     std::chrono::nanoseconds elapsed;
     bool files_are_saved;
+    bool any_call_was_refused;
     std::array<char, 8192> departures_text; ///< Under `context_options::trace`.
     std::uint32_t fit;
     choice_list taken;

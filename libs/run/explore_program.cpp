@@ -85,6 +85,8 @@ public:
         if (runs_ended_ > 1 && !any_departed_)
             std::cerr << "No run left the plain schedule: the program offers no choice, or its tests run in a child "
                          "process, which is not simulated.\n";
+        if (any_call_was_refused_)
+            std::cerr << "The program made a call that is not modelled, and went on. lockstep run names it.\n";
         return 0;
     }
 
@@ -164,6 +166,7 @@ private:
                               describe_schedule(result.taken, {text.data(), ::strnlen(text.data(), text.size())});
         }
         ++runs_ended_;
+        any_call_was_refused_ = any_call_was_refused_ || run.shared->any_call_was_refused;
         any_departed_ = any_departed_ || !result.taken.choices.empty();
         return result;
     }
@@ -235,6 +238,7 @@ private:
     detail::progress progress_;
     std::size_t runs_ended_ = 0;
     bool any_departed_ = false;
+    bool any_call_was_refused_ = false;
 };
 
 } // namespace

@@ -168,6 +168,9 @@ explore_passes_a_sound_program() {
     says "no failure in 10 runs"
     omits ab
     omits "No run left"
+    omits "not modelled"
+    ends 0 explore --runs 2 -- "$subject" refused
+    says "not modelled"
 }
 
 explore_shrinks_a_failure_and_prints_its_replay() {

@@ -102,6 +102,7 @@ void hosted_program::clock_moved(std::chrono::nanoseconds elapsed) noexcept
 
 void hosted_program::call_failed(const std::exception_ptr& error) noexcept
 {
+    shared_.any_call_was_refused = true;
     if (const auto [text, is_new] = told_.insert(text_of(error)); is_new)
         print_line(*text);
 }
