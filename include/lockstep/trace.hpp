@@ -41,7 +41,7 @@ struct trace_step
     friend bool operator==(const trace_step& one, const trace_step& other)
     {
         const auto compared = [](const trace_step& step) {
-            return std::tie(step.time, step.kind, step.descriptor, step.task, step.strand);
+            return std::tie(step.time, step.kind, step.descriptor, step.task, step.strand, step.thread);
         };
         return compared(one) == compared(other);
     }

@@ -95,13 +95,14 @@ pending_work test_context::pending() const
 {
     if (sim::this_thread.live != &driver_->session())
         driver_->check_thread("pending()");
+    const sim::unbroken_scope only_looking;
     return driver_->pending();
 }
 
 void test_context::verify()
 {
     driver_->check_thread("verify()");
-    driver_->session().throw_reported();
+    driver_->session().throw_failure();
     driver_->sources().verify(elapsed(), driver_->session().exceptions);
 }
 

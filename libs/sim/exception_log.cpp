@@ -42,26 +42,38 @@ const std::type_info* exception_type([[maybe_unused]] const std::exception_ptr& 
 #endif
 }
 
-std::string exception_text(const std::type_info& type, const void* exception)
+/// The text that a standard exception stores. It runs no code of the program's, unless it `may_ask` a `what()` of its
+/// own.
+std::string exception_text(const std::type_info& type, const void* exception, bool may_ask)
 {
-    const auto* standard = caught_as<std::exception>(type, exception);
-    const char* text = standard != nullptr ? standard->what() : nullptr;
+    const char* text = nullptr;
+    if (may_ask || std::string_view(type.name()).starts_with("St")) {
+        if (const auto* standard = caught_as<std::exception>(type, exception))
+            text = standard->what();
+    } else if (const auto* runtime = caught_as<std::runtime_error>(type, exception)) {
+        text = runtime->std::runtime_error::what();
+    } else if (const auto* logic = caught_as<std::logic_error>(type, exception)) {
+        text = logic->std::logic_error::what();
+    }
+    if (const auto* thrown = caught_as<std::string>(type, exception))
+        text = thrown->c_str();
     return std::string(std::string_view(text != nullptr ? text : "").substr(0, longest_exception_text));
 }
 
-symbols::name exception_name(const std::type_info& type)
+symbols::name exception_name(const char* type)
 {
-    // Boost throws what it is given inside a class of its own.
-    const std::string whole = symbols::demangle_type(type.name());
+    // Boost and std::throw_with_nested throw what they are given inside a class of their own.
+    const std::string whole = symbols::demangle_type(type);
     const std::vector<symbols::name> inside = symbols::types_within(whole);
-    return whole.starts_with("boost::wrapexcept<") && !inside.empty() ? inside.front() : symbols::name(whole);
+    const bool is_wrapped = whole.starts_with("boost::wrapexcept<") || whole.starts_with("std::_Nested_exception<");
+    return is_wrapped && !inside.empty() ? inside.front() : symbols::name(whole);
 }
 
-std::string type_and_text(const std::type_info& type, std::string_view text)
+std::string type_and_text(const char* type, std::string_view text)
 {
     const std::string name = exception_name(type).text();
     if (name == "boost::system::system_error") // It goes on with the place in Asio that made the code.
-        text = text.substr(0, text.find(" ["));
+        text = text.substr(0, text.rfind(" [", text.find(" at /")));
     return text.empty() ? name : name + ' ' + detail::quote(text);
 }
 
@@ -94,12 +106,14 @@ void exception_log::note_creation(const void* exception) noexcept
         if (each.exception == exception)
             each.exception = nullptr;
     flying_ = exception;
+    was_rethrown_ = false;
     thrown_at_ = symbols::innermost_calls(20);
 }
 
 void exception_log::note_rethrow(const std::exception_ptr& exception) noexcept
 {
     flying_ = address_of(exception);
+    was_rethrown_ = true;
     thrown_at_ = symbols::innermost_calls(9);
 }
 
@@ -108,7 +122,7 @@ void exception_log::note_catch(std::uintptr_t catcher, std::chrono::nanoseconds 
     const std::exception_ptr current = std::current_exception();
     const std::type_info* type = exception_type(current);
     const void* exception = address_of(current);
-    if (type == nullptr || caught_as<error>(*type, exception) != nullptr)
+    if (type == nullptr)
         return;
 
     // Out of memory, the log goes without. That catch comes here too, and must not try again.
@@ -118,10 +132,15 @@ void exception_log::note_catch(std::uintptr_t catcher, std::chrono::nanoseconds 
         auto known = std::ranges::find(entries_, exception, &entry::exception);
         if (known == entries_.end()) {
             make_room();
-            known = entries_.insert(entries_.end(), {exception, type, exception_text(*type, exception)});
+            known = entries_.insert(entries_.end(), {exception, type->name(), exception_text(*type, exception, false)});
         }
+
+        // One that has passed through an exception_ptr, as from a coroutine, is far from its thrower's locks.
+        if (flying_ == exception && was_rethrown_ && !std::exchange(known->was_asked, true))
+            known->text = exception_text(*type, exception, true);
         if (std::exchange(flying_, nullptr) == exception && known->throws.size() < most_throws_kept)
             known->throws.push_back(thrown_at_);
+        known->is_ours = caught_as<error>(*type, exception) != nullptr;
         known->catcher = catcher;
         known->time = time;
     } catch (const std::bad_alloc&) { // NOLINT(bugprone-empty-catch)
@@ -152,7 +171,7 @@ void exception_log::make_room()
 
 std::string exception_log::entry::story() const
 {
-    std::string story = type_and_text(*type, text);
+    std::string story = type_and_text(type.c_str(), text);
     std::string last;
     for (const symbols::stack& calls : throws) {
         if (std::string place = symbols::place_in_handler(calls); !place.empty() && place != last) {
@@ -163,10 +182,13 @@ std::string exception_log::entry::story() const
     return story;
 }
 
-/// A test framework's own way out of a case, and the cancellation of the loser of a `||`.
+/// lockstep's own errors unless they were dropped, a test framework's way out of a case, and the cancellation of the
+/// loser of a `||`.
 bool exception_log::entry::is_routine() const
 {
-    const symbols::name name = exception_name(*type);
+    if (is_ours)
+        return !has_mark(catcher, "detached_handler");
+    const symbols::name name = exception_name(type.c_str());
     return name.is_within("boost::execution_aborted") || name.is_within("Catch") || name.is_within("doctest") ||
            (has_mark(catcher, "parallel_group_op_handler") &&
             text.find(std::generic_category().message(ECANCELED)) != std::string::npos);
@@ -206,7 +228,8 @@ std::string exception_log::describe(const std::exception_ptr& exception) const
     if (known != entries_.end())
         return known->story();
     const std::type_info* type = exception_type(exception);
-    return type != nullptr ? type_and_text(*type, exception_text(*type, address_of(exception))) : "an exception";
+    return type != nullptr ? type_and_text(type->name(), exception_text(*type, address_of(exception), true))
+                           : "an exception";
 }
 
 } // namespace lockstep::sim

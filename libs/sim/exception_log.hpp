@@ -36,12 +36,14 @@ private:
     struct entry
     {
         const void* exception = nullptr; // null once its memory has gone to another
-        const std::type_info* type = nullptr;
+        std::string type{};              // mangled; a copy, since its library may be closed
         std::string text{};
         std::vector<symbols::stack> throws{};
         std::uintptr_t catcher = 0;
         std::chrono::nanoseconds time{};
         std::uint64_t count = 1;
+        bool was_asked = false; // for its what()
+        bool is_ours = false;
 
         [[nodiscard]] bool repeats(const entry& earlier) const noexcept;
         [[nodiscard]] bool is_routine() const;
@@ -55,6 +57,7 @@ private:
 
     // The latest throw, until it is caught.
     const void* flying_ = nullptr;
+    bool was_rethrown_ = false;
     symbols::stack thrown_at_;
 };
 

@@ -263,6 +263,26 @@ void session::report(std::exception_ptr error) noexcept
     alarm_->store(true);
 }
 
+void session::report_failure(const std::exception_ptr& error) noexcept
+{
+    const machine_lock lock;
+    report(error);
+    if (!failure_)
+        failure_ = error;
+}
+
+void session::throw_failure()
+{
+    std::exception_ptr failure;
+    {
+        const machine_lock lock;
+        failure = std::exchange(failure_, nullptr);
+    }
+    throw_reported();
+    if (failure)
+        std::rethrow_exception(failure);
+}
+
 void session::report_mixed_clocks(int slot) noexcept
 {
     if (!slot_at(slot).mixed_clocks.exchange(true))

@@ -190,6 +190,12 @@ public:
     /// Reports, and prints at once since the test may never drive again, that a foreign timer met two clocks.
     static void report_mixed_clocks(int slot) noexcept;
 
+    /// Reports an error that must fail the test even if the code under test catches it.
+    void report_failure(const std::exception_ptr& error) noexcept;
+
+    /// For `verify()`: throws what was reported, or else the first such failure, once more.
+    void throw_failure();
+
     /// Throws what was reported, once.
     void throw_reported()
     {
@@ -245,6 +251,7 @@ private:
     int slot_ = 0;
     std::atomic<bool>* alarm_ = nullptr;
     std::exception_ptr reported_;
+    std::exception_ptr failure_;
 };
 
 /// Throws `usage_error` if `here` uses the kernel's sockets.

@@ -172,6 +172,7 @@ nanoseconds simulation::elapsed() const noexcept
 pending_work simulation::pending() const
 {
     sim::check_member(state_->session, "pending()");
+    const sim::unbroken_scope only_looking;
     pending_work work;
     sim::describe_other_members(work);
     state_->session.describe_work(work);
@@ -182,6 +183,7 @@ void simulation::verify()
 {
     sim::check_member(state_->session, "verify()");
     settle();
+    state_->session.throw_failure();
     state_->session.sources().verify(elapsed());
     for (const sim::session::joined_context& each : state_->session.copy_contexts())
         each.observer->verify_own_work();

@@ -39,6 +39,16 @@ struct thread_state
 
 extern constinit thread_local thread_state this_thread __attribute__((tls_model("initial-exec")));
 
+/// Keeps lockstep's own locks from being places where a member's turn may end.
+class unbroken_scope
+{
+public:
+    unbroken_scope() noexcept { ++this_thread.unbroken; }
+    unbroken_scope(const unbroken_scope&) = delete;
+    unbroken_scope& operator=(const unbroken_scope&) = delete;
+    ~unbroken_scope() { --this_thread.unbroken; }
+};
+
 /// Shows this thread another time for a moment, to ask a timer whether it would be due then.
 class face_scope
 {

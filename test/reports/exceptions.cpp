@@ -127,6 +127,49 @@ BOOST_FIXTURE_TEST_CASE(the_token_fails_the_call_that_drives, lockstep::fixture)
     BOOST_TEST(throws<lockstep::error>(
         [&] { ctx.advance(1s); }, {"at 1 s, a coroutine ended with std::invalid_argument \"bad frame\", thrown in " +
                                    place("parse", throw_line)}));
+
+    // The code under test might have caught that.
+    BOOST_TEST(throws<lockstep::error>([&] { ctx.verify(); }, {"bad frame"}));
+}
+
+BOOST_AUTO_TEST_CASE(a_what_of_the_programs_own_is_asked_only_once_it_has_left_a_coroutine)
+{
+    static int asked = 0;
+    struct own_error : std::exception
+    {
+        [[nodiscard]] const char* what() const noexcept override { return ++asked, "own text"; }
+    };
+    test_context ctx;
+    BOOST_CHECK_THROW(throw own_error(), own_error);
+    BOOST_TEST(asked == 0);
+
+    asio::co_spawn(
+        ctx,
+        []() -> awaitable<void> {
+            co_await nap(1s);
+            throw own_error();
+        },
+        asio::detached);
+    ctx.run();
+    BOOST_TEST(mentions(exceptions_of(ctx).back(), {"own text", "dropped it"}));
+}
+
+BOOST_AUTO_TEST_CASE(a_dropped_error_of_lockstep_and_an_ipv6_address_are_told_whole)
+{
+    test_context ctx;
+    asio::co_spawn(
+        ctx,
+        [&]() -> awaitable<void> {
+            co_await nap(1s);
+            ctx.advance(1s);
+        },
+        asio::detached);
+    ctx.run();
+    BOOST_TEST(mentions(printed(ctx.pending()), {"usage_error", "dropped it"}));
+
+    BOOST_CHECK_THROW(throw boost::system::system_error(asio::error::connection_refused, "to [::1]:80"),
+                      std::exception);
+    BOOST_TEST(mentions(printed(ctx.pending()), {"to [::1]:80: Connection refused\""}));
 }
 
 BOOST_AUTO_TEST_CASE(with_no_test_context_the_token_throws_from_run)

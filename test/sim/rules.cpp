@@ -309,4 +309,20 @@ BOOST_AUTO_TEST_CASE(a_survivor_that_polls_for_work_is_waited_for)
     BOOST_CHECK_NO_THROW(simulate([&](simulation&) { job = &done, done.get_future().get(); }));
 }
 
+BOOST_AUTO_TEST_CASE(traces_differ_by_the_order_of_threads_and_not_by_a_look_at_what_is_pending)
+{
+    const auto trace_of = [](std::uint64_t seed, bool looks) {
+        simulation sim({.seed = seed, .max_stall = 0s, .trace = true});
+        {
+            const std::array<std::jthread, 3> threads{run_after(1s, [] {}), run_after(1s, [] {}), run_after(1s, [] {})};
+            if (looks)
+                static_cast<void>(sim.pending());
+        }
+        return sim.trace();
+    };
+    for (std::uint64_t seed = 1; seed <= 10; ++seed)
+        BOOST_TEST((trace_of(seed, true) == trace_of(seed, false)));
+    BOOST_TEST((lockstep::trace_step{.thread = 2} != lockstep::trace_step{.thread = 3}));
+}
+
 BOOST_AUTO_TEST_SUITE_END()

@@ -82,7 +82,7 @@ word_list strand_handlers(const holder& turn, uintptr_t address)
         queues = {address + std::bit_cast<uintptr_t>(context_strand_ready),
                   address + std::bit_cast<uintptr_t>(context_strand_waiting)};
 
-    constexpr std::size_t most = 1000;
+    constexpr std::size_t most = 1'000'000;
     word_list handlers;
     for (const uintptr_t queue : queues)
         for (uintptr_t each = word_at(queue); each != 0 && handlers.size() < most;

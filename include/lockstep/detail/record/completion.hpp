@@ -17,6 +17,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <thread>
 #include <utility>
 
 namespace lockstep::detail {
@@ -46,7 +47,8 @@ public:
 
 /// `Upcall` turns a failure, or none, into the handler's arguments.
 template <class Handler, class Upcall>
-class handler_completion final : public completion
+class handler_completion final : public completion,
+                                 public std::enable_shared_from_this<handler_completion<Handler, Upcall>>
 {
     using executor = boost::asio::associated_executor_t<Handler>;
     static constexpr bool has_executor = !std::is_same_v<executor, boost::asio::system_executor>;
@@ -65,8 +67,14 @@ public:
 
     void leave(boost::asio::execution_context&) noexcept override
     {
-        if (!claimed_.exchange(true))
+        if (claim()) {
             held_.reset();
+            handed_over_ = true;
+            return;
+        }
+        // The handler may have run already, while the thread that posted it still has work on that context.
+        while (claimed_by_ != std::this_thread::get_id() && !handed_over_)
+            std::this_thread::yield();
     }
 
 private:
@@ -81,10 +89,21 @@ private:
         Upcall upcall;
     };
 
+    bool claim() noexcept
+    {
+        std::thread::id nobody;
+        return claimed_by_.compare_exchange_strong(nobody, std::this_thread::get_id());
+    }
+
     void complete(std::exception_ptr failure, [[maybe_unused]] bool later)
     {
-        if (claimed_.exchange(true))
+        if (!claim())
             return;
+        const struct last_to_go
+        {
+            ~last_to_go() { self->handed_over_ = true; }
+            std::shared_ptr<handler_completion> self;
+        } keeper{this->shared_from_this()};
         const auto work = std::move(held_->work);
         auto call = [handler = std::move(held_->handler), upcall = std::move(held_->upcall), failure]() mutable {
             upcall(std::move(handler), failure);
@@ -102,7 +121,8 @@ private:
             own.execute(std::move(call));
     }
 
-    std::atomic<bool> claimed_{false};
+    std::atomic<std::thread::id> claimed_by_{std::thread::id()};
+    std::atomic<bool> handed_over_{false};
     std::optional<parts> held_;
 };
 
