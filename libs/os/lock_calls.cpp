@@ -46,7 +46,7 @@ int lock_shared_mutex(pthread_rwlock_t* lock, bool to_write, clockid_t id, const
 int note_try(int result) noexcept
 {
     if (result == EBUSY)
-        sim::count(activity::poll);
+        sim::count(activity::failed_try);
     return result;
 }
 

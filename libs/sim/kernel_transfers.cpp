@@ -1,6 +1,8 @@
 #include "sim/kernel_transfers.hpp"
 
 #include "sim/chance.hpp"
+#include "sim/files/file_table.hpp"
+#include "sim/files/polling.hpp"
 #include "sim/session.hpp"
 
 namespace lockstep::sim {
@@ -22,6 +24,8 @@ std::optional<ssize_t> read_kernel(int descriptor, std::span<const iovec> pieces
         }
         return static_cast<ssize_t>(size);
     }
+    if (files::kind_of(descriptor) == files::kind::own_pipe)
+        note_pipe_call();
     const int error = await_kernel_descriptor(descriptor, POLLIN);
     return error != 0 ? std::optional<ssize_t>(fail(-error)) : std::nullopt;
 }

@@ -165,11 +165,11 @@ BOOST_AUTO_TEST_CASE(a_dropped_error_of_lockstep_and_an_ipv6_address_are_told_wh
         },
         asio::detached);
     ctx.run();
-    BOOST_TEST(mentions(printed(ctx.pending()), {"usage_error", "dropped it"}));
+    BOOST_TEST(mentions(exceptions_of(ctx).back(), {"usage_error", "dropped it"}));
 
     BOOST_CHECK_THROW(throw boost::system::system_error(asio::error::connection_refused, "to [::1]:80"),
                       std::exception);
-    BOOST_TEST(mentions(printed(ctx.pending()), {"to [::1]:80: Connection refused\""}));
+    BOOST_TEST(mentions(exceptions_of(ctx).back(), {"to [::1]:80: Connection refused\""}));
 }
 
 BOOST_AUTO_TEST_CASE(with_no_test_context_the_token_throws_from_run)

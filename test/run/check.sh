@@ -157,7 +157,7 @@ run_works_from_any_folder_and_needs_its_library() {
 }
 
 run_exports_only_replacements() {
-    output=$(nm -D --defined-only "${lockstep%/*}/liblockstep_preload.so" | grep -v rethrow_exception)
+    output=$(nm -D --defined-only "${lockstep%/*}/liblockstep_preload.so" | grep -vE 'rethrow_exception|random_device')
     says pthread_create
     omits " _Z"
     omits backtrace

@@ -325,4 +325,40 @@ BOOST_AUTO_TEST_CASE(traces_differ_by_the_order_of_threads_and_not_by_a_look_at_
     BOOST_TEST((lockstep::trace_step{.thread = 2} != lockstep::trace_step{.thread = 3}));
 }
 
+BOOST_AUTO_TEST_CASE(a_task_of_a_future_may_be_interrupted_after_a_wake_up)
+{
+    const auto found = lockstep::explore([](simulation&) {
+        std::promise<void> ready;
+        std::atomic<bool> done = false;
+        const auto task = std::async(std::launch::async, [&] { ready.set_value(), done = true; });
+        ready.get_future().wait();
+        if (!done)
+            throw std::logic_error("too early");
+    });
+    BOOST_TEST(mentions(text_of(found), {"too early"}));
+}
+
+BOOST_AUTO_TEST_CASE(a_thread_may_be_interrupted_at_a_descriptor_under_a_lock_of_its_own)
+{
+    const auto socket_pair = [](int* ends) { return ::socketpair(AF_UNIX, SOCK_STREAM, 0, ends); };
+    for (const auto& make : std::array<std::function<int(int*)>, 2>{::pipe, socket_pair}) {
+        const auto found = lockstep::explore([&](simulation&) {
+            const auto ends = ends_of(make);
+            const auto write_twice = [&](const char* letter) {
+                std::mutex wrong;
+                const std::lock_guard lock(wrong);
+                return ::write(ends[1], letter, 1) + ::write(ends[1], letter, 1);
+            };
+            {
+                const std::jthread one(write_twice, "a");
+                const std::jthread other(write_twice, "b");
+            }
+            std::array<char, 2> first{};
+            if (::read(ends[0], first.data(), 2) == 2 && first[0] != first[1])
+                throw std::logic_error("interleaved");
+        });
+        BOOST_TEST(mentions(text_of(found), {"interleaved"}));
+    }
+}
+
 BOOST_AUTO_TEST_SUITE_END()

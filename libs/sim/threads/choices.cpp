@@ -29,13 +29,14 @@ chain_id chain_of(const thread& member) noexcept
 bool may_be_interrupted(const thread& self, activity last) noexcept
 {
     // An allocator or a logger reads the clock, and tries locks, under locks that we cannot see.
-    return self.initialisers == 0 && last != activity::clock && (last != activity::poll || self.held_count == 0);
+    return self.initialisers == 0 && last != activity::clock &&
+           (last != activity::failed_try || self.locks_held() == 0);
 }
 
 /// An action may lock and join, which is only safe for a thread that is in the middle of nothing.
 bool can_sweep(const thread& member) noexcept
 {
-    if (member.status != thread_status::blocked || member.held_count != 0 || member.state.load()->unbroken != 0)
+    if (member.status != thread_status::blocked || member.locks_held() != 0 || member.state.load()->unbroken != 0)
         return false;
     const wait_terms& terms = member.waiting->terms;
     return !terms.holder || terms.interruptible;

@@ -67,7 +67,7 @@ void count_lock(thread& self, const pthread_mutex_t* mutex = nullptr) noexcept
 int after_unlock(int result) noexcept
 {
     if (thread* const self = this_thread.member;
-        self != nullptr && self->held_count == 0 && std::exchange(self->waited_for_lock, false))
+        self != nullptr && self->locks_held() == 0 && std::exchange(self->waited_for_lock, false))
         note_release(*self);
     return result;
 }
@@ -168,7 +168,7 @@ int unlock_to_wait(pthread_mutex_t* mutex) noexcept
 int unlock(pthread_mutex_t* mutex) noexcept
 {
     if (thread* const self = this_thread.member; self != nullptr && self->varied)
-        self->at_own_mutex = self->held_count == 1 && self->waited_for_lock && has_to_itself(*self, mutex);
+        self->at_own_mutex = self->locks_held() == 1 && self->waited_for_lock && has_to_itself(*self, mutex);
     return after_unlock(unlock_to_wait(mutex));
 }
 

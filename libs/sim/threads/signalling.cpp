@@ -167,18 +167,22 @@ once_scope::once_scope(pthread_once_t* control) noexcept : control_(control)
             waiting.block();
         }
     }
-    if (is_static_)
+    if (is_static_) {
         begin_initialiser(control, give_up_once);
-    else
+    } else {
         this_thread.self->hold({control, give_up_once});
+        ++this_thread.self->own_onces;
+    }
 }
 
 once_scope::~once_scope()
 {
-    if (is_static_)
+    if (is_static_) {
         end_initialiser(control_);
-    else
+    } else {
         this_thread.self->let_go(control_);
+        --this_thread.self->own_onces;
+    }
     leave_once(control_);
 }
 

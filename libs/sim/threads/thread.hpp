@@ -67,6 +67,9 @@ struct thread : std::enable_shared_from_this<thread>
     [[nodiscard]] bool is_survivor() const noexcept { return role == thread_role::survivor; }
     [[nodiscard]] bool has_turn() const noexcept { return is_member() && status == thread_status::running; }
 
+    /// A future's task runs inside a `call_once`, which is held like a lock but keeps no other thread out.
+    [[nodiscard]] std::size_t locks_held() const noexcept { return held_count - std::min(held_count, own_onces); }
+
     void hold(held_lock lock) noexcept
     {
         if (held_count < std::size(held))
@@ -107,7 +110,8 @@ struct thread : std::enable_shared_from_this<thread>
     // What it is doing.
     held_lock held[32]{}; // any more are not let go of if it is abandoned
     std::size_t held_count = 0;
-    int initialisers = 0; ///< Static objects and `call_once`s that it is in the middle of.
+    std::size_t own_onces = 0; // those of them that are a `call_once` of no static object
+    int initialisers = 0;      ///< Static objects and `call_once`s that it is in the middle of.
     bool cancelled = false;
     bool takes_cancel = true;  ///< In the wait that it is in.
     bool may_be_stuck = false; ///< It outlived a simulation that got stuck, and has not woken since.

@@ -179,6 +179,14 @@ void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spen
                          "context_options::real_time_limit.");
 }
 
+void report_lost_turn(const thread& sleeper) noexcept
+{
+    const std::string text = "lockstep: " + name_of(sleeper) +
+                             " has waited for a second in a call that lockstep does not replace, such as for the lock "
+                             "of a FILE. Other threads go on, so this run may not repeat.\n";
+    system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
+}
+
 void report_outside_wait(scheduler& members, bool for_ever) noexcept
 {
     conclude<error>(members, long_run::finding::slow,

@@ -10,7 +10,8 @@ enum class activity : std::uint16_t
 {
     release = 0, ///< It has let go of its locks, or woken a thread. Only a varied schedule changes threads there.
     lock = 1,
-    poll = 2, ///< A look at a descriptor, or a wait with no time in it.
+    poll = 2,       ///< A look at a descriptor, or a wait with no time in it.
+    failed_try = 3, ///< Of a lock.
     clock = 4,
     yield = 256
 };
@@ -43,7 +44,7 @@ inline void count(activity call) noexcept
 /// The calling member may have let another go on, which a real kernel could run at once.
 inline void note_release(thread& self) noexcept
 {
-    if (self.varied && self.held_count == 0 && this_thread.unbroken == 0) [[unlikely]]
+    if (self.varied && self.locks_held() == 0 && this_thread.unbroken == 0) [[unlikely]]
         end_turn(self, activity::release);
 }
 

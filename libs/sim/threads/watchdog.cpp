@@ -24,9 +24,12 @@ void watchdog::look(scheduler& members, thread& running, std::uint64_t turns) no
     }
     if (is_running_in_kernel(running) || machine_lock::contended())
         awake_at_ = real_now();
-    if (real_now() - awake_at_ >= longest_sleep)
+    if (real_now() - awake_at_ >= longest_sleep) {
+        if (!std::exchange(told_of_lost_turn_, true))
+            report_lost_turn(running);
         return members.send_away(running, thread_status::overtaken, "waits in a call that lockstep does not replace",
                                  true);
+    }
 
     const nanoseconds spent = processor_time - processor_time_then_;
     if (spent >= members.session().options().real_time_limit && members.others_can_act()) {

@@ -31,6 +31,7 @@ private:
     nanoseconds processor_time_then_{};
     nanoseconds awake_at_{};
     bool told_ = false;
+    bool told_of_lost_turn_ = false;
 };
 
 } // namespace lockstep::sim
