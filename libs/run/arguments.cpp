@@ -272,7 +272,7 @@ std::string shell_line(std::span<const std::string> words)
 {
     std::string line;
     for (const std::string& word : words)
-        line += (line.empty() ? "" : " ") + shell_word(word);
+        line.append(line.empty() ? "" : " ").append(shell_word(word));
     return line;
 }
 

@@ -28,8 +28,10 @@ void report_endless_timers(scheduler& members, long_run::finding found) noexcept
 void report_spin(scheduler& members, const thread& spinner, long_run::finding found) noexcept;
 void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, long_run::finding found) noexcept;
 
-/// Prints that a member waits for the outside, `for_ever` or while the clock is slowed.
+/// Prints that a member is overtaken in a call that lockstep does not replace.
 void report_lost_turn(const thread& sleeper) noexcept;
+
+/// Prints that a member waits for the outside, `for_ever` or while the clock is slowed.
 void report_outside_wait(scheduler& members, bool for_ever) noexcept;
 
 } // namespace lockstep::sim
