@@ -68,7 +68,7 @@ public:
     void visit()
     {
         error_code refused;
-        tcp::socket(pool_).connect(address_, refused);
+        tcp::socket(pool_).connect(address_, refused); // NOLINT(bugprone-unused-return-value): it is `refused`
     }
 
     std::atomic<int> accepted{0};

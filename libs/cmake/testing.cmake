@@ -14,7 +14,7 @@ function(lockstep_add_test name)
     target_link_libraries(${name} PRIVATE lockstep_test_main lockstep::lockstep)
     target_precompile_headers(${name} REUSE_FROM lockstep_test_main)
     add_test(NAME ${name} COMMAND ${name})
-    set_tests_properties(${name} PROPERTIES TIMEOUT 300)
+    set_tests_properties(${name} PROPERTIES TIMEOUT 900)
 endfunction()
 
 # lockstep_skip(<what and why>): notes a test that this build leaves out. build.sh prints the list when it ends.

@@ -207,7 +207,7 @@ BOOST_AUTO_TEST_CASE(a_failed_block_on_takes_the_operation_of_with_timeout_too)
     test_context ctx;
     const auto local = std::make_shared<int>();
     const auto operation = [&]() -> awaitable<void> {
-        const auto copy = local;
+        const auto copy = local; // NOLINT(performance-unnecessary-copy-initialization): it is counted
         co_await sleep_for_ever();
     };
     after(ctx, 1s, [] { throw std::range_error("elsewhere"); });

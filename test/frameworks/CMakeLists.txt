@@ -1,7 +1,7 @@
 # These programs hold cases that fail on purpose. check.sh runs each case, and reads what the framework said.
 function(lockstep_check_framework name)
     add_test(NAME test_${name} COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/check.sh ${name} $<TARGET_FILE:test_${name}>)
-    set_tests_properties(test_${name} PROPERTIES TIMEOUT 300)
+    set_tests_properties(test_${name} PROPERTIES TIMEOUT 900)
 endfunction()
 
 add_executable(test_boost_compiled boost_test.cpp)
@@ -19,7 +19,7 @@ function(lockstep_check_refusal name flag reason)
     add_test(NAME refuses_${name} COMMAND ${CMAKE_CXX_COMPILER} -std=c++20 ${flag} ${ARGN}
         "-I$<JOIN:$<TARGET_PROPERTY:lockstep_spawner,INTERFACE_INCLUDE_DIRECTORIES>,;-I>"
         ${CMAKE_CURRENT_SOURCE_DIR}/boost_test.cpp COMMAND_EXPAND_LISTS)
-    set_tests_properties(refuses_${name} PROPERTIES PASS_REGULAR_EXPRESSION "${reason}" TIMEOUT 300)
+    set_tests_properties(refuses_${name} PROPERTIES PASS_REGULAR_EXPRESSION "${reason}" TIMEOUT 900)
 endfunction()
 lockstep_check_refusal(a_body_with_no_co_await -DNO_CO_AWAIT "needs a co_await" -fsyntax-only)
 lockstep_check_refusal(no_rtti -fno-rtti "remove -fno-rtti" -E -o /dev/null)

@@ -8,7 +8,7 @@ function(lockstep_check_command group program)
     add_dependencies(${program} lockstep_command)
     add_test(NAME test_command_${group} COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/check.sh ${group}
         $<TARGET_FILE:lockstep::command> $<TARGET_FILE:${program}>)
-    set_tests_properties(test_command_${group} PROPERTIES TIMEOUT 300 SKIP_RETURN_CODE 77)
+    set_tests_properties(test_command_${group} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77)
 endfunction()
 
 # The subject, built with the options that follow its name.

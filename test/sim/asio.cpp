@@ -261,6 +261,7 @@ BOOST_AUTO_TEST_CASE(a_server_that_is_left_running_is_out_of_the_next_simulation
     const simulation sim;
     asio::io_context io;
     error_code failure;
+    // NOLINTNEXTLINE(bugprone-unused-return-value): it is `failure`
     tcp::socket(io).connect({asio::ip::address_v4::loopback(), 80}, failure);
     BOOST_TEST((failure == asio::error::connection_refused));
     left.reset();

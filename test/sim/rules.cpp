@@ -334,6 +334,7 @@ BOOST_AUTO_TEST_CASE(a_task_of_a_future_may_be_interrupted_after_a_wake_up)
         ready.get_future().wait();
         if (!done)
             throw std::logic_error("too early");
+        task.wait();
     });
     BOOST_TEST(mentions(text_of(found), {"too early"}));
 }

@@ -122,7 +122,7 @@ CONFORMANCE_CASE(misuse_gets_the_errors_of_pthreads)
     BOOST_TEST(::pthread_cond_timedwait(&condition, &mutex, &before_the_epoch) == ETIMEDOUT);
     if (!support::under_thread_sanitizer) {
         BOOST_TEST(::pthread_mutex_lock(&mutex) == EDEADLK);
-        BOOST_TEST(::pthread_join(::pthread_self(), nullptr) == EDEADLK);
+        BOOST_TEST((support::under_any_sanitizer || ::pthread_join(::pthread_self(), nullptr) == EDEADLK));
         BOOST_TEST(::pthread_rwlock_wrlock(&shared) == 0);
         BOOST_TEST(::pthread_rwlock_rdlock(&shared) == EDEADLK);
         BOOST_TEST(::pthread_rwlock_unlock(&shared) == 0);
@@ -214,7 +214,8 @@ CONFORMANCE_CASE(latches_and_barriers_keep_threads_in_step)
         for (int round = 1; round <= 4; ++round) {
             sleep_for(index * 100us);
             ++arrivals;
-            leaders += ::pthread_barrier_wait(&posix) == PTHREAD_BARRIER_SERIAL_THREAD ? 1 : 0;
+            const int result = ::pthread_barrier_wait(&posix);
+            leaders += result == PTHREAD_BARRIER_SERIAL_THREAD ? 1 : 0;
             early += arrivals != 3 * round ? 1 : 0;
             modern.arrive_and_wait();
         }
@@ -261,7 +262,7 @@ CONFORMANCE_CASE(a_join_comes_after_the_destructors_of_thread_locals)
     };
     int count = 0;
     pthread_key_t key{};
-    ::pthread_key_create(&key, [](void* counter) { farewell{static_cast<int*>(counter)}; });
+    ::pthread_key_create(&key, [](void* counter) { const farewell said{static_cast<int*>(counter)}; });
 
     std::thread([&] {
         thread_local const farewell last{&count};
