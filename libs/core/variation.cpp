@@ -2,6 +2,8 @@
 
 #include <lockstep/detail/core/duration.hpp>
 
+#include <boost/asio/io_context.hpp>
+
 namespace lockstep::detail {
 namespace {
 

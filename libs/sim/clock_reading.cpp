@@ -19,7 +19,8 @@ nanoseconds read_as_member(thread& self) noexcept
 {
     clock_probe& probe = self.probe;
     if (probe.asker != nullptr) [[unlikely]] {
-        const bool lies = ++probe.reads > probe.honest_reads && probe.reads <= 2 * probe.honest_reads;
+        ++probe.reads;
+        const bool lies = probe.reads > probe.honest_reads && probe.reads <= 2 * probe.honest_reads;
         return lies ? probe.time : this_thread.face->elapsed;
     }
     self.read_clock = true;

@@ -5,6 +5,8 @@
 #include "sim/files/polling.hpp"
 #include "sim/session.hpp"
 
+#include <algorithm>
+
 namespace lockstep::sim {
 
 std::optional<ssize_t> read_kernel(int descriptor, std::span<const iovec> pieces)

@@ -18,7 +18,7 @@ namespace {
 using detail::format_duration;
 using std::chrono::nanoseconds;
 
-const context_options& checked_for_simulation(const context_options& options, detail::container_layout layout)
+context_options checked_for_simulation(const context_options& options, detail::container_layout layout)
 {
     if (layout != detail::this_container_layout)
         throw usage_error("this test and lockstep differ in _GLIBCXX_DEBUG.\nBuild both with it, or both without.");

@@ -315,14 +315,21 @@ BOOST_AUTO_TEST_CASE(a_cycle_across_threads_is_named)
 {
     asio::thread_pool one(1);
     asio::thread_pool other(1);
-    BOOST_TEST(mentions(start_cycle(recording_strand(one), recording_strand(other)).get(), {the_cycle}));
-    BOOST_TEST(mentions(start_cycle(asio::make_strand(one), asio::make_strand(other)).get(), {the_cycle}));
-    BOOST_TEST(mentions(start_cycle(one.get_executor(), other.get_executor()).get(), {the_cycle}));
+
+    // They outlive the threads, since ThreadSanitizer cannot see the fence in Asio's count of references.
+    const std::vector<std::pair<asio::any_io_executor, asio::any_io_executor>> pairs{
+        {recording_strand(one), recording_strand(other)},
+        {asio::make_strand(one), asio::make_strand(other)},
+        {one.get_executor(), other.get_executor()}};
+    for (const auto& [first, second] : pairs)
+        BOOST_TEST(mentions(start_cycle(first, second).get(), {the_cycle}));
 
     test_context ctx;
     auto mixed = start_cycle(ctx.get_executor(), other.get_executor());
     ctx.run();
     BOOST_TEST(mentions(mixed.get(), {the_cycle}));
+    one.join();
+    other.join();
 }
 
 BOOST_AUTO_TEST_CASE(a_call_back_into_a_pool_with_a_free_thread_is_no_cycle)

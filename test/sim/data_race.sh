@@ -6,6 +6,9 @@ set -uo pipefail
 launch=(setarch "$(uname -m)" --addr-no-randomize)
 "${launch[@]}" true 2>/dev/null || launch=(env)
 
+# Clang's own symbolizer may not be installed.
+export TSAN_OPTIONS=external_symbolizer_path=$(command -v addr2line)
+
 locked=$("${launch[@]}" "$1" 2>&1)
 status=$?
 [[ $locked != *"unexpected memory mapping"* ]] || exit 77

@@ -126,8 +126,11 @@ ssize_t send_to_own_pair(int descriptor, msghdr message, int flags)
     for (ssize_t sent = 0;;) {
         ssize_t result = LOCKSTEP_REAL(sendmsg)(descriptor, &message, flags | MSG_DONTWAIT);
         result = result < 0 ? -errno : result;
-        if (result == -EAGAIN && blocks && (result = await_kernel_descriptor(descriptor, POLLOUT)) == 0)
-            continue;
+        if (result == -EAGAIN && blocks) {
+            result = await_kernel_descriptor(descriptor, POLLOUT);
+            if (result == 0)
+                continue;
+        }
         if (result < 0)
             return sent != 0 ? sent : result;
 

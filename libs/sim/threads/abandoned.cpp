@@ -7,6 +7,7 @@
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/stacks.hpp"
 
+#include <csignal>
 #include <cstdio>
 #include <cstdlib>
 #include <deque>

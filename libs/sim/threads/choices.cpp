@@ -74,7 +74,8 @@ thread* thread_choices::pick() noexcept
 thread* thread_choices::pick_at_call(thread& self, activity last, bool over) noexcept
 {
     const std::uint64_t weight = std::max<std::uint64_t>(static_cast<std::uint16_t>(last), 1);
-    if (!slow_.empty() && (slow_have_waited_ += weight) > longest_wait_for_a_turn) {
+    slow_have_waited_ += slow_.empty() ? 0 : weight;
+    if (!slow_.empty() && slow_have_waited_ > longest_wait_for_a_turn) {
         members_.session().variation->note_cap(decision_kind::slow, search_cap::turns);
         end_slowness();
     }
