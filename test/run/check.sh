@@ -1,6 +1,10 @@
 #!/usr/bin/env bash
 # check.sh GROUP COMMAND PROGRAM: runs the functions below whose names begin with GROUP, each in a folder of its own.
 set -uo pipefail
+
+# The leak check yields in a loop at exit, which a busy machine turns into virtual time. One case turns it on again.
+export ASAN_OPTIONS=detect_leaks=0
+
 group=$1 lockstep=$2 subject=$3
 unset LOCKSTEP_RUNS LOCKSTEP_SEED LOCKSTEP_SHARD
 ulimit -c 0
@@ -233,8 +237,8 @@ static_program_is_refused() {
 address_sanitizer_still_sees_faults() {
     ends 0 run -- "$subject" sleep
     says "3600 s of virtual time"
-    ends 0 run -- "$subject" pair # with no leak in its child
-    ends 0 run -- "$subject" pthread_exit
+    ASAN_OPTIONS=detect_leaks=1 ends 0 run -- "$subject" pair # with no leak in its child
+    ASAN_OPTIONS=detect_leaks=1 ends 0 run -- "$subject" pthread_exit
     ends 1 run -- "$subject" freed
     says heap-use-after-free
 }
