@@ -101,6 +101,28 @@ BOOST_FIXTURE_TEST_CASE(the_loading_flag_is_up_only_during_the_fetch, lockstep::
     BOOST_TEST(!model.loading);
 }
 
+BOOST_FIXTURE_TEST_CASE(a_wait_covers_the_work_on_the_recorders_executors, lockstep::fixture)
+{
+    const lockstep::recording_spawner rec(ctx.get_executor());
+    rec.spawn(lockstep::sleep_for(1s));                                          // counts: a task
+    asio::co_spawn(rec.get_executor(), lockstep::sleep_for(2s), asio::detached); // counts: plain work
+    rec.spawn(lockstep::sleep_for(1h), {.background = true});                    // does not: a background task
+    asio::co_spawn(ctx, lockstep::sleep_for(1h), asio::detached);                // does not: it bypasses rec
+
+    rec.wait_idle(1min);
+    BOOST_CHECK(ctx.elapsed() == 2s);
+}
+
+BOOST_FIXTURE_TEST_CASE(a_wait_rethrows_what_a_task_threw, lockstep::fixture)
+{
+    const lockstep::recording_spawner rec(ctx.get_executor());
+    rec.spawn([]() -> asio::awaitable<void> {
+        co_await lockstep::sleep_for(1s);
+        throw std::out_of_range("no such item");
+    });
+    BOOST_CHECK_THROW(rec.wait_idle(1min), std::out_of_range);
+}
+
 BOOST_FIXTURE_TEST_CASE(the_loader_works_in_the_background_and_calls_back_on_main, lockstep::fixture)
 {
     const lockstep::recording_strand main(ctx.get_executor(), "main");

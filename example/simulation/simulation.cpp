@@ -2,9 +2,11 @@
 
 #include <lockstep/boost_test.hpp>
 
+#include <boost/asio/post.hpp>
 #include <boost/asio/thread_pool.hpp>
 
 #include <future>
+#include <thread>
 
 using namespace std::chrono_literals;
 using example::alarm_server, example::ask_to_be_woken;
@@ -44,6 +46,27 @@ LOCKSTEP_SIMULATION_TEST_CASE(a_partition_keeps_the_answer_away)
 
     net.partition(net.local_host(), alarms);
     BOOST_TEST(!ask_to_be_woken("alarms.test", 8080, 1s, 1min));
+}
+
+LOCKSTEP_SIMULATION_TEST_CASE(four_threads_do_eight_jobs_in_two_rounds)
+{
+    boost::asio::thread_pool pool(4);
+    for (int job = 0; job < 8; ++job)
+        boost::asio::post(pool, [] { std::this_thread::sleep_for(1min); });
+
+    pool.join();
+    BOOST_CHECK(sim.elapsed() == 2min);
+}
+
+BOOST_AUTO_TEST_CASE(two_clients_are_served_in_any_order_of_the_threads)
+{
+    const auto test = [](lockstep::simulation&) {
+        const alarm_server server(8080);
+        auto other = std::async(std::launch::async, ask_to_be_woken, "localhost", 8080, 1s, 1min);
+        BOOST_TEST(ask_to_be_woken("localhost", 8080, 1s, 1min));
+        BOOST_TEST(other.get());
+    };
+    LOCKSTEP_CHECK(lockstep::explore(test, {.runs = 100}));
 }
 
 BOOST_AUTO_TEST_CASE(a_join_with_no_stop_is_reported)
