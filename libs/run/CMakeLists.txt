@@ -1,4 +1,10 @@
-find_package(Boost ${Boost_VERSION_STRING} CONFIG QUIET COMPONENTS program_options)
+# Static where there is a choice, since loading shared libraries would be most of the command's start-up.
+set(boost_version ${Boost_VERSION_STRING})
+foreach(Boost_USE_STATIC_LIBS ON OFF)
+    if(NOT TARGET Boost::program_options)
+        find_package(Boost ${boost_version} CONFIG QUIET COMPONENTS program_options)
+    endif()
+endforeach()
 if(NOT TARGET Boost::program_options)
     message(STATUS "lockstep: without Boost.Program_options, the lockstep command is not built")
     return()
@@ -10,33 +16,62 @@ add_library(lockstep_preload MODULE
     "$<FILTER:$<TARGET_OBJECTS:lockstep>,INCLUDE,/lockstep\\.dir/(.*/)?(unity_${parts}_|libs/${parts}/)>"
     "$<FILTER:$<TARGET_PROPERTY:lockstep,SOURCES>,INCLUDE,\\.o$>"
     ../explore/strategies.cpp
+    ../os/command/exec_calls.cpp
+    ../os/command/stream_calls.cpp
     preload/entry.cpp
-    preload/hosted_program.cpp)
+    preload/hosted_program.cpp
+    preload/mapped_channel.cpp
+    program_environment.cpp
+    program_file.cpp)
+
+# Each must come first in what is compiled: see replacement.hpp.
+set_source_files_properties(../os/command/exec_calls.cpp ../os/command/stream_calls.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_dependencies(lockstep_preload lockstep)
 target_link_libraries(lockstep_preload PRIVATE lockstep_spawner ${CMAKE_DL_LIBS})
 target_link_options(lockstep_preload PRIVATE "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/preload/exports.map")
 set_target_properties(lockstep_preload PROPERTIES LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/preload/exports.map)
 
+# It takes the few parts of the library that it needs as source, and the linker drops what it does not call of those.
+# To link the library would bring in Asio and the replacements, which it would then have to load at every start.
+set(borrowed
+    ../explore/environment.cpp
+    ../explore/replay.cpp
+    ../explore/shrink.cpp
+    ../explore/strategies.cpp
+    ../sim/pending_text.cpp
+    ../sim/random_policy.cpp
+    ../sim/real_call.cpp
+    ../sim/virtual_clock.cpp)
 add_executable(lockstep_command
+    ${borrowed}
     arguments.cpp
     child.cpp
     explore_program.cpp
+    kept_output.cpp
     launch.cpp
     main.cpp
+    program_environment.cpp
     program_file.cpp
     run_program.cpp)
 add_executable(lockstep::command ALIAS lockstep_command)
 add_dependencies(lockstep_command lockstep_preload)
-target_link_libraries(lockstep_command PRIVATE lockstep Boost::program_options)
+target_link_libraries(lockstep_command PRIVATE lockstep_spawner Boost::program_options ${CMAKE_DL_LIBS})
+target_compile_options(lockstep_command PRIVATE -ffunction-sections -fdata-sections)
+target_link_options(lockstep_command PRIVATE LINKER:--gc-sections)
+
+# The same for the C++ runtime, unless a shared library would bring a second one.
+get_target_property(options_type Boost::program_options TYPE)
+include(CheckLinkerFlag)
+check_linker_flag(CXX "-static-libstdc++;-static-libgcc" LOCKSTEP_HAS_STATIC_RUNTIME)
+if(LOCKSTEP_HAS_STATIC_RUNTIME AND options_type STREQUAL STATIC_LIBRARY)
+    target_link_options(lockstep_command PRIVATE -static-libstdc++ -static-libgcc LINKER:--as-needed)
+endif()
 
 # Relative, so that the tarball works wherever it is unpacked.
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 target_compile_definitions(lockstep_command PRIVATE
     LOCKSTEP_COMMAND_VERSION="${PROJECT_VERSION}" LOCKSTEP_PRELOAD_FOLDER="${bin_to_lib}/lockstep")
 set_target_properties(lockstep_command PROPERTIES OUTPUT_NAME lockstep EXPORT_NAME command)
-if(BUILD_SHARED_LIBS)
-    set_property(TARGET lockstep_command APPEND PROPERTY INSTALL_RPATH "$ORIGIN/${bin_to_lib}")
-endif()
 
 set_target_properties(lockstep_command lockstep_preload PROPERTIES
     UNITY_BUILD ${LOCKSTEP_UNITY_BUILD}

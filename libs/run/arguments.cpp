@@ -175,8 +175,9 @@ void read_common(const given_options& given, arguments& asked)
     context_options& options = asked.options;
 
     // A whole second, so that runs differ less; the next one, so that a file that was just made lies in the past.
-    options.start = given.has("wall-clock") ? std::chrono::sys_seconds(given.date("wall-clock"))
-                                            : std::chrono::ceil<seconds>(std::chrono::system_clock::now());
+    asked.has_wall_clock = given.has("wall-clock");
+    options.start = asked.has_wall_clock ? std::chrono::sys_seconds(given.date("wall-clock"))
+                                         : std::chrono::ceil<seconds>(std::chrono::system_clock::now());
     options.handler_budget = given.number("handler-budget", 1).value_or(options.handler_budget);
     options.timer_budget = given.number("timer-budget", 1).value_or(options.timer_budget);
     if (const auto limit = given.number("real-time-limit", 0, most_seconds))

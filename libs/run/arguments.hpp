@@ -26,6 +26,7 @@ struct arguments
 
     std::vector<std::string> program; ///< With its arguments.
     context_options options;          ///< With the wall clock, unless a replay string has another.
+    bool has_wall_clock = false;      ///< One was asked for.
     std::optional<std::chrono::seconds> timeout;
 
     /// The options that shape a run and that no replay string carries, as words of a command line.

@@ -1,8 +1,11 @@
 #pragma once
 
-#include "explore/schedule.hpp"
+#include "explore/fit.hpp"
+#include "sim/random_source.hpp"
 
 #include <lockstep/context_options.hpp>
+
+#include <sys/types.h>
 
 #include <array>
 #include <climits>
@@ -10,13 +13,6 @@
 
 // The memory that the command shares with one run of a program. What the run has written there outlasts its crash.
 namespace lockstep::run {
-
-/// Holds the number of the descriptor to map.
-inline constexpr const char* channel_variable = "LOCKSTEP_CHANNEL";
-
-/// The command puts an entry of its own first in each of these lists, and the preloaded library takes it out again.
-inline constexpr const char* preload_variable = "LD_PRELOAD";
-inline constexpr const char* asan_variable = "ASAN_OPTIONS";
 
 /// Exit codes. From 124 on they mean what they do for timeout(1).
 namespace exit_code {
@@ -29,6 +25,16 @@ inline constexpr int not_found = 127;
 
 /// After this many departures, the rest of a run is plain.
 inline constexpr std::size_t most_departures = 1 << 20;
+
+/// A file's name, ended by a zero.
+struct path_text
+{
+    std::array<char, PATH_MAX> letters{};
+
+    void assign(std::string_view path) noexcept { letters[path.copy(letters.data(), letters.size() - 1)] = '\0'; }
+    [[nodiscard]] const char* c_str() const noexcept { return letters.data(); }
+    [[nodiscard]] bool empty() const noexcept { return letters.front() == '\0'; }
+};
 
 enum class schedule_source
 {
@@ -54,18 +60,19 @@ struct request
     bool must_simulate = false;
 
     /// Absolute, since the program may change its folder. Empty for none.
-    std::array<char, PATH_MAX> trace_path{};
-    std::array<char, PATH_MAX> pcap_path{};
+    path_text trace_path{};
+    path_text pcap_path{};
 };
 
 /// How far a run has got.
 enum class stage
 {
-    not_begun,
-    refused, ///< It could not be simulated, and has said why.
+    not_begun, ///< Also from an `exec` until the next program has begun.
+    in_script, ///< It is real, but what it becomes by `exec` will be simulated.
+    refused,   ///< It could not be simulated, and has said why.
     own_lockstep,
     running,
-    exited, ///< By `exit()`, and not by `_exit()`, `exec` or a signal.
+    exited, ///< By `exit()`, and not by `_exit()` or a signal.
     deadlock,
     livelock
 };
@@ -81,18 +88,34 @@ struct choice_list
     }
 };
 
+/// What a program leaves to the one that it becomes by `exec`, so that both are one run.
+struct run_so_far
+{
+    detail::offers_hash offers;
+    std::array<std::uint64_t, detail::decision_kinds> ordinals{}; ///< Of the next decisions.
+    std::optional<detail::random_source> entropy{};
+};
+
 /// It begins as zeros, and takes up only the pages that are touched.
 struct channel
 {
     request asked;
-    choice_list script;
+
+    // For a program that has closed its descriptor, and needs it for an `exec`.
+    pid_t command;
+    int commands_descriptor;
 
     stage reached;
     std::chrono::nanoseconds elapsed;
     bool files_are_saved;
     bool any_call_was_refused;
-    std::array<char, 8192> departures_text; ///< Under `context_options::trace`.
     std::uint32_t fit;
+    run_so_far so_far;
+
+    path_text preload;
+    path_text wrapper_script; ///< The one that is about to run or is running, as its interpreter is told of it.
+    std::array<char, 8192> departures_text; ///< Under `context_options::trace`.
+    choice_list script;
     choice_list taken;
 };
 

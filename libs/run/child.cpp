@@ -1,19 +1,17 @@
 #include "run/child.hpp"
 
-#include "run/program_file.hpp"
 #include "sim/virtual_clock.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
 
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <cstring>
-#include <filesystem>
-#include <fstream>
 #include <utility>
 
 namespace lockstep::run {
@@ -26,45 +24,81 @@ void forgo_core_dump() noexcept
 }
 
 /// In a group of its own, which can be killed with all that it has started.
-void set_apart(const memory_file& output) noexcept
+void set_apart(const kept_output& output) noexcept
 {
     ::setpgid(0, 0);
     forgo_core_dump();
-    ::dup2(output.descriptor(), STDOUT_FILENO);
-    ::dup2(output.descriptor(), STDERR_FILENO);
+    ::dup2(output.writing_end(), STDOUT_FILENO);
+    ::dup2(output.writing_end(), STDERR_FILENO);
     ::close(STDIN_FILENO);
     ::open("/dev/null", O_RDONLY);
 }
 
-std::string kernels_name_of(pid_t process)
+/// By vfork, which copies no memory. posix_spawn() cannot tie the child's life to the command's.
+[[gnu::noinline]] pid_t start(const prepared_exec& program, const signal_watch& signals,
+                              const kept_output* output) noexcept
 {
-    std::string name;
-    std::getline(std::ifstream("/proc/" + std::to_string(process) + "/comm"), name);
-    return name;
+    const pid_t parent = ::getpid();
+    if (const pid_t id = ::vfork(); id != 0)
+        return id;
+
+    if (::prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && ::getppid() != parent)
+        ::_exit(exit_code::own_failure);
+    if (output != nullptr)
+        set_apart(*output);
+    signals.restore();
+    program.become_program();
+}
+
+/// The kernel adds a child's page faults to its parent's account, and no child gets by without one.
+bool has_reaped_children(pid_t process)
+{
+    std::array<char, 256> text{};
+    const int file = ::open(("/proc/" + std::to_string(process) + "/stat").c_str(), O_RDONLY | O_CLOEXEC);
+    const char* field = ::read(file, text.data(), text.size() - 1) > 0 ? std::strrchr(text.data(), ')') : nullptr;
+    ::close(file);
+    constexpr int fields_from_name_to_faults = 9;
+    for (int count = 0; count < fields_from_name_to_faults && field != nullptr; ++count)
+        field = std::strchr(field + 1, ' ');
+    return field != nullptr && field[1] != '0';
+}
+
+sigset_t signals_to_watch() noexcept
+{
+    sigset_t all{};
+    ::sigemptyset(&all);
+    ::sigaddset(&all, SIGCHLD);
+    for (const int number : {SIGINT, SIGQUIT, SIGTERM, SIGHUP, SIGUSR1, SIGUSR2})
+        if (struct sigaction action{}; ::sigaction(number, nullptr, &action) == 0 && action.sa_handler != SIG_IGN)
+            ::sigaddset(&all, number);
+    return all;
 }
 
 } // namespace
 
-signal_watch::signal_watch() noexcept
+signal_watch::signal_watch()
+    : watched_(signals_to_watch()),
+      arrivals_(::signalfd(-1, &watched_, SFD_CLOEXEC | SFD_NONBLOCK), "watch for signals")
 {
-    ::sigemptyset(&watched_);
-    ::sigaddset(&watched_, SIGCHLD);
-    for (const int number : {SIGINT, SIGQUIT, SIGTERM, SIGHUP, SIGUSR1, SIGUSR2})
-        if (struct sigaction action{}; ::sigaction(number, nullptr, &action) == 0 && action.sa_handler != SIG_IGN)
-            ::sigaddset(&watched_, number);
     ::sigprocmask(SIG_BLOCK, &watched_, &outer_mask_);
 
     const struct sigaction usual{}; // if it were ignored, the kernel would throw exit codes away
     ::sigaction(SIGCHLD, &usual, &outer_child_action_);
 }
 
-std::optional<siginfo_t> signal_watch::wait_until(real_clock::time_point time) const noexcept
+std::optional<signalfd_siginfo> signal_watch::wait_until(real_clock::time_point time,
+                                                         std::span<const int> descriptors) const
 {
     const timespec length = sim::to_timespec(std::clamp<real_clock::duration>(
         time - real_clock::now(), real_clock::duration::zero(), std::chrono::hours(1)));
-    siginfo_t found{};
-    const int number = ::sigtimedwait(&watched_, &found, &length);
-    return number > 0 && number != SIGCHLD ? std::optional(found) : std::nullopt;
+    std::vector<pollfd> watched{{arrivals_.number(), POLLIN, 0}};
+    for (const int each : descriptors)
+        watched.push_back({each, POLLIN, 0});
+    ::ppoll(watched.data(), watched.size(), &length, nullptr);
+
+    signalfd_siginfo found{};
+    const bool arrived = watched.front().revents != 0 && ::read(arrivals_.number(), &found, sizeof found) > 0;
+    return arrived && found.ssi_signo != SIGCHLD ? std::optional(found) : std::nullopt;
 }
 
 void signal_watch::restore() const noexcept
@@ -97,24 +131,11 @@ std::string ending::describe() const
 }
 
 child::child(const launcher& program, const open_channel& shared, const signal_watch& signals,
-             std::optional<std::chrono::seconds> timeout, const memory_file* output)
-    : program_(program),
-      shared_(shared),
-      deadline_(timeout ? real_clock::now() + *timeout : real_clock::time_point::max()),
-      has_own_group_(output != nullptr)
-{
-    const pid_t parent = ::getpid();
-    id_ = checked(::fork(), "start a process");
-    if (id_ != 0)
-        return;
-
-    if (::prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && ::getppid() != parent)
-        ::_exit(exit_code::own_failure);
-    if (output != nullptr)
-        set_apart(*output);
-    signals.restore();
-    program.become_program(shared);
-}
+             std::optional<std::chrono::seconds> timeout, const kept_output* output)
+    : deadline_(timeout ? real_clock::now() + *timeout : real_clock::time_point::max()),
+      has_own_group_(output != nullptr),
+      id_(checked(start(prepared_exec(program, shared), signals, output), "start a process"))
+{}
 
 child::~child()
 {
@@ -144,24 +165,20 @@ std::optional<ending> child::poll()
     if (found.si_pid == 0 && real_clock::now() < deadline_)
         return std::nullopt;
 
-    ending ended{found.si_pid == 0             ? ending::cause::timeout
-                 : found.si_code == CLD_EXITED ? ending::cause::exit
-                                               : ending::cause::signal,
-                 found.si_status, kernels_name_of(id_)};
-
-    // Neither `exec` nor `_exit` tells the preloaded library, but the first gives the process a new name.
-    if (ended.by == ending::cause::exit && shared_->reached == stage::running &&
-        !std::filesystem::path(program_.path()).filename().native().starts_with(ended.name))
-        ended.by = ending::cause::replaced;
+    const ending ended{found.si_pid == 0             ? ending::cause::timeout
+                       : found.si_code == CLD_EXITED ? ending::cause::exit
+                                                     : ending::cause::signal,
+                       found.si_status, has_reaped_children(id_)};
     kill_and_reap();
     return ended;
 }
 
 void check_was_simulated(const open_channel& shared, const ending& ended)
 {
-    if (ended.by == ending::cause::replaced)
-        throw error("the program replaced itself with " + detail::quote(ended.name) +
-                    ", which was not simulated.\nPut lockstep right in front of the test program, after any wrapper.");
+    if (shared->reached == stage::in_script && ended.by == ending::cause::exit)
+        throw error("the script " + detail::quote(shared->wrapper_script.c_str()) + ' ' + ended.describe() +
+                    " and did not exec a program, so nothing was simulated.\nEnd it with: exec PROGRAM. Or put "
+                    "lockstep in front of the test program, inside the script.");
     if (shared->reached == stage::not_begun)
         throw launch_error(exit_code::cannot_run,
                            "the program " + ended.describe() +

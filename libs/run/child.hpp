@@ -1,7 +1,8 @@
 #pragma once
 
-#include "run/launch.hpp"
+#include "run/kept_output.hpp"
 
+#include <sys/signalfd.h>
 #include <sys/types.h>
 
 #include <csignal>
@@ -15,19 +16,22 @@ using real_clock = std::chrono::steady_clock;
 class signal_watch
 {
 public:
-    signal_watch() noexcept;
+    signal_watch();
     signal_watch(const signal_watch&) = delete;
     signal_watch& operator=(const signal_watch&) = delete;
     ~signal_watch() { restore(); }
 
-    /// Returns a signal that asks the command to end, or nothing once `time` has come or a child may have ended.
-    [[nodiscard]] std::optional<siginfo_t> wait_until(real_clock::time_point time) const noexcept;
+    /// Returns a signal that asks the command to end, or nothing once `time` has come, a child may have ended, or one
+    /// of `descriptors` is readable.
+    [[nodiscard]] std::optional<signalfd_siginfo> wait_until(real_clock::time_point time,
+                                                             std::span<const int> descriptors = {}) const;
 
     /// Puts back what the command was started with.
     void restore() const noexcept;
 
 private:
-    sigset_t watched_{};
+    sigset_t watched_;
+    owned_descriptor arrivals_;
     sigset_t outer_mask_{};
     struct sigaction outer_child_action_{};
 };
@@ -42,13 +46,12 @@ struct ending
     {
         exit,
         signal,
-        timeout,
-        replaced ///< It called `exec`, and so left the simulation.
+        timeout
     };
 
     cause by = cause::exit;
-    int number = 0;   ///< The exit code or the signal.
-    std::string name; ///< The kernel's for the process.
+    int number = 0;            ///< The exit code or the signal.
+    bool had_children = false; ///< That it waited for.
 
     /// "exited with 3".
     [[nodiscard]] std::string describe() const;
@@ -60,7 +63,7 @@ class child
 public:
     /// Given `output`, the program writes there and reads nothing. Otherwise it has the command's streams.
     child(const launcher& program, const open_channel& shared, const signal_watch& signals,
-          std::optional<std::chrono::seconds> timeout, const memory_file* output = nullptr);
+          std::optional<std::chrono::seconds> timeout, const kept_output* output = nullptr);
     child(const child&) = delete;
     child& operator=(const child&) = delete;
     ~child();
@@ -74,8 +77,6 @@ public:
 private:
     void kill_and_reap() noexcept;
 
-    const launcher& program_;
-    const open_channel& shared_;
     real_clock::time_point deadline_;
     bool has_own_group_;
     pid_t id_;

@@ -30,17 +30,11 @@ struct captured_run
 {
     captured_run(const launcher& program, const signal_watch& signals, const arguments& asked, const request& made,
                  std::span<const detail::choice> script = {})
-        : shared(made, script), process(program, shared, signals, asked.timeout, &output)
+        : shared(program, made, script), process(program, shared, signals, asked.timeout, &output)
     {}
 
-    [[nodiscard]] std::string printed() const
-    {
-        constexpr std::size_t most_shown = 16 << 20;
-        return output.tail(most_shown);
-    }
-
     open_channel shared;
-    memory_file output;
+    kept_output output;
     child process;
 };
 
@@ -119,7 +113,11 @@ private:
                 made.sampling_run = share_.index + begun * share_.count;
                 running.try_emplace(made.sampling_run, program_, signals_, asked_, made);
             }
-            wait_until(running.begin()->second.process.deadline());
+            std::vector<int> outputs;
+            outputs.reserve(running.size());
+            for (const auto& [number, run] : running)
+                outputs.push_back(run.output.reading_end());
+            wait_until(running.begin()->second.process.deadline(), outputs);
             for (auto each = running.begin(); each != running.end();) {
                 std::optional<run_result> result = poll(each->second);
                 if (result && result->failed()) {
@@ -134,21 +132,23 @@ private:
         return first;
     }
 
-    void wait_until(real_clock::time_point time) const
+    void wait_until(real_clock::time_point time, std::span<const int> outputs) const
     {
-        if (const std::optional<siginfo_t> signal = signals_.wait_until(time))
-            throw interrupted{signal->si_signo};
+        if (const auto signal = signals_.wait_until(time, outputs))
+            throw interrupted{static_cast<int>(signal->ssi_signo)};
     }
 
     /// The result's message is the program's output, and then how it ended.
     std::optional<run_result> poll(captured_run& run)
     {
         const std::optional<ending> ended = run.process.poll();
+        run.output.collect();
         if (!ended)
             return std::nullopt;
         const stage reached = run.shared->reached;
-        if (reached == stage::not_begun || reached == stage::refused)
-            std::cerr << run.printed();
+        if (reached == stage::not_begun || (reached == stage::in_script && ended->by == ending::cause::exit) ||
+            reached == stage::refused)
+            std::cerr << run.output.text();
         if (reached == stage::refused)
             throw error("no schedule was explored.");
         check_was_simulated(run.shared, *ended);
@@ -159,7 +159,7 @@ private:
                         std::chrono::floor<std::chrono::seconds>(asked_.options.start.time_since_epoch())};
         if (result.failed()) {
             const auto& text = run.shared->departures_text;
-            result.message = run.printed();
+            result.message = run.output.text();
             if (!result.message.empty() && !result.message.ends_with('\n'))
                 result.message += '\n';
             result.message += "lockstep: the program " + describe_ending(reached, *ended) +
@@ -186,7 +186,8 @@ private:
         made.options.trace = mode == run_mode::show;
         if (mode == run_mode::shrink)
             made.options.deadlock_grace = {};
-        for (captured_run run(program_, signals_, asked_, made, choices);; wait_until(run.process.deadline()))
+        captured_run run(program_, signals_, asked_, made, choices);
+        for (const std::array outputs{run.output.reading_end()};; wait_until(run.process.deadline(), outputs))
             if (std::optional<run_result> result = poll(run))
                 return std::move(*result);
     }

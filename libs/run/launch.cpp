@@ -1,12 +1,10 @@
 #include "run/launch.hpp"
 
-#include "run/program_file.hpp"
-
 #include <lockstep/detail/core/quote.hpp>
 
 #include <fcntl.h>
 #include <sys/mman.h>
-#include <sys/personality.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include <cstring>
@@ -35,12 +33,6 @@ std::string find_preload()
                 ".\nInstall all of lockstep, and do not move the command by itself.");
 }
 
-void put_first(const char* variable, const std::string& entry)
-{
-    const char* const rest = std::getenv(variable);
-    ::setenv(variable, (rest != nullptr ? entry + ':' + rest : entry).c_str(), 1);
-}
-
 /// With a standard stream closed, a new descriptor would take its place.
 int above_standard_streams(int descriptor)
 {
@@ -60,31 +52,29 @@ int checked(int result, std::string_view what)
     return result;
 }
 
-memory_file::memory_file()
-    : descriptor_(above_standard_streams(checked(::memfd_create("lockstep", MFD_CLOEXEC), "make a file in memory")))
+owned_descriptor::owned_descriptor(int opened, std::string_view what)
+    : number_(above_standard_streams(checked(opened, what)))
 {}
 
-memory_file::~memory_file()
+owned_descriptor::~owned_descriptor()
 {
-    ::close(descriptor_);
+    ::close(number_);
 }
 
-std::string memory_file::tail(std::size_t most) const
-{
-    const auto size = static_cast<std::size_t>(std::max<off_t>(::lseek(descriptor_, 0, SEEK_END), 0));
-    std::string text(std::min(size, most), '\0');
-    const ssize_t count = ::pread(descriptor_, text.data(), text.size(), static_cast<off_t>(size - text.size()));
-    text.resize(static_cast<std::size_t>(std::max<ssize_t>(count, 0)));
-    return text;
-}
-
-open_channel::open_channel(const request& asked, std::span<const detail::choice> script)
+open_channel::open_channel(const launcher& program, const request& asked, std::span<const detail::choice> script)
+    : file_(::memfd_create("lockstep", MFD_CLOEXEC), "make a file in memory")
 {
     checked(::ftruncate(descriptor(), sizeof(channel)), "size a file in memory");
     void* const memory = ::mmap(nullptr, sizeof(channel), PROT_READ | PROT_WRITE, MAP_SHARED, descriptor(), 0);
     checked(memory == MAP_FAILED ? -1 : 0, "map a file in memory");
     shared_ = static_cast<channel*>(memory);
     shared_->asked = asked;
+    shared_->command = ::getpid();
+    shared_->commands_descriptor = descriptor();
+    shared_->so_far = {.offers = detail::offers_hash(asked.rules.format_1)};
+    shared_->preload.assign(program.preload());
+    if (program.file().is_script)
+        shared_->wrapper_script.assign(program.file().path);
     shared_->script.size = std::min(script.size(), most_departures);
     std::ranges::copy(script.first(shared_->script.size), shared_->script.items.begin());
 }
@@ -95,29 +85,29 @@ open_channel::~open_channel()
 }
 
 launcher::launcher(std::vector<std::string> words)
-    : words_(std::move(words)), path_(find_program(words_.front())), preload_(find_preload())
+    : words_(std::move(words)), file_(find_program(words_.front())), preload_(find_preload())
 {}
 
-void launcher::become_program(const open_channel& shared) const noexcept
+prepared_exec::prepared_exec(const launcher& program, const open_channel& shared)
+    : path_(program.file().path.c_str()),
+      channel_(shared.descriptor()),
+      environment_(environ, program.preload(), channel_),
+      complaint_("lockstep: cannot run " + detail::quote(path_) + ": ")
 {
-    ::fcntl(shared.descriptor(), F_SETFD, 0);
-    ::setenv(channel_variable, std::to_string(shared.descriptor()).c_str(), 1);
-    put_first(preload_variable, preload_);
-    put_first(asan_variable, "verify_asan_link_order=0"); // the replacements go on to its interceptors
+    for (const std::string& word : program.words())
+        words_.push_back(const_cast<char*>(word.c_str()));
+    words_.push_back(nullptr);
+}
 
-    // Code that orders or hashes by address would differ from run to run. Some sandboxes refuse this.
-    constexpr unsigned long only_ask = 0xffff'ffff;
-    ::personality(static_cast<unsigned long>(::personality(only_ask)) | ADDR_NO_RANDOMIZE);
+void prepared_exec::become_program() const noexcept
+{
+    ::fcntl(channel_, F_SETFD, 0);
+    turn_off_address_randomisation();
+    ::execve(path_, words_.data(), environment_.entries());
 
-    std::vector<char*> words;
-    words.reserve(words_.size() + 1);
-    for (const std::string& word : words_)
-        words.push_back(const_cast<char*>(word.c_str()));
-    words.push_back(nullptr);
-    ::execv(path_.c_str(), words.data());
-
-    const char* const reason = std::strerror(errno);
-    std::fprintf(stderr, "lockstep: cannot run %s: %s.\n", detail::quote(path_).c_str(), reason);
+    const auto piece = [](const char* text) { return iovec{const_cast<char*>(text), std::strlen(text)}; };
+    const std::array line{piece(complaint_.c_str()), piece(std::strerror(errno)), piece(".\n")};
+    std::ignore = ::writev(STDERR_FILENO, line.data(), line.size());
     ::_exit(exit_code::cannot_run);
 }
 

@@ -1,6 +1,8 @@
 #pragma once
 
 #include "run/channel.hpp"
+#include "run/program_environment.hpp"
+#include "run/program_file.hpp"
 
 #include <span>
 #include <string>
@@ -11,38 +13,38 @@ namespace lockstep::run {
 /// Returns the result of a C call, or throws `error` if that is negative.
 int checked(int result, std::string_view what);
 
-/// A file in memory, which a program does not inherit unless it is told to.
-class memory_file
+/// Closes a new descriptor in the end. A program does not inherit it unless it is told to.
+class owned_descriptor
 {
 public:
-    memory_file();
-    memory_file(const memory_file&) = delete;
-    memory_file& operator=(const memory_file&) = delete;
-    ~memory_file();
+    /// `opened` is the result of a C call that was to do `what`.
+    owned_descriptor(int opened, std::string_view what);
+    owned_descriptor(const owned_descriptor&) = delete;
+    owned_descriptor& operator=(const owned_descriptor&) = delete;
+    ~owned_descriptor();
 
-    [[nodiscard]] int descriptor() const noexcept { return descriptor_; }
-
-    /// Its last `most` bytes.
-    [[nodiscard]] std::string tail(std::size_t most) const;
+    [[nodiscard]] int number() const noexcept { return number_; }
 
 private:
-    int descriptor_;
+    int number_;
 };
+
+class launcher;
 
 /// The command's end of a `channel`.
 class open_channel
 {
 public:
-    open_channel(const request& asked, std::span<const detail::choice> script);
+    open_channel(const launcher& program, const request& asked, std::span<const detail::choice> script);
     open_channel(const open_channel&) = delete;
     open_channel& operator=(const open_channel&) = delete;
     ~open_channel();
 
     [[nodiscard]] const channel* operator->() const noexcept { return shared_; }
-    [[nodiscard]] int descriptor() const noexcept { return file_.descriptor(); }
+    [[nodiscard]] int descriptor() const noexcept { return file_.number(); }
 
 private:
-    memory_file file_;
+    owned_descriptor file_;
     channel* shared_;
 };
 
@@ -53,15 +55,31 @@ public:
     /// Throws `launch_error` as `find_program` does, or `error` if the library to preload is missing.
     explicit launcher(std::vector<std::string> words);
 
-    /// Makes this process the program. If it cannot, it says why and exits.
-    [[noreturn]] void become_program(const open_channel& shared) const noexcept;
-
-    [[nodiscard]] const std::string& path() const noexcept { return path_; }
+    [[nodiscard]] const std::vector<std::string>& words() const noexcept { return words_; }
+    [[nodiscard]] const program_file& file() const noexcept { return file_; }
+    [[nodiscard]] const std::string& preload() const noexcept { return preload_; }
 
 private:
     std::vector<std::string> words_;
-    std::string path_;
+    program_file file_;
     std::string preload_;
+};
+
+/// One start of a program, with all that allocates done beforehand.
+class prepared_exec
+{
+public:
+    prepared_exec(const launcher& program, const open_channel& shared);
+
+    /// Makes this process the program. If it cannot, it says why and exits. The child of a `vfork` may call it.
+    [[noreturn]] void become_program() const noexcept;
+
+private:
+    const char* path_;
+    int channel_;
+    std::vector<char*> words_;
+    simulated_environment environment_;
+    std::string complaint_;
 };
 
 } // namespace lockstep::run

@@ -2,6 +2,7 @@
 
 #include <lockstep/error.hpp>
 
+#include <optional>
 #include <string>
 
 namespace lockstep::run {
@@ -15,8 +16,26 @@ public:
     int exit_code;
 };
 
-/// The file that a shell would run for `name`. Throws `launch_error` if there is none, or if nothing can be preloaded
-/// into it, since it would then run on the real clock and network with nothing to show it.
-std::string find_program(const std::string& name);
+/// What would come of an `exec` of a file.
+struct program_file
+{
+    std::string path;
+    bool is_script = false;
+
+    /// Why nothing can be preloaded into it, so that it would run on the real clock and network with nothing to show
+    /// it. Empty if there is no such reason.
+    std::string obstacle{};
+
+    /// The kernel would not run it either.
+    bool is_broken = false;
+};
+
+program_file inspect_program(const std::string& path);
+
+/// The file that a shell would run for `name`, or nothing.
+std::optional<std::string> search_path(const std::string& name);
+
+/// Both of those. Throws `launch_error` if there is no such file, or it has an obstacle.
+program_file find_program(const std::string& name);
 
 } // namespace lockstep::run

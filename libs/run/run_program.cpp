@@ -12,12 +12,12 @@ namespace lockstep::run {
 namespace {
 
 /// Empties the file, so that a bad name shows before the run, and an old record cannot pass for this one's.
-void prepare_file(const std::string& path, std::string_view what, std::span<char> absolute)
+void prepare_file(const std::string& path, std::string_view what, path_text& absolute)
 {
     if (path.empty())
         return;
     detail::save_file(path, what, "");
-    std::filesystem::absolute(path).native().copy(absolute.data(), absolute.size() - 1);
+    absolute.assign(std::filesystem::absolute(path).native());
 }
 
 request request_for(const arguments& asked)
@@ -25,7 +25,7 @@ request request_for(const arguments& asked)
     request made{.options = asked.options, .in_debugger = asked.in_debugger};
     made.options.trace = !asked.trace_path.empty();
     made.saves_on_crash = made.options.trace || !asked.pcap_path.empty();
-    made.must_simulate = asked.replay || asked.options.seed || made.saves_on_crash;
+    made.must_simulate = asked.replay || asked.options.seed || asked.has_wall_clock || made.saves_on_crash;
     prepare_file(asked.trace_path, "the trace", made.trace_path);
     prepare_file(asked.pcap_path, "the traffic", made.pcap_path);
     if (asked.replay) {
@@ -40,12 +40,12 @@ ending await_ending(const launcher& program, const open_channel& shared, std::op
     const signal_watch signals;
     child running(program, shared, signals, timeout);
     for (;;) {
-        if (std::optional<ending> ended = running.poll())
-            return std::move(*ended);
+        if (const std::optional<ending> ended = running.poll())
+            return *ended;
 
         // What a terminal sends has reached the program too.
-        if (const auto signal = signals.wait_until(running.deadline()); signal && signal->si_code != SI_KERNEL)
-            running.send(signal->si_signo);
+        if (const auto signal = signals.wait_until(running.deadline()); signal && signal->ssi_code != SI_KERNEL)
+            running.send(static_cast<int>(signal->ssi_signo));
     }
 }
 
@@ -69,6 +69,8 @@ void print_times(const open_channel& shared, const ending& ended, real_clock::du
     std::string line = "lockstep: ";
     if (ended.by != ending::cause::exit)
         line += "the program " + ended.describe() + "; ";
+    if (ended.had_children && shared->elapsed < std::chrono::milliseconds(1)) // perhaps a wrapper that does not exec
+        line += "the program's child processes were not simulated; ";
     if (shared->reached == stage::own_lockstep)
         line += "the program links lockstep, so only what it simulated itself was virtual time, in ";
     else
@@ -82,9 +84,9 @@ void print_times(const open_channel& shared, const ending& ended, real_clock::du
 int run_program(const arguments& asked)
 {
     const launcher program(asked.program);
-    const open_channel shared(request_for(asked), asked.replay.value_or(detail::schedule{}).choices);
+    const open_channel shared(program, request_for(asked), asked.replay.value_or(detail::schedule{}).choices);
     if (asked.in_debugger)
-        program.become_program(shared);
+        prepared_exec(program, shared).become_program();
 
     const real_clock::time_point began = real_clock::now();
     const ending ended = await_ending(program, shared, asked.timeout);

@@ -14,9 +14,9 @@ fail() {
     exit 1
 }
 
-# ends CODE WORD...: runs the command, and keeps all that it prints in $output.
+# ends CODE WORD...: runs the command, and keeps all that it prints in $output. Unsimulated, some would sleep for hours.
 ends() {
-    output=$("$lockstep" "${@:2}" 2>&1)
+    output=$(timeout --foreground 300 "$lockstep" "${@:2}" 2>&1)
     local code=$?
     ((code == $1)) || fail "lockstep ${*:2}: exit code $code, and not $1"
 }
@@ -25,6 +25,8 @@ says() { [[ $output == *"$1"* ]] || fail "this is missing: $1"; }
 omits() { [[ $output != *"$1"* ]] || fail "this should not be there: $1"; }
 says_once() { [[ $(grep -cF -- "$1" <<<"$output") == 1 ]] || fail "this should be there once: $1"; }
 replay_string() { grep -o 'ls2-[a-z0-9]*' <<<"$output"; }
+
+write_script() { printf '%s\n' "$@" >script && chmod +x script; }
 
 # Standard input that stays open and empty.
 open_silent_input() { mkfifo input && exec <>input; }
@@ -105,6 +107,10 @@ run_leaves_child_processes_real() {
     says "[libm.so.6][none]"
     ends 0 run -- "$subject" pair
     omits "does not replace"
+    ends 0 run -- timeout 60 "$subject" date
+    says "child processes were not simulated"
+    ends 0 run -- env "$subject" date
+    omits "child processes"
 }
 
 run_simulates_and_records_the_network() {
@@ -127,11 +133,64 @@ run_refuses_what_it_cannot_simulate() {
     says 'cannot find the program "./absent\x1b"'
     ends 127 run -- no-such-program-anywhere
     ends 126 run -- /
-    echo '#!/bin/sh' >script && chmod +x script
+    write_script '#!/absent'
     ends 126 run -- ./script
-    says "is a script"
-    ends 125 run -- "$subject" exec
-    says 'replaced itself with "true"'
+    says 'is a script for "/absent"'
+}
+
+run_follows_each_kind_of_exec() {
+    local call
+    for call in execl execlp execle execvp fexecve thread closed; do
+        ends 0 run -- "$subject" exec $call "$subject" sleep
+        says "7200 s of virtual time"
+    done
+    PATH=/absent:${subject%/*}:$PATH ends 0 run -- env X=1 "${subject##*/}" sleep
+    says "3600 s of virtual time"
+    ends 0 run -- env -i LD_PRELOAD=libm.so.6 "$subject" child
+    says "[libm.so.6][none]"
+}
+
+run_carries_the_clock_and_chance_over_an_exec() {
+    ends 0 run --wall-clock 2030-01-31 -- "$subject" exec execvp "$subject" exec execvp "$subject" date
+    [[ $output =~ ^"1896051600 "([0-9]+).1896055200\ ([0-9]+).1896055200 ]] || fail "the clock did not go on"
+    [[ ${BASH_REMATCH[1]} != "${BASH_REMATCH[2]}" ]] || fail "chance began again"
+}
+
+run_goes_on_after_an_exec_that_fails() {
+    ends 0 run -- "$subject" exec execl ./absent
+    says "exec: No such file"
+    says "7200 s of virtual time"
+    ends 127 run -- env no-such-program-anywhere
+}
+
+run_does_not_take_a_new_name_for_an_exec() {
+    ends 0 run -- "$subject" rename
+}
+
+run_follows_a_script_that_ends_in_exec() {
+    local first
+    for first in '#!/bin/sh' '#! /bin/bash -e' '#!/usr/bin/env bash'; do
+        write_script "$first" 'env | grep -e PRELOAD -e CHANNEL -e link_order || :' 'exec "$(echo "$1")" sleep'
+        ends 0 run -- ./script "$subject"
+        [[ $output == "lockstep: 3600 s of virtual time"* ]] || fail "$first: not simulated, or its children were"
+        write_script "$first" '"$1" date' ':'
+        ends 125 run -- env X=1 ./script "$subject"
+        says 'the script "./script" exited with 0 and did not exec'
+    done
+    ends 125 explore -- ./script "$subject"
+}
+
+run_seeds_the_random_device() {
+    draw() { "$lockstep" run "$@" -- "$subject" chance 2>/dev/null; }
+    [[ $(draw) == "$(draw)" && $(draw) != "$(draw --seed 1)" ]] || fail "it does not follow the seed"
+    [[ $(draw --real-chance)$(draw --real-chance) != "$(draw --real-chance)$(draw --real-chance)" ]] || fail "not real"
+}
+
+run_waits_for_a_locked_stream_on_virtual_time() {
+    ends 0 run -- "$subject" streams
+    [[ $output == "()()()()lockstep: 2 s of virtual time"* ]] || fail "a thread waited in real time, or not at all"
+    ends 123 run --timeout 20 -- "$subject" stream_cycle
+    says "waits for a stream that is locked by thread 1"
 }
 
 run_rejects_a_bad_command_line() {
@@ -207,6 +266,21 @@ explore_finds_crashes_and_deadlocks() {
     says "exited with 9 on the plain schedule"
 }
 
+explore_takes_both_sides_of_an_exec_for_one_run() {
+    ends 1 explore -- env X=1 "$subject" twice
+    says "  at 3600."
+    says "  at 7200."
+    output=$(eval "${output##*$'\n'}" 2>&1)
+    (($? == 3)) || fail "the replay did not fail"
+    omits "does not fit"
+}
+
+explore_keeps_output_that_comes_by_another_name() {
+    ends 1 explore -- "$subject" reopen
+    output=$(tr -d . <<<"$output")
+    says $'first\nby /dev/stdout\nby /dev/stderr\n\nlast\n'
+}
+
 explore_splits_reads_unless_told_not_to() {
     ends 1 explore -- "$subject" tcp
     says "takes only"
@@ -222,21 +296,34 @@ explore_shares_its_runs_among_shards() {
 }
 
 own_lockstep_is_left_to_itself() {
+    local alone=$("$subject")
+    ends 0 run -- env X=1 "$subject"
+    says "$alone"
     ends 0 run -- "$subject"
+    says "$alone"
     says "slept 3600000000000 ns"
     says "the program links lockstep"
-    ends 125 explore -- "$subject"
-    says "Call lockstep::explore()"
+}
+
+own_lockstep_ignores_no_option_in_silence() {
+    local line
+    for line in explore "run --seed 1" "run --trace trace.json" "run --wall-clock 2030-01-31"; do
+        ends 125 $line -- "$subject"
+        says "Call lockstep::explore()"
+    done
 }
 
 static_program_is_refused() {
     ends 126 run -- "$subject" sleep
     says "is linked statically"
+    ends 125 run -- env "$subject" date
+    [[ $output == "lockstep: the program would become"*"is linked statically"* ]] || fail "it was not refused in time"
 }
 
 address_sanitizer_still_sees_faults() {
-    ends 0 run -- "$subject" sleep
-    says "3600 s of virtual time"
+    ends 0 run -- "$subject" exec execl "$subject" sleep
+    says "7200 s of virtual time"
+    ends 0 run -- "$subject" streams
     ASAN_OPTIONS=detect_leaks=1 ends 0 run -- "$subject" pair # with no leak in its child
     ASAN_OPTIONS=detect_leaks=1 ends 0 run -- "$subject" pthread_exit
     ends 1 run -- "$subject" freed
@@ -247,6 +334,7 @@ thread_sanitizer_sees_races_and_no_others() {
     [[ $("$lockstep" run -- "$subject" date 2>&1) != *"unexpected memory mapping"* ]] || exit 77
     ends 0 run -- "$subject" sleep
     ends 0 run --seed 1 -- "$subject" order
+    ends 0 run -- "$subject" exec execl "$subject" streams
     ends 66 run -- "$subject" race
     says "data race"
 }

@@ -1,6 +1,7 @@
 // What check.sh puts behind the command. It does not link lockstep. Its first argument names what it does.
 
 #include <arpa/inet.h>
+#include <fcntl.h>
 #include <netinet/tcp.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -12,7 +13,10 @@
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
+#include <fstream>
+#include <iostream>
 #include <mutex>
+#include <random>
 #include <string>
 #include <thread>
 
@@ -123,9 +127,85 @@ void print_environment_of_a_child(char**)
     require(std::system("echo \"[${LD_PRELOAD-none}][${LOCKSTEP_CHANNEL-none}]\"") == 0, "system");
 }
 
-void become_another_program(char**)
+/// The words are the call to use, and the program with at most one argument.
+void become_another_program(char** words)
 {
-    ::execl("/bin/true", "true", nullptr);
+    const std::string_view call = *words++;
+    sleep_for(1h);
+    std::printf("%ld %u\n", static_cast<long>(std::time(nullptr)), std::random_device()());
+    std::fflush(stdout);
+    std::array<char*, 1> nothing{};
+    if (call == "execl")
+        ::execl(words[0], words[0], words[1], nullptr);
+    else if (call == "execlp")
+        ::execlp(words[0], words[0], words[1], nullptr);
+    else if (call == "execle")
+        ::execle(words[0], words[0], "sleep", nullptr, nothing.data());
+    else if (call == "execvp")
+        ::execvp(words[0], words);
+    else if (call == "fexecve")
+        ::fexecve(::open(words[0], O_RDONLY | O_CLOEXEC), words, environ);
+    else if (call == "thread")
+        std::thread([&] { ::execv(words[0], words); }).join();
+    else if (call == "closed") {
+        for (int descriptor = STDERR_FILENO + 1; descriptor < 1024; ++descriptor)
+            ::close(descriptor);
+        ::execv(words[0], words);
+    }
+    std::perror("exec");
+    sleep_for(1h);
+}
+
+void rename_and_end_at_once(char**)
+{
+    ::pthread_setname_np(::pthread_self(), "renamed");
+    ::_exit(0);
+}
+
+void print_chance(char**)
+{
+    std::printf("%u\n", std::random_device()());
+}
+
+void reopen_output(char**)
+{
+    std::fputs("first\n", stderr);
+    for (const char* name : {"/dev/stdout", "/dev/stderr"})
+        std::ofstream(name) << "by " << name << '\n';
+    std::puts(std::string(1 << 20, '.').c_str()); // more than a pipe holds
+    std::puts("last");
+    std::exit(1);
+}
+
+void print_under_stream_locks(char**)
+{
+    std::mutex mutex;
+    const auto print = [&] {
+        ::flockfile(stdout);
+        std::putchar('(');
+        for (int round = 0; round < 100; ++round)
+            const std::lock_guard lock(mutex);
+        sleep_for(1s);
+        std::putchar(')');
+        ::funlockfile(stdout);
+    };
+    const std::jthread one(print);
+    const std::jthread other(print);
+    const std::jthread formatting([] { std::printf("%c%c", '(', ')'); });
+    const std::jthread streaming([] { std::cout << "()" << std::flush; });
+}
+
+void lock_a_stream_and_a_mutex_in_two_orders(char**)
+{
+    std::mutex mutex;
+    const std::jthread other([&] {
+        const std::lock_guard lock(mutex);
+        sleep_for(2s);
+        std::puts("never");
+    });
+    ::flockfile(stdout);
+    sleep_for(1s);
+    mutex.lock();
 }
 
 /// More than a socket's buffer holds, so that each side has to wait for the other.
@@ -213,7 +293,7 @@ void print_order_of_threads(char**)
     const std::jthread other(print, 'b');
 }
 
-void lose_an_update(char** words)
+int count_to_two()
 {
     std::mutex mutex;
     int total = 0;
@@ -227,6 +307,12 @@ void lose_an_update(char** words)
     std::thread other(add);
     add();
     other.join();
+    return total;
+}
+
+void lose_an_update(char** words)
+{
+    const int total = count_to_two();
     struct sigaction action{};
     ::sigaction(SIGABRT, nullptr, &action);
     std::puts(action.sa_handler == SIG_DFL ? "no handler" : "a handler");
@@ -234,6 +320,15 @@ void lose_an_update(char** words)
     std::fflush(stdout);
     if (total != 2)
         *words != nullptr ? std::abort() : std::exit(3);
+}
+
+void lose_an_update_before_exec_and_after(char** words)
+{
+    sleep_for(1h);
+    const bool lost = count_to_two() != 2;
+    if (*words != nullptr)
+        std::exit(lost && words[0] == std::string_view("lost") ? 3 : 0);
+    ::execl("/proc/self/exe", "subject", "twice", lost ? "lost" : "kept", nullptr);
 }
 
 void lock_in_two_orders(char**)
@@ -280,6 +375,12 @@ constexpr scenario scenarios[] = {{"echo", echo},
                                   {"work", work_without_waiting},
                                   {"child", print_environment_of_a_child},
                                   {"exec", become_another_program},
+                                  {"rename", rename_and_end_at_once},
+                                  {"chance", print_chance},
+                                  {"reopen", reopen_output},
+                                  {"streams", print_under_stream_locks},
+                                  {"stream_cycle", lock_a_stream_and_a_mutex_in_two_orders},
+                                  {"twice", lose_an_update_before_exec_and_after},
                                   {"pair", share_a_socket_pair},
                                   {"tcp", talk_over_tcp},
                                   {"nobody", connect_to_nobody},

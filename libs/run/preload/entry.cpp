@@ -2,43 +2,42 @@
 
 #include "run/preload/hosted_program.hpp"
 
+#include "run/preload/mapped_channel.hpp"
+#include "run/program_environment.hpp"
+#include "run/program_file.hpp"
 #include "sim/threads/sanitizers.hpp"
+
+#include <lockstep/detail/core/quote.hpp>
 
 #include <dlfcn.h>
 #include <link.h>
 #include <sys/auxv.h>
-#include <sys/mman.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
-#include <charconv>
 #include <csignal>
 #include <cstdlib>
 #include <cstring>
 
 namespace lockstep::run {
+
+using exec_call = std::function<int(const char* name, char* const* environment)>;
+
 namespace {
 
+// Never destroyed.
+constinit std::optional<mapped_channel> mapped;
 constinit hosted_program* hosted = nullptr;
 
-channel* map_channel(std::string_view number) noexcept
-{
-    int descriptor = -1;
-    std::from_chars(std::to_address(number.begin()), std::to_address(number.end()), descriptor);
-    void* const memory = ::mmap(nullptr, sizeof(channel), PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, 0);
-    if (memory == MAP_FAILED)
-        return nullptr;
-    ::close(descriptor);
-    ::madvise(memory, sizeof(channel), MADV_DONTDUMP);
-    return static_cast<channel*>(memory);
-}
+/// The one whose `exec` is followed, and so no child. Zero until the program has begun.
+constinit pid_t followed_process = 0;
 
-void drop_first_entry(const char* variable)
+[[noreturn]] void refuse(const std::exception& failure) noexcept
 {
-    const char* const list = std::getenv(variable);
-    if (const char* const colon = list != nullptr ? std::strchr(list, ':') : nullptr)
-        ::setenv(variable, std::string(colon + 1).c_str(), 1);
-    else
-        ::unsetenv(variable);
+    print_line(failure.what());
+    if (mapped)
+        (*mapped)->reached = stage::refused;
+    ::_exit(exit_code::own_failure);
 }
 
 const link_map* module_of(const void* address) noexcept
@@ -59,8 +58,9 @@ bool has_another_lockstep() noexcept
 [[noreturn]] void leave_to_own_lockstep(channel& shared, char** arguments)
 {
     if (shared.asked.must_simulate)
-        throw usage_error("this program links lockstep, so its tests choose their own schedules and keep their own "
-                          "records.\nCall lockstep::explore() in them, or set context_options there.");
+        throw usage_error("this program links lockstep, so its tests choose their own schedules and clocks, and keep "
+                          "their own records.\nCall lockstep::explore() in them, which heeds LOCKSTEP_RUNS, "
+                          "LOCKSTEP_SEED and LOCKSTEP_REPLAY, or set context_options there.");
     shared.reached = stage::own_lockstep;
     ::execv(reinterpret_cast<const char*>(::getauxval(AT_EXECFN)), arguments); // NOLINT(performance-no-int-to-ptr)
     throw error(std::string("cannot start the program again: ") + std::strerror(errno));
@@ -97,12 +97,22 @@ void save_on_crash() noexcept
     }
 }
 
+/// An interpreter has the script among its arguments, and so has `env` on the way to one.
+bool runs_script(const channel& shared, char** arguments) noexcept
+{
+    for (char** each = arguments; !shared.wrapper_script.empty() && *each != nullptr; ++each)
+        if (each != arguments && std::strcmp(*each, shared.wrapper_script.c_str()) == 0)
+            return true;
+    return false;
+}
+
 void begin(channel& shared, char** arguments)
 {
-    // Child processes stay real.
-    ::unsetenv(channel_variable);
-    drop_first_entry(preload_variable);
-    drop_first_entry(asan_variable);
+    if (runs_script(shared, arguments)) {
+        shared.reached = stage::in_script;
+        return;
+    }
+    shared.wrapper_script.assign({});
 
     if (has_another_lockstep())
         leave_to_own_lockstep(shared, arguments);
@@ -116,20 +126,59 @@ void begin(channel& shared, char** arguments)
 }
 
 [[gnu::constructor]] void enter_program(int /*count*/, char** arguments) noexcept
+try {
+    begin(*mapped.emplace(restore_plain_environment()), arguments);
+    followed_process = ::getpid();
+} catch (const std::exception& failure) {
+    refuse(failure);
+}
+
+int exec_simulated(const program_file& next, char* const* plain, const exec_call& real)
 {
-    const char* const number = std::getenv(channel_variable);
-    channel* const shared = number != nullptr ? map_channel(number) : nullptr;
-    try {
-        if (shared == nullptr)
-            throw usage_error("this library was preloaded, but not by the command.\nUse: lockstep run -- PROGRAM");
-        begin(*shared, arguments);
-    } catch (const std::exception& failure) {
-        print_line(failure.what());
-        if (shared != nullptr)
-            shared->reached = stage::refused;
-        ::_exit(exit_code::own_failure);
-    }
+    if (!next.obstacle.empty() && !next.is_broken)
+        throw error("the program would become " + detail::quote(next.path) + ", which " + next.obstacle + '.');
+
+    channel& shared = **mapped;
+    const int descriptor = mapped->open_again();
+    const simulated_environment environment(plain, shared.preload.c_str(), descriptor);
+    if (hosted != nullptr)
+        hosted->prepare_for_exec();
+    turn_off_address_randomisation();
+    if (!shared.asked.in_debugger)
+        ::prctl(PR_SET_PDEATHSIG, SIGKILL); // only the main thread has it so far
+
+    const std::string outer_script = shared.wrapper_script.c_str();
+    const stage outer_stage = std::exchange(shared.reached, stage::not_begun);
+    if (next.is_script)
+        shared.wrapper_script.assign(next.path);
+    real(next.path.c_str(), environment.entries());
+
+    const int failure = errno;
+    shared.reached = outer_stage;
+    shared.wrapper_script.assign(outer_script);
+    ::close(descriptor);
+    return failure;
 }
 
 } // namespace
+
+// For libs/os/command/exec_calls.cpp. In the child of a vfork it must change nothing.
+int follow_exec(const char* name, bool searches_path, char* const* environment, const exec_call& real) noexcept
+try {
+    if (::getpid() != followed_process)
+        return real(name, environment);
+
+    int failure = 0;
+    {
+        const sim::uncancellable_scope reading_files;
+        const sim::machine_lock lock;
+        const std::optional<std::string> path = searches_path ? search_path(name) : name;
+        failure = exec_simulated(path ? inspect_program(*path) : program_file{.path = name}, environment, real);
+    }
+    errno = failure;
+    return -1;
+} catch (const std::exception& failure) {
+    refuse(failure);
+}
+
 } // namespace lockstep::run

@@ -24,6 +24,15 @@ std::unique_ptr<schedule_policy> policy_for(const channel& shared)
     return sampling;
 }
 
+/// After an `exec` the clocks go on from where they were.
+context_options options_for(const channel& shared)
+{
+    context_options options = shared.asked.options;
+    options.start += shared.elapsed;
+    options.steady_start += shared.elapsed;
+    return options;
+}
+
 /// To test a connect timeout, a program names an address where nobody answers, and counts on having a route to it.
 void add_silent_internet(net::world& network)
 {
@@ -71,33 +80,37 @@ void print_line(std::string text) noexcept
 hosted_program::hosted_program(channel& shared)
     : shared_(shared),
       process_(::getpid()),
-      simulation_(shared.asked.options),
-      session_(detail::simulation_access::state_of(simulation_).session),
-      offers_(shared.asked.rules.format_1)
+      earlier_time_(shared.elapsed),
+      earlier_ordinals_(shared.so_far.ordinals),
+      earlier_departures_(shared.taken.size),
+      earlier_text_(earlier_departures_ != 0 ? shared.departures_text.data() : ""),
+      simulation_(options_for(shared)),
+      session_(detail::simulation_access::state_of(simulation_).session)
 {
     const request& asked = shared.asked;
     if (asked.source != schedule_source::options) {
         policy_ = policy_for(shared);
-        const sim::run_limits limits{.departures = asked.source == schedule_source::script ? shared.script.size
-                                                                                           : most_departures};
+        const std::size_t most = asked.source == schedule_source::script ? shared.script.size : most_departures;
+        const sim::run_limits limits{.departures = most - earlier_departures_};
         decisions_.emplace(static_cast<schedule_policy&>(*this), asked.rules, limits)
             .attach(session_, session_.log().target());
     }
 
     if (!asked.options.kernel_sockets)
         add_silent_internet(*sim::network_call(&session_, "the command"));
-    if (asked.pcap_path.front() != '\0')
+    if (!asked.pcap_path.empty())
         simulation_.network().record_traffic();
 
     const sim::machine_lock lock;
     session_.host = this;
+    session_.entropy = shared.so_far.entropy;
     sim::scheduler::live()->on_abandon = [this](const std::exception_ptr& verdict) { end_stuck(verdict); };
     shared.reached = stage::running;
 }
 
 void hosted_program::clock_moved(std::chrono::nanoseconds elapsed) noexcept
 {
-    shared_.elapsed = elapsed;
+    shared_.elapsed = earlier_time_ + elapsed;
 }
 
 void hosted_program::call_failed(const std::exception_ptr& error) noexcept
@@ -107,13 +120,18 @@ void hosted_program::call_failed(const std::exception_ptr& error) noexcept
         print_line(*text);
 }
 
-std::size_t hosted_program::choose(const decision& offered)
+std::size_t hosted_program::choose(const decision& in_this_program)
 {
+    const auto kind = static_cast<std::size_t>(in_this_program.kind);
+    decision offered = in_this_program;
+    offered.ordinal += earlier_ordinals_[kind];
+    shared_.so_far.ordinals[kind] = offered.ordinal + 1;
+
     const std::size_t option = policy_->choose(offered);
-    offers_.add(offered, option != 0);
+    shared_.so_far.offers.add(offered, option != 0);
     if (choice_list& taken = shared_.taken; option != 0 && taken.size < taken.items.size()) {
         taken.items[taken.size++] = {offered.kind, offered.ordinal, option};
-        shared_.fit = offers_.folded();
+        shared_.fit = shared_.so_far.offers.folded();
     }
     return option;
 }
@@ -150,29 +168,42 @@ void hosted_program::finish(stage ending) noexcept
     }
 }
 
+void hosted_program::prepare_for_exec()
+{
+    clock_moved(session_.clock().now());
+    shared_.so_far.entropy = session_.entropy;
+    describe_departures();
+}
+
 void hosted_program::save_files()
 {
     const request& asked = shared_.asked;
-    if (asked.trace_path.front() != '\0')
-        session_.log().contents().save(asked.trace_path.data());
-    if (asked.pcap_path.front() == '\0')
+    if (!asked.trace_path.empty())
+        session_.log().contents().save(asked.trace_path.c_str());
+    if (asked.pcap_path.empty())
         return;
     const std::optional<net::recording>& recorded = sim::socket_table::of(session_).world().recorded;
     if (!recorded || recorded->overflowed)
         throw error("the program sent more than --pcap can hold.\nRun only the test whose traffic you want to see.");
-    recorded->record.save_pcap(asked.pcap_path.data());
+    recorded->record.save_pcap(asked.pcap_path.c_str());
 }
 
 void hosted_program::describe_departures()
 {
     constexpr std::size_t most_shown = 20;
     const std::vector<departure>& all = session_.log().contents().departures;
+    if (all.empty())
+        return;
     std::ostringstream text;
-    for (std::size_t index = 0; index < std::min(all.size(), most_shown); ++index)
-        text << "  at " << detail::format_duration(all[index].time) << ": " << all[index] << '\n';
-    if (all.size() > most_shown)
-        text << "  and more, which --trace shows\n";
-    text.str().copy(shared_.departures_text.data(), shared_.departures_text.size() - 1);
+    text << earlier_text_;
+    for (std::size_t index = 0; index < all.size() && earlier_departures_ + index <= most_shown; ++index) {
+        if (earlier_departures_ + index == most_shown)
+            text << "  and more, which --trace shows\n";
+        else
+            text << "  at " << detail::format_duration(earlier_time_ + all[index].time) << ": " << all[index] << '\n';
+    }
+    auto& room = shared_.departures_text;
+    room[text.str().copy(room.data(), room.size() - 1)] = '\0';
 }
 
 } // namespace lockstep::run

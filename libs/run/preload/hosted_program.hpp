@@ -1,6 +1,5 @@
 #pragma once
 
-#include "explore/fit.hpp"
 #include "run/channel.hpp"
 #include "sim/simulation_state.hpp"
 
@@ -19,6 +18,9 @@ public:
     /// counts, and none in a child process.
     void finish(stage ending) noexcept;
 
+    /// Leaves in the channel what the next program needs, in case an `exec` succeeds. It needs the `machine_lock`.
+    void prepare_for_exec();
+
 private:
     void clock_moved(std::chrono::nanoseconds elapsed) noexcept override;
     void call_failed(const std::exception_ptr& error) noexcept override;
@@ -30,11 +32,17 @@ private:
 
     channel& shared_;
     pid_t process_;
+
+    // What the programs before this one in the process have done.
+    std::chrono::nanoseconds earlier_time_;
+    std::array<std::uint64_t, detail::decision_kinds> earlier_ordinals_;
+    std::size_t earlier_departures_;
+    std::string earlier_text_;
+
     simulation simulation_;
     sim::session& session_;
     std::unique_ptr<schedule_policy> policy_;
     std::optional<sim::decider> decisions_;
-    detail::offers_hash offers_;
     std::set<std::string> told_;
     bool finished_ = false;
 };

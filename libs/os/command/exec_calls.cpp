@@ -1,0 +1,132 @@
+// The exec family, so that the program which a process becomes is simulated too. Inside the C library these call each
+// other directly, so each needs its replacement.
+
+#include "os/replacement.hpp"
+
+#include <alloca.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <climits>
+#include <cstdarg>
+#include <cstdio>
+#include <functional>
+
+namespace lockstep::run {
+
+/// The preloaded library defines this. It calls `real` with the name and the environment to use, and returns as that.
+__attribute__((visibility("hidden"))) int
+follow_exec(const char* name, bool searches_path, char* const* environment,
+            const std::function<int(const char* name, char* const* environment)>& real) noexcept;
+
+} // namespace lockstep::run
+
+// The child of a vfork comes here too, so nothing may allocate.
+namespace lockstep::os {
+namespace {
+
+/// The kernel's name for a file that is given by descriptor.
+std::array<char, PATH_MAX + 32> name_at(int folder, const char* path) noexcept
+{
+    std::array<char, PATH_MAX + 32> name{};
+    if (folder == AT_FDCWD || *path == '/')
+        std::snprintf(name.data(), name.size(), "%s", path);
+    else
+        std::snprintf(name.data(), name.size(), "/dev/fd/%d%s%s", folder, *path != '\0' ? "/" : "", path);
+    return name;
+}
+
+/// Gives `call` the arguments up to a null one as an array. It leaves `rest` behind them.
+template <class Call>
+int with_listed_arguments(const char* first, std::va_list& rest, Call call) noexcept
+{
+    std::va_list counted;
+    va_copy(counted, rest);
+    std::size_t count = 1;
+    for (const char* each = first; each != nullptr; each = va_arg(counted, const char*))
+        ++count;
+    va_end(counted);
+
+    auto** const arguments = static_cast<char**>(alloca(count * sizeof(char*)));
+    arguments[0] = const_cast<char*>(first);
+    for (std::size_t index = 1; index < count; ++index)
+        arguments[index] = va_arg(rest, char*);
+    return call(arguments);
+}
+
+} // namespace
+} // namespace lockstep::os
+
+using lockstep::run::follow_exec;
+
+LOCKSTEP_REPLACES int execve(const char* path, char* const arguments[], char* const environment[]) noexcept
+{
+    return follow_exec(path, false, environment, [arguments](const char* name, char* const* entries) {
+        return LOCKSTEP_REAL(execve)(name, arguments, entries);
+    });
+}
+
+LOCKSTEP_REPLACES int execvpe(const char* file, char* const arguments[], char* const environment[]) noexcept
+{
+    return follow_exec(file, true, environment, [arguments](const char* name, char* const* entries) {
+        return LOCKSTEP_REAL(execvpe)(name, arguments, entries);
+    });
+}
+
+LOCKSTEP_REPLACES int fexecve(int descriptor, char* const arguments[], char* const environment[]) noexcept
+{
+    return follow_exec(os::name_at(descriptor, "").data(), false, environment, [=](const char*, char* const* entries) {
+        return LOCKSTEP_REAL(fexecve)(descriptor, arguments, entries);
+    });
+}
+
+#if __GLIBC_PREREQ(2, 34)
+
+LOCKSTEP_REPLACES int execveat(int folder, const char* path, char* const arguments[], char* const environment[],
+                               int flags) noexcept
+{
+    const auto real = [=](const char*, char* const* entries) {
+        return LOCKSTEP_REAL(execveat)(folder, path, arguments, entries, flags);
+    };
+    return follow_exec(os::name_at(folder, path).data(), false, environment, std::cref(real));
+}
+
+#endif
+
+LOCKSTEP_REPLACES int execv(const char* path, char* const arguments[]) noexcept
+{
+    return execve(path, arguments, environ);
+}
+
+LOCKSTEP_REPLACES int execvp(const char* file, char* const arguments[]) noexcept
+{
+    return execvpe(file, arguments, environ);
+}
+
+LOCKSTEP_REPLACES int execl(const char* path, const char* first, ...) noexcept
+{
+    std::va_list rest;
+    va_start(rest, first);
+    const int result = os::with_listed_arguments(first, rest, [&](char** all) { return execv(path, all); });
+    va_end(rest);
+    return result;
+}
+
+LOCKSTEP_REPLACES int execlp(const char* file, const char* first, ...) noexcept
+{
+    std::va_list rest;
+    va_start(rest, first);
+    const int result = os::with_listed_arguments(first, rest, [&](char** all) { return execvp(file, all); });
+    va_end(rest);
+    return result;
+}
+
+LOCKSTEP_REPLACES int execle(const char* path, const char* first, ...) noexcept
+{
+    std::va_list rest;
+    va_start(rest, first);
+    const int result =
+        os::with_listed_arguments(first, rest, [&](char** all) { return execve(path, all, va_arg(rest, char**)); });
+    va_end(rest);
+    return result;
+}
