@@ -216,7 +216,11 @@ run_works_from_any_folder_and_needs_its_library() {
     ends 125 run -- "$subject" sleep
     says "the library to preload is missing"
     cp "$library" "a b:c"
-    ends 0 run -- "$subject" sleep
+    ends 0 run -- env "$subject" sleep
+
+    mv "a b:c" plain && lockstep=plain/lockstep
+    ends 125 run -- sh -c 'rm plain/*.so && exec "$0" date' "$subject"
+    says "out of its reach"
 }
 
 run_exports_only_replacements() {

@@ -139,6 +139,10 @@ int exec_simulated(const program_file& next, char* const* plain, const exec_call
         throw error("the program would become " + detail::quote(next.path) + ", which " + next.obstacle + '.');
 
     channel& shared = **mapped;
+    if (::access(shared.preload.c_str(), R_OK) != 0) // the loader would go on without it
+        throw error("the program has put " + detail::quote(shared.preload.c_str()) +
+                    " out of its reach, so what it becomes by exec cannot be simulated.\nPut lockstep right in front "
+                    "of the test program.");
     const int descriptor = mapped->open_again();
     const simulated_environment environment(plain, shared.preload.c_str(), descriptor);
     if (hosted != nullptr)
