@@ -39,7 +39,7 @@ void set_apart(const kept_output& output) noexcept
                               const kept_output* output) noexcept
 {
     const pid_t parent = ::getpid();
-    if (const pid_t id = ::vfork(); id != 0)
+    if (const pid_t id = ::vfork(); id != 0) // NOLINT(bugprone-unsafe-functions)
         return id;
 
     if (::prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && ::getppid() != parent)

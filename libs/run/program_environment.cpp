@@ -35,7 +35,7 @@ bool drop_first(char* list) noexcept
 {
     const char* const colon = std::strchr(list, ':');
     if (colon != nullptr)
-        std::memmove(list, colon + 1, std::strlen(colon));
+        std::memmove(list, colon + 1, std::strlen(colon + 1) + 1);
     return colon != nullptr;
 }
 

@@ -53,7 +53,7 @@ void await_stream(const FILE* stream) noexcept
                 return "that is locked by " + (holder() != nullptr ? sim::name_of(*holder()) : "an ended thread");
             };
             sim::wait waiting({.action = "waits for a stream", .detail = name_holder, .holder = holder});
-            waiting.on(&stream_locks);
+            waiting.on(stream_locks);
             waiting.block();
         }
     }
@@ -83,7 +83,7 @@ void note_unlocked(const FILE* stream, bool all) noexcept
     else if (const auto found = std::ranges::find(*stream_locks, own); found != stream_locks->end())
         stream_locks->erase(found);
     any_stream_is_locked = !stream_locks->empty();
-    sim::wake(&stream_locks);
+    sim::wake(stream_locks);
 }
 
 } // namespace
