@@ -1,3 +1,4 @@
+# Those in command/ go only into the library that the command preloads, which libs/run builds.
 lockstep_add_sources(os
     c11_calls.cpp
     chance_calls.cpp
