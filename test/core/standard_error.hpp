@@ -7,13 +7,13 @@
 #include <memory>
 #include <string>
 
-/// What `action`, which must not throw, prints to the standard error.
-inline std::string standard_error_of(const std::function<void()>& action)
+/// What `body`, which must not throw, prints to the standard error.
+inline std::string standard_error_of(const std::function<void()>& body)
 {
     const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(std::tmpfile(), &std::fclose);
     const int original = ::dup(STDERR_FILENO);
     ::dup2(::fileno(file.get()), STDERR_FILENO);
-    action();
+    body();
     ::dup2(original, STDERR_FILENO);
     ::close(original);
 
