@@ -1,20 +1,41 @@
 find_package(benchmark CONFIG REQUIRED)
+find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
 
-add_executable(bench_speed
-    context.cpp
-    diagrams.cpp
-    network.cpp
-    ratios.cpp
-    recording.cpp)
-target_link_libraries(bench_speed PRIVATE lockstep::lockstep benchmark::benchmark)
+add_executable(bench_real real.cpp)
+target_compile_features(bench_real PRIVATE cxx_std_20)
+target_link_libraries(bench_real PRIVATE Boost::headers Threads::Threads benchmark::benchmark_main)
+
+add_executable(bench_lockstep context.cpp simulation.cpp)
+target_link_libraries(bench_lockstep PRIVATE lockstep::lockstep benchmark::benchmark_main)
 
 add_executable(bench_scale scale.cpp)
 target_link_libraries(bench_scale PRIVATE lockstep::lockstep)
 
+set(programs --lockstep $<TARGET_FILE:bench_lockstep> --real $<TARGET_FILE:bench_real>)
+if(TARGET lockstep_command)
+    list(APPEND programs --command $<TARGET_FILE:lockstep_command>)
+endif()
+
+# Tokio comes from Debian's packaged crates. It is built in a copy, since Cargo writes its lock file beside the source.
+find_program(LOCKSTEP_CARGO cargo)
+set(crates /usr/share/cargo/registry)
+file(GLOB tokio_crate ${crates}/tokio-1*)
+if(LOCKSTEP_CARGO AND tokio_crate)
+    configure_file(tokio/Cargo.toml tokio/Cargo.toml COPYONLY)
+    configure_file(tokio/main.rs tokio/main.rs COPYONLY)
+    add_custom_target(bench_tokio VERBATIM WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/tokio
+        COMMAND ${LOCKSTEP_CARGO} build --quiet --release --offline
+            --config "source.crates-io.replace-with='debian'" --config "source.debian.directory='${crates}'")
+    list(APPEND programs --tokio ${CMAKE_CURRENT_BINARY_DIR}/tokio/target/release/bench_tokio)
+endif()
+
 add_custom_target(bench USES_TERMINAL VERBATIM
-    COMMAND bench_speed
+    COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/ratios.py ${programs}
     COMMAND bench_scale
     COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/compile_time.sh
         ${CMAKE_CXX_COMPILER} -I${PROJECT_SOURCE_DIR}/include -I${Boost_INCLUDE_DIRS}
     COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/build_cost.sh
         ${PROJECT_SOURCE_DIR} ${CMAKE_CXX_COMPILER} ${Boost_INCLUDE_DIRS})
+if(TARGET bench_tokio)
+    add_dependencies(bench bench_tokio)
+endif()

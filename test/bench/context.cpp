@@ -1,60 +1,23 @@
-// Posts, timers, contexts and explored runs.
+// Work on a test_context.
 
-#include "ratios.hpp"
+#include "map_stream.hpp"
+#include "measure.hpp"
+#include "one_thread.hpp"
 
 #include <lockstep/explore.hpp>
-
-#include <boost/asio/post.hpp>
-#include <boost/asio/steady_timer.hpp>
+#include <lockstep/recording_spawner.hpp>
 
 #include <deque>
 
 namespace {
 
-namespace asio = boost::asio;
 using namespace bench;
-using namespace std::chrono_literals;
-using boost::system::error_code;
 using lockstep::test_context;
 
-constexpr std::size_t handlers = 200'000;
-constexpr std::size_t contexts = 200;
-
-struct post_chain
-{
-    asio::io_context& io;
-    std::size_t left;
-
-    void operator()() const
-    {
-        if (left > 1)
-            asio::post(io, post_chain{io, left - 1});
-    }
-};
-
-struct timer_chain
-{
-    asio::steady_timer& timer;
-    std::chrono::nanoseconds period;
-    std::size_t left;
-
-    void operator()(error_code /*ec*/ = {}) const
-    {
-        if (left == 0)
-            return;
-        timer.expires_after(period);
-        timer.async_wait(timer_chain{timer, period, left - 1});
-    }
-};
-
-/// `Driven` is the type through which run() is called.
-template <class Context, class Driven = Context>
-void posts()
-{
-    Context context;
-    asio::post(context, post_chain{context, handlers});
-    static_cast<Driven&>(context).run();
-}
+constexpr std::size_t sleepers = 10'000;
+constexpr std::size_t naps = 100;
+constexpr std::size_t runs = 1'000;
+constexpr std::size_t diagrams = 500;
 
 /// Each timer has its own period, so they come due in an order that keeps changing.
 template <std::size_t Armed>
@@ -67,14 +30,31 @@ void timers()
     ctx.run();
 }
 
-template <class Context>
-void short_lives()
+asio::awaitable<void> sleep_often(std::chrono::milliseconds period)
 {
-    for (std::size_t count = 0; count < contexts; ++count) {
-        Context context;
-        asio::steady_timer timer(context);
-        timer_chain{timer, 0s, 1}();
-        context.run();
+    asio::steady_timer timer(co_await asio::this_coro::executor);
+    for (std::size_t count = 0; count < naps; ++count) {
+        timer.expires_after(period);
+        co_await timer.async_wait(asio::use_awaitable);
+    }
+}
+
+/// tokio/main.rs does the same. Tokio's clock counts whole milliseconds.
+void sleeping_coroutines()
+{
+    test_context ctx;
+    for (std::size_t index = 0; index < sleepers; ++index)
+        asio::co_spawn(ctx, sleep_often(1ms * (1 + index * 7919 % 1000)), rethrow);
+    ctx.run();
+}
+
+void recorded_spawns()
+{
+    test_context ctx;
+    const lockstep::recording_spawner rec(ctx.get_executor());
+    for (std::size_t count = 0; count < tasks; ++count) {
+        rec.spawn(nothing());
+        rec.wait_idle(1s);
     }
 }
 
@@ -91,7 +71,7 @@ void fifty_handlers(test_context& ctx)
 
 void plain_runs()
 {
-    for (std::size_t count = 0; count < 1000; ++count) {
+    for (std::size_t count = 0; count < runs; ++count) {
         test_context ctx;
         fifty_handlers(ctx);
     }
@@ -100,20 +80,28 @@ void plain_runs()
 template <lockstep::threads Threads>
 void explored_runs()
 {
-    benchmark::DoNotOptimize(lockstep::explore(fifty_handlers, {.runs = 1000, .threads = Threads}).runs);
+    benchmark::DoNotOptimize(lockstep::explore(fifty_handlers, {.runs = runs, .threads = Threads}).runs);
 }
 
-const char* const real_post = measure(a_post, handlers, posts<asio::io_context>);
-const char* const plain_run = measure("plain run", 1000, plain_runs);
+void validations()
+{
+    for (std::size_t count = 0; count < diagrams; ++count)
+        if (!lockstep::validate({"a--b--c---|"}, capitals, "A--B--C---|"))
+            throw std::logic_error("the diagram failed");
+}
 
-const bool rows[] = {
-    at_most(1.25, measure("post", handlers, posts<test_context>), real_post),
-    at_most(1.25, measure("post, run through io_context&", handlers, posts<test_context, asio::io_context>), real_post),
-    at_most(3, measure("timer", handlers, timers<1>), real_post),
-    at_most(8, measure("timer, with 10,000 armed", handlers, timers<10'000>), real_post),
-    times_faster(20, measure("context with one timer", contexts, short_lives<test_context>),
-                 measure("io_context with one timer", contexts, short_lives<asio::io_context>)),
-    at_most(2, measure("explored run", 1000, explored_runs<lockstep::threads::one>), plain_run),
-    at_most(2, measure("explored run, threads::many", 1000, explored_runs<lockstep::threads::many>), plain_run)};
+const bool works[] = {measure("post", handlers, posts<test_context>),
+                      measure("post_through_base", handlers, posts<test_context, asio::io_context>),
+                      measure("post_linked", handlers, posts<asio::io_context>),
+                      measure("timer", handlers, timers<1>),
+                      measure("timer_of_many", handlers, timers<10'000>),
+                      measure("sleep", sleepers* naps, sleeping_coroutines),
+                      measure("life", contexts, short_lives<test_context>),
+                      measure("round_trip", trips, round_trips<test_context>),
+                      measure("spawn", tasks, recorded_spawns),
+                      measure("plain_run", runs, plain_runs),
+                      measure("explored_run", runs, explored_runs<lockstep::threads::one>),
+                      measure("explored_run_of_many", runs, explored_runs<lockstep::threads::many>),
+                      measure("diagram", diagrams, validations)};
 
 } // namespace

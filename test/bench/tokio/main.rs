@@ -1,0 +1,25 @@
+// The work of sleeping_coroutines in ../context.cpp, on Tokio's paused clock.
+
+use std::time::Duration;
+
+fn main() {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .start_paused(true)
+        .build()
+        .unwrap();
+    runtime.block_on(async {
+        let sleepers: Vec<_> = (0..10_000u64)
+            .map(|index| tokio::spawn(sleep_often(Duration::from_millis(1 + index * 7919 % 1000))))
+            .collect();
+        for sleeper in sleepers {
+            sleeper.await.unwrap();
+        }
+    });
+}
+
+async fn sleep_often(period: Duration) {
+    for _ in 0..100 {
+        tokio::time::sleep(period).await;
+    }
+}
