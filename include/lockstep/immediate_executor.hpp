@@ -1,6 +1,6 @@
 #pragma once
 
-#include <lockstep/detail/record/relay.hpp>
+#include <lockstep/relay_executor.hpp>
 #include <lockstep/test_context.hpp>
 
 namespace lockstep {
@@ -39,7 +39,7 @@ private:
 /// An executor that runs all work inline, even what is posted to it. All are equal. Any thread.
 ///
 /// I/O objects made from it belong to this thread's `test_context`. With none, Asio gives them a thread of its own.
-class immediate_executor : public detail::relay_executor
+class immediate_executor : public relay_executor
 {
 public:
     immediate_executor() : relay_executor(detail::immediate_relay::only()) {}

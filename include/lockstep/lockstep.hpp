@@ -13,6 +13,7 @@
 #include <lockstep/real_time.hpp>
 #include <lockstep/recording_spawner.hpp>
 #include <lockstep/recording_strand.hpp>
+#include <lockstep/relay_executor.hpp>
 #include <lockstep/schedule_policy.hpp>
 #include <lockstep/serve.hpp>
 #include <lockstep/simulation.hpp>

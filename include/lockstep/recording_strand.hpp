@@ -15,7 +15,7 @@ namespace lockstep {
 
 /// An executor with the guarantees of `asio::strand`, which logs its handlers and can hold them back. Copies are the
 /// same strand. Any thread may use one, and it may outlive its context.
-class recording_strand : public detail::relay_executor
+class recording_strand : public relay_executor
 {
 public:
     /// Takes an executor, or a context. Throws `usage_error` if the executor is empty.

@@ -69,7 +69,7 @@ public:
     void cancel() const { group().cancel(detail::cancel_reach::attached); }
 
     /// This spawner's executor, for I/O objects and plain Asio work. A recorder waits for all that is done through it.
-    [[nodiscard]] boost::asio::any_io_executor get_executor() const { return detail::relay_executor(root_); }
+    [[nodiscard]] boost::asio::any_io_executor get_executor() const { return relay_executor(root_); }
 
 private:
     friend class recording_spawner;
@@ -94,10 +94,10 @@ private:
     {
         if constexpr (std::invocable<Body&>) {
             auto made = std::make_shared<detail::spawned_function<spawn_value_t<Body>, Body>>(
-                root_->group, kind, options, where, std::move(body));
+                root_->group, kind, options.background, std::move(body));
             auto& result = made->result;
             detail::task_group& tasks = *made->group;
-            tasks.admit(*made);
+            tasks.admit(*made, made->site, options, where);
             tasks.launch(made);
             return detail::factory::make<task<spawn_value_t<Body>>>(std::move(made), result);
         } else {

@@ -13,7 +13,7 @@ namespace lockstep {
 ///
 /// A call that closes a cycle of blocked callers throws `deadlock_error`, which names the cycle. One whose work has not
 /// begun within `start_limit` of real time throws `timeout_error`. The work is then not run.
-class sync_executor : public detail::relay_executor
+class sync_executor : public relay_executor
 {
 public:
     /// Takes an executor, or a context. `name` is for errors; a `recording_strand` has its own.

@@ -95,12 +95,15 @@ void driver::check_thread(std::string_view verb) const
         "several threads, use explore() with threads::many.");
 }
 
-bool driver::may_drive()
+[[gnu::always_inline]] inline bool driver::may_drive()
 {
     session_.throw_reported();
     session_.sleeps = 0;
-    if (!refusal_) [[likely]]
-        return true;
+    return !refusal_ || refuse();
+}
+
+[[gnu::noinline]] bool driver::refuse()
+{
     if (*refusal_ != nullptr && std::uncaught_exceptions() == 0)
         throw usage_error(*refusal_);
     return false;
@@ -214,21 +217,46 @@ bool driver::prepare_handler(long microseconds)
         if (request.until == now())
             throw usage_error("run_for() or run_until() has reached the end of virtual time.\nUse run() in its place.");
     }
+
+    // The next call may be a bounded one, which must come here to renew its budgets.
+    constexpr int most_shortcuts = 64;
+    shortcuts_left_ = microseconds <= 0 && !varied_ && joined_ == nullptr ? most_shortcuts : 0;
     const bool found = find_handler(request);
     if (!found && microseconds == 0)
         note_empty_call(false, true, session_.clock().reads == 1);
     return found;
 }
 
-void driver::run_prepared_handler()
+/// What `prepare_handler` does on the plain schedule of a bare context, when a handler is known to be ready.
+[[gnu::always_inline]] inline bool driver::prepare_ready_handler()
 {
-    if (sim::this_thread.active != &session_) [[unlikely]] {
-        events_.scheduler.add_quiet_work(); // Asio will count a handler as finished
-        check_thread("run() or poll()");
+    if (!may_drive()) {
+        context_.stop();
+        return false;
+    }
+    nested_waiter_ = {};
+    if (events_.ready.front().ends_lap())
+        events_.end_lap(now());
+    budgets_.count_handler(now());
+    budgets_.count_move(now(), events_.ready.front().kind == step_kind::timer);
+    return true;
+}
+
+bool driver::run_prepared_handler(bool unprepared)
+{
+    // Asio will count a handler as finished, whether one runs or not.
+    try {
+        if (sim::this_thread.active != &session_) [[unlikely]]
+            check_thread("run() or poll()");
+        if (unprepared && !prepare_ready_handler())
+            return events_.scheduler.add_quiet_work(), false;
+    } catch (...) {
+        events_.scheduler.add_quiet_work();
+        throw;
     }
     const driver_scope scope(joined_);
-    if (events_.ready.empty() || events_.ready.front().ends_lap()) [[unlikely]]
-        return events_.scheduler.add_quiet_work(); // another member has run it
+    if (!events_.ready.has_handler_in_front()) [[unlikely]]
+        return events_.scheduler.add_quiet_work(), false; // another member has run it
     {
         operation* const handler = begin_step();
         const running_handler running(handler_depth_, joined_ != nullptr);
@@ -239,6 +267,18 @@ void driver::run_prepared_handler()
     if (costs_time_) [[unlikely]]
         charge();
     session_.throw_reported();
+    return shortcuts_left_ != 0 && !in_handler() && --shortcuts_left_ != 0;
+}
+
+/// If only a timer can come next, and none is due, the clock jumps first. `wait` would do the same after a lap in vain.
+[[gnu::always_inline]] inline void driver::end_lap(const drive_request& request)
+{
+    if (!events_.ready.has_handler() && request.idle == drive_request::when_idle::jump && request.done == nullptr &&
+        events_.waits_only_for_timers(now()) && when_settled_.empty() && session_.holds()->is_quiet()) {
+        if (const nanoseconds deadline = events_.timers.next_deadline(); can_jump_to(deadline, request))
+            jump_to(deadline, request);
+    }
+    events_.end_lap(firing_time(request));
 }
 
 /// Leaves the next handler at the front of the ready queue.
@@ -259,9 +299,9 @@ void driver::run_prepared_handler()
         if (varied_) [[unlikely]]
             varied_->arrange(request);
         else if (!events_.ready.empty() && events_.ready.front().ends_lap())
-            events_.end_lap(firing_time(request));
+            end_lap(request);
 
-        if (!events_.ready.empty() && !events_.ready.front().ends_lap()) {
+        if (events_.ready.has_handler_in_front()) {
             budgets_.count_handler(now());
             count_move(request, events_.ready.front().kind == step_kind::timer);
             return true;

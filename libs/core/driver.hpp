@@ -126,7 +126,7 @@ private:
     friend class stall_ban;
 
     bool prepare_handler(long microseconds) override;
-    void run_prepared_handler() override;
+    bool run_prepared_handler(bool unprepared) override;
     void interrupted() noexcept override;
     void timer_armed() override;
     void descriptor_added(void* state) override { events_.reactor.note_registration(state); }
@@ -136,6 +136,9 @@ private:
     void wall_clock_was_set(nanoseconds shift) override;
 
     bool may_drive();
+    bool refuse();
+    bool prepare_ready_handler();
+    void end_lap(const drive_request& request);
     bool find_handler(drive_request& request);
     operation* begin_step();
     void run_next_handler();
@@ -146,6 +149,18 @@ private:
     {
         if (request.until == never || now() > request.until)
             budgets_.count_move(now(), timer);
+    }
+
+    [[nodiscard]] bool can_jump_to(nanoseconds deadline, const drive_request& request) const noexcept
+    {
+        return deadline <= std::min(request.until, session_.clock().horizon());
+    }
+
+    [[gnu::always_inline]] void jump_to(nanoseconds deadline, const drive_request& request)
+    {
+        session_.clock().move_to(deadline);
+        budgets_.note_jump();
+        count_move(request, false);
     }
 
     // These are in waiting.cpp.
@@ -175,6 +190,7 @@ private:
     std::size_t own_work_ = 0; // held by a manual verb, so that the context does not stop itself
     int handler_depth_ = 0;    // more than one under a nested poll()
     int stall_bans_ = 0;
+    int shortcuts_left_ = 0;         // handlers that may run unprepared
     std::string_view nested_waiter_; // from run_one_nested() to prepare_handler(), through Asio
     bool costs_time_;
     bool ran_handler_ = false;

@@ -36,7 +36,7 @@ void event_sources::queue_ready_descriptors()
         ready.push({handler, no_chain, step_kind::socket});
 }
 
-bool event_sources::descriptors_may_be_ready(nanoseconds time)
+[[gnu::noinline]] bool event_sources::look_at_descriptors(nanoseconds time)
 {
     if (session_.has_members()) [[unlikely]] {
         const sim::machine_lock lock;
@@ -52,12 +52,9 @@ bool event_sources::descriptors_may_be_ready(nanoseconds time)
     return session_.poller().in_use();
 }
 
-nanoseconds event_sources::next_deadline()
+[[gnu::noinline]] nanoseconds event_sources::next_deadline_of_others()
 {
-    const nanoseconds timer = timers.next_deadline();
-    if (session_.has_members()) [[unlikely]]
-        return std::min(timer, sim::next_deadline_of_members());
-    return session_.sockets ? std::min(timer, session_.sockets->next_event().value_or(never)) : timer;
+    return session_.has_members() ? sim::next_deadline_of_members() : session_.sockets->next_event().value_or(never);
 }
 
 std::string event_sources::describe_descriptor(int descriptor) const

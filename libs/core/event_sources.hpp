@@ -40,10 +40,23 @@ public:
     }
 
     /// Lets the network catch up with `time`, and tells whether a descriptor may be ready.
-    bool descriptors_may_be_ready(nanoseconds time);
+    [[gnu::always_inline]] bool descriptors_may_be_ready(nanoseconds time)
+    {
+        return has_more_than_timers() ? look_at_descriptors(time) : session_.poller().in_use();
+    }
+
+    /// True if a lap would find nothing at `time`, and only a timer of this context could change that.
+    [[nodiscard, gnu::always_inline]] bool waits_only_for_timers(nanoseconds time) const noexcept
+    {
+        return !has_more_than_timers() && !session_.poller().in_use() && !timers.may_be_due(time);
+    }
 
     /// When a timer or the network next does something, or `never`.
-    [[nodiscard]] nanoseconds next_deadline();
+    [[nodiscard, gnu::always_inline]] nanoseconds next_deadline()
+    {
+        const nanoseconds timer = timers.next_deadline();
+        return has_more_than_timers() ? std::min(timer, next_deadline_of_others()) : timer;
+    }
 
     /// Adds every operation to `work`, and what they leave of `outstanding` units of work.
     void describe(pending_work& work, std::size_t outstanding);
@@ -73,6 +86,9 @@ public:
     timer_table timers;
 
 private:
+    [[nodiscard]] bool has_more_than_timers() const noexcept { return session_.sockets || session_.has_members(); }
+    bool look_at_descriptors(nanoseconds time);
+    nanoseconds next_deadline_of_others();
     void queue_ready_descriptors();
 
     boost::asio::io_context& context_;

@@ -34,7 +34,9 @@ void check_agrees(const context_options& wanted, const context_options& shared)
 } // namespace
 
 membership::membership(const context_options& options, void* context, sim::reactor_observer& observer)
-    : session_(joins_a_simulation() ? *sim::this_thread.live : own_.emplace(options, context)), observer_(observer)
+    : own_(joins_a_simulation() ? nullptr : std::make_unique<sim::session>(options, context)),
+      session_(*sim::this_thread.live),
+      observer_(observer)
 {
     if (!joined())
         return;

@@ -30,7 +30,7 @@ public:
     [[nodiscard]] static void* context_of_this_thread() noexcept;
 
 private:
-    std::optional<sim::session> own_;
+    std::unique_ptr<sim::session> own_;
     sim::session& session_;
     sim::reactor_observer& observer_;
 };

@@ -42,6 +42,10 @@ public:
     [[nodiscard]] std::span<ready_entry> entries() noexcept { return {first_, last_}; }
     [[nodiscard]] const ready_entry& front() const noexcept { return *first_; }
 
+    /// At most one entry ends a lap.
+    [[nodiscard]] bool has_handler() const noexcept { return has_handler_in_front() || last_ - first_ > 1; }
+    [[nodiscard]] bool has_handler_in_front() const noexcept { return !empty() && !first_->ends_lap(); }
+
     void push(ready_entry entry)
     {
         if (last_ == end_) [[unlikely]]
@@ -49,9 +53,16 @@ public:
         *last_++ = entry;
     }
 
+    /// Returns false if that would take making room.
+    [[nodiscard]] bool try_push(ready_entry entry) noexcept { return last_ != end_ && (*last_++ = entry, true); }
+
     ready_entry pop() noexcept { return *first_++; }
 
-    void move_to_front(std::size_t index) noexcept { std::rotate(first_, first_ + index, first_ + index + 1); }
+    void move_to_front(std::size_t index) noexcept
+    {
+        for (ready_entry* place = first_ + index; place != first_; --place)
+            std::swap(place[0], place[-1]);
+    }
 
 private:
     static constexpr std::size_t inline_capacity = 32;

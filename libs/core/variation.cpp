@@ -7,8 +7,9 @@
 namespace lockstep::detail {
 namespace {
 
-// These keep a decision cheap and a search finite.
-constexpr std::size_t most_candidates = 64;
+using sim::most_candidates;
+
+// This keeps a search finite.
 constexpr int most_delayed_laps = 64;
 
 // Real threads are fair in the end. Without that, a handler that spins until another has run would be a livelock.
@@ -73,7 +74,8 @@ void variation::arrange(const drive_request& request)
         return;
     }
 
-    request_ = request;
+    if (decisions_.offers(decision_kind::strand))
+        request_ = request;
     if (paused_at_ && *paused_at_ < ready.entries().size())
         paused_turn_ = ready.entries()[*paused_at_].handler;
     paused_at_.reset();
@@ -100,26 +102,27 @@ bool variation::pick_handler(const drive_request& request)
     if (entries.size() > most_candidates)
         decisions_.note_cap(decision_kind::handler, search_cap::candidates);
 
-    candidates_.clear();
-    chains_.clear();
-    for (std::size_t index = 0; index < std::min(entries.size(), most_candidates); ++index) {
+    std::array<std::uint8_t, most_candidates> places;
+    std::array<chain_id, most_candidates> chains;
+    std::size_t count = 0;
+    for (std::uint8_t place = 0; const ready_entry& entry : entries.first(std::min(entries.size(), most_candidates))) {
+        places[count] = place++;
+        chains[count] = entry.chain;
+
         // The reactor is a candidate once a step, and only if it may find something.
-        const ready_entry& entry = entries[index];
-        if (entry.ends_lap() ? !polled_this_step_ && reactor_may_find(request) : entry.handler != paused_turn_) {
-            candidates_.push_back(index);
-            chains_.push_back(entry.chain);
-        }
+        if (entry.ends_lap() ? !polled_this_step_ && reactor_may_find(request) : entry.handler != paused_turn_)
+            ++count;
     }
-    if (candidates_.empty())
+    if (count == 0)
         return true;
 
     const bool starved = times_passed_over_ >= most_times_passed_over;
-    if (starved && candidates_.size() > 1)
+    if (starved && count > 1)
         decisions_.note_cap(decision_kind::handler, search_cap::overtaking);
-    const std::size_t option = starved ? 0 : decisions_.choose(decision_kind::handler, chains_.size(), chains_);
+    const std::size_t option = starved ? 0 : decisions_.choose(decision_kind::handler, count, {chains.data(), count});
     times_passed_over_ = option != 0 ? times_passed_over_ + 1 : 0;
 
-    const std::size_t index = candidates_[option];
+    const std::size_t index = places[option];
     const ready_entry picked = entries[index];
     if (option != 0)
         decisions_.log_departure(
@@ -314,7 +317,7 @@ void variation::land_timers()
     due_.erase(due_.begin(), next);
 }
 
-bool variation::sweep()
+[[gnu::noinline]] bool variation::offer_sweeps()
 {
     if (owner_.in_handler())
         return false;

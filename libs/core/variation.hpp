@@ -27,11 +27,16 @@ public:
     [[nodiscard]] chain_id chain_for_timer() noexcept { return next_chain(); }
 
     /// Offers the sweeps that act between steps. Returns true if one has cancelled the operation.
-    bool sweep();
+    bool sweep()
+    {
+        return (decisions_.offers(decision_kind::destroy) || decisions_.offers(decision_kind::cancel)) &&
+               offer_sweeps();
+    }
 
     [[nodiscard]] bool sweeps_cancel() const noexcept { return decisions_.sweeps_for(decision_kind::cancel); }
 
 private:
+    bool offer_sweeps();
     void assign_chains();
     chain_id next_chain() noexcept;
     void end_lap(const drive_request& request);
@@ -76,7 +81,6 @@ private:
     std::vector<operation*> queued_;
     std::vector<operation*> polled_;
     std::vector<chain_id> chains_;
-    std::vector<std::size_t> candidates_;
 };
 
 } // namespace lockstep::detail

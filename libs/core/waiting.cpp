@@ -32,16 +32,14 @@ bool driver::wait(drive_request& request)
         return false;
 
     const nanoseconds deadline = events_.next_deadline();
-    if (deadline <= std::min(request.until, session_.clock().horizon())) {
+    if (can_jump_to(deadline, request)) {
         if (varied_ && varied_->sweep())
             return true;
-        session_.clock().move_to(deadline);
         if (request.idle == when_idle::jump_to_next) {
             request.idle = when_idle::jump;
-            request.until = now();
+            request.until = std::max(deadline, now());
         }
-        budgets_.note_jump();
-        count_move(request, false);
+        jump_to(deadline, request);
         return true;
     }
 

@@ -2,6 +2,7 @@
 
 #include "explore/replay.hpp"
 #include "sim/session.hpp"
+#include "sim/system_call.hpp"
 #include "sim/threads/glibc_layout.hpp"
 #include "sim/threads/sanitizers.hpp"
 
@@ -12,7 +13,6 @@
 #include <atomic>
 #include <csignal>
 #include <mutex>
-#include <tuple>
 #include <vector>
 
 extern "C" __attribute__((weak)) void __sanitizer_set_death_callback(void (*callback)());
@@ -32,11 +32,6 @@ std::mutex guards_mutex;
 std::atomic<int> guards{0};
 std::array<struct sigaction, fatal_signals.size()> earlier_actions;
 
-void print(std::string_view text) noexcept
-{
-    std::ignore = ::write(STDERR_FILENO, text.data(), text.size());
-}
-
 bool is_explored_member() noexcept
 {
     const sim::session* const live = sim::this_thread.live;
@@ -48,9 +43,9 @@ void print_replay() noexcept
     if (const schedule* running =
             is_explored_member() ? running_among_members.exchange(nullptr) : std::exchange(running_here, nullptr)) {
         sim::this_thread.member = nullptr; // no other may get a turn, and change the schedule
-        print("\nlockstep: an explored run crashed. Replay it with LOCKSTEP_REPLAY=");
+        sim::print("\nlockstep: an explored run crashed. Replay it with LOCKSTEP_REPLAY=");
         write_replay(*running, STDERR_FILENO);
-        print("\n");
+        sim::print("\n");
     }
 }
 

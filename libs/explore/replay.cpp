@@ -1,4 +1,4 @@
-// Replay strings, "ls1-" or "ls2-", then numbers, then a checksum. docs/exploration.md has the layouts.
+// Replay strings, "ls1-" or "ls2-", then numbers, then a checksum. docs/formats.md has the layouts.
 
 #include "explore/replay.hpp"
 

@@ -81,7 +81,10 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode)
 const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint64_t most_departures)
 {
     const schedule_rules rules = result_.taken.rules;
+    std::vector<choice> room = std::move(result_.taken.choices);
+    room.clear();
     result_ = {};
+    result_.taken.choices = std::move(room);
     result_.taken.rules = rules;
     sim::decider decisions(*this, rules, {most_work, most_departures});
     result_.taken.warm = warm_;

@@ -53,13 +53,20 @@ std::size_t pct_policy::choose(const decision& offered)
         return otherwise_.choose(offered);
 
     const auto best = [&] {
-        return std::ranges::max_element(offered.chains, {}, [&](chain_id chain) { return priority(chain); });
+        std::size_t found = 0;
+        std::uint64_t highest = 0;
+        for (std::size_t index = 0; index < offered.chains.size(); ++index) {
+            const std::uint64_t each = priority(offered.chains[index]);
+            found = each > highest ? index : found;
+            highest = std::max(each, highest);
+        }
+        return found;
     };
     if (demotions_ < changes_ && random_.one_in(change_odds_)) {
-        demoted_[demotions_] = *best();
+        demoted_[demotions_] = offered.chains[best()];
         ++demotions_;
     }
-    return static_cast<std::size_t>(best() - offered.chains.begin());
+    return best();
 }
 
 bool sampling_policy::begin_run(std::uint64_t run)

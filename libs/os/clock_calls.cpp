@@ -8,11 +8,23 @@
 
 #include <ctime>
 
-void os::link_clock_calls() noexcept {}
+namespace lockstep::os {
+namespace {
+
+[[gnu::noinline]] int read_any_clock(clockid_t id, timespec* time) noexcept
+{
+    return this_thread.face != nullptr && sim::read_virtual(id, *time) ? 0 : LOCKSTEP_REAL(clock_gettime)(id, time);
+}
+
+} // namespace
+
+void link_clock_calls() noexcept {}
+
+} // namespace lockstep::os
 
 LOCKSTEP_REPLACES int clock_gettime(clockid_t id, timespec* time) noexcept
 {
-    return sim::read_virtual(id, *time) ? 0 : LOCKSTEP_REAL(clock_gettime)(id, time);
+    return sim::read_bare_steady_clock(id, *time) ? 0 : os::read_any_clock(id, time);
 }
 
 LOCKSTEP_REPLACES int gettimeofday(timeval* time, void* zone) noexcept

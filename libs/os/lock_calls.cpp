@@ -41,6 +41,29 @@ int lock_shared_mutex(pthread_rwlock_t* lock, bool to_write, clockid_t id, const
         [=](sim::thread& self, sim::deadline until) { return locks::lock(self, lock, to_write, until); }, real);
 }
 
+[[gnu::noinline]] int lock_among_threads(pthread_mutex_t* mutex, sim::thread& self) noexcept
+{
+    if (locks::take_quickly(self, mutex))
+        return 0;
+    return lock_mutex(mutex, CLOCK_REALTIME, nullptr,
+                      [mutex](const timespec*) { return LOCKSTEP_REAL(pthread_mutex_lock)(mutex); });
+}
+
+[[gnu::noinline]] int lock_as_member(pthread_mutex_t* mutex, sim::thread& self) noexcept
+{
+    if (!locks::take_if_alone(self, mutex))
+        return lock_among_threads(mutex, self);
+    return LOCKSTEP_REAL(pthread_mutex_lock)(mutex);
+}
+
+[[gnu::noinline]] int unlock_among_waiters(pthread_mutex_t* mutex) noexcept
+{
+    sim::thread* const self = this_thread.member;
+    if (self == nullptr || self->varied)
+        return locks::unlock(mutex);
+    return locks::unlock_on_plain_schedule(*self, mutex);
+}
+
 /// A try that fails is a look that finds nothing. One that succeeds is no place to change threads, since an allocator
 /// makes it under locks of the C library.
 int note_try(int result) noexcept
@@ -58,10 +81,8 @@ void link_lock_calls() noexcept {}
 
 LOCKSTEP_REPLACES int pthread_mutex_lock(pthread_mutex_t* mutex) noexcept
 {
-    if (this_thread.member == nullptr) [[likely]]
-        return LOCKSTEP_REAL(pthread_mutex_lock)(mutex);
-    return os::lock_mutex(mutex, CLOCK_REALTIME, nullptr,
-                          [mutex](const timespec*) { return LOCKSTEP_REAL(pthread_mutex_lock)(mutex); });
+    sim::thread* const self = this_thread.member;
+    return self == nullptr ? LOCKSTEP_REAL(pthread_mutex_lock)(mutex) : os::lock_as_member(mutex, *self);
 }
 
 LOCKSTEP_REPLACES int pthread_mutex_timedlock(pthread_mutex_t* mutex, const timespec* time) noexcept
@@ -85,7 +106,8 @@ LOCKSTEP_REPLACES int pthread_mutex_trylock(pthread_mutex_t* mutex) noexcept
 LOCKSTEP_REPLACES int pthread_mutex_unlock(pthread_mutex_t* mutex) noexcept
 {
     this_thread.last_unlocked = mutex;
-    return sim::nobody_waits_in_machine() ? LOCKSTEP_REAL(pthread_mutex_unlock)(mutex) : sim::locks::unlock(mutex);
+    return sim::nobody_waits_in_machine() ? LOCKSTEP_REAL(pthread_mutex_unlock)(mutex)
+                                          : os::unlock_among_waiters(mutex);
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are parts of names

@@ -2,7 +2,7 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/abandoned.hpp"
+#include "sim/threads/outside.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/timed_wait.hpp"
 
@@ -20,9 +20,7 @@ int join_until(pthread_t handle, void** result, clockid_t id, const timespec* ti
 {
     if (handle == absent_thread)
         return 0;
-    if (!sim::nobody_waits_in_machine() &&
-        (sim::forget_if_abandoned(handle) ||
-         (this_thread.member == nullptr && time == nullptr && sim::registry::stays_stuck(handle)))) {
+    if (!sim::nobody_waits_in_machine() && sim::registry::never_ends(handle, time == nullptr)) {
         if (result != nullptr)
             *result = PTHREAD_CANCELED;
         return 0;
@@ -108,8 +106,7 @@ LOCKSTEP_REPLACES int pthread_kill(pthread_t handle, int number) noexcept
     using sim::registry::interruption;
     struct sigaction action{};
     const bool is_handled = number != 0 && !sim::nobody_waits_in_machine() && handle != ::pthread_self() &&
-                            ::sigaction(number, nullptr, &action) == 0 && action.sa_handler != SIG_IGN &&
-                            action.sa_handler != SIG_DFL && !sim::registry::blocks_signal(handle, number);
+                            sim::has_handler(number, action) && !sim::registry::blocks_signal(handle, number);
     const int error = LOCKSTEP_REAL(pthread_kill)(handle, number);
     if (error == 0 && is_handled)
         sim::registry::interrupt(handle, (action.sa_flags & SA_RESTART) != 0 ? interruption::restarting_signal

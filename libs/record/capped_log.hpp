@@ -30,10 +30,14 @@ public:
         return number > dropped_ ? &kept_[number - dropped_ - 1] : nullptr;
     }
 
-    template <class Log>
-    [[nodiscard]] Log copy() const
+    /// `expand` makes an element of the `Log` from an entry and its number.
+    template <class Log, class Expand>
+    [[nodiscard]] Log copy(Expand expand) const
     {
-        Log log(kept_.begin(), kept_.end());
+        Log log;
+        log.reserve(kept_.size());
+        for (const Record& each : kept_)
+            log.push_back(expand(each, dropped_ + log.size() + 1));
         log.dropped = dropped_;
         return log;
     }

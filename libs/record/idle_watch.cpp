@@ -5,6 +5,7 @@
 #include "record/test_context_of.hpp"
 
 #include <lockstep/clock_hold.hpp>
+#include <lockstep/detail/core/lone_thread.hpp>
 
 #include <boost/asio/steady_timer.hpp>
 
@@ -149,7 +150,7 @@ void idle_watch::set(bool idle) noexcept
 {
     if (idle_.load(std::memory_order_relaxed) == idle)
         return;
-    idle_ = idle;
+    swap_in(idle_, idle);
     if (!idle || listeners_ == 0)
         return;
     const std::lock_guard lock(mutex_);

@@ -59,28 +59,24 @@ recorder::recorder(const placement& place, test_context* attached, const recordi
 void recorder::on_run(const spawned_task& task)
 {
     if (traced_)
-        note_task(task.name);
+        note_task(task.site->name);
 }
 
 void recorder::on_spawn(spawned_task& task, const spawned_task* parent)
 {
     task.id = log_.next_number();
     task.started_at = clock_.now();
-    log_.add({.name = task.name,
-              .kind = task.kind,
-              .priority = task.priority,
-              .background = task.background,
-              .state = task_state::running,
-              .id = task.id,
+    log_.add({.site = task.site,
               .parent = parent != nullptr ? parent->id : 0,
-              .location = task.where,
-              .start = task.started_at - clock_.origin()});
+              .start = task.started_at - clock_.origin(),
+              .kind = task.kind,
+              .background = task.background});
 }
 
 void recorder::on_end(spawned_task& task, task_state end)
 {
     task.ended_at = clock_.now();
-    if (spawn_record* record = log_.find(task.id)) {
+    if (logged_spawn* record = log_.find(task.id)) {
         record->state = end;
         record->end = task.ended_at - clock_.origin();
     }
@@ -127,14 +123,14 @@ void recorder::wait(nanoseconds limit)
         throw usage_error("wait_idle() was called from the recorder's own work, and would wait for itself.\nCall it "
                           "from the test's body, or co_await async_wait_idle() in a spawned task.");
 
-    std::unique_lock lock(mutex);
-    test_context* const beside = attached_;
-    lock.unlock();
-
+    const auto attached = [this] {
+        const std::lock_guard lock(mutex);
+        return attached_;
+    };
     wait_end end = wait_end::idle;
     if (virtual_ != nullptr && !closed())
         end = all_idle_.drive(*virtual_, limit);
-    else if (is_driven_here(beside))
+    else if (test_context* const beside = attached(); is_driven_here(beside))
         end = all_idle_.drive_in_real_time(*beside, limit);
     else if (!closed())
         end = all_idle_.block(limit);
@@ -191,6 +187,8 @@ std::exception_ptr recorder::error_for(wait_end end, nanoseconds limit, std::str
 std::exception_ptr recorder::take_failures()
 {
     std::unique_lock lock(mutex);
+    if (failures_.empty())
+        return nullptr;
     std::vector<failed_task> failed = std::exchange(failures_, {});
     lock.unlock();
 
@@ -284,7 +282,18 @@ bool recorder::spent() const
 spawn_log recorder::log() const
 {
     const std::lock_guard lock(mutex);
-    return log_.copy<spawn_log>();
+    return log_.copy<spawn_log>([](const logged_spawn& each, std::uint64_t id) {
+        return spawn_record{.name = each.site->name,
+                            .kind = each.kind,
+                            .priority = each.site->priority,
+                            .background = each.background,
+                            .state = each.state,
+                            .id = id,
+                            .parent = each.parent,
+                            .location = each.site->where,
+                            .start = each.start,
+                            .end = each.state != task_state::running ? std::optional(each.end) : std::nullopt};
+    });
 }
 
 } // namespace detail

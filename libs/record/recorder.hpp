@@ -29,6 +29,18 @@ public:
     void leave(boost::asio::execution_context& ending) noexcept override;
 
 private:
+    /// A `spawn_record` in less than half the room.
+    struct logged_spawn
+    {
+        std::shared_ptr<const spawn_site> site;
+        std::uint64_t parent = 0;
+        std::chrono::nanoseconds start{};
+        std::chrono::nanoseconds end{};
+        spawn_kind kind{};
+        bool background = false;
+        task_state state = task_state::running;
+    };
+
     struct failed_task
     {
         std::string description;
@@ -63,7 +75,7 @@ private:
     clock_hold hold_;
     bool holding_ = false;
     time_source clock_;
-    capped_log<spawn_record> log_;
+    capped_log<logged_spawn> log_;
     std::vector<failed_task> failures_;
     std::size_t sweep_failures_at_ = 16;
     std::vector<std::string> outlived_;

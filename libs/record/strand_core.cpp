@@ -226,7 +226,7 @@ std::exception_ptr strand_core::error_for(wait_end end, nanoseconds limit)
 handler_log strand_core::log() const
 {
     const std::lock_guard lock(mutex_);
-    return log_.copy<handler_log>();
+    return log_.copy<handler_log>([](const handler_record& each, std::uint64_t) { return each; });
 }
 
 std::string strand_core::describe() const

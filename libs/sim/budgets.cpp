@@ -46,15 +46,11 @@ void budgets::look_at_handlers(nanoseconds now)
                        "If that takes too long, look for a short periodic timer or a slow handler."});
 }
 
-void budgets::spend_on_move(nanoseconds now, bool timer)
+void budgets::throw_endless(nanoseconds now)
 {
-    moves_ += std::exchange(last_move_, now) != now ? 1U : 0U;
-    timers_fired_ += timer ? 1U : 0U;
-    if (std::max(moves_, timers_fired_) > timer_budget_) [[unlikely]] {
-        const diagnosis found = endless(timer_budget_);
-        begin_call(now);
-        throw livelock_error(report("still running", now, found));
-    }
+    const diagnosis found = endless(timer_budget_);
+    begin_call(now);
+    throw livelock_error(report("still running", now, found));
 }
 
 std::uint64_t budgets::count_empty_call(nanoseconds now, bool moved)

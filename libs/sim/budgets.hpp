@@ -52,8 +52,13 @@ public:
     /// The clock may have moved, or a `timer` is about to fire, in a call that has no time at which it ends.
     [[gnu::always_inline]] void count_move(nanoseconds now, bool timer)
     {
-        if (now != last_move_ || timer)
-            spend_on_move(now, timer);
+        if (now != last_move_) {
+            last_move_ = now;
+            if (++moves_ > timer_budget_) [[unlikely]]
+                throw_endless(now);
+        }
+        if (timer && ++timers_fired_ > timer_budget_) [[unlikely]]
+            throw_endless(now);
     }
 
     /// The clock has jumped because nothing was ready.
@@ -79,7 +84,7 @@ private:
     };
 
     void look_at_handlers(nanoseconds now);
-    void spend_on_move(nanoseconds now, bool timer);
+    [[noreturn]] void throw_endless(nanoseconds now);
     [[nodiscard]] bool too_many_expired_rounds() const noexcept;
     [[nodiscard]] diagnosis spinning(std::uint64_t handlers) const;
     [[nodiscard]] diagnosis endless(std::uint64_t spent) const;

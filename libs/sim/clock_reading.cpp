@@ -4,7 +4,10 @@
 
 namespace lockstep::sim {
 
-void end_busy_wait(session& here) noexcept
+namespace {
+
+/// Reports a bare context's loop that reads the clock until it changes, and lets the clock go to end it.
+[[gnu::noinline]] void end_busy_wait(session& here) noexcept
 {
     here.report(std::make_exception_ptr(livelock_error(
         "livelock: the clock was read " + std::to_string(most_fruitless_calls(here)) +
@@ -15,6 +18,7 @@ void end_busy_wait(session& here) noexcept
     clock.move_to(std::min(clock.after(std::chrono::hours(24)), clock.horizon()));
 }
 
+/// What a member reads, which is a later time while its reactor is being asked for its deadline.
 nanoseconds read_as_member(thread& self) noexcept
 {
     clock_probe& probe = self.probe;
@@ -26,6 +30,30 @@ nanoseconds read_as_member(thread& self) noexcept
     self.read_clock = true;
     count(self, activity::clock);
     return this_thread.face != nullptr ? this_thread.face->elapsed : nanoseconds::zero();
+}
+
+} // namespace
+
+bool read_virtual(clockid_t id, timespec& time) noexcept
+{
+    const clock_face* const face = this_thread.face;
+    const nanoseconds* const start = face != nullptr ? start_of(*face, id) : nullptr;
+    if (start == nullptr)
+        return false;
+
+    if (thread* const self = this_thread.member;
+        self != nullptr && this_thread.active != nullptr && face == &this_thread.active->clock().face()) {
+        const nanoseconds elapsed = read_as_member(*self);
+        if (this_thread.face == nullptr) // its simulation has ended meanwhile
+            return false;
+        time = to_timespec(*start + elapsed);
+        return true;
+    }
+    ++this_thread.clock_reads;
+    if (session* const here = session::bare(); here != nullptr && ++here->clock().reads == most_fruitless_calls(*here))
+        end_busy_wait(*here);
+    time = to_timespec(*start + face->elapsed);
+    return true;
 }
 
 } // namespace lockstep::sim

@@ -34,6 +34,7 @@ void decider::attach(session& owner, trace* log) noexcept
     owner_ = &owner;
     log_ = log;
     owner.variation = this;
+    update_offers();
     if (this_thread.live == &owner && owner.has_members())
         this_thread.self->varied = true;
 }
@@ -43,18 +44,23 @@ void decider::detach() noexcept
     if (owner_ != nullptr)
         std::exchange(owner_, nullptr)->variation = nullptr;
     log_ = nullptr;
+    offered_ = {};
     sweep_action_ = nullptr;
 }
 
-bool decider::offers(decision_kind kind) const noexcept
+void decider::update_offers() noexcept
 {
-    if (!deciding() || owner_ == nullptr)
-        return false;
+    for (std::size_t kind = 0; kind < offered_.size(); ++kind)
+        offered_[kind] = deciding() && owner_ != nullptr && varies(static_cast<decision_kind>(kind));
+}
+
+bool decider::varies(decision_kind kind) const noexcept
+{
     switch (kind) {
     case decision_kind::handler:
         return rules_.threads == threads::many && rules_.vary.handlers;
     case decision_kind::strand:
-        return offers(decision_kind::handler) && rules_.vary.strands && !rules_.format_1;
+        return varies(decision_kind::handler) && rules_.vary.strands && !rules_.format_1;
     case decision_kind::thread:
         return rules_.vary.turns;
     case decision_kind::preempt:
@@ -82,29 +88,25 @@ bool decider::offers(decision_kind kind) const noexcept
     return false;
 }
 
-std::size_t decider::choose(decision_kind kind, std::size_t options, std::span<const chain_id> chains, bool unshared)
+std::size_t decider::ask(const decision& offered)
 {
-    if (options < 2 || !offers(kind))
-        return 0;
-    const std::size_t choice =
-        policy_.choose({kind, options, chains, ordinals_[static_cast<std::size_t>(kind)]++, unshared});
-    if (kind == decision_kind::slow || kind == decision_kind::stall)
+    const std::size_t choice = policy_.choose(offered);
+    if (offered.kind == decision_kind::slow || offered.kind == decision_kind::stall)
         decided_.everything = decided_.everything || choice != 0;
-    else if (kind != decision_kind::thread && kind != decision_kind::preempt)
+    else if (offered.kind != decision_kind::thread && offered.kind != decision_kind::preempt)
         decided_.machine = true;
-    if (choice < options) {
-        departures_ += choice != 0 ? 1 : 0;
-        return choice;
-    }
-    owner_->report(std::make_exception_ptr(usage_error("a schedule_policy chose option " + std::to_string(choice) +
-                                                       " of " + std::to_string(options) + ", counted from 0")));
-    return 0;
+    if (choice >= offered.options) [[unlikely]]
+        return refuse(offered, choice);
+    if (choice != 0 && ++departures_ == limits_.departures)
+        offered_ = {};
+    return choice;
 }
 
-bool decider::prefers(decision_kind kind, chain_id plain, chain_id other)
+[[gnu::noinline]] std::size_t decider::refuse(const decision& offered, std::size_t choice)
 {
-    const std::array chains{plain, other};
-    return choose(kind, chains.size(), chains) != 0;
+    owner_->report(std::make_exception_ptr(usage_error("a schedule_policy chose option " + std::to_string(choice) +
+                                                       " of " + std::to_string(offered.options) + ", counted from 0")));
+    return 0;
 }
 
 void decider::note_cap(decision_kind kind, search_cap cap)
@@ -113,12 +115,9 @@ void decider::note_cap(decision_kind kind, search_cap cap)
         caps_.insert(cap);
 }
 
-void decider::begin_step(std::size_t fingerprint)
+void decider::keep_fingerprint(std::size_t fingerprint)
 {
     constexpr std::uint64_t factor = 1'099'511'628'211;
-    ++steps_;
-    if (log_ == nullptr)
-        return;
     if (fingerprints_.size() < log_->steps.size())
         fingerprints_.push_back(fingerprint);
     else
@@ -129,6 +128,7 @@ void decider::cut_off()
 {
     // A test that catches the error gets room to wind down, and a destructor that drives is left to finish.
     next_cut_ += limits_.work;
+    offered_ = {};
     if (std::uncaught_exceptions() == 0 && (owner_ == nullptr || !owner_->has_members()))
         throw cut_off_error();
 }
@@ -160,17 +160,21 @@ void decider::end_setup()
         throw usage_error("end_setup() was called, but the sweeps have not waited for it.\nAdd .after_setup = true to "
                           "explore_options::sweep.");
     in_setup_ = false;
+    update_offers();
 }
 
 /// Returns which of `ways` the sweep acts in, from 1, or 0.
 std::size_t decider::sweep(decision_kind kind, std::size_t ways)
 {
     const std::size_t option = choose(kind, 1 + ways);
-    swept_ = swept_ || option != 0;
+    if (option != 0) {
+        swept_ = true;
+        update_offers();
+    }
     return option;
 }
 
-bool decider::sweep_destroy()
+bool decider::offer_destroy()
 {
     if (sweep(decision_kind::destroy, 1) == 0)
         return false;

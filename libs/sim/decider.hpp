@@ -29,6 +29,9 @@ struct fault
     std::string_view name;
 };
 
+/// A decision is among at most this many handlers, threads or waiters, the oldest, which keeps it cheap.
+inline constexpr std::size_t most_candidates = 64;
+
 struct run_limits
 {
     static constexpr std::uint64_t none = std::numeric_limits<std::uint64_t>::max();
@@ -60,15 +63,24 @@ public:
     [[nodiscard]] bool deciding() const noexcept { return departures_ != limits_.departures && work_ <= limits_.work; }
 
     /// Whether a decision of `kind` would reach the policy now. If not, there is no need to work out its options.
-    [[nodiscard]] bool offers(decision_kind kind) const noexcept;
+    [[nodiscard]] bool offers(decision_kind kind) const noexcept { return offered_[static_cast<std::size_t>(kind)]; }
 
     /// Returns less than `options`; 0 is what the plain schedule does. A policy that answers out of range is reported
     /// to the session, since the caller may be a C library call.
     std::size_t choose(decision_kind kind, std::size_t options, std::span<const chain_id> chains = {},
-                       bool unshared = false);
+                       bool unshared = false)
+    {
+        return options >= 2 && offers(kind)
+                   ? ask({kind, options, chains, ordinals_[static_cast<std::size_t>(kind)]++, unshared})
+                   : 0;
+    }
 
     /// A choice of two. Returns true if `other` is favoured.
-    bool prefers(decision_kind kind, chain_id plain, chain_id other);
+    bool prefers(decision_kind kind, chain_id plain, chain_id other)
+    {
+        const std::array chains{plain, other};
+        return choose(kind, chains.size(), chains) != 0;
+    }
 
     /// Logs the departure that was just chosen. `describe` returns its text, and is called only if there is a log.
     template <class Describe>
@@ -90,7 +102,12 @@ public:
     [[nodiscard]] const std::set<search_cap>& caps() const noexcept { return caps_; }
 
     /// `fingerprint` should be the same in two runs of this process that do the same. It is kept for each logged step.
-    void begin_step(std::size_t fingerprint);
+    void begin_step(std::size_t fingerprint)
+    {
+        ++steps_;
+        if (log_ != nullptr) [[unlikely]]
+            keep_fingerprint(fingerprint);
+    }
 
     /// The same once it is no longer `deciding`. Such a run is compared with no other.
     void count_step() noexcept { ++steps_; }
@@ -137,7 +154,7 @@ public:
     void end_setup();
 
     /// Offers the destruction sweep this point. If it returns true, stop what runs and throw `sweep_stop`.
-    bool sweep_destroy();
+    bool sweep_destroy() { return offers(decision_kind::destroy) && offer_destroy(); }
 
     enum class cancellation
     {
@@ -191,6 +208,12 @@ private:
     static constexpr std::size_t most_logged_departures = 100'000;
 
     std::size_t sweep(decision_kind kind, std::size_t ways);
+    std::size_t ask(const decision& offered);
+    std::size_t refuse(const decision& offered, std::size_t choice);
+    [[nodiscard]] bool varies(decision_kind kind) const noexcept;
+    void update_offers() noexcept;
+    void keep_fingerprint(std::size_t fingerprint);
+    bool offer_destroy();
     void cut_off();
 
     schedule_policy& policy_;
@@ -199,6 +222,7 @@ private:
     session* owner_ = nullptr;
     trace* log_ = nullptr;
 
+    std::array<bool, decision_kinds> offered_{};
     std::array<std::uint64_t, decision_kinds> ordinals_{};
     std::uint64_t departures_ = 0;
     std::set<search_cap> caps_;

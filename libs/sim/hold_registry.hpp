@@ -36,6 +36,9 @@ public:
     /// True once after each release. Ask after `any()`: what the holder posted must be looked for again.
     [[nodiscard]] bool take_release() noexcept { return released_.load() && released_.exchange(false); }
 
+    /// There is no hold, and no release to take.
+    [[nodiscard]] bool is_quiet() const noexcept { return !any() && !released_.load(); }
+
     /// The longest of the holds' limits.
     [[nodiscard]] std::chrono::nanoseconds limit() const;
 

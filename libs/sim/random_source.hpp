@@ -19,7 +19,11 @@ public:
         return bits ^ (bits >> 31);
     }
 
-    constexpr std::size_t below(std::size_t bound) noexcept { return next() % bound; }
+    constexpr std::size_t below(std::size_t bound) noexcept
+    {
+        return (bound & (bound - 1)) == 0 ? next() & (bound - 1) : next() % bound; // most odds are a power of two
+    }
+
     constexpr bool one_in(std::size_t count) noexcept { return below(count) == 0; }
 
 private:

@@ -7,6 +7,9 @@
 
 namespace lockstep::sim {
 
+/// After this much real time, whatever may be stuck says what it is doing. The manual promises three seconds.
+inline constexpr std::chrono::milliseconds notice_after{2500};
+
 /// Notices that one call, or a loop of calls, has been busy for long enough to look like a hang. It asks for the real
 /// time about once a millisecond, whether a step takes nanoseconds or much longer.
 class spin_watch
@@ -14,15 +17,12 @@ class spin_watch
 public:
     using nanoseconds = std::chrono::nanoseconds;
 
-    /// A little under the three seconds within which the notice is promised.
-    static constexpr nanoseconds patience = std::chrono::milliseconds(2500);
-
     /// Counts a step. Returns true if it is time to call `look`.
     [[gnu::always_inline]] bool tick() noexcept { return --until_look_ <= 0; }
 
     void look_at_next_tick() noexcept { until_look_ = 0; }
 
-    /// Returns true once when a spell of work outlasts `patience`. After that, only a single call makes a spell.
+    /// Returns true once when a spell of work outlasts `notice_after`. After that, only a single call makes a spell.
     bool look(nanoseconds real_now) noexcept
     {
         using namespace std::chrono_literals;
@@ -34,7 +34,7 @@ public:
         const bool new_call = std::exchange(new_call_, false);
         if (std::exchange(rested_, false) || (new_call && (spoken_ || gap > 1s)))
             began_ = real_now;
-        if (real_now - began_ < patience)
+        if (real_now - began_ < notice_after)
             return false;
         began_ = nanoseconds::max();
         return spoken_ = true;

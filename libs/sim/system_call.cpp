@@ -2,6 +2,8 @@
 
 #include <fcntl.h>
 
+#include <string>
+
 namespace lockstep::sim {
 
 std::string_view read_start_of(const char* path, std::span<char> room) noexcept
@@ -14,6 +16,11 @@ std::string_view read_start_of(const char* path, std::span<char> room) noexcept
         count = system_call(SYS_read, descriptor, room.data() + size, room.size() - size);
     system_call(SYS_close, descriptor);
     return {room.data(), size};
+}
+
+std::string_view read_thread_file(pid_t id, std::string_view name, std::span<char> room) noexcept
+{
+    return read_start_of(("/proc/self/task/" + std::to_string(id) + '/').append(name).c_str(), room);
 }
 
 } // namespace lockstep::sim

@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <span>
+#include <string_view>
 #include <utility>
 
 namespace lockstep::sim {
@@ -32,5 +33,14 @@ inline int poll_kernel(std::span<pollfd> watched, nanoseconds limit = {}) noexce
 
 /// The start of a small file, such as one in /proc. Empty if it cannot be read.
 std::string_view read_start_of(const char* path, std::span<char> room) noexcept;
+
+/// The same for the file `name` of this process's thread `id`.
+std::string_view read_thread_file(pid_t id, std::string_view name, std::span<char> room) noexcept;
+
+/// Writes to standard error. It takes no lock, so it will do in a signal handler and under the `machine_lock`.
+inline void print(std::string_view text) noexcept
+{
+    system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
+}
 
 } // namespace lockstep::sim

@@ -38,16 +38,20 @@ std::string module_at(std::uintptr_t address)
     return path.substr(path.rfind('/') + 1);
 }
 
-bool is_code(std::uintptr_t address) noexcept
+segment segment_at(std::uintptr_t address) noexcept
 {
-    const auto has_it = [](dl_phdr_info* module, std::size_t, void* wanted) -> int {
-        const std::uintptr_t offset = *static_cast<std::uintptr_t*>(wanted) - module->dlpi_addr;
-        return std::ranges::any_of(std::span(module->dlpi_phdr, module->dlpi_phnum), [&](const auto& segment) {
-            return segment.p_type == PT_LOAD && (segment.p_flags & PF_X) != 0 &&
-                   offset - segment.p_vaddr < segment.p_memsz;
-        });
+    const auto look = [](dl_phdr_info* module, std::size_t, void* search) {
+        auto& found = *static_cast<segment*>(search);
+        for (const auto& part : std::span(module->dlpi_phdr, module->dlpi_phnum)) {
+            const segment each{module->dlpi_addr + part.p_vaddr, part.p_memsz, (part.p_flags & PF_X) != 0};
+            if (part.p_type == PT_LOAD && found.start - each.start < each.size)
+                return found = each, 1;
+        }
+        return 0;
     };
-    return ::dl_iterate_phdr(has_it, &address) != 0;
+    segment found{.start = address};
+    ::dl_iterate_phdr(look, &found);
+    return found;
 }
 
 #ifdef LOCKSTEP_BACKTRACE_HEADER

@@ -31,8 +31,21 @@ symbol symbol_at(std::uintptr_t address);
 /// The file name of the program or shared library that an address lies in. Empty for the heap and the stacks.
 std::string module_at(std::uintptr_t address);
 
+struct segment
+{
+    std::uintptr_t start = 0;
+    std::size_t size = 0; ///< Zero for the heap and the stacks.
+    bool is_code = false;
+};
+
+/// The part of the program or of a shared library that an address lies in.
+segment segment_at(std::uintptr_t address) noexcept;
+
 /// Whether an address is that of an instruction.
-bool is_code(std::uintptr_t address) noexcept;
+inline bool is_code(std::uintptr_t address) noexcept
+{
+    return segment_at(address).is_code;
+}
 
 /// Whether this build of lockstep can read debug information at all.
 bool reads_debug_info() noexcept;

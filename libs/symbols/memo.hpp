@@ -1,5 +1,7 @@
 #pragma once
 
+#include "symbols/never_destroyed.hpp"
+
 #include <atomic>
 #include <cstdint>
 #include <map>
@@ -25,11 +27,9 @@ const auto& memo(std::uintptr_t address)
     };
     using table = std::map<std::uintptr_t, decltype(Compute(address))>;
     static constinit spin_lock guard{};
-    static constinit table* known = nullptr; // never destroyed, since a static object's destructor may make a report
+    static constinit never_destroyed<table> known;
 
     std::unique_lock lock(guard);
-    if (known == nullptr)
-        known = new table;
     if (const auto found = known->find(address); found != known->end())
         return std::as_const(found->second);
     lock.unlock();

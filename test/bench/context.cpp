@@ -7,8 +7,6 @@
 #include <lockstep/explore.hpp>
 #include <lockstep/recording_spawner.hpp>
 
-#include <deque>
-
 namespace {
 
 using namespace bench;
@@ -18,17 +16,6 @@ constexpr std::size_t sleepers = 10'000;
 constexpr std::size_t naps = 100;
 constexpr std::size_t runs = 1'000;
 constexpr std::size_t diagrams = 500;
-
-/// Each timer has its own period, so they come due in an order that keeps changing.
-template <std::size_t Armed>
-void timers()
-{
-    test_context ctx;
-    std::deque<asio::steady_timer> all;
-    for (std::size_t index = 0; index < Armed; ++index)
-        timer_chain{all.emplace_back(ctx), 1s + 1us * (index * 7919 % 100'000), handlers / Armed}();
-    ctx.run();
-}
 
 asio::awaitable<void> sleep_often(std::chrono::milliseconds period)
 {
@@ -90,12 +77,7 @@ void validations()
             throw std::logic_error("the diagram failed");
 }
 
-const bool works[] = {measure("post", handlers, posts<test_context>),
-                      measure("post_through_base", handlers, posts<test_context, asio::io_context>),
-                      measure("post_linked", handlers, posts<asio::io_context>),
-                      measure("timer", handlers, timers<1>),
-                      measure("timer_of_many", handlers, timers<10'000>),
-                      measure("sleep", sleepers* naps, sleeping_coroutines),
+const bool works[] = {measure("sleep", sleepers* naps, sleeping_coroutines),
                       measure("life", contexts, short_lives<test_context>),
                       measure("round_trip", trips, round_trips<test_context>),
                       measure("spawn", tasks, recorded_spawns),

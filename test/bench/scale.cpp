@@ -1,9 +1,12 @@
-// Time and peak memory at 100,000 and 1,000,000 of each thing. Each size runs in a process of its own.
+// Time and peak memory at some number of each thing, and at ten times that. Each size runs in a process of its own.
 
+#include "many_threads.hpp"
 #include "map_stream.hpp"
 
 #include <lockstep/lockstep.hpp>
 
+#include <boost/asio/bind_cancellation_slot.hpp>
+#include <boost/asio/detached.hpp>
 #include <boost/asio/steady_timer.hpp>
 
 #include <sys/resource.h>
@@ -37,6 +40,86 @@ bool tasks(std::size_t count)
         rec.spawn(lockstep::sleep_for(1s));
     rec.wait_idle(2s);
     return ctx.elapsed() == 1s;
+}
+
+/// The same with no recorder, but as easy to cancel.
+bool plain_tasks(std::size_t count)
+{
+    std::deque<asio::cancellation_signal> signals(count);
+    lockstep::test_context ctx;
+    for (asio::cancellation_signal& signal : signals)
+        asio::co_spawn(ctx, lockstep::sleep_for(1s), asio::bind_cancellation_slot(signal.slot(), asio::detached));
+    ctx.run();
+    return ctx.elapsed() == 1s;
+}
+
+/// All alive at once, and each sleeps 100 times.
+bool threads(std::size_t count)
+{
+    const lockstep::simulation sim;
+    {
+        std::vector<std::jthread> all;
+        all.reserve(count);
+        for (std::size_t index = 0; index < count; ++index)
+            all.emplace_back([] {
+                for (int nap = 0; nap < 100; ++nap)
+                    std::this_thread::sleep_for(1s);
+            });
+    }
+    return sim.elapsed() == 100s;
+}
+
+/// All open at once on a plain io_context in a simulation, and each carries ten bytes, one by one.
+bool connections(std::size_t count)
+{
+    using asio::ip::tcp;
+    const lockstep::simulation sim;
+    asio::io_context io;
+    tcp::acceptor acceptor(io, {asio::ip::address_v4::loopback(), 0});
+    std::deque<tcp::socket> clients;
+    std::deque<tcp::socket> servers;
+    for (std::size_t index = 0; index < count; ++index) {
+        clients.emplace_back(io).connect(acceptor.local_endpoint());
+        servers.push_back(acceptor.accept());
+    }
+
+    std::size_t bytes = 0;
+    std::array<char, 1> byte{};
+    for (int round = 0; round < 10; ++round) {
+        for (tcp::socket& each : servers)
+            each.async_read_some(asio::buffer(byte),
+                                 [&](boost::system::error_code, std::size_t size) { bytes += size; });
+        for (tcp::socket& each : clients)
+            each.write_some(asio::buffer(byte));
+        io.restart();
+        io.run();
+    }
+    return bytes == 10 * count;
+}
+
+bool explored_runs(std::size_t count)
+{
+    return lockstep::explore([](lockstep::simulation&) { bench::one_request(); }, {.runs = count}).runs == count;
+}
+
+/// Each leaves three threads and an io_context behind.
+bool deadlocks(std::size_t count)
+{
+    const auto stuck = [](lockstep::simulation&) {
+        asio::io_context io;
+        const auto work = asio::make_work_guard(io);
+        const std::jthread first([&] { io.run(); });
+        const std::jthread second([&] { io.run(); });
+    };
+    std::size_t reported = 0;
+    for (std::size_t index = 0; index < count; ++index) {
+        try {
+            lockstep::simulate(stuck);
+        } catch (const lockstep::deadlock_error&) {
+            ++reported;
+        }
+    }
+    return reported == count;
 }
 
 /// A value in every other column.
@@ -74,21 +157,27 @@ cost cost_of(bool (*work)(std::size_t), std::size_t count)
     return {milliseconds(usage.ru_utime) + milliseconds(usage.ru_stime), static_cast<double>(usage.ru_maxrss) / 1024};
 }
 
-void report(const char* name, bool (*work)(std::size_t))
+void report(const char* name, bool (*work)(std::size_t), std::size_t count)
 {
-    const cost small = cost_of(work, 100'000);
-    const cost large = cost_of(work, 1'000'000);
-    std::printf("%-16s %7.0f ms %6.0f MiB %8.0f ms %6.0f MiB %10.1f %7.1f\n", name, small.milliseconds, small.megabytes,
-                large.milliseconds, large.megabytes, large.milliseconds / small.milliseconds,
-                large.megabytes / small.megabytes);
+    const cost small = cost_of(work, count);
+    const cost large = cost_of(work, 10 * count);
+    const double bytes_each = (large.megabytes - small.megabytes) * (1 << 20) / static_cast<double>(9 * count);
+    std::printf("%-16s %7zu %7.0f ms %5.0f MiB %7.0f ms %5.0f MiB %8.1f %7.1f %9.0f B\n", name, count,
+                small.milliseconds, small.megabytes, large.milliseconds, large.megabytes,
+                large.milliseconds / small.milliseconds, large.megabytes / small.megabytes, bytes_each);
 }
 
 } // namespace
 
 int main()
 {
-    std::printf("\n%-16s %21s %22s %18s\n", "", "100,000", "1,000,000", "growth (n log n: 12)");
-    report("timers", timers);
-    report("tasks", tasks);
-    report("diagram columns", columns);
+    std::printf("\n%-16s %7s %20s %20s %16s %11s\n", "", "n", "at n", "at 10 n", "growth", "each more");
+    report("timers", timers, 100'000);
+    report("recorded tasks", tasks, 100'000);
+    report("plain co_spawns", plain_tasks, 100'000);
+    report("diagram columns", columns, 100'000);
+    report("threads", threads, 100);
+    report("connections", connections, 1'000);
+    report("explored runs", explored_runs, 1'000);
+    report("deadlocks", deadlocks, 1'000);
 }

@@ -2,7 +2,6 @@
 
 #include "many_threads.hpp"
 #include "measure.hpp"
-#include "one_thread.hpp"
 
 #include <lockstep/explore.hpp>
 #include <lockstep/simulation.hpp>
@@ -11,11 +10,10 @@ namespace {
 
 using namespace bench;
 
-template <void (*Work)()>
-void simulated()
+void simulated_crossings()
 {
     const lockstep::simulation sim;
-    Work();
+    posts_to_another_thread();
 }
 
 void explored_requests()
@@ -23,8 +21,7 @@ void explored_requests()
     benchmark::DoNotOptimize(lockstep::explore([](lockstep::simulation&) { one_request(); }, {.runs = requests}).runs);
 }
 
-const bool works[] = {measure("post_simulated", handlers, simulated<posts<asio::io_context>>),
-                      measure("crossing", crossings, simulated<posts_to_another_thread>),
+const bool works[] = {measure("crossing", crossings, simulated_crossings),
                       measure("request", requests, explored_requests)};
 
 } // namespace

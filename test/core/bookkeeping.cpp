@@ -1,10 +1,14 @@
 // The parts of the simulated machine that keep count for the driver, each alone.
 
 #include "core/common.hpp"
+#include "core/timer_heap.hpp"
 #include "sim/budgets.hpp"
 #include "sim/hold_registry.hpp"
 #include "sim/trace_log.hpp"
 #include "sim/work_sources.hpp"
+
+#include <random>
+#include <set>
 
 namespace sim = lockstep::sim;
 
@@ -76,6 +80,35 @@ BOOST_AUTO_TEST_CASE(rounds_of_expired_waits_have_a_smaller_budget_than_handlers
     };
     BOOST_CHECK_NO_THROW(wait(false));
     BOOST_TEST(throws<lockstep::livelock_error>([&] { wait(true); }, {"livelock at 1 s", "already expired"}));
+}
+
+BOOST_AUTO_TEST_CASE(a_timer_heap_gives_timers_in_the_order_of_a_set)
+{
+    struct timer
+    {
+        nanoseconds deadline;
+        std::uint64_t sequence;
+    };
+    for (unsigned seed = 0; seed < 20; ++seed) {
+        std::mt19937 random(seed);
+        lockstep::detail::timer_heap<timer> heap;
+        std::set<std::pair<nanoseconds, std::uint64_t>> expected;
+        for (std::uint64_t step = 0; step < 1000 || !expected.empty(); ++step) {
+            if (step < 1000 && (expected.empty() || random() % 3 != 0)) {
+                const nanoseconds deadline = random() % 50 == 0 ? sim::never : 1s * (random() % 40) - 5s;
+                heap.push({deadline, step});
+                expected.emplace(deadline, step);
+            } else if (random() % 100 == 0) {
+                heap.erase_if([](const timer& each) { return each.sequence % 5 == 0; });
+                std::erase_if(expected, [](const auto& each) { return each.second % 5 == 0; });
+            } else {
+                BOOST_REQUIRE_EQUAL(heap.front().sequence, expected.begin()->second);
+                heap.pop();
+                expected.erase(expected.begin());
+            }
+        }
+        BOOST_TEST(heap.empty());
+    }
 }
 
 BOOST_AUTO_TEST_CASE(a_trace_log_keeps_the_first_name_and_stops_at_its_cap)

@@ -13,19 +13,24 @@ class program
 public:
     program(asio::io_context& context, unsigned seed) : io_(context), random_(seed) {}
 
+    /// With an `other` name for the same context, each call goes through one of the two.
     template <class Context>
-    std::string run(Context& context)
+    std::string run(Context& context, asio::io_context* other = nullptr)
     {
+        const auto drive = [](auto& driven, auto verb) {
+            return verb == 0   ? driven.run()
+                   : verb == 1 ? driven.poll()
+                   : verb == 2 ? driven.run_one()
+                               : driven.poll_one();
+        };
         for (int round = 0; round < 4; ++round) {
             act();
             for (bool more = true; more;) {
                 try {
                     context.restart();
                     const auto verb = random_() % 4;
-                    const std::size_t count = verb == 0   ? context.run()
-                                              : verb == 1 ? context.poll()
-                                              : verb == 2 ? context.run_one()
-                                                          : context.poll_one();
+                    const bool switches = other != nullptr && log_.size() % 2 == 0;
+                    const std::size_t count = switches ? drive(*other, verb) : drive(context, verb);
                     log_ += "=" + std::to_string(count) + (context.stopped() ? "s " : " ");
                     more = count != 0 && random_() % 8 != 0;
                 } catch (const std::exception&) {
@@ -152,6 +157,10 @@ BOOST_AUTO_TEST_CASE(handlers_run_in_the_order_of_a_real_io_context)
         {
             test_context ctx(hint);
             BOOST_REQUIRE_EQUAL(program(ctx, seed).run(ctx), expected);
+        }
+        {
+            test_context ctx(hint);
+            BOOST_REQUIRE_EQUAL(program(ctx, seed).run(ctx, &ctx), expected);
         }
         test_context ctx(hint);
         BOOST_REQUIRE_EQUAL(program(ctx, seed).run<asio::io_context>(ctx), expected);

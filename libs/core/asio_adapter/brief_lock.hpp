@@ -1,8 +1,8 @@
 #pragma once
 
-#include <boost/asio/detail/conditionally_enabled_mutex.hpp>
+#include <lockstep/detail/core/lone_thread.hpp>
 
-#include <sys/single_threaded.h>
+#include <boost/asio/detail/conditionally_enabled_mutex.hpp>
 
 namespace lockstep::detail {
 
@@ -11,7 +11,7 @@ class brief_lock
 {
 public:
     explicit brief_lock(boost::asio::detail::conditionally_enabled_mutex& mutex)
-        : locked_(__libc_single_threaded != 0 ? nullptr : &mutex)
+        : locked_(is_lone_thread() ? nullptr : &mutex)
     {
         if (locked_ != nullptr)
             locked_->lock();

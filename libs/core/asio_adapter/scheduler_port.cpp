@@ -46,6 +46,9 @@ public:
         return started_;
     }
 
+    /// True if it surely has not. It only compares.
+    [[nodiscard]] bool is_yet_to_start() const noexcept { return !started_ && newest_service(registry_) == seen_; }
+
 private:
     [[gnu::noinline]] void look_at_new_services()
     {
@@ -88,22 +91,38 @@ public:
         }
 
         // Asio would put what we return behind the handlers that another thread has posted meanwhile.
-        const brief_lock lock(owner.*queue_mutex);
-        asio_queue reordered;
-        reordered.push(this);
-        reordered.push(owner.*posted_queue);
-        (owner.*posted_queue).push(reordered);
+        go_first(false);
     }
 
     void interrupt() override
     {
-        note_post();
-        ask_for_interrupts();
-        if (listening.load(std::memory_order_relaxed))
-            client_.interrupted();
+        if (listening.load(std::memory_order_relaxed) || !reactor_.is_yet_to_start() || laps_begun_) [[unlikely]]
+            return interrupt_with_news();
+        note_post_before_reactor();
+        owner.*task_interrupted = false;
     }
 
-    bool collect()
+    /// After nearly every handler there is one post or none, and nothing else to do. That takes no call.
+    [[gnu::always_inline]] bool collect()
+    {
+        scheduler& from = owner;
+        asio_operation* const marker = &(from.*task_marker);
+        if (!is_lone_thread() || (from.*posted_queue).front() != marker || listening.load(std::memory_order_relaxed) ||
+            !(laps_begun_ || reactor_.is_yet_to_start())) [[unlikely]]
+            return collect_all();
+        if (asio_operation* const posted = marker->*queue_next) {
+            if (posted->*queue_next != nullptr || posted == this || !ready_.try_push({opaque(posted)})) [[unlikely]]
+                return collect_all();
+            marker->*queue_next = nullptr;
+            asio::detail::op_queue_access::back(from.*posted_queue) = marker;
+        }
+        last_before_reactor_ = nullptr;
+        deaf = false;
+        from.*task_interrupted = laps_begun_;
+        return !(from.*is_stopped);
+    }
+
+    [[gnu::noinline]] bool collect_all()
     {
         const brief_lock lock(owner.*queue_mutex);
         if (!laps_begun_ && reactor_.started()) [[unlikely]]
@@ -165,6 +184,25 @@ public:
     bool deaf = false;
 
 private:
+    [[gnu::noinline]] void interrupt_with_news()
+    {
+        note_post();
+        ask_for_interrupts();
+        if (listening.load(std::memory_order_relaxed))
+            client_.interrupted();
+    }
+
+    /// Makes this operation the next that Asio runs.
+    [[gnu::always_inline]] void go_first(bool unprepared)
+    {
+        const brief_lock lock(owner.*queue_mutex);
+        asio_queue& posted = owner.*posted_queue;
+        if (posted.empty())
+            asio::detail::op_queue_access::back(posted) = this;
+        this->*queue_next = std::exchange(asio::detail::op_queue_access::front(posted), this);
+        unprepared_ = unprepared;
+    }
+
     /// Moves all handlers to the ready queue. The marker stays behind, and is nearly always in front of them.
     [[gnu::always_inline]] void take_posted()
     {
@@ -220,20 +258,27 @@ private:
 
     void note_post()
     {
-        if (laps_begun_ || reactor_.started())
-            return;
+        if (!laps_begun_ && !reactor_.started())
+            note_post_before_reactor();
+    }
+
+    void note_post_before_reactor() noexcept
+    {
         if (asio_operation* last = asio::detail::op_queue_access::back(owner.*posted_queue);
             last != &(owner.*task_marker))
             last_before_reactor_ = last;
     }
 
-    /// Takes over from Asio after a handler, so that `note_post` sees the deferred ones too.
-    void after_handler()
+    /// Takes over from Asio after a handler, so that `note_post` sees the deferred ones too. If there is another,
+    /// Asio is given this operation again, and need not go round its loop once more to ask the task for it.
+    [[gnu::always_inline]] void after_handler(bool may_go_on)
     {
-        if (laps_begun_)
+        if (laps_begun_ && !may_go_on)
             return;
         settle(running_thread(), 0);
         collect();
+        if (may_go_on && ready_.has_handler())
+            go_first(true);
     }
 
     // Asio tells its task of a post only while it believes that the task is blocked.
@@ -246,16 +291,21 @@ private:
     {
         if (runner == nullptr)
             return;
-        // Another thread may have posted ahead of the marker, where its handler would run unseen and out of order.
         auto& self = *static_cast<task*>(base);
-        self.collect();
+
+        // Another thread may have posted ahead of the marker, where its handler would run unseen and out of order.
+        const bool unprepared = self.unprepared_;
+        if (!unprepared || !self.ready_.has_handler_in_front() || !is_lone_thread())
+            self.collect_all();
+        bool may_go_on = false;
         try {
-            self.client_.run_prepared_handler();
+            may_go_on = self.client_.run_prepared_handler(unprepared);
         } catch (...) {
-            self.after_handler();
+            self.settle(self.running_thread(), 0);
+            self.collect_all();
             throw;
         }
-        self.after_handler();
+        self.after_handler(may_go_on);
     }
 
     ready_queue& ready_;
@@ -265,6 +315,7 @@ private:
     reactor_watch reactor_;
     asio_operation* last_before_reactor_ = nullptr;
     bool laps_begun_ = false;
+    bool unprepared_ = false;
 };
 
 scheduler_port::scheduler_port(asio::io_context& context, ready_queue& ready, scheduler_client& client)

@@ -20,8 +20,9 @@ public:
     /// Finds the next handler, waiting at most `microseconds` (for ever if negative). Returns false if there is none.
     virtual bool prepare_handler(long microseconds) = 0;
 
-    /// Runs the handler that was found.
-    virtual void run_prepared_handler() = 0;
+    /// Runs the handler that was found, or if it is `unprepared` the next in the ready queue, which has one. Returns
+    /// whether the one after may be run so.
+    virtual bool run_prepared_handler(bool unprepared) = 0;
 
     /// A handler has been posted, or the context stopped. Any thread, with the scheduler's lock held.
     virtual void interrupted() noexcept = 0;

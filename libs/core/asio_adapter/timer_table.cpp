@@ -3,6 +3,7 @@
 #include "core/asio_adapter/brief_lock.hpp"
 #include "core/asio_adapter/private_access.hpp"
 #include "core/asio_adapter/timer_deadline.hpp"
+#include "core/timer_heap.hpp"
 #include "sim/files/heartbeat.hpp"
 
 #include <boost/asio/detail/chrono_time_traits.hpp>
@@ -72,18 +73,6 @@ __attribute__((no_sanitize("vptr"))) timer_data*& list_of(timer_queue_base* queu
 #endif
     return punned<steady_queue>(queue)->*steady_list;
 }
-
-// As one wide number, which compares with no branch: in a large heap, half of such branches are guessed wrong.
-__extension__ using order_key = __int128;
-
-order_key order_of(const timer_table::timer& entry) noexcept
-{
-    return (order_key{entry.deadline.count()} << 64) + entry.sequence;
-}
-
-constexpr auto later = [](const timer_table::timer& left, const timer_table::timer& right) noexcept {
-    return order_of(left) > order_of(right);
-};
 
 } // namespace
 
@@ -179,6 +168,14 @@ struct timer_table::state
         return probe_deadline(*known.queue, set_back, clock.horizon()) != deadline;
     }
 
+    // With no list to walk, this only empties the heap.
+    [[gnu::noinline]] static void empty_heap(const known_queue& known)
+    {
+        asio_queue none;
+        *known.list = nullptr;
+        punned<timer_queue_base>(known.queue)->get_all_timers(none);
+    }
+
     void take_over(const known_queue& known, nanoseconds deadline, chain_id chain)
     {
         const bool on_wall_clock =
@@ -188,10 +185,10 @@ struct timer_table::state
         if (others != nullptr)
             others->*data_previous = nullptr;
 
-        // With no list to walk, this only empties the heap.
-        asio_queue none;
-        *known.list = nullptr;
-        punned<timer_queue_base>(known.queue)->get_all_timers(none);
+        if (known.steady)
+            (static_cast<steady_queue*>(known.queue)->*steady_heap).clear();
+        else
+            empty_heap(known);
         *known.list = others;
 
         link* const neighbour = acquire();
@@ -213,65 +210,52 @@ struct timer_table::state
     {
         if (heap.size() >= sweep_at)
             drop_cancelled();
-        heap.push_back(entry);
-        if (heap.size() > 1)
-            std::push_heap(heap.data(), heap.data() + heap.size(), later);
+        heap.push(entry);
         publish();
     }
 
-    timer pop()
+    [[gnu::always_inline]] timer pop()
     {
         const timer first = heap.front();
-        const timer last = heap.back();
-        heap.pop_back();
-        if (!heap.empty()) {
-            // std::pop_heap branches on each comparison.
-            timer* const entries = heap.data();
-            const std::size_t size = heap.size();
-            std::size_t hole = 0;
-            for (std::size_t child = 1; child + 1 < size; child = 2 * hole + 1) {
-                const timer* const left = entries + child;
-                child += static_cast<std::size_t>(later(left[0], left[1]));
-                entries[std::exchange(hole, child)] = entries[child];
-            }
-            if (2 * hole + 2 == size)
-                entries[std::exchange(hole, size - 1)] = entries[size - 1];
-            entries[hole] = last;
-            std::push_heap(entries, entries + hole + 1, later);
+        heap.pop();
+        if (heap.size() > heap.children)
             prefetch_next();
-        }
         publish();
         return first;
     }
 
     // Firing follows three pointers, and among thousands of timers each is a cache miss.
-    void prefetch_next() const noexcept
+    void prefetch_next() noexcept
     {
-        if (heap.size() < 3)
-            return;
-        __builtin_prefetch(heap[1].neighbour);
-        __builtin_prefetch(heap[2].neighbour);
-        __builtin_prefetch(heap[0].neighbour->armed());
+        for (const timer& each : heap.all().subspan(1, heap.children))
+            __builtin_prefetch(each.neighbour);
+        __builtin_prefetch(heap.front().neighbour->armed());
     }
 
     /// The first timer that is still armed, or null.
-    const timer* first()
+    [[gnu::always_inline]] const timer* first()
     {
-        while (!heap.empty() && heap.front().neighbour->armed() == nullptr)
-            release(pop().neighbour);
+        while (!heap.empty() && heap.front().neighbour->armed() == nullptr) [[unlikely]]
+            drop_first();
         return heap.empty() ? nullptr : &heap.front();
     }
 
-    bool has_due(nanoseconds time) { return first() != nullptr && heap.front().deadline <= time; }
+    [[gnu::noinline]] void drop_first() { release(pop().neighbour); }
+
+    [[gnu::always_inline]] bool has_due(nanoseconds time)
+    {
+        return !heap.empty() && heap.front().deadline <= time && first() != nullptr && heap.front().deadline <= time;
+    }
 
     // Nobody tells us of a cancellation, so entries are swept out whenever their number has doubled.
     [[gnu::noinline]] void drop_cancelled()
     {
-        const auto cancelled =
-            std::partition(heap.begin(), heap.end(), [](const timer& each) { return each.neighbour->armed(); });
-        std::for_each(cancelled, heap.end(), [&](const timer& each) { release(each.neighbour); });
-        heap.erase(cancelled, heap.end());
-        std::make_heap(heap.begin(), heap.end(), later);
+        heap.erase_if([&](const timer& each) {
+            if (each.neighbour->armed() != nullptr)
+                return false;
+            release(each.neighbour);
+            return true;
+        });
         sweep_at = 2 * heap.size() + 64;
     }
 
@@ -308,7 +292,7 @@ struct timer_table::state
     }
 
     /// Takes over a timer that has fired and is now waited on again. Returns its deadline, or `never` if there is none.
-    nanoseconds take_over_fired(chain_id chain)
+    [[gnu::noinline]] nanoseconds take_over_fired(chain_id chain)
     {
         const auto found = std::ranges::find_if(fired, [](const timer& each) { return each.neighbour->first_wait(); });
         if (found == fired.end())
@@ -334,7 +318,15 @@ struct timer_table::state
 
     void publish() noexcept { earliest.store(heap.empty() ? never : heap.front().deadline, std::memory_order_relaxed); }
 
-    link* acquire() { return spare != nullptr ? std::exchange(spare, spare->next_spare) : &more_links.emplace_front(); }
+    link* acquire() { return spare != nullptr ? std::exchange(spare, spare->next_spare) : add_links(); }
+
+    [[gnu::noinline]] link* add_links()
+    {
+        for (link& each : more_links.emplace_front())
+            release(&each);
+        return std::exchange(spare, spare->next_spare);
+    }
+
     void release(link* unused) noexcept { unused->next_spare = std::exchange(spare, unused); }
 
     std::atomic<nanoseconds>& earliest;
@@ -343,7 +335,7 @@ struct timer_table::state
 
     // Guarded by the reactor's lock.
     boost::container::small_vector<known_queue, 4> queues;
-    boost::container::small_vector<timer, 4> heap;
+    timer_heap<timer> heap;
 
     // Until a timer that has fired is set or cancelled, its destructor still calls the reactor. So the first few stay
     // linked, to be named if they outlive it. Each claims the top of Asio's empty heap, so a new wait is announced.
@@ -352,7 +344,7 @@ struct timer_table::state
     std::size_t sweep_at = 64;
     std::uint64_t last_sequence = 0;
     std::array<link, 4> first_links;
-    std::forward_list<link> more_links;
+    std::forward_list<std::array<link, 16>> more_links;
     link* spare = nullptr;
     link* adopted = nullptr;
     bool closed = false;
@@ -427,7 +419,7 @@ void timer_table::shift_wall_clock(nanoseconds shift)
     const nanoseconds now = state_->clock.now();
     const timer* const first = state_->first();
     const nanoseconds next_wake = first != nullptr ? first->deadline : never;
-    for (timer& each : state_->heap) {
+    for (timer& each : state_->heap.all()) {
         link& place = *each.neighbour;
         if (!place.on_wall_clock || each.deadline == never)
             continue;
@@ -435,7 +427,7 @@ void timer_table::shift_wall_clock(nanoseconds shift)
         place.due_on_wall = std::min(place.due_on_wall, never + std::min(shift, nanoseconds::zero())) - shift;
         each.deadline = std::max(place.due_on_wall, std::min(next_wake, beat));
     }
-    std::make_heap(state_->heap.begin(), state_->heap.end(), later);
+    state_->heap.reorder();
     state_->publish();
 }
 
@@ -448,15 +440,14 @@ void timer_table::put_back(const timer& due)
 std::vector<timer_wait> timer_table::waits()
 {
     const brief_lock lock(state_->reactor.*reactor_mutex);
-    std::vector<timer> in_order(state_->heap.begin(), state_->heap.end());
-    std::ranges::sort(in_order, {}, order_of);
+    state_->heap.reorder();
 
     std::vector<timer_wait> found;
     const auto add_waits = [&](timer_data& armed, nanoseconds deadline) {
         for (wait_op* each : operations_in(armed.*data_waits))
             found.push_back({deadline, opaque(each)});
     };
-    for (const timer& each : in_order)
+    for (const timer& each : state_->heap.all())
         if (timer_data* armed = each.neighbour->armed())
             add_waits(*armed, each.deadline);
 
@@ -486,7 +477,7 @@ void timer_table::close(ready_queue& doomed)
     for (const timer& each : state_->fired)
         if (timer_data* armed = each.neighbour->armed())
             armed->*data_index = in_no_heap;
-    for (const timer& each : state_->heap)
+    for (const timer& each : state_->heap.all())
         if (timer_data* armed = each.neighbour->armed())
             for (auto& waits = armed->*data_waits; !waits.empty(); waits.pop())
                 doomed.push({opaque(waits.front())});
@@ -495,8 +486,9 @@ void timer_table::close(ready_queue& doomed)
 std::vector<nanoseconds> timer_table::release_survivors()
 {
     std::vector<nanoseconds> deadlines;
-    state_->heap.insert(state_->heap.end(), state_->fired.begin(), state_->fired.end());
-    for (const timer& each : state_->heap) {
+    for (const timer& each : state_->fired)
+        state_->heap.push(each);
+    for (const timer& each : state_->heap.all()) {
         if (timer_data* armed = each.neighbour->armed()) {
             armed->*data_previous = nullptr;
             deadlines.push_back(each.deadline);

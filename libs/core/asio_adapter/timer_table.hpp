@@ -37,6 +37,7 @@ public:
         std::uint64_t sequence;
         link* neighbour;
         chain_id chain;
+        std::uint32_t padding = 0; // so that a copy is two whole moves
     };
 
     timer_table(const reactor_port& reactor, const sim::virtual_clock& clock);

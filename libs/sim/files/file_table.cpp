@@ -3,6 +3,7 @@
 #include "sim/files/epoll_file.hpp"
 #include "sim/system_call.hpp"
 #include "sim/threads/scheduler.hpp"
+#include "symbols/never_destroyed.hpp"
 
 #include <fcntl.h>
 #include <sys/resource.h>
@@ -28,13 +29,7 @@ struct descriptor_table
     pid_t process = ::getpid();
 };
 
-// Never destroyed, since static objects close their descriptors while the process exits.
-constinit descriptor_table* descriptors = nullptr;
-
-descriptor_table& table() noexcept
-{
-    return descriptors != nullptr ? *descriptors : *(descriptors = new descriptor_table);
-}
+constinit symbols::never_destroyed<descriptor_table> descriptors;
 
 std::uint64_t live_serial() noexcept
 {
@@ -68,12 +63,12 @@ int take_number(int least)
     if (number >= 0)
         system_call(SYS_close, number);
 
-    if (!table().free_high.empty()) {
-        number = table().free_high.back();
-        table().free_high.pop_back();
+    if (!descriptors->free_high.empty()) {
+        number = descriptors->free_high.back();
+        descriptors->free_high.pop_back();
         return number;
     }
-    return table().next_high != first_high + most_of_a_range ? table().next_high++ : -EMFILE;
+    return descriptors->next_high != first_high + most_of_a_range ? descriptors->next_high++ : -EMFILE;
 }
 
 int enter(int descriptor, std::shared_ptr<file> opened, bool close_on_exec)
@@ -82,7 +77,7 @@ int enter(int descriptor, std::shared_ptr<file> opened, bool close_on_exec)
         return descriptor;
     const bool is_lasting = this_thread.self != nullptr && this_thread.self->initialisers != 0;
     opened->used_in = live_serial();
-    table().open[descriptor] = {std::move(opened), close_on_exec, is_lasting ? 0 : live_serial()};
+    descriptors->open[descriptor] = {std::move(opened), close_on_exec, is_lasting ? 0 : live_serial()};
     set_kind(descriptor, kind::simulated);
     return descriptor;
 }
@@ -112,8 +107,8 @@ int add_as(std::shared_ptr<file> opened, bool close_on_exec, int descriptor)
 
 std::shared_ptr<file> find(int descriptor) noexcept
 {
-    const auto found = table().open.find(descriptor);
-    if (found == table().open.end())
+    const auto found = descriptors->open.find(descriptor);
+    if (found == descriptors->open.end())
         return nullptr;
     found->second.target->used_in = live_serial();
     return found->second.target;
@@ -121,12 +116,12 @@ std::shared_ptr<file> find(int descriptor) noexcept
 
 std::shared_ptr<file> remove(int descriptor, bool keep_number) noexcept
 {
-    auto found = table().open.extract(descriptor);
+    auto found = descriptors->open.extract(descriptor);
     if (!found)
         return nullptr;
     set_kind(descriptor, kind::kernel);
     if (descriptor >= first_high)
-        table().free_high.push_back(descriptor);
+        descriptors->free_high.push_back(descriptor);
     else if (!keep_number)
         system_call(SYS_close, descriptor);
     return std::move(found.mapped().target);
@@ -134,12 +129,12 @@ std::shared_ptr<file> remove(int descriptor, bool keep_number) noexcept
 
 bool in_vfork_child() noexcept
 {
-    return descriptors != nullptr && descriptors->process != ::getpid();
+    return descriptors.is_made() && descriptors->process != ::getpid();
 }
 
 bool& close_on_exec(int descriptor) noexcept
 {
-    return table().open[descriptor].close_on_exec;
+    return descriptors->open[descriptor].close_on_exec;
 }
 
 void close_unused_since(std::uint64_t serial) noexcept
@@ -152,7 +147,7 @@ void close_unused_since(std::uint64_t serial) noexcept
 
     // A survivor may have been waiting on one all along.
     std::vector<int> unused;
-    for (const auto& [descriptor, entry] : table().open)
+    for (const auto& [descriptor, entry] : descriptors->open)
         if (entry.opened_in == serial && !is_in_use(*entry.target))
             unused.push_back(descriptor);
     for (const int descriptor : unused)
@@ -161,13 +156,11 @@ void close_unused_since(std::uint64_t serial) noexcept
 
 void forget_all() noexcept
 {
-    static const descriptor_table* volatile forgotten = nullptr; // still reachable, for a leak checker
-    if (descriptors == nullptr)
+    if (!descriptors.is_made())
         return;
     for (const auto& [descriptor, entry] : descriptors->open)
         set_kind(descriptor, kind::kernel);
-    forgotten = std::exchange(descriptors, nullptr);
-    static_cast<void>(forgotten);
+    descriptors.forget();
 }
 
 } // namespace lockstep::sim::files

@@ -2,24 +2,19 @@
 
 #include "sim/socket_table.hpp"
 #include "sim/threads/scheduler.hpp"
+#include "symbols/never_destroyed.hpp"
 
 namespace lockstep::sim {
 namespace {
 
-using socket_files = chain<socket_file, &socket_file::in_all>;
-
-socket_files& live_sockets() noexcept
-{
-    static constinit socket_files* all = nullptr; // never destroyed, like the descriptors
-    return all != nullptr ? *all : *(all = new socket_files);
-}
+constinit symbols::never_destroyed<chain<socket_file, &socket_file::in_all>> live_sockets;
 
 } // namespace
 
 socket_file::socket_file(socket_table& table, int inner) : table_(&table), inner_(inner)
 {
     socket()->watch = epoll_event{net::any_event, {.ptr = this}};
-    live_sockets().push_back(*this);
+    live_sockets->push_back(*this);
 }
 
 socket_file::~socket_file()
@@ -73,7 +68,7 @@ int socket_file::await(std::string_view action, nanoseconds until, bool anything
                      .until = deadline::after(until != never ? until - now : never),
                      .detail = [&] { return std::string(action) + " on " + describe(); },
                      .restarts = true};
-    const std::array<const void*, 2> keys{static_cast<file*>(this), &live_sockets()};
+    const std::array<const void*, 2> keys{static_cast<file*>(this), &*live_sockets};
     int result = 0;
     do
         result = wait_for_files(std::span(keys).first(anything ? 2 : 1), terms);
@@ -87,7 +82,7 @@ void socket_file::catch_up(session& shared, bool after_a_call)
 {
     socket_table& table = *socket_table::if_made(shared);
     if (after_a_call || table.next_event().value_or(never) <= shared.clock().now())
-        wake(&live_sockets());
+        wake(&*live_sockets);
     for (net::world& all = table.world(); !all.stirred.empty();) {
         net::socket& stirred = all.stirred.front();
         all.stirred.pop_front();
@@ -97,7 +92,7 @@ void socket_file::catch_up(session& shared, bool after_a_call)
 
 void socket_file::leave_simulation() noexcept
 {
-    live_sockets().clear_and_dispose([](socket_file* each) { each->table_ = nullptr; });
+    live_sockets->clear_and_dispose([](socket_file* each) { each->table_ = nullptr; });
 }
 
 } // namespace lockstep::sim

@@ -2,6 +2,7 @@
 
 #include "sim/pending_text.hpp"
 #include "sim/threads/scheduler.hpp"
+#include "symbols/never_destroyed.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
 
@@ -10,17 +11,13 @@
 namespace lockstep::sim {
 namespace {
 
-chain<timer_file, &timer_file::in_all>& all_timers() noexcept
-{
-    static constinit chain<timer_file, &timer_file::in_all>* all = nullptr; // never destroyed, like the descriptors
-    return all != nullptr ? *all : *(all = new chain<timer_file, &timer_file::in_all>);
-}
+constinit symbols::never_destroyed<chain<timer_file, &timer_file::in_all>> all_timers;
 
 } // namespace
 
 timer_file::timer_file(clockid_t id) : id_(id)
 {
-    all_timers().push_back(*this);
+    all_timers->push_back(*this);
 }
 
 void timer_file::arm(deadline next, bool in_doubt)
@@ -139,7 +136,7 @@ int timer_file::set(int flags, const itimerspec& value)
 void timer_file::wall_clock_was_set()
 {
     const nanoseconds now = scheduler::live()->clock().now();
-    for (timer_file& each : all_timers()) {
+    for (timer_file& each : *all_timers) {
         if (each.cancels_on_set_) {
             each.clock_was_set_ = true;
             each.signal(EPOLLIN);
@@ -159,7 +156,7 @@ void timer_file::wall_clock_was_set()
 
 void timer_file::leave_simulation() noexcept
 {
-    for (timer_file& each : all_timers()) {
+    for (timer_file& each : *all_timers) {
         if (!each.next_.is_real() && each.next_.finite())
             each.next_ = each.next_.made_real();
         each.alarm_.reset();
@@ -172,7 +169,7 @@ void timer_file::leave_simulation() noexcept
 void timer_file::describe_armed(pending_work& work)
 {
     std::vector<nanoseconds> deadlines;
-    for (const timer_file& each : all_timers()) {
+    for (const timer_file& each : *all_timers) {
         const bool in_doubt = each.beats_from_ && each.next_.time == *each.beats_from_ + heartbeat::period;
         if (each.never_due_)
             deadlines.push_back(never);
@@ -187,7 +184,7 @@ void timer_file::describe_armed(pending_work& work)
 nanoseconds timer_file::next_real_deadline() noexcept
 {
     nanoseconds earliest = never;
-    for (const timer_file& each : all_timers())
+    for (const timer_file& each : *all_timers)
         if (each.next_.is_real() && !each.expired_)
             earliest = std::min(earliest, each.next_.time);
     return earliest;
@@ -195,12 +192,12 @@ nanoseconds timer_file::next_real_deadline() noexcept
 
 const void* timer_file::real_deadlines_key() noexcept
 {
-    return &all_timers();
+    return &*all_timers;
 }
 
 void timer_file::fire_real()
 {
-    for (timer_file& each : all_timers())
+    for (timer_file& each : *all_timers)
         if (each.next_.is_real() && !each.expired_ && each.next_.left() <= nanoseconds::zero())
             each.expire();
 }

@@ -6,6 +6,7 @@
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/stacks.hpp"
+#include "symbols/never_destroyed.hpp"
 
 #include <csignal>
 #include <cstdio>
@@ -24,27 +25,22 @@ struct abandoned_run
 };
 
 constexpr std::size_t runs_kept = 8;
-constinit std::deque<abandoned_run>* abandoned_runs = nullptr;
+constinit symbols::never_destroyed<std::deque<abandoned_run>> abandoned_runs;
 constinit std::atomic<std::size_t> resting{0};
 constinit bell came_to_rest;
 constinit const thread* aborting = nullptr;
 
 /// The handles that the program may still join. The C library has only so many, since it uses them again.
-std::set<pthread_t>& unjoined() noexcept
-{
-    static constinit std::set<pthread_t>* all = nullptr; // never destroyed, since static objects join threads
-    return all != nullptr ? *all : *(all = new std::set<pthread_t>);
-}
+constinit symbols::never_destroyed<std::set<pthread_t>> unjoined;
 
-void print(const std::exception_ptr& error) noexcept
+void print_verdict(const std::exception_ptr& error) noexcept
 {
     try {
         std::rethrow_exception(error);
     } catch (const std::exception& thrown) {
-        const std::string text = std::string(thrown.what()) +
-                                 "\nThe test's thread cannot throw from where it is, so the program aborts. Use "
-                                 "lockstep::simulate() to get an exception.\n";
-        system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
+        print(std::string(thrown.what()) +
+              "\nThe test's thread cannot throw from where it is, so the program aborts. Use "
+              "lockstep::simulate() to get an exception.\n");
     }
 }
 
@@ -52,8 +48,6 @@ void print(const std::exception_ptr& error) noexcept
 
 void abandon(scheduler& stuck, std::exception_ptr error) noexcept
 {
-    if (abandoned_runs == nullptr)
-        abandoned_runs = new std::deque<abandoned_run>;
     abandoned_run& run = abandoned_runs->emplace_back(stuck.session().serial());
 
     thread& owner = stuck.owner();
@@ -71,7 +65,7 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
         member.status = thread_status::abandoned;
         member.turn_left = 0;
         if (&member != &owner && !member.detached)
-            unjoined().insert(member.handle);
+            unjoined->insert(member.handle);
         if (&member != &owner || stuck.on_abandon)
             run.threads.push_back(registry::remove(member));
     }
@@ -82,7 +76,7 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
         stuck.on_abandon(std::move(error));
     } else {
         // On the owner's thread, where a test framework that catches the signal expects it.
-        print(error);
+        print_verdict(error);
         aborting = &owner;
         if (!owner_is_parked && &owner != this_thread.self)
             system_call(SYS_tgkill, ::getpid(), owner.id.load(), SIGABRT);
@@ -166,7 +160,7 @@ void tidy_abandoned() noexcept
 bool forget_if_abandoned(pthread_t handle) noexcept
 {
     const machine_lock lock;
-    return abandoned_runs != nullptr && unjoined().erase(handle) != 0;
+    return abandoned_runs.is_made() && unjoined->erase(handle) != 0;
 }
 
 std::size_t abandoned_threads() noexcept
@@ -176,7 +170,7 @@ std::size_t abandoned_threads() noexcept
 
 void forget_abandoned() noexcept
 {
-    abandoned_runs = nullptr;
+    abandoned_runs.forget();
     resting = 0;
 }
 

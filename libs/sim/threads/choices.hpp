@@ -43,9 +43,6 @@ public:
     /// The member that calls the test's `on_sweep` action.
     int sweeper = 0;
 
-    /// Of more threads than this, only the oldest can be chosen.
-    static constexpr std::size_t most_candidates = 64;
-
 private:
     [[nodiscard]] decider* asked() const noexcept;
     [[nodiscard]] nanoseconds slow_target() const noexcept;

@@ -38,6 +38,12 @@ inline bool is_process_shared(const sem_t* semaphore) noexcept
     return peek(semaphore->__size[sizeof(long)]) != 0;
 }
 
+/// Of the default kind, which belongs to one process. The upper bits only turn lock elision on or off.
+inline bool is_plain_and_free(const pthread_mutex_t* mutex) noexcept
+{
+    return ((peek(mutex->__data.__kind) & 255) | peek(mutex->__data.__lock)) == 0;
+}
+
 inline bool is_robust(const pthread_mutex_t* mutex) noexcept
 {
     return (peek(mutex->__data.__kind) & 16) != 0;

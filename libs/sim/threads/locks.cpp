@@ -19,12 +19,6 @@ void* address_of(pthread_spinlock_t* lock) noexcept
 }
 
 template <class Lock>
-void release(void* lock) noexcept
-{
-    unlock(static_cast<Lock*>(lock));
-}
-
-template <class Lock>
 int note_attempt(void* lock, int result) noexcept
 {
     if (thread* const self = this_thread.member) {
@@ -79,6 +73,7 @@ int after_other_unlock(int result) noexcept
         self->touched.machine = true;
     return after_unlock(result);
 }
+
 // What a wait for a lock is for.
 constexpr std::uint32_t to_own = 1;
 constexpr std::uint32_t to_share = 2;

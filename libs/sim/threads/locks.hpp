@@ -1,7 +1,11 @@
 #pragma once
 
+#include "sim/real_call.hpp"
 #include "sim/threads/deadline.hpp"
-#include "sim/threads/thread.hpp"
+#include "sim/threads/glibc_layout.hpp"
+#include "sim/threads/wait.hpp"
+
+#include <lockstep/detail/core/lone_thread.hpp>
 
 #include <semaphore.h>
 
@@ -29,5 +33,47 @@ int unlock(pthread_spinlock_t* lock) noexcept;
 
 /// An unlock that keeps the turn, for a thread that is about to wait on a condition variable.
 int unlock_to_wait(pthread_mutex_t* mutex) noexcept;
+
+/// For `held_lock`.
+template <class Lock>
+void release(void* lock) noexcept
+{
+    unlock(static_cast<Lock*>(lock));
+}
+
+// Asio takes a mutex twice for each handler. These do what `lock` and `unlock` would, in the cases that have nothing to
+// decide. A `take_` that returns false has done nothing.
+
+[[gnu::always_inline]] inline void note_taken(thread& self, pthread_mutex_t* mutex) noexcept
+{
+    add_effort(self, activity::lock);
+    self.hold({mutex, release<pthread_mutex_t>});
+    self.waited_for_lock = true;
+}
+
+/// In a process with one thread the real lock cannot block if the mutex is free, and unlike a try it is no atomic step.
+/// The caller makes that call.
+[[gnu::always_inline]] inline bool take_if_alone(thread& self, pthread_mutex_t* mutex) noexcept
+{
+    return detail::is_lone_thread() && counts_quietly(self, activity::lock) && is_plain_and_free(mutex) &&
+           (note_taken(self, mutex), true);
+}
+
+[[gnu::always_inline]] inline bool take_quickly(thread& self, pthread_mutex_t* mutex) noexcept
+{
+    return counts_quietly(self, activity::lock) && is_plain_and_free(mutex) &&
+           LOCKSTEP_REAL(pthread_mutex_trylock)(mutex) == 0 && (note_taken(self, mutex), true);
+}
+
+[[gnu::always_inline]] inline int unlock_on_plain_schedule(thread& self, pthread_mutex_t* mutex) noexcept
+{
+    // Only a member waits for a mutex in the machine, and none can begin to during this one's turn. A member that has
+    // lost its turn has none of it left.
+    if (self.turn_left.load(std::memory_order_relaxed) <= 0 || waiters::may_be_on(mutex))
+        return unlock(mutex);
+    self.let_go(mutex);
+    self.waited_for_lock = false;
+    return LOCKSTEP_REAL(pthread_mutex_unlock)(mutex);
+}
 
 } // namespace lockstep::sim::locks

@@ -1,14 +1,12 @@
 #pragma once
 
+#include "sim/spin_watch.hpp"
 #include "sim/virtual_clock.hpp"
 
 #include <limits>
-#include <utility>
+#include <optional>
 
 namespace lockstep::sim {
-
-/// After this much real time, whatever may be stuck says what it is doing.
-inline constexpr std::chrono::seconds notice_after{3};
 
 /// Counts something that may go on for ever.
 class long_run
@@ -25,34 +23,32 @@ public:
 
     finding count(std::uint64_t budget) noexcept
     {
-        constexpr std::uint64_t between_looks = 1024;
-        constexpr std::chrono::milliseconds longest_gap(250); // a longer one went on something else
         if (++count_ > budget) {
             reset();
             return finding::exhausted;
         }
-        if (count_ % between_looks != 0)
+        if (!watch_.tick())
             return finding::nothing;
-        const nanoseconds before = std::exchange(looked_at_, real_now());
-        if (count_ != between_looks)
-            age_ += std::min<nanoseconds>(looked_at_ - before, longest_gap);
-        return age_ >= notice_after && !std::exchange(told_, true) ? finding::slow : finding::nothing;
+        const nanoseconds now = real_now();
+        began_ = began_.value_or(now);
+        watch_.begin_call(); // the program's own work lies between two counts
+        return watch_.look(now) ? finding::slow : finding::nothing;
     }
 
     void reset() noexcept
     {
         count_ = 0;
-        age_ = {};
+        began_.reset();
+        watch_.rest();
     }
 
     /// In real time.
-    [[nodiscard]] nanoseconds age() const noexcept { return age_; }
+    [[nodiscard]] nanoseconds age() const noexcept { return began_ ? real_now() - *began_ : nanoseconds::zero(); }
 
 private:
     std::uint64_t count_ = 0;
-    nanoseconds looked_at_{};
-    nanoseconds age_{};
-    bool told_ = false;
+    std::optional<nanoseconds> began_;
+    spin_watch watch_;
 };
 
 } // namespace lockstep::sim

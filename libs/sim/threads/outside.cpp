@@ -34,8 +34,7 @@ children look_for_children() noexcept
 bool awaits_child_by_signal() noexcept
 {
     struct sigaction action{};
-    return ::sigaction(SIGCHLD, nullptr, &action) == 0 && action.sa_handler != SIG_DFL &&
-           action.sa_handler != SIG_IGN && has_child_processes();
+    return has_handler(SIGCHLD, action) && has_child_processes();
 }
 
 /// Only the machine can wake it, so it will do nothing by itself. A survivor may be polling for work.
@@ -53,11 +52,15 @@ bool is_running_in_kernel(const thread& other) noexcept
     if (other.id == 0)
         return true;
     std::array<char, 96> room{};
-    const std::string path = "/proc/self/task/" + std::to_string(other.id) + "/stat";
-    const std::string_view text = read_start_of(path.c_str(), room);
+    const std::string_view text = read_thread_file(other.id, "stat", room);
     const std::size_t name_end = text.rfind(") ");
     return name_end != text.npos && name_end + 2 < text.size() && text[name_end + 2] != 'S' &&
            text[name_end + 2] != 'Z';
+}
+
+bool has_handler(int number, struct sigaction& action) noexcept
+{
+    return ::sigaction(number, nullptr, &action) == 0 && action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN;
 }
 
 bool has_child_processes() noexcept
@@ -81,13 +84,13 @@ void outside_watch::add_if_concerned(wait& blocking) noexcept
     if (terms.outside || !terms.real.empty() || (terms.until.is_real() && terms.until.finite()))
         waits_.push_back(blocking);
 
+    if (!terms.outside)
+        return;
+
     // A descriptor that has not been waited for since the last answer gets the whole of the limit.
-    for (const pollfd& each : terms.real) {
-        if (terms.outside && std::ranges::find(asked_, each.fd) == asked_.end()) {
-            asked_.push_back(each.fd);
+    for (const pollfd& each : terms.real)
+        if (asked_.insert(each.fd).second)
             unanswered_ = {};
-        }
-    }
 }
 
 void outside_watch::poll_kernel_for(nanoseconds limit) noexcept
@@ -122,9 +125,9 @@ void outside_watch::poll_kernel_for(nanoseconds limit) noexcept
     }
 }
 
-outside_watch::expectation outside_watch::expected() noexcept
+outside_watch::outlook outside_watch::expected() const noexcept
 {
-    napping_ = false;
+    bool napping = false;
     const context_options& options = members_.session().options();
     expectation most = expectation::none;
     const auto raise_to = [&](expectation found) { most = std::max(most, found); };
@@ -132,7 +135,7 @@ outside_watch::expectation outside_watch::expected() noexcept
     bool on_own_pipes = false;
     for (const wait& each : waits_) {
         if (each.terms.outside || each.terms.until.is_real())
-            return expectation::certain;
+            return {expectation::certain};
         on_own_pipes = true;
     }
     if (on_own_pipes) {
@@ -152,9 +155,9 @@ outside_watch::expectation outside_watch::expected() noexcept
         const bool naps = wakes_at != nanoseconds::zero() && each.slept.load() < options.deadlock_grace &&
                           wakes_at - looked_at_ <= options.real_time_limit;
         raise_to(naps ? expectation::likely : expectation::possible);
-        napping_ = napping_ || naps;
+        napping = napping || naps;
     }
-    return most;
+    return {most, napping};
 }
 
 bool outside_watch::may_answer() const noexcept
@@ -207,8 +210,8 @@ bool outside_watch::keeps_clock(nanoseconds gap) noexcept
     pause_ = std::clamp<nanoseconds>((now - *kept_since_) / 8, 50us, 10ms);
 
     // In this order, since a sleeper is running before it says that it has woken.
-    const expectation found = std::max(gap != nanoseconds::zero() ? expected() : expectation::none,
-                                       by_signal ? expectation::likely : expectation::none);
+    const outlook ahead = gap != nanoseconds::zero() ? expected() : outlook{};
+    const expectation found = std::max(ahead.answer, by_signal ? expectation::likely : expectation::none);
     if (any_running(ran_for_)) {
         ran_for_ += passed;
         return true;
@@ -225,7 +228,7 @@ bool outside_watch::keeps_clock(nanoseconds gap) noexcept
     const nanoseconds to_go = gap - (now - *kept_since_);
     pause_ = std::min(pause_, to_go);
     if (found >= expectation::likely && to_go > nanoseconds::zero() &&
-        (napping_ || unanswered_ < options.real_time_limit))
+        (ahead.napping || unanswered_ < options.real_time_limit))
         return true;
 
     // What has just gone to sleep may have written to a descriptor first.

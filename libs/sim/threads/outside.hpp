@@ -2,7 +2,8 @@
 
 #include "sim/threads/wait.hpp"
 
-#include <vector>
+#include <csignal>
+#include <set>
 
 namespace lockstep::sim {
 
@@ -10,6 +11,9 @@ class scheduler;
 
 /// False if the kernel has put it to sleep until something happens.
 bool is_running_in_kernel(const thread& other) noexcept;
+
+/// Whether the program handles the signal `number`. Sets `action`.
+bool has_handler(int number, struct sigaction& action) noexcept;
 
 bool has_child_processes() noexcept;
 
@@ -64,7 +68,13 @@ private:
         certain ///< It is what a member waits for, so there is no deadlock.
     };
 
-    [[nodiscard]] expectation expected() noexcept;
+    struct outlook
+    {
+        expectation answer = expectation::none;
+        bool napping = false; ///< An outsider takes a short sleep, which has a bound of its own.
+    };
+
+    [[nodiscard]] outlook expected() const noexcept;
     [[nodiscard]] bool any_running(nanoseconds waited) noexcept;
     [[nodiscard]] bool is_held(nanoseconds waited) noexcept;
     void poll_kernel_for(nanoseconds limit) noexcept;
@@ -72,7 +82,7 @@ private:
     scheduler& members_;
     chain<wait, &wait::in_list> waits_;
     chain<thread, &thread::in_queue> away_;
-    std::vector<int> asked_; // descriptors, since the last answer
+    std::set<int> asked_; // descriptors, since the last answer
     sim::bell bell_;
 
     // All in real time.
@@ -81,7 +91,6 @@ private:
     nanoseconds unanswered_{};
     nanoseconds ran_for_{}; // the part of that in which an outsider ran
     nanoseconds pause_{};
-    bool napping_ = false; // which has a bound of its own
     bool told_ = false;
 };
 

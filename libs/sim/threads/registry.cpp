@@ -8,6 +8,7 @@
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
+#include "symbols/never_destroyed.hpp"
 
 #include <unistd.h>
 
@@ -24,8 +25,7 @@ struct records
     thread_group others;
 };
 
-// Never destroyed, since threads go on while the process exits.
-constinit records* known = nullptr;
+constinit symbols::never_destroyed<records> known;
 constinit std::optional<pthread_key_t> ending_key;
 constinit thread_local int rounds_of_destructors = 0;
 
@@ -72,10 +72,7 @@ void start_afresh_in_child() noexcept
     if (this_thread.live != nullptr && this_thread.live->has_members())
         this_thread = {};
     this_thread.self = nullptr;
-    static const records* volatile forgotten = nullptr; // still reachable, for a leak checker
-    if (known != nullptr)
-        forgotten = std::exchange(known, nullptr);
-    static_cast<void>(forgotten);
+    known.forget();
     machine_lock::reset();
     scheduler::forget();
     waiters::forget_all();
@@ -89,7 +86,7 @@ records& all() noexcept
         ::pthread_key_create(&ending_key.emplace(), end_thread);
         ::pthread_atfork(nullptr, nullptr, start_afresh_in_child);
     }
-    return known != nullptr ? *known : *(known = new records);
+    return *known;
 }
 
 thread* with_handle(pthread_t handle) noexcept
@@ -235,9 +232,13 @@ int await_end(pthread_t handle, deadline until) noexcept
     return 0;
 }
 
-bool stays_stuck(pthread_t handle) noexcept
+bool never_ends(pthread_t handle, bool waits_for_ever) noexcept
 {
     const machine_lock lock;
+    if (forget_if_abandoned(handle))
+        return true;
+    if (!waits_for_ever || (this_thread.self != nullptr && this_thread.self->is_member()))
+        return false;
     const auto is_stuck = [handle] {
         const thread* const target = with_handle(handle);
         return target != nullptr && target->may_be_stuck;
@@ -249,9 +250,8 @@ bool stays_stuck(pthread_t handle) noexcept
     }
     if (!is_stuck())
         return false;
-    constexpr std::string_view text = "lockstep: a thread of a static pool has not woken since a simulation got "
-                                      "stuck, so its join returns without it.\n";
-    system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
+    print("lockstep: a thread of a static pool has not woken since a simulation got stuck, so its join returns "
+          "without it.\n");
     return true;
 }
 
@@ -276,8 +276,7 @@ bool blocks_signal(pthread_t handle, int number) noexcept
         return false;
     constexpr std::string_view label = "SigBlk:\t";
     std::array<char, 4096> room{};
-    const std::string path = "/proc/self/task/" + std::to_string(target->id) + "/status";
-    const std::string_view text = read_start_of(path.c_str(), room);
+    const std::string_view text = read_thread_file(target->id, "status", room);
     std::uint64_t mask = 0;
     if (const std::size_t found = text.find(label); found != text.npos)
         std::from_chars(text.data() + found + label.size(), text.data() + text.size(), mask, 16);

@@ -18,9 +18,9 @@ int start(pthread_t* handle, const pthread_attr_t* attributes, void* (*function)
 /// or an error of `pthread_join`, or `EINTR`.
 int await_end(pthread_t handle, deadline until) noexcept;
 
-/// For a join by any other thread: true, and said, if a simulation got stuck with this survivor, which still does not
-/// wake.
-bool stays_stuck(pthread_t handle) noexcept;
+/// Whether a join must return without that thread, because it was abandoned. So must one outside a simulation that
+/// `waits_for_ever`, if a simulation got stuck with that survivor and it still does not wake. That is printed.
+bool never_ends(pthread_t handle, bool waits_for_ever) noexcept;
 
 /// `pthread_detach`.
 int detach(pthread_t handle) noexcept;

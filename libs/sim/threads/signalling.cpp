@@ -7,8 +7,8 @@
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
-
-#include <link.h>
+#include "symbols/debug_info.hpp"
+#include "symbols/never_destroyed.hpp"
 
 #include <map>
 
@@ -20,34 +20,18 @@ int error_of(wake_reason why) noexcept
     return why == wake_reason::timed_out ? ETIMEDOUT : why == wake_reason::interrupted ? EINTR : 0;
 }
 
-/// Whether `address` is that of a static object. A future has a `call_once` too, inside which its whole task runs.
-bool is_static(const void* address) noexcept
-{
-    const auto holds = [](dl_phdr_info* module, std::size_t, void* wanted) -> int {
-        const std::uintptr_t offset = reinterpret_cast<std::uintptr_t>(wanted) - module->dlpi_addr;
-        return std::ranges::any_of(std::span(module->dlpi_phdr, module->dlpi_phnum), [offset](const auto& part) {
-            return part.p_type == PT_LOAD && offset - part.p_vaddr < part.p_memsz;
-        });
-    };
-    return ::dl_iterate_phdr(holds, const_cast<void*>(address)) != 0;
-}
-
 struct shared_waits
 {
     std::map<const void*, unsigned> at_barriers;
     std::map<const void*, thread*> in_onces;
 };
 
-shared_waits& waits_in_progress() noexcept
-{
-    static constinit shared_waits* all = nullptr; // never destroyed, since survivors may be in them
-    return all != nullptr ? *all : *(all = new shared_waits);
-}
+constinit symbols::never_destroyed<shared_waits> waits_in_progress;
 
 void leave_once(const void* control) noexcept
 {
     const machine_lock lock;
-    waits_in_progress().in_onces.erase(control);
+    waits_in_progress->in_onces.erase(control);
     wake(control);
 }
 
@@ -114,7 +98,7 @@ std::optional<int> wait_at_barrier(pthread_barrier_t* barrier) noexcept
     const barrier_state head(barrier);
 
     // All threads of one round must wait in one place.
-    auto& waiting_at = waits_in_progress().at_barriers;
+    auto& waiting_at = waits_in_progress->at_barriers;
     if (!waiting_at.contains(barrier) && (head.arrived != head.released || head.is_process_shared != 0 ||
                                           (scheduler::live() == nullptr && !is_survivor)))
         return std::nullopt;
@@ -153,11 +137,11 @@ once_scope::once_scope(pthread_once_t* control) noexcept : control_(control)
     {
         // The loader's lock comes before the machine's, and is none of the program's.
         thread* const member = std::exchange(this_thread.member, nullptr);
-        is_static_ = is_static(control);
+        is_static_ = symbols::segment_at(reinterpret_cast<std::uintptr_t>(control)).size != 0;
         this_thread.member = member;
 
         const machine_lock lock;
-        auto& runners = waits_in_progress().in_onces;
+        auto& runners = waits_in_progress->in_onces;
         while (!runners.emplace(control, this_thread.self).second) {
             thread* const runner = runners.at(control);
             wait waiting({.action = "waits for a call_once in",
@@ -167,22 +151,18 @@ once_scope::once_scope(pthread_once_t* control) noexcept : control_(control)
             waiting.block();
         }
     }
-    if (is_static_) {
+    if (is_static_)
         begin_initialiser(control, give_up_once);
-    } else {
-        this_thread.self->hold({control, give_up_once});
-        ++this_thread.self->own_onces;
-    }
+    else
+        this_thread.self->hold({control, give_up_once, false});
 }
 
 once_scope::~once_scope()
 {
-    if (is_static_) {
+    if (is_static_)
         end_initialiser(control_);
-    } else {
+    else
         this_thread.self->let_go(control_);
-        --this_thread.self->own_onces;
-    }
     leave_once(control_);
 }
 

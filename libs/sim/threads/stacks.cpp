@@ -1,12 +1,12 @@
 #include "sim/threads/stacks.hpp"
 
 #include "sim/system_call.hpp"
+#include "symbols/debug_info.hpp"
 
-#include <link.h>
+#include <gnu/libc-version.h>
 #include <ucontext.h>
 
 #include <csignal>
-#include <cstring>
 
 namespace lockstep::sim {
 namespace {
@@ -20,18 +20,9 @@ constinit std::atomic<std::uintptr_t> c_library_size{0};
 
 void find_c_library() noexcept
 {
-    const auto look = [](dl_phdr_info* module, std::size_t, void*) {
-        if (std::strstr(module->dlpi_name, "/libc.so") == nullptr)
-            return 0;
-        for (const auto& part : std::span(module->dlpi_phdr, module->dlpi_phnum)) {
-            if (part.p_type == PT_LOAD && (part.p_flags & PF_X) != 0) {
-                c_library_from = module->dlpi_addr + part.p_vaddr;
-                c_library_size = part.p_memsz;
-            }
-        }
-        return 1;
-    };
-    ::dl_iterate_phdr(look, nullptr);
+    const symbols::segment code = symbols::segment_at(reinterpret_cast<std::uintptr_t>(&::gnu_get_libc_version));
+    c_library_from = code.start;
+    c_library_size = code.size;
 }
 
 /// There it may hold the lock of a stream or of the heap, or be in assembly that cannot be unwound.

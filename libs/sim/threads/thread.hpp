@@ -9,6 +9,7 @@
 #include <pthread.h>
 #include <sys/types.h>
 
+#include <algorithm>
 #include <memory>
 #include <optional>
 
@@ -49,6 +50,7 @@ struct held_lock
 {
     void* address;
     void (*release)(void*) noexcept;
+    bool keeps_others_out = true; ///< A future's whole task runs inside a `call_once` that no other thread wants.
 };
 
 /// Shows a thread a later time, once it has read the clock a given number of times.
@@ -67,8 +69,10 @@ struct thread : std::enable_shared_from_this<thread>
     [[nodiscard]] bool is_survivor() const noexcept { return role == thread_role::survivor; }
     [[nodiscard]] bool has_turn() const noexcept { return is_member() && status == thread_status::running; }
 
-    /// A future's task runs inside a `call_once`, which is held like a lock but keeps no other thread out.
-    [[nodiscard]] std::size_t locks_held() const noexcept { return held_count - std::min(held_count, own_onces); }
+    [[nodiscard]] std::size_t locks_held() const noexcept
+    {
+        return static_cast<std::size_t>(std::ranges::count_if(held, held + held_count, &held_lock::keeps_others_out));
+    }
 
     void hold(held_lock lock) noexcept
     {
@@ -79,6 +83,8 @@ struct thread : std::enable_shared_from_this<thread>
     /// Returns false if it was not known to hold that.
     bool let_go(const void* address) noexcept
     {
+        if (held_count != 0 && held[held_count - 1].address == address) [[likely]]
+            return --held_count, true;
         for (std::size_t index = held_count; index-- > 0;) {
             if (held[index].address == address) {
                 held[index] = held[--held_count];
@@ -110,8 +116,7 @@ struct thread : std::enable_shared_from_this<thread>
     // What it is doing.
     held_lock held[32]{}; // any more are not let go of if it is abandoned
     std::size_t held_count = 0;
-    std::size_t own_onces = 0; // those of them that are a `call_once` of no static object
-    int initialisers = 0;      ///< Static objects and `call_once`s that it is in the middle of.
+    int initialisers = 0; ///< Static objects and `call_once`s that it is in the middle of.
     bool cancelled = false;
     bool takes_cancel = true;  ///< In the wait that it is in.
     bool may_be_stuck = false; ///< It outlived a simulation that got stuck, and has not woken since.

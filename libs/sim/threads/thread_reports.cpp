@@ -60,8 +60,7 @@ void conclude(scheduler& members, long_run::finding found, const std::string& pr
     const Error error(with_pending(problem, work, remedy));
     if (found == long_run::finding::exhausted)
         return members.give_up(std::make_exception_ptr(error));
-    const std::string text = error.what() + std::string("\n");
-    system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
+    print(error.what() + std::string("\n"));
 }
 
 std::string_view verdict_or_notice(long_run::finding found) noexcept
@@ -181,10 +180,9 @@ void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spen
 
 void report_lost_turn(const thread& sleeper) noexcept
 {
-    const std::string text = "lockstep: " + name_of(sleeper) +
-                             " has waited for a second in a call that lockstep does not replace, such as for the lock "
-                             "of a FILE. Other threads go on, so this run may not repeat.\n";
-    system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
+    print("lockstep: " + name_of(sleeper) +
+          " has waited for a second in a call that lockstep does not replace, such as for the lock of a FILE. Other "
+          "threads go on, so this run may not repeat.\n");
 }
 
 void report_outside_wait(scheduler& members, bool for_ever) noexcept

@@ -39,10 +39,11 @@ void park(thread& self) noexcept
 
         const std::uint32_t seen = self.bell.rings();
         const nanoseconds limit = longest_sleep(self);
+        const bool takes_turns = self.is_member();
         bool rung = false;
         {
             const machine_unlock unlocked;
-            rung = self.bell.wait(seen, limit);
+            rung = takes_turns ? self.bell.wait_for_turn(seen, limit) : self.bell.wait(seen, limit);
             answer_stack_request();
         }
         if (rung || self.status == thread_status::running || self.status == thread_status::abandoned)

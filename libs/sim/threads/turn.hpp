@@ -21,16 +21,28 @@ inline constexpr std::int64_t turn_length = 64;
 
 void end_turn(thread& self, activity last) noexcept;
 
+/// Whether `count` would do no more than `add_effort`.
+inline bool counts_quietly(const thread& self, activity call) noexcept
+{
+    return self.turn_left.load(std::memory_order_relaxed) > static_cast<std::uint16_t>(call) && !self.varied &&
+           (self.initialisers | this_thread.unbroken) == 0;
+}
+
+inline void add_effort(thread& self, activity call) noexcept
+{
+    const auto weight = static_cast<std::uint16_t>(call);
+    self.turn_left.store(self.turn_left.load(std::memory_order_relaxed) - weight, std::memory_order_relaxed);
+    self.effort.store(self.effort.load(std::memory_order_relaxed) + weight, std::memory_order_relaxed);
+}
+
 /// Counts a call of the running member, and now and then lets the others run.
 inline void count(thread& self, activity call) noexcept
 {
     if (this_thread.unbroken != 0)
         return;
-    const auto weight = static_cast<std::uint16_t>(call);
-    const std::int64_t left = self.turn_left.load(std::memory_order_relaxed) - weight;
-    self.turn_left.store(left, std::memory_order_relaxed);
-    self.effort.store(self.effort.load(std::memory_order_relaxed) + weight, std::memory_order_relaxed);
-    if (left <= 0 || self.varied || self.initialisers != 0) [[unlikely]]
+    const bool is_quiet = counts_quietly(self, call);
+    add_effort(self, call);
+    if (!is_quiet) [[unlikely]]
         end_turn(self, call);
 }
 

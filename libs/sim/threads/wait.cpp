@@ -1,10 +1,12 @@
 #include "sim/threads/wait.hpp"
 
+#include "sim/decider.hpp"
 #include "sim/system_call.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/turn.hpp"
+#include "symbols/never_destroyed.hpp"
 
 #include <boost/container/static_vector.hpp>
 
@@ -14,8 +16,7 @@ namespace {
 using bucket = chain<wait::link, &wait::link::in_bucket>;
 using bucket_table = std::array<bucket, waiters::counts.size()>;
 
-// Never destroyed, since survivors wait here while the process exits.
-constinit bucket_table* buckets = nullptr;
+constinit symbols::never_destroyed<bucket_table> buckets;
 
 void leave_bucket(wait::link& link) noexcept
 {
@@ -34,7 +35,7 @@ wait& pick_among(bucket::iterator first, bucket::iterator last, Matches matches)
         return *first->owner;
 
     // The idle threads of a static pool are alike, and their order is left from earlier runs.
-    boost::container::static_vector<wait*, thread_choices::most_candidates> waiting;
+    boost::container::static_vector<wait*, most_candidates> waiting;
     bool has_survivor = false;
     for (; first != last && waiting.size() < waiting.capacity(); ++first)
         if (matches(*first) && (first->owner->waiter.is_member() || !std::exchange(has_survivor, true)))
@@ -141,8 +142,8 @@ void wait::look_at_kernel() noexcept
 
 void waiters::prepare()
 {
-    if (buckets == nullptr) {
-        buckets = new bucket_table;
+    if (!buckets.is_made()) {
+        static_cast<void>(*buckets);
         ever = true;
     }
 }
@@ -167,7 +168,7 @@ int waiters::wake(const void* key, int most, std::uint32_t mask) noexcept
 bool waiters::any(const void* key, std::uint32_t mask) noexcept
 {
     const machine_lock lock;
-    return buckets != nullptr && std::ranges::any_of((*buckets)[bucket_of(key)], [&](const wait::link& each) {
+    return buckets.is_made() && std::ranges::any_of((*buckets)[bucket_of(key)], [&](const wait::link& each) {
                return each.key == key && (each.mask & mask) != 0;
            });
 }
@@ -176,9 +177,7 @@ void waiters::forget_all() noexcept
 {
     if (!ever.exchange(false))
         return;
-    static const bucket_table* volatile forgotten = nullptr; // still reachable, for a leak checker
-    forgotten = std::exchange(buckets, nullptr);
-    static_cast<void>(forgotten);
+    buckets.forget();
     for (auto& count : counts)
         count.store(0, std::memory_order_relaxed);
 }

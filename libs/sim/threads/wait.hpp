@@ -120,6 +120,11 @@ inline std::size_t bucket_of(const void* key) noexcept
     return std::uint64_t{reinterpret_cast<std::uintptr_t>(key)} * 0x9e3779b97f4a7c15 >> (64 - bucket_bits);
 }
 
+inline bool may_be_on(const void* key) noexcept
+{
+    return counts[bucket_of(key)].load(std::memory_order_relaxed) != 0;
+}
+
 /// From here on every unlock and signal looks for waiters. It needs the `machine_lock`.
 void prepare();
 
@@ -140,9 +145,7 @@ inline int wake_if_awaited(const void* key, int most, std::uint32_t mask = ~0U) 
         return 0;
     if (this_thread.member == nullptr && this_thread.inside == 0)
         __sync_synchronize(); // a waiter counts itself and then looks, and we have stored and now look
-    return waiters::counts[waiters::bucket_of(key)].load(std::memory_order_relaxed) != 0
-               ? waiters::wake(key, most, mask)
-               : 0;
+    return waiters::may_be_on(key) ? waiters::wake(key, most, mask) : 0;
 }
 
 /// Ends up to `most` waits on `key`, on the plain schedule the oldest, and returns how many. Any thread, after it has

@@ -1,9 +1,9 @@
 #pragma once
 
 #include <lockstep/detail/record/counting_rule.hpp>
-#include <lockstep/detail/record/relay.hpp>
 #include <lockstep/error.hpp>
 #include <lockstep/executor_source.hpp>
+#include <lockstep/relay_executor.hpp>
 
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/strand.hpp>

@@ -41,13 +41,13 @@ public:
     virtual void send_cancellation() {}
     virtual void drop_handlers() noexcept {}
 
-    const spawn_kind kind;
-    const bool background;
-
     /// One for each handler and each operation, and one for a running task that is not waiting for the others. It
     /// reaches zero and leaves zero only under the group's lock.
-    std::atomic<std::size_t> units{0};
+    std::atomic<int> units{0};
     std::atomic<bool> asked_to_stop{false};
+
+    const spawn_kind kind;
+    const bool background;
 
     // Under the group's lock.
     activity doing = activity::none;

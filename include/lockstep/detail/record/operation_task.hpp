@@ -27,11 +27,13 @@ public:
     [[nodiscard]] std::string describe() const final;
 
 private:
+    [[nodiscard]] std::mutex& waiters_mutex() noexcept final { return waiters_mutex_; }
     void emit();
     void let_go();
 
     // Recursive, because an operation may complete inside its own cancellation.
     std::recursive_mutex mutex_;
+    std::mutex waiters_mutex_;
     time_source clock_;
     boost::asio::any_io_executor executor_;
     boost::asio::cancellation_signal signal_;

@@ -6,7 +6,6 @@
 
 #include <boost/asio/awaitable.hpp>
 #include <boost/asio/cancellation_signal.hpp>
-#include <boost/assert/source_location.hpp>
 
 #include <cstdint>
 #include <list>
@@ -18,16 +17,12 @@ namespace lockstep::detail {
 class BOOST_SYMBOL_VISIBLE spawned_task : public task_scope, public task_core
 {
 public:
-    spawned_task(std::shared_ptr<task_group> owner, spawn_kind how, const spawn_options& options,
-                 const boost::source_location& from)
-        : task_scope(std::move(owner), how, options.background),
-          name(options.name),
-          priority(options.priority),
-          where(from)
+    spawned_task(std::shared_ptr<task_group> owner, spawn_kind how, bool in_background) noexcept
+        : task_scope(std::move(owner), how, in_background)
     {}
 
     [[nodiscard]] spawned_task* as_task() noexcept final { return this; }
-    [[nodiscard]] std::string describe() const final { return describe_task(name, where); }
+    [[nodiscard]] std::string describe() const final { return describe_task(site->name, site->where); }
     void cancel() final { group->cancel(*this); }
 
     /// The coroutine. Called once, on the task's executor.
@@ -54,20 +49,22 @@ public:
         conclude(group->closed() || background || asked_to_stop ? task_state::cancelled : task_state::failed);
     }
 
-    const std::string name;
-    const int priority;
-    const boost::source_location where;
+    std::shared_ptr<const spawn_site> site; ///< Set as its group admits it.
     std::uint64_t id = 0;
-    bool was_abandoned = false;
     boost::asio::cancellation_signal signal;
+    bool was_abandoned = false;
 
 protected:
     /// The body has returned, so what this thread submits next is co_spawn's way to its completion handler.
     void note_return() noexcept { returned_ = true; }
 
 private:
+    using job_list = std::list<counted_job>;
+
     virtual boost::asio::awaitable<void> make_body() = 0;
     virtual void drop_body() noexcept = 0;
+
+    [[nodiscard]] std::mutex& waiters_mutex() noexcept final { return group->mutex; }
 
     void conclude(task_state last)
     {
@@ -111,7 +108,7 @@ private:
             task_scope::run(handler);
             return;
         }
-        if (occupied_.exchange(true)) {
+        if (swap_in(occupied_, true)) {
             set_aside(handler);
             return;
         }
@@ -127,7 +124,7 @@ private:
 
     void vacate()
     {
-        occupied_ = false;
+        swap_in(occupied_, false);
         if (any_aside_)
             resubmit_one();
     }
@@ -137,8 +134,10 @@ private:
     {
         const auto keep = handler.unit_.scope;
         {
-            const std::lock_guard lock(aside_mutex_);
-            aside_.push_back(std::move(handler));
+            const std::lock_guard lock(group->mutex);
+            if (!aside_)
+                aside_ = std::make_unique<job_list>();
+            aside_->push_back(std::move(handler));
             any_aside_ = true;
         }
         if (!occupied_)
@@ -147,20 +146,20 @@ private:
 
     void resubmit_one()
     {
-        std::unique_lock lock(aside_mutex_);
-        if (aside_.empty())
+        std::unique_lock lock(group->mutex);
+        if (!aside_ || aside_->empty())
             return;
-        counted_job oldest = std::move(aside_.front());
-        aside_.pop_front();
-        any_aside_ = !aside_.empty();
+        counted_job oldest = std::move(aside_->front());
+        aside_->pop_front();
+        any_aside_ = !aside_->empty();
         lock.unlock();
         send(std::move(oldest), submission::post);
     }
 
     void drop_handlers() noexcept final
     {
-        std::list<counted_job> dropped;
-        const std::lock_guard lock(aside_mutex_);
+        std::unique_ptr<job_list> dropped;
+        const std::lock_guard lock(group->mutex);
         dropped.swap(aside_);
     }
 
@@ -169,8 +168,7 @@ private:
     bool returned_ = false;
     std::atomic<bool> occupied_{false};
     std::atomic<bool> any_aside_{false};
-    std::mutex aside_mutex_;
-    std::list<counted_job> aside_;
+    std::unique_ptr<job_list> aside_; // under the group's lock
 };
 
 /// A spawn of `Function`, which returns an `awaitable<T>`.
@@ -178,12 +176,11 @@ template <class T, class Function>
 class spawned_function final : public spawned_task
 {
 public:
-    spawned_function(std::shared_ptr<task_group> owner, spawn_kind how, const spawn_options& options,
-                     const boost::source_location& from, Function function)
-        : spawned_task(std::move(owner), how, options, from), function_(std::move(function))
+    spawned_function(std::shared_ptr<task_group> owner, spawn_kind how, bool in_background, Function function)
+        : spawned_task(std::move(owner), how, in_background), function_(std::move(function))
     {}
 
-    task_value<T> result;
+    [[no_unique_address]] task_value<T> result;
 
 private:
     boost::asio::awaitable<void> run_body(boost::asio::awaitable<T> body)

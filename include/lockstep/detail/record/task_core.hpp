@@ -8,6 +8,7 @@
 #include <atomic>
 #include <chrono>
 #include <list>
+#include <memory>
 #include <mutex>
 #include <string>
 
@@ -55,14 +56,16 @@ public:
     /// Completes `waiter` when the task ends. Cancelling the wait leaves the task alone.
     static void await(const std::shared_ptr<task_core>& self, const std::shared_ptr<completion>& waiter)
     {
-        std::unique_lock lock(self->waiters_mutex_);
+        std::unique_lock lock(self->waiters_mutex());
         if (self->state() != task_state::running) {
             lock.unlock();
             waiter->on_cancel = [] {};
             waiter->post(nullptr);
             return;
         }
-        const auto place = self->waiters_.insert(self->waiters_.end(), waiter);
+        if (!self->waiters_)
+            self->waiters_ = std::make_unique<waiter_list>();
+        const auto place = self->waiters_->insert(self->waiters_->end(), waiter);
         waiter->on_cancel = [weak = std::weak_ptr(self), place, once = true]() mutable {
             if (const auto awaited = weak.lock(); awaited && std::exchange(once, false))
                 awaited->give_up(place);
@@ -95,31 +98,33 @@ protected:
 
     void publish(task_state end)
     {
-        std::unique_lock lock(waiters_mutex_);
+        std::unique_lock lock(waiters_mutex());
         state_.store(end, std::memory_order_release);
         const auto waiters = std::move(waiters_);
         lock.unlock();
-        for (const auto& waiter : waiters)
-            waiter->post(nullptr);
+        if (waiters)
+            for (const auto& waiter : *waiters)
+                waiter->post(nullptr);
     }
 
 private:
     using waiter_list = std::list<std::shared_ptr<completion>>;
 
+    [[nodiscard]] virtual std::mutex& waiters_mutex() noexcept = 0;
+
     void give_up(waiter_list::iterator place)
     {
-        std::unique_lock lock(waiters_mutex_);
+        std::unique_lock lock(waiters_mutex());
         if (state() != task_state::running)
             return;
         const auto waiter = std::move(*place);
-        waiters_.erase(place);
+        waiters_->erase(place);
         lock.unlock();
         waiter->post(aborted());
     }
 
     std::atomic<task_state> state_{task_state::running};
-    std::mutex waiters_mutex_;
-    waiter_list waiters_;
+    std::unique_ptr<waiter_list> waiters_;
 };
 
 /// Where a task leaves its value.

@@ -2,6 +2,7 @@
 
 #include <lockstep/detail/record/context_bound.hpp>
 #include <lockstep/detail/record/destination.hpp>
+#include <lockstep/detail/record/spawn_site.hpp>
 #include <lockstep/detail/record/work_count.hpp>
 #include <lockstep/task_state.hpp>
 
@@ -35,11 +36,15 @@ public:
         return static_cast<group_member*>(running_frame::innermost_of(this));
     }
 
-    /// Counts a new task. Its parent is still counted, so there is no moment at which neither is.
-    void admit(group_member& task)
+    /// Counts a new task, and sets its `site`. Its parent is still counted, so there is no moment at which neither is.
+    void admit(group_member& task, std::shared_ptr<const spawn_site>& site, const spawn_options& options,
+               const boost::source_location& where)
     {
         group_member* parent = running_here();
         const std::lock_guard lock(mutex);
+        if (!latest_site_ || !latest_site_->is_for(options, where))
+            latest_site_ = std::make_shared<spawn_site>(options, where);
+        site = latest_site_;
         on_spawn(*task.as_task(), parent != nullptr ? parent->as_task() : nullptr);
 
         // A cancellation that is on its way to the parent would otherwise miss the child.
@@ -57,8 +62,7 @@ public:
         const std::lock_guard lock(mutex);
         on_end(*task.as_task(), end);
         task.running = false;
-        const auto units = task.waits == 0 ? --task.units : task.units.load();
-        refresh(task, units != 0);
+        refresh(task, task.waits == 0 ? add_unless_zero(task.units, -1) || --task.units != 0 : task.units != 0);
     }
 
     void cancel(group_member& task)
@@ -124,6 +128,7 @@ private:
     void on_any_member(bool any) noexcept final { targets_.keep_running(any); }
 
     destinations targets_;
+    std::shared_ptr<const spawn_site> latest_site_;
 };
 
 } // namespace lockstep::detail

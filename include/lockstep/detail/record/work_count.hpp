@@ -1,5 +1,6 @@
 #pragma once
 
+#include <lockstep/detail/core/lone_thread.hpp>
 #include <lockstep/detail/record/group_member.hpp>
 
 #include <boost/intrusive/list.hpp>
@@ -14,22 +15,18 @@ class BOOST_SYMBOL_VISIBLE work_count
 public:
     void add_unit(group_member& member) noexcept
     {
-        for (std::size_t seen = member.units.load(std::memory_order_relaxed); seen != 0;)
-            if (member.units.compare_exchange_weak(seen, seen + 1, std::memory_order_acq_rel))
-                return;
-        const std::lock_guard lock(mutex);
-        refresh(member, true);
-        ++member.units;
+        if (!add_unless_zero(member.units, 1))
+            add_under_lock(member, 1);
     }
 
     void remove_unit(group_member& member) noexcept
     {
-        for (std::size_t seen = member.units.load(std::memory_order_relaxed); seen > 1;)
-            if (member.units.compare_exchange_weak(seen, seen - 1, std::memory_order_acq_rel))
-                return;
-        const std::lock_guard lock(mutex);
-        refresh(member, --member.units != 0);
+        if (!add_unless_zero(member.units, -1))
+            add_under_lock(member, -1);
     }
+
+    /// It also guards what the members seldom share, which keeps a task small.
+    mutable std::mutex mutex;
 
 protected:
     ~work_count() = default;
@@ -80,12 +77,21 @@ protected:
             on_activity_changed();
     }
 
-    mutable std::mutex mutex;
-
     /// Those that have work, oldest first.
     boost::intrusive::list<group_member> members;
     std::size_t busy = 0;
     std::size_t waiting = 0;
+
+private:
+    BOOST_NOINLINE void add_under_lock(group_member& member, int change) noexcept
+    {
+        const std::lock_guard lock(mutex);
+        if (change > 0)
+            refresh(member, true);
+        const int units = member.units += change;
+        if (change < 0)
+            refresh(member, units != 0);
+    }
 };
 
 } // namespace lockstep::detail

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <lockstep/spawn_options.hpp>
+
+#include <boost/assert/source_location.hpp>
+
+#include <string>
+
+namespace lockstep::detail {
+
+/// What was said of a task at its spawn. A loop of spawns shares one, with their entries in the log.
+struct spawn_site
+{
+    spawn_site(const spawn_options& options, const boost::source_location& from)
+        : name(options.name), priority(options.priority), where(from)
+    {}
+
+    [[nodiscard]] bool is_for(const spawn_options& options, const boost::source_location& from) const noexcept
+    {
+        return name == options.name && priority == options.priority && where.file_name() == from.file_name() &&
+               where.function_name() == from.function_name() && where.line() == from.line() &&
+               where.column() == from.column();
+    }
+
+    std::string name;
+    int priority;
+    boost::source_location where;
+};
+
+} // namespace lockstep::detail
