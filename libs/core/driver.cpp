@@ -61,7 +61,7 @@ driver::driver(boost::asio::io_context& context, const context_options& options)
       costs_time_(session_.options().handler_cost != nanoseconds::zero())
 {
     if (joined_ != nullptr)
-        events_.scheduler.listen(true);
+        events_.scheduler.join_simulation(*this);
     else
         session_.observer = this;
 }
@@ -254,7 +254,6 @@ bool driver::run_prepared_handler(bool unprepared)
         events_.scheduler.add_quiet_work();
         throw;
     }
-    const driver_scope scope(joined_);
     if (!events_.ready.has_handler_in_front()) [[unlikely]]
         return events_.scheduler.add_quiet_work(), false; // another member has run it
     {

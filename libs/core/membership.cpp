@@ -104,8 +104,11 @@ void driver_scope::resume() noexcept
     sim::sanitizers::ignore_memory();
 }
 
+// A handler may have been found by another member, which on a real context hands it over under the queue's lock.
 void driver_scope::suspend() noexcept
 {
+    sim::sanitizers::release(sim::this_thread.context);
+    sim::sanitizers::acquire(sim::this_thread.context);
     sim::sanitizers::watch_memory();
     --sim::this_thread.unbroken;
 }

@@ -3,6 +3,7 @@
 #include "explore/test_instance.hpp"
 #include "sim/simulation_state.hpp"
 #include "sim/threads/abandoned.hpp"
+#include "sim/threads/stacks.hpp"
 #include "sim/threads/thread_reports.hpp"
 
 namespace lockstep::detail {
@@ -105,6 +106,7 @@ private:
     {
         const sim::machine_lock lock;
         running_ = &running;
+        sim::lend_signal_stack();
         sim::session& shared = session_of(running);
         shared.log().cap(most_logged_steps_);
         decisions_.attach(shared, shared.log().target());

@@ -1,5 +1,6 @@
 #include "sim/decider.hpp"
 
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/thread.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
@@ -31,6 +32,7 @@ decider::decider(schedule_policy& policy, const schedule_rules& rules, run_limit
 
 void decider::attach(session& owner, trace* log) noexcept
 {
+    const sanitizers::unwatched_scope in_turn;
     owner_ = &owner;
     log_ = log;
     owner.variation = this;

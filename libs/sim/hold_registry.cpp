@@ -1,6 +1,7 @@
 #include "sim/hold_registry.hpp"
 
 #include "sim/pending_text.hpp"
+#include "sim/threads/sanitizers.hpp"
 
 #include <lockstep/clock_hold.hpp>
 #include <lockstep/detail/core/quote.hpp>
@@ -20,6 +21,7 @@ void hold_registry::remove(std::uint64_t id) noexcept
 {
     const std::lock_guard lock(mutex_);
     holds_.erase(id);
+    sanitizers::release(&sanitizers::before_blocking); // the verb that was held up may look at the holder's work
     released_ = true;
     --count_;
     if (waiter_ != nullptr)

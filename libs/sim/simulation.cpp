@@ -3,6 +3,7 @@
 #include "sim/lengths.hpp"
 #include "sim/pending_text.hpp"
 #include "sim/threads/registry.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "sim/threads/verbs.hpp"
 #include "symbols/debug_info.hpp"
@@ -67,6 +68,13 @@ bool is_left_running(const sim::thread& member)
     return &member != sim::this_thread.self && !member.lasting && !is_a_resolver;
 }
 
+/// A survivor reads it with no call that would order the two threads.
+std::unique_ptr<detail::simulation_state> make_state(const context_options& options)
+{
+    const sim::sanitizers::unwatched_scope in_turn;
+    return std::make_unique<detail::simulation_state>(options);
+}
+
 [[noreturn]] void abort_for(const char* misuse) noexcept
 {
     std::fprintf(stderr, "lockstep: %s\n", misuse);
@@ -80,7 +88,7 @@ detail::simulation_state::simulation_state(const context_options& options)
 {}
 
 simulation::simulation(const context_options& options, detail::container_layout layout)
-    : state_(std::make_unique<detail::simulation_state>(checked_for_simulation(options, layout)))
+    : state_(make_state(checked_for_simulation(options, layout)))
 {
     if (options.seed)
         state_->seeded.emplace(options).decisions.attach(state_->session, state_->session.log().target());

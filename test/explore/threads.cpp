@@ -132,6 +132,13 @@ std::string replay_in(const std::string& text)
     return text.substr(first, text.find_first_of(" \n", first) - first);
 }
 
+/// Overflows the stack.
+[[gnu::noinline]] int recurse_from(int depth) // NOLINT(misc-no-recursion)
+{
+    const volatile int kept = depth;
+    return kept < 0 ? 0 : recurse_from(kept + 1) + kept;
+}
+
 } // namespace
 
 BOOST_AUTO_TEST_SUITE(explored_threads)
@@ -425,6 +432,17 @@ BOOST_AUTO_TEST_CASE(a_crash_on_any_member_prints_its_replay_string)
     const std::string printed = errors_of_process([&] { std::ignore = explore(test(std::abort)); });
     BOOST_TEST_REQUIRE(mentions(printed, {"an explored run crashed", "(aborted)"}));
     BOOST_TEST(!explore(test([] { require(false); }), {.replay = replay_in(printed)}));
+
+    const std::string overflowed = errors_of_process([&] { std::ignore = explore(test([] { recurse_from(0); })); });
+    BOOST_TEST(replay_in(overflowed) == replay_in(printed));
+}
+
+BOOST_AUTO_TEST_CASE(a_generic_lambda_gets_a_test_context)
+{
+    bool is_context = false;
+    const auto test = [&](auto& subject) { is_context = std::is_same_v<decltype(subject), test_context&>; };
+    BOOST_TEST(explore(test, {.runs = 1}).runs == 1U);
+    BOOST_TEST(is_context);
 }
 
 BOOST_AUTO_TEST_CASE(a_pool_that_the_first_run_starts_changes_neither_the_search_nor_its_replay)

@@ -132,6 +132,22 @@ BOOST_AUTO_TEST_CASE(cancelling_a_wait_on_a_handle_leaves_the_task_alone)
     BOOST_TEST(patient.duration() == 2s);
 }
 
+BOOST_AUTO_TEST_CASE(spawns_on_one_line_keep_their_own_names_and_priorities)
+{
+    const spawn_log expected{{.name = "a"}, {.name = "a"}, {.name = "b"}, {.name = "b", .priority = 1}, {.name = "a"}};
+    std::string name;
+    for (const lockstep::spawn_record& each : expected)
+        rec.spawn(sleep_for(1s), {.name = name = each.name, .priority = each.priority});
+    const unsigned line = __LINE__ + 1;
+    rec.spawn(sleep_for(1s), {.name = "a"});
+    rec.wait_idle(1s);
+
+    spawn_log log = rec.log();
+    BOOST_TEST(log.back().location.line() == line);
+    log.pop_back();
+    BOOST_TEST(log == expected);
+}
+
 BOOST_AUTO_TEST_CASE(the_log_has_each_spawn)
 {
     ctx.advance(1s);

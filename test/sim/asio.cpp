@@ -94,7 +94,11 @@ BOOST_AUTO_TEST_CASE(timers_of_several_clocks_and_contexts_fire_in_order)
     std::vector<nanoseconds> times;
     asio::thread_pool one(1);
     asio::thread_pool other(2);
-    const auto note = [&](error_code) { times.push_back(sim.elapsed()); };
+    std::mutex mutex;
+    const auto note = [&](error_code) {
+        const std::lock_guard lock(mutex);
+        times.push_back(sim.elapsed());
+    };
     asio::steady_timer far(one, 100h);
     asio::system_timer near(one, 7h + 1ms);
     asio::steady_timer middle(other, 8h);

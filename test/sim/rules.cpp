@@ -73,7 +73,11 @@ BOOST_AUTO_TEST_CASE(members_share_one_exact_clock)
 {
     simulation sim;
     std::vector<nanoseconds> times;
-    const auto note = [&] { times.push_back(sim.elapsed()); };
+    std::mutex mutex;
+    const auto note = [&] {
+        const std::lock_guard lock(mutex);
+        times.push_back(sim.elapsed());
+    };
     const auto late = run_after(1h, [&] { run_after(1ns, note); });
     const auto early = run_after(30s, note);
 
@@ -84,6 +88,7 @@ BOOST_AUTO_TEST_CASE(members_share_one_exact_clock)
     sim.advance(1ns);
     BOOST_TEST(times.size() == 1U);
     sleep_for(2h);
+    const std::lock_guard lock(mutex);
     BOOST_TEST((times == std::vector<nanoseconds>{30s, 1h + 1ns}));
     BOOST_TEST(std::async(std::launch::async, [] { return std::time(nullptr); }).get() == 946'684'800 + 7230);
 }
@@ -106,7 +111,7 @@ BOOST_AUTO_TEST_CASE(a_busy_thread_lets_the_others_run)
 {
     const simulation sim;
     std::mutex mutex;
-    bool ran = false;
+    std::atomic<bool> ran = false;
     const std::jthread other([&] { ran = true; });
     for (int round = 0; round < 200; ++round)
         const std::lock_guard lock(mutex);

@@ -2,6 +2,7 @@
 
 #include "core/asio_adapter/brief_lock.hpp"
 #include "core/asio_adapter/shared_members.hpp"
+#include "core/membership.hpp"
 
 #include <boost/asio/detail/scheduler_thread_info.hpp>
 
@@ -85,7 +86,9 @@ public:
 
     void run(long microseconds, asio_queue& /*completed*/) override
     {
-        if (!client_.prepare_handler(microseconds)) {
+        const bool found = client_.prepare_handler(microseconds);
+        const driver_scope scope(joined);
+        if (!found) {
             deaf = !laps_begun_;
             return;
         }
@@ -178,6 +181,7 @@ public:
     }
 
     scheduler& owner;
+    sim::reactor_observer* joined = nullptr;
     std::atomic<bool> listening{false};
 
     /// After a call of the task that found nothing, Asio tells of no post until the next `collect()`.
@@ -292,6 +296,7 @@ private:
         if (runner == nullptr)
             return;
         auto& self = *static_cast<task*>(base);
+        const driver_scope scope(self.joined);
 
         // Another thread may have posted ahead of the marker, where its handler would run unseen and out of order.
         const bool unprepared = self.unprepared_;
@@ -417,6 +422,12 @@ void scheduler_port::remove_quiet_work() noexcept
 void scheduler_port::listen(bool wanted) noexcept
 {
     task_->listening.store(wanted, std::memory_order_relaxed);
+}
+
+void scheduler_port::join_simulation(sim::reactor_observer& driving) noexcept
+{
+    task_->joined = &driving;
+    listen(true);
 }
 
 void scheduler_port::close()

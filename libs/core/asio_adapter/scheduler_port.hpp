@@ -11,6 +11,10 @@ namespace boost::asio {
 class io_context;
 }
 
+namespace lockstep::sim {
+class reactor_observer;
+}
+
 namespace lockstep::detail {
 
 /// What Asio's own `run()` and its kin call, when the context is driven through an `io_context&`.
@@ -79,6 +83,9 @@ public:
 
     /// Whether every post calls `interrupted()`. Takes effect at the next `collect()`.
     void listen(bool wanted) noexcept;
+
+    /// From here on it listens, and calls `run_prepared_handler` inside a `driver_scope`.
+    void join_simulation(sim::reactor_observer& driving) noexcept;
 
     /// Gives the ready handlers back to Asio, which destroys them when it shuts down.
     void close();

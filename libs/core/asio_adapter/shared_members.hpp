@@ -32,7 +32,7 @@ LOCKSTEP_EXPOSE(queue_next, asio_operation::next_);
 __attribute__((no_sanitize("thread"))) inline const asio::execution_context::service*
 newest_service(const asio::detail::service_registry& registry) noexcept
 {
-    return __atomic_load_n(&(registry.*first_service), __ATOMIC_RELAXED);
+    return *static_cast<asio::execution_context::service* const volatile*>(&(registry.*first_service));
 }
 
 struct thread_access : asio::detail::thread_context

@@ -296,6 +296,7 @@ bool thread_choices::cuts_off() noexcept
 
 void note_mutex(thread& self, pthread_mutex_t* mutex, bool taken) noexcept
 {
+    const sanitizers::unwatched_scope in_turn;
     session& shared = *this_thread.live;
     const std::optional<mutex_tag> found = tag_of(mutex);
     if (!found || shared.variation == nullptr || self.initialisers != 0) {
@@ -324,6 +325,7 @@ void note_mutex(thread& self, pthread_mutex_t* mutex, bool taken) noexcept
 
 bool has_to_itself(const thread& self, const pthread_mutex_t* mutex) noexcept
 {
+    const sanitizers::unwatched_scope in_turn;
     const std::optional<mutex_tag> tag = tag_of(mutex);
     return tag && tag->run == this_thread.live->serial() && tag->only_taker == self.number &&
            tag->takings >= takings_of_an_own_mutex;

@@ -4,6 +4,7 @@
 #include "sim/system_call.hpp"
 #include "sim/threads/choices.hpp"
 #include "sim/threads/registry.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "sim/threads/turn.hpp"
@@ -129,6 +130,13 @@ int wait_briefly(pthread_mutex_t* mutex, deadline until) noexcept
 {
     const nanoseconds length = std::clamp<nanoseconds>(until.left(), {}, std::chrono::milliseconds(500));
     const timespec limit = to_timespec(real_now(CLOCK_REALTIME) + length);
+
+    // ThreadSanitizer's timed lock does not know that EOWNERDEAD takes the mutex.
+    while (sanitizers::watch_threads() && is_robust(mutex) && real_now(CLOCK_REALTIME) < to_duration(limit)) {
+        if (const int result = try_lock(mutex); result != EBUSY)
+            return result;
+        system_call(SYS_sched_yield);
+    }
     const int result = note_attempt<pthread_mutex_t>(mutex, LOCKSTEP_REAL(pthread_mutex_timedlock)(mutex, &limit));
     return result == ETIMEDOUT ? use_real_call : result;
 }

@@ -7,6 +7,7 @@
 #include "sim/threads/locks.hpp"
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
+#include "sim/threads/stacks.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "symbols/never_destroyed.hpp"
 
@@ -123,6 +124,8 @@ void* run_thread(void* given)
             this_thread.refresh();
         }
         park(*this_thread.self);
+        if (this_thread.self->varied && !this_thread.self->lasting)
+            lend_signal_stack();
     }
     return function(argument);
 }

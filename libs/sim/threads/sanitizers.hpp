@@ -38,6 +38,16 @@ inline void watch_memory() noexcept
         AnnotateIgnoreReadsEnd(__FILE__, __LINE__);
 }
 
+/// For what the turn guards, in code that does not take the `machine_lock`.
+class unwatched_scope
+{
+public:
+    unwatched_scope() noexcept { ignore_memory(); }
+    unwatched_scope(const unwatched_scope&) = delete;
+    unwatched_scope& operator=(const unwatched_scope&) = delete;
+    ~unwatched_scope() { watch_memory(); }
+};
+
 /// From memory and from synchronisation.
 inline void look_away() noexcept
 {
