@@ -87,6 +87,7 @@ BOOST_AUTO_TEST_CASE(members_share_one_exact_clock)
     BOOST_TEST(times.empty());
     sim.advance(1ns);
     BOOST_TEST(times.size() == 1U);
+    sim.settle(); // a verb puts that look before the next write, and a sleep does not
     sleep_for(2h);
     const std::lock_guard lock(mutex);
     BOOST_TEST((times == std::vector<nanoseconds>{30s, 1h + 1ns}));
