@@ -29,6 +29,12 @@ nanoseconds read_as_member(thread& self) noexcept
     }
     self.read_clock = true;
     count(self, activity::clock);
+
+    // On Linux no two reads give the same, and unedited code tests for that with `<`.
+    if (session* const here = this_thread.active; here != nullptr && here->host != nullptr) {
+        const machine_lock lock;
+        here->clock().move_to(std::min(here->clock().after(nanoseconds(1)), here->clock().horizon()));
+    }
     return this_thread.face != nullptr ? this_thread.face->elapsed : nanoseconds::zero();
 }
 

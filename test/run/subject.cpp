@@ -50,6 +50,8 @@ void sleep_on_two_threads(char**)
     std::this_thread::sleep_until(deadline);
     other.join();
     require(steady_clock::now() > deadline, "woke with no lateness, which Linux never does");
+    const auto earlier = steady_clock::now();
+    require(steady_clock::now() > earlier, "the clock stood still between two reads");
 }
 
 void print_date(char**)
