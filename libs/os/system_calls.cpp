@@ -128,6 +128,8 @@ long route(long number, const raw_call& call)
 {
     if (number == SYS_futex)
         return call_futex(call);
+    if (number == SYS_execve) // the command must see it
+        return ::execve(call.at<const char*>(0), call.at<char* const*>(1), call.at<char* const*>(2));
     if (this_thread.live == nullptr || this_thread.inside != 0)
         return call.make();
 

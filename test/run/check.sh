@@ -140,7 +140,7 @@ run_refuses_what_it_cannot_simulate() {
 
 run_follows_each_kind_of_exec() {
     local call
-    for call in execl execlp execle execvp fexecve thread closed; do
+    for call in execl execlp execle execvp fexecve syscall thread closed; do
         ends 0 run -- "$subject" exec $call "$subject" sleep
         says "7200 s of virtual time"
     done

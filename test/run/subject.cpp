@@ -147,6 +147,8 @@ void become_another_program(char** words)
         ::execvp(words[0], words);
     else if (call == "fexecve")
         ::fexecve(::open(words[0], O_RDONLY | O_CLOEXEC), words, environ);
+    else if (call == "syscall")
+        ::syscall(SYS_execve, words[0], words, environ);
     else if (call == "thread")
         std::thread([&] { ::execv(words[0], words); }).join();
     else if (call == "closed") {
