@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #include <climits>
+#include <vector>
 
 // What _FORTIFY_SOURCE makes of a read into a buffer whose size the compiler knows.
 extern "C" {
@@ -67,6 +68,33 @@ ssize_t write_any(const char* name, int descriptor, std::span<const iovec> piece
 bool either_is_simulated(int one, int other) noexcept
 {
     return sim::is_simulated(one) || sim::is_simulated(other);
+}
+
+/// `sendfile` to a simulated socket. The file's position moves only by what the socket has taken.
+template <class Offset>
+ssize_t send_file(int to, int from, Offset* offset, size_t size) noexcept
+{
+    constexpr size_t most_at_once = 1 << 16;
+    if (sim::is_simulated(from))
+        return sim::fail_unmodelled("sendfile", from);
+    const off64_t start = offset != nullptr ? *offset : ::lseek64(from, 0, SEEK_CUR);
+    if (start < 0)
+        return fail(errno == EBADF && offset == nullptr ? EBADF : EINVAL);
+
+    std::vector<char> bytes(std::min(size, most_at_once));
+    ssize_t total = 0;
+    for (ssize_t found = 1, taken = 1; taken == found && found > 0 && static_cast<size_t>(total) < size;) {
+        found = ::pread64(from, bytes.data(), std::min(bytes.size(), size - static_cast<size_t>(total)), start + total);
+        taken = found > 0 ? sim::send_bytes("sendfile", to, bytes.data(), static_cast<size_t>(found), 0) : found;
+        if (taken < 0 && total == 0)
+            return -1;
+        total += std::max<ssize_t>(taken, 0);
+    }
+    if (offset != nullptr)
+        *offset += static_cast<Offset>(total);
+    else
+        ::lseek64(from, start + total, SEEK_SET);
+    return total;
 }
 
 bool would_escape(const msghdr* message) noexcept
@@ -170,6 +198,18 @@ LOCKSTEP_REPLACES ssize_t recvmsg(int descriptor, msghdr* message, int flags)
         sim::when_readable(descriptor, flags, [=] { return LOCKSTEP_REAL(recvmsg)(descriptor, message, flags); }));
 }
 
+LOCKSTEP_REPLACES ssize_t sendfile(int to, int from, off_t* offset, size_t size) noexcept
+{
+    return os::either_is_simulated(to, from) ? os::send_file(to, from, offset, size)
+                                             : LOCKSTEP_REAL(sendfile)(to, from, offset, size);
+}
+
+LOCKSTEP_REPLACES ssize_t sendfile64(int to, int from, off64_t* offset, size_t size) noexcept
+{
+    return os::either_is_simulated(to, from) ? os::send_file(to, from, offset, size)
+                                             : LOCKSTEP_REAL(sendfile64)(to, from, offset, size);
+}
+
 // An overflow is left to the C library, which ends the program before it looks at the descriptor.
 
 LOCKSTEP_REPLACES ssize_t __read_chk(int descriptor, void* data, size_t size, size_t room)
@@ -206,18 +246,6 @@ LOCKSTEP_REPLACES int recvmmsg(int descriptor, mmsghdr* messages, unsigned count
 {
     return sim::is_simulated(descriptor) ? sim::fail_unmodelled("recvmmsg", descriptor)
                                          : LOCKSTEP_REAL(recvmmsg)(descriptor, messages, count, flags, timeout);
-}
-
-LOCKSTEP_REPLACES ssize_t sendfile(int to, int from, off_t* offset, size_t size) noexcept
-{
-    return os::either_is_simulated(to, from) ? sim::fail_unmodelled("sendfile", sim::is_simulated(to) ? to : from)
-                                             : LOCKSTEP_REAL(sendfile)(to, from, offset, size);
-}
-
-LOCKSTEP_REPLACES ssize_t sendfile64(int to, int from, off64_t* offset, size_t size) noexcept
-{
-    return os::either_is_simulated(to, from) ? sim::fail_unmodelled("sendfile", sim::is_simulated(to) ? to : from)
-                                             : LOCKSTEP_REAL(sendfile64)(to, from, offset, size);
 }
 
 LOCKSTEP_REPLACES ssize_t splice(int from, off64_t* from_offset, int to, off64_t* to_offset, size_t size,

@@ -116,6 +116,7 @@ run_leaves_child_processes_real() {
 run_simulates_and_records_the_network() {
     ends 0 run --pcap traffic.pcap -- "$subject" tcp
     grep -qa hello traffic.pcap || fail "the traffic is missing"
+    ends 0 run -- "$subject" sendfile
     ends 0 run -- "$subject" nobody
     ends 0 run -- "$subject" refused
     says_once "TCP_INFO) is not modelled"

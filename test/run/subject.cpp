@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <fcntl.h>
 #include <netinet/tcp.h>
+#include <sys/sendfile.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -264,6 +265,29 @@ void talk_over_tcp(char**)
     require(::read(::accept(listener, nullptr, nullptr), room.data(), room.size()) == 5, "a short read");
 }
 
+void send_a_file(char**)
+{
+    sockaddr_in address{AF_INET, htons(80), {htonl(INADDR_LOOPBACK)}, {}};
+    const auto* const name = reinterpret_cast<const sockaddr*>(&address);
+    const int listener = ::socket(AF_INET, SOCK_STREAM, 0);
+    const int client = ::socket(AF_INET, SOCK_STREAM, 0);
+    require(::syscall(SYS_listen, listener, 1) != 0, "the socket is the kernel's");
+    require(::bind(listener, name, sizeof address) == 0 && ::listen(listener, 1) == 0, "listen");
+    require(::connect(client, name, sizeof address) == 0, "connect");
+    const int server = ::accept(listener, nullptr, nullptr);
+
+    std::ofstream("file") << "hello" << std::string(pair_bytes, 'x');
+    const int file = ::open("file", O_RDONLY);
+    std::array<char, 8> room{};
+    off_t offset = 1;
+    require(::sendfile(server, file, &offset, 2) == 2 && offset == 3, "sendfile from an offset");
+    require(::sendfile(server, file, nullptr, 5) == 5, "sendfile from the position");
+    require(::read(client, room.data(), 7) == 7 && room.data() == std::string_view("elhello"), "the wrong bytes");
+    const std::jthread receiver(receive_all, client);
+    require(::sendfile(server, file, nullptr, 2 * pair_bytes) == ssize_t{pair_bytes}, "sendfile to the end");
+    require(::sendfile(server, file, nullptr, 1) == 0, "sendfile at the end");
+}
+
 void connect_to_nobody(char**)
 {
     const sockaddr_in for_documentation{AF_INET, htons(80), {::inet_addr("203.0.113.1")}, {}};
@@ -387,6 +411,7 @@ constexpr scenario scenarios[] = {{"echo", echo},
                                   {"twice", lose_an_update_before_exec_and_after},
                                   {"pair", share_a_socket_pair},
                                   {"tcp", talk_over_tcp},
+                                  {"sendfile", send_a_file},
                                   {"nobody", connect_to_nobody},
                                   {"refused", make_refused_calls},
                                   {"order", print_order_of_threads},
