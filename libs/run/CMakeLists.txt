@@ -66,6 +66,9 @@ check_linker_flag(CXX "-static-libstdc++;-static-libgcc" LOCKSTEP_HAS_STATIC_RUN
 if(LOCKSTEP_HAS_STATIC_RUNTIME AND options_type STREQUAL STATIC_LIBRARY)
     target_link_options(lockstep_command PRIVATE -static-libstdc++ -static-libgcc LINKER:--as-needed)
 endif()
+if(NOT options_type STREQUAL STATIC_LIBRARY)
+    set_target_properties(lockstep_command PROPERTIES LOCKSTEP_LINKS_SHARED_OPTIONS ON) # for the Debian package
+endif()
 
 # Relative, so that the tarball works wherever it is unpacked.
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
