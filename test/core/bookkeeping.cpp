@@ -95,7 +95,7 @@ BOOST_AUTO_TEST_CASE(a_timer_heap_gives_timers_in_the_order_of_a_set)
         std::set<std::pair<nanoseconds, std::uint64_t>> expected;
         for (std::uint64_t step = 0; step < 1000 || !expected.empty(); ++step) {
             if (step < 1000 && (expected.empty() || random() % 3 != 0)) {
-                const nanoseconds deadline = random() % 50 == 0 ? sim::never : 1s * (random() % 40) - 5s;
+                const nanoseconds deadline = random() % 50 == 0 ? nanoseconds::max() : nanoseconds(random() % 40) - 5ns;
                 heap.push({deadline, step});
                 expected.emplace(deadline, step);
             } else if (random() % 100 == 0) {

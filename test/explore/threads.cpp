@@ -437,14 +437,6 @@ BOOST_AUTO_TEST_CASE(a_crash_on_any_member_prints_its_replay_string)
     BOOST_TEST(replay_in(overflowed) == replay_in(printed));
 }
 
-BOOST_AUTO_TEST_CASE(a_generic_lambda_gets_a_test_context)
-{
-    bool is_context = false;
-    const auto test = [&](auto& subject) { is_context = std::is_same_v<decltype(subject), test_context&>; };
-    BOOST_TEST(explore(test, {.runs = 1}).runs == 1U);
-    BOOST_TEST(is_context);
-}
-
 BOOST_AUTO_TEST_CASE(a_pool_that_the_first_run_starts_changes_neither_the_search_nor_its_replay)
 {
     if (support::under_thread_sanitizer)

@@ -175,6 +175,14 @@ BOOST_AUTO_TEST_CASE(a_trace_gives_the_thread_of_each_handler)
     BOOST_TEST(mentions(text_of(sim.trace()), {"thread 2", "post on thread 2", "thread 1"}));
 }
 
+BOOST_AUTO_TEST_CASE(exploration_gives_a_generic_lambda_a_test_context)
+{
+    bool is_context = false;
+    const auto test = [&](auto& subject) { is_context = std::is_same_v<decltype(subject), test_context&>; };
+    BOOST_TEST(lockstep::explore(test, {.runs = 1}).runs == 1U);
+    BOOST_TEST(is_context);
+}
+
 BOOST_AUTO_TEST_CASE(exploration_varies_a_joined_context_and_sweeps_it_beside_a_static_pool)
 {
     std::set<std::string> orders;
