@@ -7,6 +7,7 @@ namespace lockstep {
 /// A parameter that takes any chrono duration. It saturates where the implicit conversion would overflow.
 struct any_duration
 {
+    /// Rounds a whole number of smaller units up to nanoseconds, and a floating-point one to the nearest.
     template <class Rep, class Period>
     constexpr any_duration(std::chrono::duration<Rep, Period> length) noexcept
     {

@@ -34,7 +34,7 @@ class session;
 /// with no need for Asio, and it converts to that.
 ///
 /// A copyable handle that is valid as long as its simulation or bare context. What changes the host throws
-/// `usage_error` on a thread that does not belong there.
+/// `usage_error` on a thread that does not belong there. Any thread may ask for its name and addresses.
 class basic_host
 {
 public:

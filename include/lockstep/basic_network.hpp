@@ -31,6 +31,7 @@ public:
     basic_network(const basic_network&) = delete;
     basic_network& operator=(const basic_network&) = delete;
 
+    /// The same network, with the calls that take Asio's types, from `<lockstep/network.hpp>`.
     operator network&();
 
     /// Adds a host whose name resolves to its IPv4 or IPv6 addresses. If none is given, it gets one in 198.18.0.0/15.

@@ -33,6 +33,7 @@ public:
     explicit clock_hold(simulation& running, std::string_view reason = {});
     clock_hold(simulation& running, any_duration real_limit, std::string_view reason = {});
 
+    /// Takes over the other's hold. An assignment first releases its own.
     clock_hold(clock_hold&& other) noexcept = default;
     clock_hold& operator=(clock_hold&& other) noexcept;
     ~clock_hold() { release(); }

@@ -10,6 +10,7 @@ namespace lockstep {
 /// A parameter that takes a braced list or a range of diagrams, or a single one. It refers to their text.
 struct diagram_list
 {
+    /// No diagram, those listed, one, or those of a container.
     diagram_list() = default;
     diagram_list(std::initializer_list<std::string_view> list) : texts(list) {}
 

@@ -11,6 +11,7 @@ namespace lockstep {
 class BOOST_SYMBOL_VISIBLE error : public std::runtime_error
 {
 public:
+    /// `message` gets that prefix.
     explicit error(const std::string& message) : std::runtime_error("lockstep: " + message) {}
 };
 

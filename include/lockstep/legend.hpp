@@ -52,6 +52,7 @@ public:
             };
     }
 
+    /// The same for a symbol of one character.
     template <class T>
     legend_entry(char symbol, T value) : legend_entry(std::string(1, symbol), std::move(value))
     {}

@@ -28,6 +28,7 @@ std::ostream& operator<<(std::ostream& out, parse_problem problem);
 class BOOST_SYMBOL_VISIBLE parse_error : public error
 {
 public:
+    /// The last three are what the functions of their names return.
     parse_error(const std::string& message, parse_problem problem, std::optional<std::size_t> input, std::size_t column)
         : error(message), problem_(problem), input_(input), column_(column)
     {}

@@ -56,7 +56,8 @@ public:
     void wait_idle(any_duration limit) const;
 
     /// The same as an operation with the signature `void(exception_ptr)`. A task of this recorder that awaits it does
-    /// not wait for itself. Every type of cancellation ends it, with `operation_aborted`.
+    /// not wait for itself. Every type of cancellation ends it, with `operation_aborted`. Its errors, misuse
+    /// too, go to the handler.
     template <boost::asio::completion_token_for<void(std::exception_ptr)> Token>
     auto async_wait_idle(any_duration limit, Token&& token) const
     {

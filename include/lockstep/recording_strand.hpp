@@ -59,7 +59,8 @@ public:
     /// Returns when `idle()`. Limits, errors and threads are those of `recording_spawner::wait_idle`.
     void wait_idle(any_duration limit) const;
 
-    /// The same as an operation with the signature `void(exception_ptr)`. It can be cancelled.
+    /// The same as an operation with the signature `void(exception_ptr)`. It can be cancelled, and its errors, misuse
+    /// too, go to the handler.
     template <boost::asio::completion_token_for<void(std::exception_ptr)> Token>
     auto async_wait_idle(any_duration limit, Token&& token) const
     {

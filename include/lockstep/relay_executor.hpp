@@ -90,8 +90,10 @@ public:
                                    : outstanding_work(outstanding_work::untracked);
     }
 
+    /// Whether the two run their work in the same place, whatever their properties.
     friend bool operator==(const relay_executor& a, const relay_executor& b) noexcept { return a.relay_ == b.relay_; }
 
+    /// For lockstep's own use.
     friend const std::shared_ptr<detail::relay>& relay_of(const relay_executor& executor) noexcept
     {
         return executor.relay_;

@@ -22,6 +22,7 @@ using server_script = std::function<boost::asio::awaitable<void>(peer&)>;
 class [[nodiscard]] stand_in_server
 {
 public:
+    /// Takes over the other's server. An assignment first stops its own.
     stand_in_server(stand_in_server&&) noexcept = default;
     stand_in_server& operator=(stand_in_server&& other) noexcept;
     ~stand_in_server();

@@ -43,6 +43,9 @@ constexpr container_layout this_container_layout = container_layout::usual;
 
 } // namespace detail
 
+/// Whether the caller uses debug containers, which must be as the library does. It is always left to its default.
+using container_layout = detail::container_layout;
+
 /// Runs code that owns its contexts and threads on virtual time and a simulated network.
 ///
 /// The thread that makes it is a member, and so is every thread that a member starts. Members run one at a time, and
@@ -56,8 +59,7 @@ class simulation
 public:
     /// Throws `usage_error` for bad options, if the process has a live simulation, or if this thread has a live
     /// `test_context` or `real_time` scope.
-    explicit simulation(const context_options& options = {},
-                        detail::container_layout layout = detail::this_container_layout);
+    explicit simulation(const context_options& options = {}, container_layout layout = detail::this_container_layout);
     simulation(const simulation&) = delete;
     simulation& operator=(const simulation&) = delete;
 
@@ -92,9 +94,9 @@ public:
     /// that is unfinished, an exception that nobody saw. The threads of a static pool do not count.
     void verify();
 
-    /// From here on `explore`'s cancellation sweep calls `action`. It does so on this thread, while that waits and
-    /// holds no lock. What it uses must live until this thread last waits or joins, or until an empty action replaces
-    /// it.
+    /// From here on `explore`'s cancellation sweep calls `action`. It does so on this thread, while that waits or
+    /// drives a context, and holds no lock. What it uses must live until this thread last waits or joins, or until an
+    /// empty action replaces it.
     void on_sweep(std::function<void()> action);
 
     /// Lets the sweeps begin, under `sweeps::after_setup`. Throws `usage_error` if one runs without that option.
@@ -106,7 +108,7 @@ public:
     /// The turns and handlers so far. Throws `usage_error` unless `context_options::trace` is set.
     [[nodiscard]] const lockstep::trace& trace() const;
 
-    /// Any thread.
+    /// What it was made with. Any thread.
     [[nodiscard]] const context_options& options() const noexcept;
 
 private:
@@ -144,8 +146,7 @@ explore_report explore_simulation(const std::function<void(simulation&)>& test, 
 /// A deadlock or a livelock anywhere throws from this call. The threads that were stuck are then abandoned: their locks
 /// are released, but their stacks are not unwound. Throws as the constructor of `simulation` does.
 template <std::invocable<simulation&> Body>
-auto simulate(Body&& body, const context_options& options = {},
-              detail::container_layout layout = detail::this_container_layout)
+auto simulate(Body&& body, const context_options& options = {}, container_layout layout = detail::this_container_layout)
 {
     using result_type = std::remove_cvref_t<std::invoke_result_t<Body&, simulation&>>;
     if constexpr (std::is_void_v<result_type>) {
@@ -169,7 +170,7 @@ auto simulate(Body&& body, const context_options& options = {},
 template <class Test>
     requires(!std::invocable<Test&, test_context&> && std::invocable<Test&, simulation&>)
 explore_report explore(Test&& test, const explore_options& options = {},
-                       detail::container_layout layout = detail::this_container_layout)
+                       container_layout layout = detail::this_container_layout)
 {
     static_assert(std::is_void_v<std::invoke_result_t<Test&, simulation&>>,
                   "lockstep::explore would ignore what the test returns: make it return void, and fail by throwing or "

@@ -32,10 +32,15 @@ class driver;
 struct context_access;
 } // namespace detail
 
+/// How the caller's Asio is configured, which must be as the library's. It is always left to its default.
+using asio_build = detail::asio_build;
+
 /// An `io_context` on virtual time and a simulated network.
 ///
 /// The thread that makes it owns it: that thread's clocks are virtual until it is destroyed, and only that thread may
-/// drive or destroy it. Any thread may post to it, stop it or hold its clock.
+/// call it, unless a call says otherwise. Any thread may post to it, stop it or hold its clock. In a `simulation`,
+/// every member counts as its owner. What drives it, `pending`, `verify`, `network`, `on_sweep` and `end_setup` throw
+/// `usage_error` on any other thread.
 ///
 /// The manual verbs (`step`, `run_ready`, `advance`, `advance_to_next`, `advance_until`, `stall`, `block_on`) throw
 /// `usage_error` inside a handler. They restart a stopped context, and end early if a handler stops it. Whatever drives
@@ -43,12 +48,13 @@ struct context_access;
 class test_context : public boost::asio::io_context
 {
 public:
-    /// Throws `usage_error` if this thread has a live context, or lockstep was built with other Asio settings.
-    explicit test_context(const context_options& options = {}, detail::asio_build build = detail::this_asio_build);
+    /// Throws `usage_error` for bad options, if lockstep was built with other Asio settings, or if this thread has a
+    /// live context and is no member of a simulation.
+    explicit test_context(const context_options& options = {}, asio_build build = detail::this_asio_build);
 
     /// As `io_context(concurrency_hint)`.
     template <std::same_as<int> Int>
-    explicit test_context(Int concurrency_hint, detail::asio_build build = detail::this_asio_build)
+    explicit test_context(Int concurrency_hint, asio_build build = detail::this_asio_build)
         : test_context(context_options{.concurrency_hint = concurrency_hint}, build)
     {}
 
@@ -72,14 +78,15 @@ public:
     /// Runs what is ready, goes to the next deadline and runs what is due there. Returns false if there is no deadline.
     bool advance_to_next();
 
-    /// Runs until `condition`, tested after each handler, holds. Throws `timeout_error` after `limit` of virtual time.
+    /// Runs until `condition`, tested after each handler, holds. Throws `timeout_error` after `limit` of virtual time,
+    /// `usage_error` if that is negative, and `error` if a handler stops the context first.
     template <std::predicate Condition>
     void advance_until(Condition&& condition, any_duration limit)
     {
         wait_for_condition(std::ref(condition), limit.value);
     }
 
-    /// Moves the clock and runs nothing, as a slow handler would.
+    /// Moves the clock and runs nothing, as a slow handler would. Throws as `advance` does.
     void stall(any_duration length);
 
     /// Drives the context until `operation` ends, and returns its result or rethrows. Throws `deadlock_error` if it

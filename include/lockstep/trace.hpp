@@ -19,10 +19,10 @@ enum class step_kind : std::uint8_t
     thread  ///< A thread of a simulation got its turn.
 };
 
-/// Prints "post", "timer" or "socket".
+/// Prints "post", "timer", "socket" or "thread".
 std::ostream& operator<<(std::ostream& out, step_kind kind);
 
-/// One handler that the context ran.
+/// One handler that a context ran, or one turn of a thread in a simulation.
 struct trace_step
 {
     std::chrono::nanoseconds time{};
@@ -67,7 +67,7 @@ struct departure
 /// Prints its description, and whose handler it moved.
 std::ostream& operator<<(std::ostream& out, const departure& change);
 
-/// Every step of a context, in order.
+/// Every step of a context or a simulation, in order. A copy is a plain value, for any thread.
 class trace
 {
 public:

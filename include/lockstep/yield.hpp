@@ -15,7 +15,7 @@ namespace lockstep {
 /// Resumes when nothing else can happen at this instant. Throws `usage_error` unless it runs on a `test_context`.
 [[nodiscard]] boost::asio::awaitable<void> settle();
 
-/// Waits on a `steady_timer`. Any executor.
+/// Waits on a `steady_timer`. Throws `system_error` with `operation_aborted` if it is cancelled. Any executor.
 [[nodiscard]] boost::asio::awaitable<void> sleep_for(any_duration length);
 
 } // namespace lockstep

@@ -70,6 +70,8 @@ void driver::close(const char* refusal)
 {
     if (session_.variation != nullptr && joined_ == nullptr)
         session_.variation->detach();
+    else if (session_.variation != nullptr)
+        session_.variation->forget_action_of(*this);
     if (!std::exchange(refusal_, refusal))
         events_.close();
 }
@@ -217,17 +219,14 @@ bool driver::prepare_handler(long microseconds)
         if (request.until == now())
             throw usage_error("run_for() or run_until() has reached the end of virtual time.\nUse run() in its place.");
     }
-
-    // The next call may be a bounded one, which must come here to renew its budgets.
-    constexpr int most_shortcuts = 64;
-    shortcuts_left_ = microseconds <= 0 && !varied_ && joined_ == nullptr ? most_shortcuts : 0;
     const bool found = find_handler(request);
     if (!found && microseconds == 0)
         note_empty_call(false, true, session_.clock().reads == 1);
     return found;
 }
 
-/// What `prepare_handler` does on the plain schedule of a bare context, when a handler is known to be ready.
+/// What `prepare_handler` does on the plain schedule of a bare context, when a handler is known to be ready. That is
+/// no timer's and the clock has not moved, so it does not matter whether the call is a bounded one.
 [[gnu::always_inline]] inline bool driver::prepare_ready_handler()
 {
     if (!may_drive()) {
@@ -238,7 +237,6 @@ bool driver::prepare_handler(long microseconds)
     if (events_.ready.front().ends_lap())
         events_.end_lap(now());
     budgets_.count_handler(now());
-    budgets_.count_move(now(), events_.ready.front().kind == step_kind::timer);
     return true;
 }
 
@@ -256,6 +254,7 @@ bool driver::run_prepared_handler(bool unprepared)
     }
     if (!events_.ready.has_handler_in_front()) [[unlikely]]
         return events_.scheduler.add_quiet_work(), false; // another member has run it
+    const nanoseconds began = now();
     {
         operation* const handler = begin_step();
         const running_handler running(handler_depth_, joined_ != nullptr);
@@ -266,7 +265,7 @@ bool driver::run_prepared_handler(bool unprepared)
     if (costs_time_) [[unlikely]]
         charge();
     session_.throw_reported();
-    return shortcuts_left_ != 0 && !in_handler() && --shortcuts_left_ != 0;
+    return now() == began && !in_handler() && !varied_ && joined_ == nullptr && !log().on();
 }
 
 /// If only a timer can come next, and none is due, the clock jumps first. `wait` would do the same after a lap in vain.

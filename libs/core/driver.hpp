@@ -190,7 +190,6 @@ private:
     std::size_t own_work_ = 0; // held by a manual verb, so that the context does not stop itself
     int handler_depth_ = 0;    // more than one under a nested poll()
     int stall_bans_ = 0;
-    int shortcuts_left_ = 0;         // handlers that may run unprepared
     std::string_view nested_waiter_; // from run_one_nested() to prepare_handler(), through Asio
     bool costs_time_;
     bool ran_handler_ = false;

@@ -44,6 +44,7 @@ public:
 
     /// At most one entry ends a lap.
     [[nodiscard]] bool has_handler() const noexcept { return has_handler_in_front() || last_ - first_ > 1; }
+    [[nodiscard]] const ready_entry& next_handler() const noexcept { return first_[first_->ends_lap() ? 1 : 0]; }
     [[nodiscard]] bool has_handler_in_front() const noexcept { return !empty() && !first_->ends_lap(); }
 
     void push(ready_entry entry)

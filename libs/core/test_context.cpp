@@ -122,7 +122,7 @@ void test_context::on_sweep(std::function<void()> action)
 {
     driver_->check_thread("on_sweep()");
     if (sim::decider* decisions = driver_->session().variation)
-        decisions->on_sweep(std::move(action));
+        decisions->on_sweep(std::move(action), {.context = driver_.get()});
 }
 
 void test_context::end_setup()

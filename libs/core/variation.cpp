@@ -330,7 +330,7 @@ void variation::land_timers()
 
     using cancellation = sim::decider::cancellation;
     using type = boost::asio::cancellation_type;
-    const cancellation how = decisions_.sweep_cancel(sweep_signal_.slot().has_handler());
+    const cancellation how = decisions_.sweep_cancel(&owner_, sweep_signal_.slot().has_handler());
     if (how == cancellation::none)
         return false;
     if (how != cancellation::by_action)

@@ -17,6 +17,7 @@ bool driver::block(sim::wait_terms terms)
     terms.real = kernel.descriptors;
     terms.outside = kernel.outside;
     terms.is_verb = true;
+    terms.idle_context = in_handler() ? nullptr : this;
 
     sim::wait waiting(std::move(terms));
     waiting.on(this);
@@ -27,6 +28,7 @@ bool driver::block(sim::wait_terms terms)
     if (!events_.scheduler.collect() || events_.ready.entries().size() != queued || armed_from_outside_.exchange(false))
         return true;
     const bool woken = sim::block_in_verb(waiting);
+    events_.scheduler.settle(); // a sweep's action may have run
     budgets_.rest();
     session_.throw_reported();
 

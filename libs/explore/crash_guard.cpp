@@ -13,7 +13,6 @@
 #include <atomic>
 #include <csignal>
 #include <mutex>
-#include <vector>
 
 extern "C" __attribute__((weak)) void __sanitizer_set_death_callback(void (*callback)());
 
@@ -26,7 +25,6 @@ constexpr std::array fatal_signals{SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIG
 constinit thread_local const schedule* running_here = nullptr;
 constinit std::atomic<const schedule*> running_among_members{nullptr};
 constinit std::uint64_t race_reports = 0; // counted under the sanitizer's own lock
-thread_local std::vector<char> signal_stack;
 
 std::mutex guards_mutex;
 std::atomic<int> guards{0};
@@ -110,13 +108,6 @@ void listen_to_sanitizers() noexcept
 
 crash_guard::crash_guard(const schedule& running, bool covers_members) : covers_members_(covers_members)
 {
-    // A stack overflow can only be handled on another stack.
-    if (stack_t current{}; ::sigaltstack(nullptr, &current) == 0 && (current.ss_flags & SS_DISABLE) != 0) {
-        signal_stack.resize(std::size_t{128} * 1024);
-        const stack_t ours{.ss_sp = signal_stack.data(), .ss_flags = 0, .ss_size = signal_stack.size()};
-        owns_signal_stack_ = ::sigaltstack(&ours, nullptr) == 0;
-    }
-
     running_here = &running;
     if (covers_members_)
         running_among_members = &running;
@@ -132,9 +123,6 @@ crash_guard::~crash_guard()
     running_here = nullptr;
     if (covers_members_)
         running_among_members = nullptr;
-    if (const stack_t none{.ss_sp = nullptr, .ss_flags = SS_DISABLE, .ss_size = 0}; owns_signal_stack_)
-        ::sigaltstack(&none, nullptr);
-
     const std::lock_guard lock(guards_mutex);
     if (guards > 0 && guards.fetch_sub(1) == 1)
         restore_actions();

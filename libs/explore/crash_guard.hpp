@@ -1,6 +1,9 @@
 #pragma once
 
 #include "explore/schedule.hpp"
+#include "sim/signal_stack.hpp"
+
+#include <memory>
 
 namespace lockstep::detail {
 
@@ -16,7 +19,7 @@ public:
 
 private:
     bool covers_members_;
-    bool owns_signal_stack_ = false;
+    std::unique_ptr<sim::signal_stack> for_an_overflow_ = std::make_unique<sim::signal_stack>();
 };
 
 /// How many reports ThreadSanitizer has printed in this process.

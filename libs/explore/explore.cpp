@@ -175,10 +175,10 @@ public:
     }
 
 private:
-    /// Or may have been, in another shard.
+    /// Every shard knows, since its sweep runs the plain schedule up to a point, or to the end.
     [[nodiscard]] bool ever_offered(decision_kind kind) const noexcept
     {
-        return report_.sharded || offered_[static_cast<std::size_t>(kind)];
+        return offered_[static_cast<std::size_t>(kind)];
     }
 
     [[nodiscard]] bool goes_on() const noexcept { return report_ && !was_a_warm_up_; }

@@ -56,7 +56,7 @@ std::size_t order_search::choose(const decision& offered)
     const branch& here = path_[depth_++];
     repeatable_ = repeatable_ && here.options == offered.options && here.move == moves_.size();
     for (const rival& each : here.rivals)
-        if (each.state == standing::tried)
+        if (each.state == rival_state::tried)
             sleepers_.push_back({each.thread, each.touched, known_mutexes_});
     return std::min(here.option, offered.options - 1);
 }
@@ -87,12 +87,12 @@ std::optional<order_search::branch> order_search::new_branch(const decision& off
 
     for (const chain_id thread : offered.chains) {
         const bool sleeps = std::ranges::count(sleepers_, thread, &sleeper::thread) != 0;
-        added.rivals.push_back({thread, sleeps ? standing::asleep : standing::unwanted, {}});
+        added.rivals.push_back({thread, sleeps ? rival_state::asleep : rival_state::unwanted, {}});
     }
-    const auto first = std::ranges::find(added.rivals, standing::unwanted, &rival::state);
+    const auto first = std::ranges::find(added.rivals, rival_state::unwanted, &rival::state);
     if (first == added.rivals.end())
         return std::nullopt;
-    first->state = standing::wanted;
+    first->state = rival_state::wanted;
     added.option = static_cast<std::size_t>(first - added.rivals.begin());
     return added;
 }
@@ -141,12 +141,12 @@ void order_search::want_one_of(branch& point, const std::vector<chain_id>& threa
     for (rival& each : point.rivals) {
         if (std::ranges::count(threads, each.thread) == 0)
             continue;
-        if (each.state != standing::unwanted)
+        if (each.state != rival_state::unwanted)
             return;
         unwanted = unwanted != nullptr ? unwanted : &each;
     }
     if (unwanted != nullptr)
-        unwanted->state = standing::wanted;
+        unwanted->state = rival_state::wanted;
 }
 
 bool order_search::next_branch()
@@ -160,14 +160,14 @@ bool order_search::next_branch()
             continue;
         }
 
-        last.rivals[last.option].state = standing::tried;
-        if (const auto next = std::ranges::find(last.rivals, standing::wanted, &rival::state);
+        last.rivals[last.option].state = rival_state::tried;
+        if (const auto next = std::ranges::find(last.rivals, rival_state::wanted, &rival::state);
             next != last.rivals.end()) {
             last.option = static_cast<std::size_t>(next - last.rivals.begin());
             return true;
         }
         skipped_any_ = skipped_any_ || std::ranges::any_of(last.rivals, [](const rival& each) {
-                           return each.state != standing::tried;
+                           return each.state != rival_state::tried;
                        });
     }
     return false;

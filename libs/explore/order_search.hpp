@@ -26,7 +26,7 @@ public:
     [[nodiscard]] bool skipped_any() const noexcept { return skipped_any_; }
 
 private:
-    enum class standing
+    enum class rival_state
     {
         unwanted,
         wanted,
@@ -37,7 +37,7 @@ private:
     struct rival
     {
         chain_id thread;
-        standing state;
+        rival_state state;
         sim::footprint touched; ///< By its move from here, in all the runs that took it.
     };
 

@@ -1,9 +1,9 @@
 // Exploring a test of a simulation.
 
 #include "explore/test_instance.hpp"
+#include "sim/signal_stack.hpp"
 #include "sim/simulation_state.hpp"
 #include "sim/threads/abandoned.hpp"
-#include "sim/threads/stacks.hpp"
 #include "sim/threads/thread_reports.hpp"
 
 namespace lockstep::detail {
@@ -67,6 +67,7 @@ public:
     std::exception_ptr host(const std::function<void()>& steps) override
     {
         const auto body = [&](simulation& running) {
+            const sim::signal_stack for_an_overflow;
             attach(running);
             steps();
         };
@@ -106,7 +107,7 @@ private:
     {
         const sim::machine_lock lock;
         running_ = &running;
-        sim::lend_signal_stack();
+        decisions_.reports_crashes = true;
         sim::session& shared = session_of(running);
         shared.log().cap(most_logged_steps_);
         decisions_.attach(shared, shared.log().target());

@@ -70,12 +70,14 @@ LOCKSTEP_REPLACES int close(int descriptor)
 {
     if (sim::is_virtual(descriptor))
         return sim::is_reactor_part(descriptor) ? 0 : sim::close_virtual_socket(descriptor);
-    if (sim::files::kind_of(descriptor) != sim::files::kind::kernel && sim::files::in_vfork_child())
+    if (sim::files::kind_of(descriptor) == sim::files::kind::kernel || sim::files::in_vfork_child())
         return LOCKSTEP_REAL(close)(descriptor);
+
+    sim::count_shared_call();
     if (sim::files::has(descriptor))
-        return sim::c_result(sim::files::close(descriptor));
+        return sim::c_result(sim::then_release(sim::files::close(descriptor)));
     sim::files::set_kind(descriptor, sim::files::kind::kernel);
-    return LOCKSTEP_REAL(close)(descriptor);
+    return sim::then_release(LOCKSTEP_REAL(close)(descriptor));
 }
 
 LOCKSTEP_REPLACES int pipe(int ends[2]) noexcept

@@ -127,15 +127,14 @@ LOCKSTEP_REPLACES int sem_clockwait(sem_t* semaphore, clockid_t id, const timesp
 
 LOCKSTEP_REPLACES int sem_trywait(sem_t* semaphore) noexcept
 {
-    sim::count(activity::poll);
+    sim::count_shared_call();
     return LOCKSTEP_REAL(sem_trywait)(semaphore);
 }
 
 LOCKSTEP_REPLACES int sem_post(sem_t* semaphore) noexcept
 {
     const int result = LOCKSTEP_REAL(sem_post)(semaphore);
-    sim::wake(semaphore, 1);
-    return result;
+    return sim::wake(semaphore, 1) != 0 ? result : sim::then_release(result);
 }
 
 LOCKSTEP_REPLACES int pthread_barrier_wait(pthread_barrier_t* barrier) noexcept

@@ -83,10 +83,10 @@ LOCKSTEP_REPLACES int connect(int descriptor, const sockaddr* address, socklen_t
 {
     if (!sim::is_simulated(descriptor))
         return sim::would_escape(address, size) ? -1 : LOCKSTEP_REAL(connect)(descriptor, address, size);
-    return sim::on_socket("connect", descriptor, [&](sim::socket_handle handle) {
+    return sim::then_release(sim::on_socket("connect", descriptor, [&](sim::socket_handle handle) {
         const auto wanted = sim::address_from(address, size);
         return wanted && size >= sizeof(sa_family_t) ? handle.connect(*wanted) : -EINVAL;
-    });
+    }));
 }
 
 LOCKSTEP_REPLACES int listen(int descriptor, int backlog) noexcept
@@ -114,9 +114,9 @@ LOCKSTEP_REPLACES int shutdown(int descriptor, int how) noexcept
         return LOCKSTEP_REAL(shutdown)(descriptor, how);
     if (sim::shut_down_if_dead(descriptor))
         return 0;
-    return sim::on_socket("shutdown", descriptor, [&](sim::socket_handle handle) {
+    return sim::then_release(sim::on_socket("shutdown", descriptor, [&](sim::socket_handle handle) {
         return how >= SHUT_RD && how <= SHUT_RDWR ? handle.socket().shutdown(how) : -EINVAL;
-    });
+    }));
 }
 
 LOCKSTEP_REPLACES int getsockname(int descriptor, sockaddr* address, socklen_t* size) noexcept

@@ -57,7 +57,7 @@ ssize_t write_any(const char* name, int descriptor, std::span<const iovec> piece
     if (sim::is_virtual(descriptor) && sim::is_reactor_part(descriptor))
         return static_cast<ssize_t>(net::buffer_cursor(pieces).size());
     if (is_members_pipe(descriptor))
-        return cancellable(sim::c_result(sim::write_to_own_pipe(descriptor, pieces)));
+        return cancellable(sim::c_result(sim::then_release(sim::write_to_own_pipe(descriptor, pieces))));
     if (!sim::is_simulated(descriptor))
         return sim::count_file_write(), real();
     if (const auto result = files::has(descriptor) ? files::write(descriptor, pieces) : std::nullopt)

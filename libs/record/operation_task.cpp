@@ -30,7 +30,7 @@ void operation_task::end(const std::exception_ptr& thrown)
     const task_state last = note_outcome(thrown, asked_to_stop_);
     let_go();
     lock.unlock();
-    publish(last);
+    publish(last, std::unique_lock(waiters_mutex_));
 }
 
 void operation_task::abandon()
@@ -42,7 +42,7 @@ void operation_task::abandon()
     note_outcome(abandoned(), false);
     let_go();
     lock.unlock();
-    publish(task_state::cancelled);
+    publish(task_state::cancelled, std::unique_lock(waiters_mutex_));
 }
 
 /// A handle may outlive the context, and neither an executor nor what is in the slot may.

@@ -86,6 +86,7 @@ void recorder::on_end(spawned_task& task, task_state end)
             std::erase_if(failures_, [](const failed_task& each) { return each.failure->seen.load(); });
             sweep_failures_at_ = 2 * failures_.size() + 16;
         }
+        has_ever_failed_.store(true, std::memory_order_relaxed); // a waiter sees it with the idle flag
         failures_.push_back({task.describe(), task.failure});
     } else if (task.was_abandoned && !task.background && outlived_.size() < most_lines) {
         outlived_.push_back(describe(task) + ", which was destroyed before it ended");
@@ -186,9 +187,9 @@ std::exception_ptr recorder::error_for(wait_end end, nanoseconds limit, std::str
 
 std::exception_ptr recorder::take_failures()
 {
-    std::unique_lock lock(mutex);
-    if (failures_.empty())
+    if (!has_ever_failed_.load(std::memory_order_relaxed))
         return nullptr;
+    std::unique_lock lock(mutex);
     std::vector<failed_task> failed = std::exchange(failures_, {});
     lock.unlock();
 

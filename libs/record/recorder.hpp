@@ -69,6 +69,7 @@ private:
 
     /// Idle but for tasks that are themselves waiting for that.
     idle_watch others_idle_;
+    std::atomic<bool> has_ever_failed_{false};
 
     // Under the lock.
     test_context* attached_;

@@ -27,6 +27,7 @@ lockstep_add_sources(sim
     poller.cpp
     random_policy.cpp
     real_call.cpp
+    scopes.cpp
     session.cpp
     simulate.cpp
     simulation.cpp
@@ -37,6 +38,7 @@ lockstep_add_sources(sim
     socket_table.cpp
     system_call.cpp
     threads/abandoned.cpp
+    threads/bell.cpp
     threads/choices.cpp
     threads/deadline.cpp
     threads/locks.cpp
@@ -46,6 +48,7 @@ lockstep_add_sources(sim
     threads/scheduler.cpp
     threads/signalling.cpp
     threads/stacks.cpp
+    threads/stream_locks.cpp
     threads/thread_reports.cpp
     threads/turn.cpp
     threads/verbs.cpp

@@ -155,6 +155,27 @@ bool decider::sweeps_for(decision_kind kind) const noexcept
             (kind == decision_kind::fault && wanted.fault));
 }
 
+void decider::on_sweep(std::function<void()> action, action_owner owner)
+{
+    // The old action is destroyed outside the lock, since what it owns may block.
+    const machine_lock lock;
+    sweep_action_.swap(action);
+    action_owner_ = owner;
+}
+
+bool decider::action_may_run(const thread& member, const reactor_observer* idle_context) const noexcept
+{
+    return sweep_action_ && member.locks_held() == 0 &&
+           (action_owner_.context != nullptr ? action_owner_.context == idle_context
+                                             : action_owner_.member == member.number);
+}
+
+void decider::forget_action_of(const reactor_observer& context)
+{
+    if (action_owner_.context == &context)
+        on_sweep({}, {});
+}
+
 void decider::end_setup()
 {
     const sweeps& wanted = rules_.sweeps;
@@ -192,10 +213,11 @@ bool decider::sweep_by_action()
     return true;
 }
 
-decider::cancellation decider::sweep_cancel(bool has_slot)
+decider::cancellation decider::sweep_cancel(const reactor_observer* context, bool has_slot)
 {
     if (sweep_action_) {
-        if (!sweep_by_action())
+        const thread* const self = this_thread.member;
+        if ((self != nullptr && !action_may_run(*self, context)) || !sweep_by_action())
             return cancellation::none;
         take_sweep_action()(); // which may replace itself
         return cancellation::by_action;

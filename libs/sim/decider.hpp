@@ -149,9 +149,23 @@ public:
     [[nodiscard]] bool sweeps_for(decision_kind kind) const noexcept;
     [[nodiscard]] bool has_swept() const noexcept { return swept_; }
 
+    /// Where the test's `on_sweep` action runs: on the member that gave it to a simulation, or on whichever thread
+    /// drives the context that it was given to.
+    struct action_owner
+    {
+        int member = 0;
+        const reactor_observer* context = nullptr;
+    };
+
     /// The test's verbs of the same names. `end_setup` throws `usage_error` if a sweep is not waiting for it.
-    void on_sweep(std::function<void()> action) noexcept { sweep_action_ = std::move(action); }
+    void on_sweep(std::function<void()> action, action_owner owner);
     void end_setup();
+
+    /// Whether `member` may call that action now. `idle_context` is the one that it drives, between two handlers.
+    [[nodiscard]] bool action_may_run(const thread& member, const reactor_observer* idle_context) const noexcept;
+
+    /// Drops the action if it is that of `context`, which is ending.
+    void forget_action_of(const reactor_observer& context);
 
     /// Offers the destruction sweep this point. If it returns true, stop what runs and throw `sweep_stop`.
     bool sweep_destroy() { return offers(decision_kind::destroy) && offer_destroy(); }
@@ -165,8 +179,9 @@ public:
         total
     };
 
-    /// Offers the cancel sweep this point. Without an action it needs `has_slot`, and returns what to emit there.
-    cancellation sweep_cancel(bool has_slot);
+    /// Offers the cancel sweep this point between two handlers of `context`. Without an action it needs `has_slot`, and
+    /// returns what to emit there.
+    cancellation sweep_cancel(const reactor_observer* context, bool has_slot);
 
     /// The same in two steps, for a caller that cannot run the action where it is.
     bool sweep_by_action();
@@ -204,6 +219,9 @@ public:
     /// Nobody will read why this run is stuck, so its threads need not be described.
     bool terse = false;
 
+    /// A signal handler prints the replay string if one of its threads crashes.
+    bool reports_crashes = false;
+
 private:
     static constexpr std::size_t most_logged_departures = 100'000;
 
@@ -240,6 +258,7 @@ private:
     bool saw_survivor_ = false;
 
     std::function<void()> sweep_action_;
+    action_owner action_owner_;
     bool in_setup_;
     bool swept_ = false;
 };

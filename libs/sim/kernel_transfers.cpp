@@ -4,6 +4,7 @@
 #include "sim/files/file_table.hpp"
 #include "sim/files/polling.hpp"
 #include "sim/session.hpp"
+#include "sim/threads/turn.hpp"
 
 #include <algorithm>
 
@@ -27,7 +28,7 @@ std::optional<ssize_t> read_kernel(int descriptor, std::span<const iovec> pieces
         return static_cast<ssize_t>(size);
     }
     if (files::kind_of(descriptor) == files::kind::own_pipe)
-        note_pipe_call();
+        count_shared_call();
     const int error = await_kernel_descriptor(descriptor, POLLIN);
     return error != 0 ? std::optional<ssize_t>(fail(-error)) : std::nullopt;
 }

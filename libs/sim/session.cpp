@@ -6,7 +6,6 @@
 
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/error.hpp>
-#include <lockstep/real_time.hpp>
 
 #include <algorithm>
 #include <array>
@@ -301,19 +300,3 @@ void session::raise_alarm()
 }
 
 } // namespace lockstep::sim
-
-namespace lockstep {
-
-real_time::real_time() noexcept
-{
-    ++sim::this_thread.real_time_scopes;
-    sim::this_thread.refresh();
-}
-
-real_time::~real_time()
-{
-    --sim::this_thread.real_time_scopes;
-    sim::this_thread.refresh();
-}
-
-} // namespace lockstep

@@ -210,16 +210,8 @@ void simulation::verify()
 void simulation::on_sweep(std::function<void()> action)
 {
     sim::check_member(state_->session, "on_sweep()");
-    sim::decider* const decisions = state_->session.variation;
-    if (decisions == nullptr)
-        return;
-
-    // The old action is destroyed outside the lock, since what it owns may block.
-    std::function<void()> replaced;
-    const sim::machine_lock lock;
-    replaced = decisions->take_sweep_action();
-    decisions->on_sweep(std::move(action));
-    state_->members->choices().sweeper = sim::this_thread.self->number;
+    if (sim::decider* const decisions = state_->session.variation)
+        decisions->on_sweep(std::move(action), {.member = sim::this_thread.self->number});
 }
 
 void simulation::end_setup()
@@ -249,32 +241,6 @@ const trace& simulation::trace() const
 const context_options& simulation::options() const noexcept
 {
     return state_->session.options();
-}
-
-clock_hold::clock_hold(simulation& running, std::string_view reason)
-    : clock_hold(running, running.options().real_time_limit, reason)
-{}
-
-clock_hold::clock_hold(simulation& running, any_duration real_limit, std::string_view reason)
-    : registry_(detail::simulation_access::state_of(running).session.holds())
-{
-    id_ = registry_->add({sim::checked_length("clock_hold", real_limit), std::string(reason)});
-}
-
-host_scope::host_scope(const basic_host& host)
-{
-    const sim::session* const here = sim::this_thread.live;
-    if (here != host.session_ || !here->has_members())
-        throw usage_error("a host_scope needs a host of the simulation that this thread is a member of.\nOn a bare "
-                          "test_context, make the sockets from the host's get_executor().");
-    simulation_ = here->serial();
-    outer_ = std::exchange(sim::this_thread.self->host, host.machine_);
-}
-
-host_scope::~host_scope()
-{
-    if (const sim::session* const here = sim::this_thread.live; here != nullptr && here->serial() == simulation_)
-        sim::this_thread.self->host = outer_;
 }
 
 } // namespace lockstep

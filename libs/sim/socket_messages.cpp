@@ -9,7 +9,8 @@ namespace lockstep::sim {
 ssize_t send_bytes(const char* name, int descriptor, const void* data, size_t size, int flags) noexcept
 {
     const iovec piece{const_cast<void*>(data), size};
-    return on_socket(name, descriptor, [&](socket_handle handle) { return handle.send({&piece, 1}, flags, nullptr); });
+    return then_release(
+        on_socket(name, descriptor, [&](socket_handle handle) { return handle.send({&piece, 1}, flags, nullptr); }));
 }
 
 ssize_t receive_bytes(const char* name, int descriptor, void* data, size_t size, int flags) noexcept
@@ -24,7 +25,7 @@ ssize_t receive_bytes(const char* name, int descriptor, void* data, size_t size,
 
 ssize_t send_message(const char* name, int descriptor, const msghdr& message, int flags) noexcept
 {
-    return on_socket(name, descriptor, [&](socket_handle handle) -> ssize_t {
+    return then_release(on_socket(name, descriptor, [&](socket_handle handle) -> ssize_t {
         if (message.msg_controllen != 0)
             throw net::not_modelled("sendmsg() with control messages");
         if (message.msg_iovlen > IOV_MAX)
@@ -34,7 +35,7 @@ ssize_t send_message(const char* name, int descriptor, const msghdr& message, in
             return handle.send(pieces, flags, nullptr);
         const auto to = address_from(message.msg_name, message.msg_namelen);
         return to ? handle.send(pieces, flags, &*to) : -EINVAL;
-    });
+    }));
 }
 
 ssize_t receive_message(const char* name, int descriptor, msghdr& message, int flags) noexcept

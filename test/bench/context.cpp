@@ -67,7 +67,7 @@ void plain_runs()
 template <lockstep::threads Threads>
 void explored_runs()
 {
-    benchmark::DoNotOptimize(lockstep::explore(fifty_handlers, {.runs = runs, .threads = Threads}).runs);
+    require_runs(lockstep::explore(fifty_handlers, {.runs = runs, .threads = Threads}), runs);
 }
 
 void validations()

@@ -34,6 +34,8 @@ const bool works[] = {measure("post", handlers, posts<test_context>),
                       measure("post_through_base", handlers, posts<test_context, asio::io_context>),
                       measure("post_linked", handlers, posts<asio::io_context>),
                       measure("post_simulated", handlers, simulated_posts),
+                      measure("threaded_post", handlers, threaded<posts<test_context>>),
+                      measure("threaded_post_simulated", handlers, threaded<simulated_posts>),
                       measure("timer", handlers, timers<1>),
                       measure("timer_of_many", handlers, timers<10'000>)};
 

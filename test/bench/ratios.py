@@ -20,13 +20,13 @@ class Row:
     name: str
     work: Work
     baseline: Work
-    target: float
+    target: Optional[float] = None
     faster: bool = False  # The target is a least speed-up, and not a greatest cost.
 
 
 def benchmark(program: str, name: str, clock: str = "cpu_time") -> Work:
     def run() -> float:
-        options = [f"--benchmark_filter=^{name}$", "--benchmark_min_time=0.05", "--benchmark_format=json"]
+        options = [f"--benchmark_filter=^{name}/", "--benchmark_min_time=0.05", "--benchmark_format=json"]
         output = subprocess.run([program, *options], check=True, capture_output=True).stdout
         (result,) = json.loads(output)["benchmarks"]
         return result[clock] / result["units"]
@@ -34,19 +34,12 @@ def benchmark(program: str, name: str, clock: str = "cpu_time") -> Work:
     return run
 
 
-def run_to_end(command: list[str]) -> float:
-    """Returns its CPU time in nanoseconds."""
-    quiet = [(os.POSIX_SPAWN_OPEN, 2, os.devnull, os.O_WRONLY, 0)]
-    _, status, usage = os.wait4(os.posix_spawn(command[0], command, os.environ, file_actions=quiet), 0)
-    if status != 0:
-        raise RuntimeError(f"{' '.join(command)} failed")
-    return (usage.ru_utime + usage.ru_stime) * 1e9
-
-
 def start_time(command: list[str], starts: int = 50) -> float:
+    quiet = [(os.POSIX_SPAWN_OPEN, 2, os.devnull, os.O_WRONLY, 0)]
     began = time.perf_counter_ns()
     for _ in range(starts):
-        run_to_end(command)
+        if os.waitpid(os.posix_spawn(command[0], command, os.environ, file_actions=quiet), 0)[1] != 0:
+            raise RuntimeError(f"{' '.join(command)} failed")
     return (time.perf_counter_ns() - began) / starts
 
 
@@ -64,9 +57,10 @@ def all_rows(given: argparse.Namespace) -> list[Row]:
         return start_time([given.command, "run", "--", "/bin/true"]) - bare_start()
 
     def tokio_sleep() -> float:
-        return run_to_end([given.tokio]) / 1_000_000
+        return float(subprocess.run([given.tokio], check=True, capture_output=True).stdout)
 
     post = real("post")
+    tokio = tokio_sleep if given.tokio else None
     return [
         Row("a handler on test_context, in posts", ours("post"), post, 1.25),
         Row("the same through an io_context&", ours("post_through_base"), post, 1.5),
@@ -74,7 +68,7 @@ def all_rows(given: argparse.Namespace) -> list[Row]:
         Row("a plain io_context in a simulation", ours("post_simulated"), post, 1.5),
         Row("a timer, in posts", ours("timer"), post, 3),
         Row("the same with 10,000 armed", ours("timer_of_many"), post, 8),
-        Row("a coroutine's sleep, against Tokio", ours("sleep"), tokio_sleep if given.tokio else None, 1.5, True),
+        Row("a coroutine's sleep, against Tokio", ours("sleep", "real_time"), tokio, 1.5, True),
         Row("a context's life", ours("life"), real("life"), 50, True),
         Row("a TCP round trip between coroutines", ours("round_trip"), real("round_trip"), 25, True),
         Row("a diagram through a map, in posts", ours("diagram"), post, 250),
@@ -84,6 +78,10 @@ def all_rows(given: argparse.Namespace) -> list[Row]:
         Row("a post to another thread and back", ours("crossing", "real_time"), real("crossing", "real_time"), 1),
         Row("an explored request between threads", ours("request", "real_time"), real("request", "real_time"), 1),
         Row("lockstep run, in starts of /bin/true", added_start if given.command else None, bare_start, 5),
+        Row("a handler, once a thread has existed", ours("threaded_post"), real("threaded_post")),
+        Row("the same, plain in a simulation", ours("threaded_post_simulated"), real("threaded_post")),
+        Row("CPU time of the post to another thread", ours("crossing"), real("crossing")),
+        Row("CPU time of the explored request", ours("request"), real("request")),
     ]
 
 
@@ -93,10 +91,12 @@ def report(row: Row, rounds: int) -> str:
     pairs = [(row.work(), row.baseline()) for _ in range(rounds)]
     work, baseline = (statistics.median(side) for side in zip(*pairs))
     low, ratio, high = statistics.quantiles(b / w if row.faster else w / b for w, b in pairs)
+    line = f"{row.name:40} {work:11.1f} {baseline:11.1f} {ratio:7.2f}  {f'{low:.2f} to {high:.2f}':17}"
+    if row.target is None:
+        return line
     met = ratio >= row.target if row.faster else ratio <= row.target
     target = f"{row.target:g} times faster" if row.faster else f"at most {row.target:g}"
-    spread = f"{low:.2f} to {high:.2f}"
-    return f"{row.name:40} {work:11.1f} {baseline:11.1f} {ratio:7.2f}  {spread:15} {target}{'' if met else ' (missed)'}"
+    return f"{line} {target}{'' if met else ' (missed)'}"
 
 
 def main() -> None:
@@ -109,7 +109,7 @@ def main() -> None:
     parser.add_argument("--only", default="", help="a regular expression for the rows to run")
     given = parser.parse_args()
 
-    print(f"{'work':40} {'ns':>11} {'baseline':>11} {'ratio':>7}  {'middle half':15} target")
+    print(f"{'work':40} {'ns':>11} {'baseline':>11} {'ratio':>7}  {'middle half':17} target")
     for row in all_rows(given):
         if re.search(given.only, row.name):
             print(report(row, given.rounds), flush=True)

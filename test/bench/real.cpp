@@ -25,6 +25,7 @@ void many_requests()
 }
 
 const bool works[] = {measure("post", handlers, posts<asio::io_context>),
+                      measure("threaded_post", handlers, threaded<posts<asio::io_context>>),
                       measure("life", contexts, short_lives<asio::io_context>),
                       measure("round_trip", trips, round_trips<asio::io_context>),
                       measure("spawn", tasks, spawns),

@@ -18,7 +18,7 @@ void simulated_crossings()
 
 void explored_requests()
 {
-    benchmark::DoNotOptimize(lockstep::explore([](lockstep::simulation&) { one_request(); }, {.runs = requests}).runs);
+    require_runs(lockstep::explore([](lockstep::simulation&) { one_request(); }, {.runs = requests}), requests);
 }
 
 const bool works[] = {measure("crossing", crossings, simulated_crossings),

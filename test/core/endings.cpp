@@ -341,4 +341,20 @@ BOOST_AUTO_TEST_CASE(a_build_with_other_containers_is_refused_by_name)
     BOOST_TEST(throws<lockstep::usage_error>([&] { const test_context ctx({}, build); }, {"no _GLIBCXX_DEBUG"}));
 }
 
+BOOST_AUTO_TEST_CASE(a_report_does_not_change_the_order_in_which_handlers_are_destroyed)
+{
+    const auto order = [](bool reports) {
+        std::string gone;
+        {
+            test_context ctx;
+            for (const char name : std::string_view("527391864"))
+                after(ctx, 1s * (name - '0'),
+                      [mark = std::shared_ptr<void>(nullptr, [&gone, name](void*) { gone += name; })] {});
+            BOOST_TEST((!reports || ctx.pending().timers == 9U));
+        }
+        return gone;
+    };
+    BOOST_TEST(order(true) == order(false));
+}
+
 BOOST_AUTO_TEST_SUITE_END()

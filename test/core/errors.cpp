@@ -206,4 +206,19 @@ BOOST_AUTO_TEST_CASE(destruction_frees_handlers_and_coroutines_while_the_clock_i
     BOOST_TEST(destroyed_at == std::vector<std::time_t>(5, 946'684'800), boost::test_tools::per_element());
 }
 
+BOOST_AUTO_TEST_CASE(a_bounded_run_spends_no_timer_budget_after_an_unbounded_call)
+{
+    for (const bool nested : {false, true}) {
+        test_context ctx({.timer_budget = 10});
+        asio::io_context& io = ctx;
+        int fired = 0;
+        for (int count = 0; count < 30; ++count)
+            after(ctx, 1s, [&] { ++fired == 1 && nested ? void(io.poll_one()) : void(); });
+        if (!nested)
+            io.run_one();
+        io.run_for(5s);
+        BOOST_TEST(fired == 30);
+    }
+}
+
 BOOST_AUTO_TEST_SUITE_END()

@@ -167,6 +167,17 @@ BOOST_AUTO_TEST_CASE(handlers_run_in_the_order_of_a_real_io_context)
     }
 }
 
+BOOST_AUTO_TEST_CASE(a_post_between_two_calls_has_no_step_for_its_cause)
+{
+    test_context ctx({.trace = true});
+    asio::io_context& io = ctx;
+    asio::post(io, [] {}), asio::post(io, [] {});
+    io.run_one();
+    asio::post(io, [] {});
+    io.run();
+    BOOST_TEST(ctx.trace().steps.at(2).cause == 0U);
+}
+
 BOOST_AUTO_TEST_CASE(a_handler_that_reposts_itself_starves_no_timer)
 {
     test_context ctx;

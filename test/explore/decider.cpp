@@ -149,7 +149,7 @@ BOOST_AUTO_TEST_CASE(detaching_lets_go_of_the_sweep_action)
 {
     attached run;
     const auto owned = std::make_shared<int>();
-    run.decisions.on_sweep([owned] {});
+    run.decisions.on_sweep([owned] {}, {});
     run.decisions.detach();
     BOOST_TEST(owned.use_count() == 1);
     BOOST_TEST(run.session.variation == nullptr);

@@ -266,6 +266,16 @@ BOOST_AUTO_TEST_CASE(shards_divide_the_runs_with_no_overlap)
     }
 }
 
+BOOST_AUTO_TEST_CASE(a_shard_says_that_its_sweep_has_nothing_to_act_on)
+{
+    const variable shard("LOCKSTEP_SHARD", "3/3");
+    BOOST_TEST(
+        throws<lockstep::usage_error>([] { orders_tried({.runs = 6, .sweep = {.fault = true}}); }, {"no socket"}));
+
+    const auto one_point = [](test_context& ctx) { ctx.on_sweep([] {}), asio::post(ctx, [] {}), ctx.run(); };
+    LOCKSTEP_CHECK(explore(one_point, {.runs = 1, .sweep = {.cancel = true}}));
+}
+
 BOOST_AUTO_TEST_CASE(bad_settings_are_refused_by_name)
 {
     for (const auto& [name, value] :

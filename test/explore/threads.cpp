@@ -4,6 +4,7 @@
 
 #include <lockstep/detail/frameworks/boost_test_adapter.hpp>
 
+#include <sys/eventfd.h>
 #include <sys/socket.h>
 
 #include <atomic>
@@ -355,6 +356,108 @@ BOOST_AUTO_TEST_CASE(random_bytes_vary_and_replay)
     BOOST_TEST(!explore(draws, {.replay = found.replay}));
     LOCKSTEP_CHECK(explore(draws, {.runs = 100, .vary = {.chance = false}}));
     BOOST_TEST(explore(draws, {.runs = 1, .strategy = strategy::exhaustive}).caps.contains(search_cap::entropy));
+}
+
+BOOST_AUTO_TEST_CASE(a_thread_is_interrupted_after_each_call_that_another_can_see)
+{
+    using ends = std::array<int, 2>;
+    const auto make_pair = [](ends& made) { ::socketpair(AF_UNIX, SOCK_STREAM, 0, made.data()); };
+    const auto make_pipe = [](ends& made) { require(::pipe(made.data()) == 0); };
+    const auto write = [](int end) { require(::write(end, "x", 1) == 1); };
+    const auto close = [](int& end) { ::close(std::exchange(end, -1)); };
+    const auto shut = [](int end) { ::shutdown(end, SHUT_WR); };
+    const auto outcomes = [](auto make, auto act) {
+        return search_all([&] {
+                   ends made{};
+                   make(made);
+                   std::atomic<bool> noted{false};
+                   std::jthread actor([&] { act(made[1]), noted = true; });
+                   char byte = 0;
+                   require(::read(made[0], &byte, 1) >= 0);
+                   const bool in_time = noted;
+                   actor.join();
+                   ::close(made[0]), ::close(made[1]);
+                   return in_time ? "in time" : "late";
+               })
+            .seen;
+    };
+    for (const results& seen : {outcomes(make_pair, write), outcomes(make_pair, close), outcomes(make_pair, shut),
+                                outcomes(make_pipe, write), outcomes(make_pipe, close)})
+        BOOST_TEST((seen == results{"in time", "late"}));
+}
+
+BOOST_AUTO_TEST_CASE(two_threads_can_both_pass_a_check_before_a_close_or_a_promise)
+{
+    const auto acts_twice = [](const std::function<std::function<void()>()>& prepare) {
+        const search found = search_all([&] {
+            const std::function<void()> act = prepare();
+            std::atomic<int> acts{0};
+            const auto check_and_act = [&] { acts == 0 ? (act(), void(++acts)) : void(); };
+            std::jthread other(check_and_act);
+            check_and_act();
+            other.join();
+            return std::to_string(acts);
+        });
+        return found.seen == results{"1", "2"};
+    };
+    BOOST_TEST(acts_twice([] { return [event = ::eventfd(0, 0)] { ::close(event); }; }));
+    BOOST_TEST(
+        acts_twice([] { return [flag = std::make_shared<std::once_flag>()] { std::call_once(*flag, [] {}); }; }));
+}
+
+BOOST_AUTO_TEST_CASE(tries_of_a_semaphore_are_not_taken_for_equivalent)
+{
+    const search found = search_all([] {
+        sem_t semaphore;
+        ::sem_init(&semaphore, 0, 2);
+        std::array<std::string, 3> taken;
+        const auto take = [&](std::size_t index) {
+            for (int attempt = 0; attempt < 2; ++attempt)
+                taken[index] += ::sem_trywait(&semaphore) == 0 ? 'y' : 'n';
+        };
+        {
+            const std::jthread second(take, 1);
+            const std::jthread third(take, 2);
+            take(0);
+        }
+        return taken[0] + taken[1] + taken[2];
+    });
+    BOOST_TEST((found.seen == results{"yynnnn", "nnyynn", "nnnnyy", "ynynnn", "ynnnyn", "nnynyn"}));
+}
+
+BOOST_AUTO_TEST_CASE(an_outsider_adds_no_step_to_the_cancel_sweep)
+{
+    const std::jthread outsider([](const std::stop_token& stop) {
+        while (!stop.stop_requested())
+            sleep_for(1ms);
+    });
+    std::multiset<nanoseconds> swept_at;
+    const auto test = [&](simulation& sim) {
+        sim.on_sweep([&] { swept_at.insert(sim.elapsed()); });
+        for (int nap = 0; nap < 3; ++nap)
+            sleep_for(1ms);
+        sim.on_sweep({});
+    };
+    LOCKSTEP_CHECK(explore(test, {.runs = 1, .sweep = {.cancel = true}}));
+    BOOST_TEST((swept_at == std::multiset<nanoseconds>{0ms, 1ms, 2ms}));
+}
+
+BOOST_AUTO_TEST_CASE(an_action_may_wait_for_the_signal_that_its_thread_waits_for)
+{
+    const auto test = [](simulation& sim) {
+        std::mutex mutex;
+        std::condition_variable changed;
+        bool done = false;
+        const auto signaller = run_after(1s, [&] { (void)std::lock_guard{mutex}, done = true, changed.notify_one(); });
+        const auto wait = [&] {
+            std::unique_lock lock(mutex);
+            changed.wait(lock, [&] { return done; });
+        };
+        sim.on_sweep(wait);
+        wait();
+        sim.on_sweep({});
+    };
+    LOCKSTEP_CHECK(explore(test, {.runs = 50, .sweep = {.cancel = true}}));
 }
 
 BOOST_AUTO_TEST_CASE(the_cancel_sweep_calls_the_action_at_each_step_after_the_setup)

@@ -183,6 +183,58 @@ BOOST_AUTO_TEST_CASE(exploration_gives_a_generic_lambda_a_test_context)
     BOOST_TEST(is_context);
 }
 
+BOOST_AUTO_TEST_CASE(the_sweep_acts_at_the_steps_of_other_threads_while_a_context_is_driven)
+{
+    for (const bool given_to_context : {false, true}) {
+        std::set<nanoseconds> swept_at;
+        const auto test = [&](simulation& sim) {
+            test_context ctx(1); // where what the action posts is at first private to its thread
+            bool swept = false;
+            bool ran = false;
+            const auto action = [&] {
+                swept = true;
+                swept_at.insert(sim.elapsed());
+                asio::post(ctx, [&] { ran = true; });
+            };
+            const auto other = run_after(1s, [] { sleep_for(1s); });
+            given_to_context ? ctx.on_sweep(action) : sim.on_sweep(action);
+            ctx.advance(3s);
+            sim.on_sweep({});
+            BOOST_TEST(ran == swept);
+        };
+        const auto report = lockstep::explore(test, {.runs = 1, .sweep = {.cancel = true}});
+        BOOST_TEST(static_cast<bool>(report), report);
+        BOOST_TEST((swept_at == std::set<nanoseconds>{0s, 1s, 2s, 3s}));
+    }
+}
+
+BOOST_AUTO_TEST_CASE(an_action_runs_on_no_other_thread_under_no_lock_and_not_after_its_context)
+{
+    const auto run_one_post = [](test_context& ctx) { asio::post(ctx, [] {}), ctx.run_ready(); };
+    const auto test = [&](simulation& sim) {
+        bool context_lives = true;
+        {
+            test_context first;
+            first.on_sweep([&] { BOOST_TEST(context_lives); });
+            run_one_post(first);
+        }
+        context_lives = false;
+        test_context ctx;
+        run_one_post(ctx);
+
+        std::mutex mutex;
+        sim.on_sweep([&, giver = std::this_thread::get_id()] {
+            const std::lock_guard lock(mutex);
+            BOOST_TEST((std::this_thread::get_id() == giver));
+        });
+        std::jthread(run_one_post, std::ref(ctx)).join();
+        (void)std::lock_guard{mutex}, run_one_post(ctx);
+        sim.on_sweep({});
+    };
+    const auto report = lockstep::explore(test, {.runs = 20, .sweep = {.cancel = true}});
+    BOOST_TEST(static_cast<bool>(report), report);
+}
+
 BOOST_AUTO_TEST_CASE(exploration_varies_a_joined_context_and_sweeps_it_beside_a_static_pool)
 {
     std::set<std::string> orders;

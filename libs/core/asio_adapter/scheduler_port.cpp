@@ -281,7 +281,7 @@ private:
             return;
         settle(running_thread(), 0);
         collect();
-        if (may_go_on && ready_.has_handler())
+        if (may_go_on && ready_.has_handler() && ready_.next_handler().kind != step_kind::timer)
             go_first(true);
     }
 

@@ -25,7 +25,7 @@ public:
     virtual bool prepare_handler(long microseconds) = 0;
 
     /// Runs the handler that was found, or if it is `unprepared` the next in the ready queue, which has one. Returns
-    /// whether the one after may be run so.
+    /// whether the one after may be run so, unless it is a timer's.
     virtual bool run_prepared_handler(bool unprepared) = 0;
 
     /// A handler has been posted, or the context stopped. Any thread, with the scheduler's lock held.

@@ -474,6 +474,7 @@ void timer_table::close(ready_queue& doomed)
 {
     const brief_lock lock(state_->reactor.*reactor_mutex);
     state_->closed = true;
+    state_->heap.reorder(); // as a report may have done already
     for (const timer& each : state_->fired)
         if (timer_data* armed = each.neighbour->armed())
             armed->*data_index = in_no_heap;

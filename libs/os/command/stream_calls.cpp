@@ -3,12 +3,10 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/registry.hpp"
-#include "sim/threads/thread_reports.hpp"
+#include "sim/threads/stream_locks.hpp"
 
 #include <cstdarg>
 #include <cstdio>
-#include <vector>
 
 // What _FORTIFY_SOURCE makes of printf and its kin.
 extern "C" {
@@ -16,103 +14,30 @@ int __vprintf_chk(int, const char*, std::va_list);
 int __vfprintf_chk(FILE*, int, const char*, std::va_list);
 }
 
-namespace lockstep::os {
-namespace {
-
-struct stream_lock
-{
-    const FILE* stream;
-    pid_t holder;
-
-    friend bool operator==(const stream_lock&, const stream_lock&) = default;
-};
-
-// One for each flockfile() of a member that is not yet undone. Never destroyed, since static destructors print.
-constinit std::vector<stream_lock>* stream_locks = nullptr;
-constinit std::atomic<bool> any_stream_is_locked{false};
-
-/// The other member that has `stream`, or any stream if that is null. Zero for none. It needs the `machine_lock`.
-pid_t other_holder(const FILE* stream) noexcept
-{
-    for (const stream_lock& each : *stream_locks)
-        if ((stream == nullptr || each.stream == stream) && each.holder != this_thread.self->id)
-            return each.holder;
-    return 0;
-}
-
-void await_stream(const FILE* stream) noexcept
-{
-    if (this_thread.member == nullptr || !any_stream_is_locked.load(std::memory_order_relaxed)) [[likely]]
-        return;
-    const int saved_errno = errno; // for perror()
-    {
-        const sim::machine_lock lock;
-        while (const pid_t id = other_holder(stream)) {
-            const auto holder = [id] { return sim::registry::with_id(id); };
-            const auto name_holder = [&] {
-                return "that is locked by " + (holder() != nullptr ? sim::name_of(*holder()) : "an ended thread");
-            };
-            sim::wait waiting({.action = "waits for a stream", .detail = name_holder, .holder = holder});
-            waiting.on(stream_locks);
-            waiting.block();
-        }
-    }
-    errno = saved_errno;
-}
-
-void note_locked(const FILE* stream)
-{
-    if (this_thread.member == nullptr)
-        return;
-    const sim::machine_lock lock;
-    if (stream_locks == nullptr)
-        stream_locks = new std::vector<stream_lock>;
-    stream_locks->push_back({stream, this_thread.self->id});
-    any_stream_is_locked = true;
-}
-
-/// To close a stream undoes `all` of its locks.
-void note_unlocked(const FILE* stream, bool all) noexcept
-{
-    if (this_thread.member == nullptr || !any_stream_is_locked.load(std::memory_order_relaxed))
-        return;
-    const sim::machine_lock lock;
-    const stream_lock own{stream, this_thread.self->id};
-    if (all)
-        std::erase(*stream_locks, own);
-    else if (const auto found = std::ranges::find(*stream_locks, own); found != stream_locks->end())
-        stream_locks->erase(found);
-    any_stream_is_locked = !stream_locks->empty();
-    sim::wake(stream_locks);
-}
-
-} // namespace
-} // namespace lockstep::os
-
 LOCKSTEP_REPLACES void flockfile(FILE* stream) noexcept
 {
-    os::await_stream(stream);
+    sim::await_stream(stream);
     LOCKSTEP_REAL(flockfile)(stream);
-    os::note_locked(stream);
+    sim::note_stream_locked(stream);
 }
 
 LOCKSTEP_REPLACES int ftrylockfile(FILE* stream) noexcept
 {
     const int result = LOCKSTEP_REAL(ftrylockfile)(stream);
-    result == 0 ? os::note_locked(stream) : sim::count(activity::failed_try);
+    result == 0 ? sim::note_stream_locked(stream) : sim::count(activity::failed_try);
     return result;
 }
 
 LOCKSTEP_REPLACES void funlockfile(FILE* stream) noexcept
 {
     LOCKSTEP_REAL(funlockfile)(stream);
-    os::note_unlocked(stream, false);
+    sim::note_stream_unlocked(stream, false);
 }
 
 LOCKSTEP_REPLACES int fclose(FILE* stream)
 {
-    os::await_stream(stream);
-    os::note_unlocked(stream, true);
+    sim::await_stream(stream);
+    sim::note_stream_unlocked(stream, true);
     return LOCKSTEP_REAL(fclose)(stream);
 }
 
@@ -122,7 +47,7 @@ LOCKSTEP_REPLACES int fclose(FILE* stream)
     LOCKSTEP_REPLACES Result lockstep_##name parameters __asm__(#name);                                                \
     Result lockstep_##name parameters                                                                                  \
     {                                                                                                                  \
-        os::await_stream(stream);                                                                                      \
+        sim::await_stream(stream);                                                                                     \
         return LOCKSTEP_REAL(name)(__VA_ARGS__);                                                                       \
     }
 

@@ -147,20 +147,13 @@ ssize_t send_to_own_pair(int descriptor, msghdr message, int flags)
     }
 }
 
-void note_pipe_call() noexcept
-{
-    count(activity::poll);
-    if (thread* const self = this_thread.member)
-        self->touched.machine = true;
-}
-
 ssize_t write_to_own_pipe(int descriptor, std::span<const iovec> buffers)
 {
     const auto write = [descriptor](std::span<const iovec> pieces) {
         const ssize_t result = LOCKSTEP_REAL(writev)(descriptor, pieces.data(), static_cast<int>(pieces.size()));
         return result < 0 ? -errno : result;
     };
-    note_pipe_call();
+    count_shared_call();
     net::buffer_cursor data(buffers);
     if (data.size() == 0 || is_non_blocking(descriptor))
         return write(buffers);

@@ -25,7 +25,4 @@ ssize_t write_to_own_pipe(int descriptor, std::span<const iovec> buffers);
 /// The same for a pair of the kernel's sockets.
 ssize_t send_to_own_pair(int descriptor, msghdr message, int flags);
 
-/// A read or write of a pipe that members share is a place where another may run, though the kernel moves the bytes.
-void note_pipe_call() noexcept;
-
 } // namespace lockstep::sim

@@ -34,12 +34,13 @@ bool may_be_interrupted(const thread& self, activity last) noexcept
 }
 
 /// An action may lock and join, which is only safe for a thread that is in the middle of nothing.
-bool can_sweep(const thread& member) noexcept
+bool can_sweep(const thread& member, const decider& decisions) noexcept
 {
-    if (member.status != thread_status::blocked || member.locks_held() != 0 || member.state.load()->unbroken != 0)
+    if (member.status != thread_status::blocked)
         return false;
     const wait_terms& terms = member.waiting->terms;
-    return !terms.holder || terms.interruptible;
+    return decisions.action_may_run(member, terms.idle_context) && (!terms.holder || terms.interruptible) &&
+           (terms.idle_context != nullptr || member.state.load()->unbroken == 0);
 }
 
 /// " in worker::stop (worker.cpp:31)", or nothing.
@@ -217,11 +218,9 @@ void thread_choices::end_slowness() noexcept
     ready_.splice(ready_.end(), slow_);
 }
 
-bool thread_choices::interferes_when_idle() noexcept
+bool thread_choices::ends_slowness_early() noexcept
 {
-    if (!slow_.empty() && clock_must_stand())
-        return end_slowness(), true;
-    return asked() != nullptr && call_sweeper() != nullptr;
+    return !slow_.empty() && clock_must_stand() && (end_slowness(), true);
 }
 
 void thread_choices::end_move(thread& self) noexcept
@@ -240,10 +239,11 @@ void thread_choices::end_move(thread& self) noexcept
 thread* thread_choices::call_sweeper() noexcept
 {
     decider& decisions = *asked();
-    if (sweeper == 0 || !decisions.offers(decision_kind::cancel))
+    if (!decisions.offers(decision_kind::cancel))
         return nullptr;
-    const auto found = std::ranges::find(members_.members(), sweeper, &thread::number);
-    if (found == members_.members().end() || !can_sweep(*found) || !decisions.sweep_by_action())
+    const auto found =
+        std::ranges::find_if(members_.members(), [&](const thread& each) { return can_sweep(each, decisions); });
+    if (found == members_.members().end() || !decisions.sweep_by_action())
         return nullptr;
     found->waiting->set_aside();
     found->status = thread_status::ready;

@@ -28,8 +28,10 @@ public:
     /// `self` blocks, ends or goes away.
     void end_move(thread& self) noexcept;
 
-    /// Nobody is ready, and the clock is about to move. Returns true if a thread is ready after all.
-    bool interferes_when_idle() noexcept;
+    /// Nobody is ready. Each returns true if a thread is after all: a slow one, if the clock must stand, or the one
+    /// that is to call the test's `on_sweep` action before the clock moves.
+    bool ends_slowness_early() noexcept;
+    bool sweeps_when_idle() noexcept { return asked() != nullptr && call_sweeper() != nullptr; }
 
     /// Which of `waiting`, oldest first, a signal of `waker` wakes.
     std::size_t pick_waiter(const thread& waker, std::span<wait* const> waiting) noexcept;
@@ -39,9 +41,6 @@ public:
 
     /// Counts a call or a turn. If `explore` has lost patience with the run, it abandons that and returns true.
     bool cuts_off() noexcept;
-
-    /// The member that calls the test's `on_sweep` action.
-    int sweeper = 0;
 
 private:
     [[nodiscard]] decider* asked() const noexcept;

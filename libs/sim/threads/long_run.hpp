@@ -4,11 +4,12 @@
 #include "sim/virtual_clock.hpp"
 
 #include <limits>
-#include <optional>
+#include <utility>
 
 namespace lockstep::sim {
 
-/// Counts something that may go on for ever.
+/// Counts something that may go on for ever. Unlike a `spin_watch`, it leaves out the time that a program spends on its
+/// own work between two counts.
 class long_run
 {
 public:
@@ -23,32 +24,34 @@ public:
 
     finding count(std::uint64_t budget) noexcept
     {
+        constexpr std::uint64_t between_looks = 1024;
+        constexpr std::chrono::milliseconds longest_gap(250); // a longer one went on something else
         if (++count_ > budget) {
             reset();
             return finding::exhausted;
         }
-        if (!watch_.tick())
+        if (count_ % between_looks != 0)
             return finding::nothing;
-        const nanoseconds now = real_now();
-        began_ = began_.value_or(now);
-        watch_.begin_call(); // the program's own work lies between two counts
-        return watch_.look(now) ? finding::slow : finding::nothing;
+        const nanoseconds before = std::exchange(looked_at_, real_now());
+        if (count_ != between_looks)
+            age_ += std::min<nanoseconds>(looked_at_ - before, longest_gap);
+        return age_ >= notice_after && !std::exchange(told_, true) ? finding::slow : finding::nothing;
     }
 
     void reset() noexcept
     {
         count_ = 0;
-        began_.reset();
-        watch_.rest();
+        age_ = {};
     }
 
     /// In real time.
-    [[nodiscard]] nanoseconds age() const noexcept { return began_ ? real_now() - *began_ : nanoseconds::zero(); }
+    [[nodiscard]] nanoseconds age() const noexcept { return age_; }
 
 private:
     std::uint64_t count_ = 0;
-    std::optional<nanoseconds> began_;
-    spin_watch watch_;
+    nanoseconds looked_at_{};
+    nanoseconds age_{};
+    bool told_ = false;
 };
 
 } // namespace lockstep::sim

@@ -19,6 +19,9 @@ public:
     /// Whether another thread waits for it.
     [[nodiscard]] static bool contended() noexcept;
 
+    /// Wakes a thread that sleeps on `word`, once the caller has let go of the lock.
+    static void wake_on_unlock(std::atomic<std::uint32_t>& word) noexcept;
+
     /// In the child of a `fork`, where whoever held it does not exist.
     static void reset() noexcept;
 };
@@ -34,29 +37,6 @@ public:
 
 private:
     int depth_;
-};
-
-/// What one thread sleeps on, until another has changed what it waits for.
-class bell
-{
-public:
-    [[nodiscard]] std::uint32_t rings() const noexcept { return rings_.load(std::memory_order_acquire); }
-
-    /// Returns false if `limit` of real time passed and `rings()` is still `seen`.
-    bool wait(std::uint32_t seen, nanoseconds limit) noexcept;
-
-    /// The same for a member that waits for its turn. That often comes in less time than the kernel takes to wake a
-    /// thread, so it first spins for a while, if that has lately paid.
-    bool wait_for_turn(std::uint32_t seen, nanoseconds limit) noexcept;
-
-    void ring() noexcept;
-
-    /// The sleeper will want the lock, so it is woken once the caller has let go of that.
-    void ring_on_unlock() noexcept;
-
-private:
-    std::atomic<std::uint32_t> rings_{0};
-    std::atomic<std::uint32_t> sleepers_{0};
 };
 
 } // namespace lockstep::sim

@@ -1,13 +1,14 @@
 #include "sim/threads/registry.hpp"
 
+#include "sim/decider.hpp"
 #include "sim/files/file_table.hpp"
 #include "sim/real_call.hpp"
+#include "sim/signal_stack.hpp"
 #include "sim/system_call.hpp"
 #include "sim/threads/abandoned.hpp"
 #include "sim/threads/locks.hpp"
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
-#include "sim/threads/stacks.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "symbols/never_destroyed.hpp"
 
@@ -35,6 +36,7 @@ struct launch
     std::shared_ptr<thread> record;
     void* (*function)(void*);
     void* argument;
+    bool needs_signal_stack = false;
 };
 
 void end_thread(void* record) noexcept
@@ -107,15 +109,23 @@ void become(const std::shared_ptr<thread>& record) noexcept
     ::pthread_setspecific(*ending_key, record.get());
 }
 
+[[gnu::noinline]] void* call_with_signal_stack(void* (*function)(void*), void* argument)
+{
+    const signal_stack for_an_overflow;
+    return function(argument);
+}
+
 void* run_thread(void* given)
 {
     void* (*function)(void*) = nullptr;
     void* argument = nullptr;
+    bool needs_signal_stack = false;
     {
         const machine_lock lock;
         auto* const launched = static_cast<launch*>(given);
         function = launched->function;
         argument = launched->argument;
+        needs_signal_stack = launched->needs_signal_stack;
         become(launched->record);
         delete launched;
 
@@ -124,10 +134,8 @@ void* run_thread(void* given)
             this_thread.refresh();
         }
         park(*this_thread.self);
-        if (this_thread.self->varied && !this_thread.self->lasting)
-            lend_signal_stack();
     }
-    return function(argument);
+    return needs_signal_stack ? call_with_signal_stack(function, argument) : function(argument);
 }
 
 /// Makes a thread joinable for the length of its creation, whatever its attributes say.
@@ -191,6 +199,10 @@ int start(pthread_t* handle, const pthread_attr_t* attributes, void* (*function)
             record->start_function = function;
             record->status = thread_status::ready;
             scheduler::live()->admit(*record);
+
+            // A stack that the program has chosen may have no room for it.
+            const decider* const decisions = scheduler::live()->session().variation;
+            launched->needs_signal_stack = attributes == nullptr && decisions != nullptr && decisions->reports_crashes;
         } else {
             record->started_under = this_thread.live != nullptr ? this_thread.live->serial() : 0;
             others().push_back(*record);

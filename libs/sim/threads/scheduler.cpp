@@ -263,7 +263,7 @@ void scheduler::go_on_when_idle() noexcept
         suspect != nullptr && waits_in_a_cycle(*suspect, last_number_))
         return report_cycle(*this);
 
-    if (choices_.interferes_when_idle())
+    if (choices_.ends_slowness_early())
         return;
 
     const nanoseconds next = settling_.empty() ? next_deadline() : clock().now();
@@ -273,7 +273,9 @@ void scheduler::go_on_when_idle() noexcept
     const nanoseconds gap = next != never ? next - clock().now() : never;
     if (outside_.keeps_clock(gap))
         return outside_.pass_real_time();
-    if (!ready_.empty() || live_ != this)
+
+    // Only here, since how often the lines above are passed depends on real time.
+    if (!ready_.empty() || live_ != this || choices_.sweeps_when_idle())
         return;
     if (!settling_.empty())
         return settling_.front().end(wake_reason::timed_out);
@@ -398,6 +400,10 @@ void scheduler::charge(thread& spinner) noexcept
     if (ends_with_time && !outside_.keeps_clock(length))
         move_clock(clock().now() + length);
 
+    // An outsider may have answered just before it ended, which the loop must get to see.
+    constexpr int turns_to_notice = 1024;
+    turns_to_notice_answer_ = outside_.may_answer() ? turns_to_notice : std::max(turns_to_notice_answer_ - 1, 0);
+
     if (clock().now() == next) {
         // That may be what it was waiting for, so what it does next is free.
         constexpr std::uint64_t respite = 2048;
@@ -408,7 +414,7 @@ void scheduler::charge(thread& spinner) noexcept
             report_endless_timers(*this, found);
         if (live_ == this)
             catch_up();
-    } else if (doublings >= 64 && (!outside_.may_answer() || spin_.age() > session_.options().real_time_limit)) {
+    } else if (doublings >= 64 && (turns_to_notice_answer_ == 0 || spin_.age() > session_.options().real_time_limit)) {
         note_progress(spinner);
         spin_.reset();
         report_spin(*this, spinner, long_run::finding::exhausted);

@@ -105,6 +105,7 @@ private:
     thread* maybe_in_cycle_ = nullptr;
     bool idling_ = false;
     int last_number_ = 0;
+    int turns_to_notice_answer_ = 0;
     std::int64_t plain_turn_left_ = 0;
     std::uint64_t turns_ = 0;
     std::uint64_t free_effort_;

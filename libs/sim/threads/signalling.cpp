@@ -139,6 +139,8 @@ once_scope::once_scope(pthread_once_t* control) noexcept : control_(control)
         thread* const member = std::exchange(this_thread.member, nullptr);
         is_static_ = symbols::segment_at(reinterpret_cast<std::uintptr_t>(control)).size != 0;
         this_thread.member = member;
+        if (!is_static_) // such as that of a promise, which two threads may race to set
+            count(activity::lock);
 
         const machine_lock lock;
         auto& runners = waits_in_progress->in_onces;

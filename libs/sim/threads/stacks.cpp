@@ -101,14 +101,6 @@ symbols::stack stack_of(thread& member) noexcept
     return stack_answered.rings() != seen ? requested_stack : symbols::stack{};
 }
 
-void lend_signal_stack() noexcept
-{
-    static constinit std::array<char, std::size_t{128} * 1024> room{};
-    const stack_t shared{.ss_sp = room.data(), .ss_flags = 0, .ss_size = room.size()};
-    if (stack_t earlier{}; ::sigaltstack(&shared, &earlier) == 0 && (earlier.ss_flags & SS_DISABLE) == 0)
-        ::sigaltstack(&earlier, nullptr);
-}
-
 void answer_stack_request() noexcept
 {
     thread* const self = this_thread.self;

@@ -16,8 +16,4 @@ void answer_stack_request() noexcept;
 void nudge(thread& member, nanoseconds tried_for) noexcept;
 inline constexpr nanoseconds between_nudges = std::chrono::microseconds(50);
 
-/// Gives the calling member a stack for signal handlers, if it has none, so that an overflow of its own can be
-/// reported. All share one, since they run one at a time.
-void lend_signal_stack() noexcept;
-
 } // namespace lockstep::sim

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "sim/thread_move.hpp"
+#include "sim/threads/bell.hpp"
 #include "sim/threads/machine_lock.hpp"
 #include "symbols/stack.hpp"
 

@@ -60,6 +60,23 @@ inline void note_release(thread& self) noexcept
         end_turn(self, activity::release);
 }
 
+/// The same after a call that gives other threads something to see, whether or not one waits. Returns its `result`.
+template <class Result>
+Result then_release(Result result) noexcept
+{
+    if (thread* const self = this_thread.member; self != nullptr && result >= 0)
+        note_release(*self);
+    return result;
+}
+
+/// Counts a call on something that has no record in the machine, but that other members use too.
+inline void count_shared_call() noexcept
+{
+    count(activity::poll);
+    if (thread* const self = this_thread.member)
+        self->touched.machine = true;
+}
+
 /// Adds a read or write to the effort of a member. It does not shorten the turn, so that writing a log leaves the
 /// schedule alone.
 inline void add_transfer(thread& self) noexcept

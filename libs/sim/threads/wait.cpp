@@ -97,8 +97,10 @@ wake_reason wait::block() noexcept
         park(waiter);
         waiter.waiting = nullptr;
         waiter.touched.machine = true;
-        if (std::exchange(is_set_aside_, false) && waiter.is_member())
+        if (is_set_aside_ && waiter.is_member())
             run_sweep_action(waiter);
+        if (std::exchange(is_set_aside_, false) && terms.idle_context != nullptr)
+            end(wake_reason::woken);
     }
 
     if (waiter.is_member())
@@ -156,11 +158,13 @@ int waiters::wake(const void* key, int most, std::uint32_t mask) noexcept
 
     // Ending a wait takes all of its links away, so each search begins afresh.
     int count = 0;
-    for (; count < most; ++count) {
+    while (count < most) {
         const auto found = std::find_if(candidates.begin(), candidates.end(), matches);
         if (found == candidates.end())
             break;
-        (most != all_waiters ? pick_among(found, candidates.end(), matches) : *found->owner).end(wake_reason::woken);
+        wait& woken = most != all_waiters ? pick_among(found, candidates.end(), matches) : *found->owner;
+        count += woken.is_set_aside() ? 0 : 1; // its thread is busy, perhaps waiting for the same
+        woken.end(wake_reason::woken);
     }
     return count;
 }

@@ -40,6 +40,9 @@ struct wait_terms
     bool is_verb = false;  ///< A call of lockstep's own, which can throw.
     bool settles = false;  ///< It times out when no other member can run at this instant.
     bool is_idle = false;  ///< As a pool's thread is between jobs.
+
+    /// The joined context whose driver waits, between two handlers. It looks again after an `on_sweep` action.
+    const reactor_observer* idle_context = nullptr;
 };
 
 /// One blocking call of the calling thread. It hears wake-ups from `on()` until it ends, so the thread can look at its
@@ -68,6 +71,9 @@ public:
 
     /// Makes its thread call the test's `on_sweep` action when it next runs, and then go on waiting.
     void set_aside() noexcept;
+
+    /// True until that action has returned.
+    [[nodiscard]] bool is_set_aside() const noexcept { return is_set_aside_; }
 
     /// Ends it if its real deadline has passed, or one of its real descriptors is ready.
     void look_at_kernel() noexcept;

@@ -1,8 +1,15 @@
 // The work of sleeping_coroutines in ../context.cpp, on Tokio's paused clock.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+/// Prints the nanoseconds for each sleep.
 fn main() {
+    let began = Instant::now();
+    sleeping_tasks();
+    println!("{}", began.elapsed().as_nanos() as f64 / 1e6);
+}
+
+fn sleeping_tasks() {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_time()
         .start_paused(true)

@@ -41,7 +41,7 @@ public:
     }
 
     /// The coroutine has been destroyed without ending.
-    void abandon()
+    BOOST_NOINLINE void abandon()
     {
         signal.slot().clear(); // it may hold executors, ours among them
         was_abandoned = true;
@@ -69,8 +69,7 @@ private:
     void conclude(task_state last)
     {
         drop_body();
-        group->retire(*this, last);
-        publish(last);
+        publish(last, group->retire(*this, last));
     }
 
     // The first submission is co_spawn's, which would start the task inside spawn().

@@ -96,9 +96,9 @@ protected:
                                "operation dropped its completion handler without calling it."));
     }
 
-    void publish(task_state end)
+    /// `lock` is on `waiters_mutex()`.
+    void publish(task_state end, std::unique_lock<std::mutex> lock)
     {
-        std::unique_lock lock(waiters_mutex());
         state_.store(end, std::memory_order_release);
         const auto waiters = std::move(waiters_);
         lock.unlock();

@@ -57,12 +57,14 @@ public:
         refresh(task, true);
     }
 
-    void retire(group_member& task, task_state end)
+    /// Returns its lock, under which the task is to publish its end.
+    [[nodiscard]] std::unique_lock<std::mutex> retire(group_member& task, task_state end)
     {
-        const std::lock_guard lock(mutex);
+        std::unique_lock lock(mutex);
         on_end(*task.as_task(), end);
         task.running = false;
         refresh(task, task.waits == 0 ? add_unless_zero(task.units, -1) || --task.units != 0 : task.units != 0);
+        return lock;
     }
 
     void cancel(group_member& task)
