@@ -35,7 +35,7 @@ void loses_an_update(simulation& /*sim*/)
     std::mutex mutex;
     int total = 0;
     const auto add = [&] {
-        const int seen = (std::lock_guard{mutex}, total);
+        const int seen = ((void)std::lock_guard{mutex}, total);
         const std::lock_guard lock(mutex);
         total = seen + 1;
     };
@@ -50,8 +50,8 @@ void locks_in_two_orders(simulation& /*sim*/)
 {
     std::mutex first;
     std::mutex second;
-    const std::jthread other([&] { std::lock_guard{second}, pass_through(first); });
-    std::lock_guard{first}, pass_through(second);
+    const std::jthread other([&] { (void)std::lock_guard{second}, pass_through(first); });
+    (void)std::lock_guard{first}, pass_through(second);
 }
 
 struct search
@@ -84,9 +84,9 @@ std::string follow_scripts(std::string_view one, std::string_view two)
             else if (step == 's')
                 sleep_for(6ms);
             else if (step == 'n')
-                std::lock_guard{mutexes[0]}, std::lock_guard{mutexes[1]}, journals[1] += name;
+                (void)std::lock_guard{mutexes[0]}, (void)std::lock_guard{mutexes[1]}, journals[1] += name;
             else if (step != 't')
-                std::lock_guard{mutexes[step == 'b']}, journals[step == 'b'] += name;
+                (void)std::lock_guard{mutexes[step == 'b']}, journals[step == 'b'] += name;
             else if (const std::unique_lock lock(mutexes[0], std::try_to_lock); lock)
                 journals[0] += name;
         }
@@ -311,7 +311,7 @@ BOOST_AUTO_TEST_CASE(three_threads_sign_in_every_order)
     const search found = search_all([] {
         std::mutex mutex;
         std::string order;
-        const auto sign = [&](char name) { std::lock_guard{mutex}, order += name; };
+        const auto sign = [&](char name) { (void)std::lock_guard{mutex}, order += name; };
         {
             const std::jthread second(sign, 'b');
             const std::jthread third(sign, 'c');

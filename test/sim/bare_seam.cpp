@@ -120,7 +120,7 @@ BOOST_AUTO_TEST_CASE(each_timed_wait_has_a_real_limit_of_its_own)
     for (int job = 1; job <= 6; ++job)
         BOOST_TEST(std::async(std::launch::async, [] { sleep_for(180ms); }).wait_for(5s) == std::future_status::ready);
     for (int job = 1; job <= 6; ++job) {
-        const auto worker = run_after(180ms, [&] { std::scoped_lock{mutex}, ++finished, changed.notify_one(); });
+        const auto worker = run_after(180ms, [&] { (void)std::scoped_lock{mutex}, ++finished, changed.notify_one(); });
         std::unique_lock lock(mutex);
         BOOST_TEST(changed.wait_for(lock, 5s, [&] { return finished == job; }));
     }

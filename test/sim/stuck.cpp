@@ -188,7 +188,7 @@ BOOST_AUTO_TEST_CASE(a_spinner_is_not_abandoned_with_the_lock_of_a_stream)
     std::FILE* const log = std::fopen("/dev/null", "w");
     const auto body = [&](simulation&) {
         const auto setter = run_after(1s, [] {});
-        for (volatile int work = 0;; std::fprintf(log, "%f", 1e100))
+        for ([[maybe_unused]] volatile int work = 0;; std::fprintf(log, "%f", 1e100))
             for (int step = 0; step < 100; ++step)
                 work = step;
     };
