@@ -1,1 +1,10 @@
 lockstep_add_test(test_serve serve.cpp)
+
+find_package(OpenSSL QUIET)
+if(OpenSSL_FOUND)
+    lockstep_add_test(test_serve_tls tls.cpp)
+    target_include_directories(test_serve_tls PRIVATE ${PROJECT_SOURCE_DIR}/example)
+    target_link_libraries(test_serve_tls PRIVATE OpenSSL::SSL)
+else()
+    lockstep_skip("TLS on a stand-in server: OpenSSL was not found")
+endif()
