@@ -69,7 +69,7 @@ void wait_list::finish(std::size_t outstanding)
         work_.lines.push_back("other work: " + sim::counted(guards, "work guard") +
                               (explained != 0 || work_.tasks != 0
                                    ? " (strands, tasks and composed operations hold some)"
-                               : guards > 1 ? " (a coroutine whose handler has been stored away holds two)"
+                               : guards > 1 ? " (a coroutine whose handler has been stored away holds up to two)"
                                             : ""));
     }
     if (lacks_information_)

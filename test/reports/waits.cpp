@@ -39,6 +39,12 @@ awaitable<void> consume(channel& source)
     co_await source.async_receive(use_awaitable);
 }
 
+constexpr int deferred_line = __LINE__ + 3;
+awaitable<void> await_deferred(asio::steady_timer& timer)
+{
+    co_await timer.async_wait(asio::deferred); // what newer versions do when they are given no token
+}
+
 struct watchdog
 {
     void arm()
@@ -115,6 +121,42 @@ BOOST_AUTO_TEST_CASE(channels_signals_and_lookups_are_named_on_any_host_and_guar
 
     const auto guard = asio::make_work_guard(ctx);
     BOOST_TEST(ctx.pending().lines.back().starts_with("other work: 1 work guard"));
+}
+
+BOOST_AUTO_TEST_CASE(a_guard_is_told_from_those_of_a_co_spawn_however_that_completes)
+{
+    using erased = asio::any_completion_handler<void(std::exception_ptr)>;
+    const std::map<std::string, void (*)(test_context&)> ways{
+        {"detached", [](test_context& ctx) { asio::co_spawn(ctx, nap(1s), asio::detached); }},
+        {"in a future", [](test_context& ctx) { asio::co_spawn(ctx, nap(1s), asio::use_future); }},
+        {"on a strand",
+         [](test_context& ctx) {
+             asio::co_spawn(ctx, nap(1s), asio::bind_executor(asio::make_strand(ctx), [](std::exception_ptr) {}));
+         }},
+        {"in an erased handler", [](test_context& ctx) { asio::co_spawn(ctx, nap(1s), erased([](auto) {})); }},
+        {"in a coroutine",
+         [](test_context& ctx) { asio::co_spawn(ctx, asio::co_spawn(ctx, nap(1s), use_awaitable), asio::detached); }},
+        {"in a group", [](test_context& ctx) { asio::co_spawn(ctx, nap(1s) || nap(2s), asio::detached); }}};
+    for (const auto& [name, spawn] : ways) {
+        BOOST_TEST_INFO_SCOPE(name);
+        test_context ctx;
+        spawn(ctx);
+        ctx.run_ready();
+        BOOST_TEST(!mentions(printed(ctx.pending()), {"work guard"}));
+
+        const auto guard = asio::make_work_guard(ctx);
+        BOOST_TEST(mentions(printed(ctx.pending()), {"other work: 1 work guard"}));
+    }
+}
+
+BOOST_FIXTURE_TEST_CASE(a_deferred_operation_gives_its_coroutine, lockstep::fixture)
+{
+    asio::steady_timer timer(ctx, 1s);
+    asio::co_spawn(ctx, await_deferred(timer), asio::detached);
+    ctx.run_ready();
+
+    const lines expected{"timer due at 1 s, awaited by " + place("await_deferred", deferred_line)};
+    BOOST_TEST(ctx.pending().lines == expected, boost::test_tools::per_element());
 }
 
 BOOST_FIXTURE_TEST_CASE(a_ready_handler_is_named_behind_a_strand_or_a_recorder, lockstep::fixture)

@@ -62,12 +62,25 @@ std::vector<uintptr_t> stack_of(uintptr_t entry)
     return {};
 }
 
+/// A `co_spawn` holds one work guard for its coroutine, and one for its completion handler. The Asio that has a
+/// `co_spawn_state` leaves out the second if the handler has no executor of its own. Only a known type can tell that.
+std::size_t guards_of_spawn(const code_type& entry)
+{
+    if (entry.mentions("promise_handler")) // its executor counts no work
+        return 1;
+    if (!entry.mentions("co_spawn_state"))
+        return 2;
+    if (entry.mentions("parallel_group_op_handler")) // it names the group's handler, but does not take its executor
+        return entry.mentions("op_handler_with_executor") ? 2 : 1;
+    return entry.holds_coroutine() || entry.mentions("executor_binder") || entry.mentions("any_completion_handler") ? 2
+                                                                                                                    : 1;
+}
+
 /// The promise of the `co_spawn` that a handler in `object` owns, or zero. It adds to `guards` what it passes, and
 /// passes nothing twice.
 uintptr_t find_spawn(const code_type& type, std::span<const uintptr_t> object, std::map<uintptr_t, std::size_t>& guards)
 {
     constexpr std::size_t guards_of_group = 1; // for its completion handler
-    constexpr std::size_t guards_of_spawn = 2; // for that, and for its coroutine
     if (!type.holds_coroutine())
         return 0;
 
@@ -82,7 +95,7 @@ uintptr_t find_spawn(const code_type& type, std::span<const uintptr_t> object, s
             return find_spawn(shared, symbols::block_at(word), guards);
         }
         if (is_promise(word) && code_type::at(body_of(word)).mentions("co_spawn_entry_point")) {
-            guards[word] = guards_of_spawn;
+            guards[word] = guards_of_spawn(code_type::at(body_of(word)));
             return word;
         }
     }
