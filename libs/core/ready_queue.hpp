@@ -59,14 +59,18 @@ public:
 
     ready_entry pop() noexcept { return *first_++; }
 
+    /// Member by member, since a wider load of an entry that has only just been stored would stall the processor.
     void move_to_front(std::size_t index) noexcept
     {
-        for (ready_entry* place = first_ + index; place != first_; --place)
-            std::swap(place[0], place[-1]);
+        for (ready_entry* place = first_ + index; place != first_; --place) {
+            std::swap(place[0].handler, place[-1].handler);
+            std::swap(place[0].chain, place[-1].chain);
+            std::swap(place[0].kind, place[-1].kind);
+        }
     }
 
 private:
-    static constexpr std::size_t inline_capacity = 32;
+    static constexpr std::size_t inline_capacity = 16; // the driver then fits in malloc's cache of small blocks
 
     [[gnu::noinline]] void make_room()
     {

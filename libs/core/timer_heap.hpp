@@ -32,11 +32,11 @@ public:
 
     void reorder() { std::ranges::sort(all(), is_before); }
 
-    void push(const Timer& added)
+    /// It goes straight to its place: to copy what has only just been stored would stall the processor.
+    [[gnu::always_inline]] void push(const Timer& added)
     {
-        timers_.push_back(added);
-        if (timers_.size() > 1)
-            raise(added, timers_.size() - 1);
+        timers_.emplace_back();
+        raise(added, timers_.size() - 1);
     }
 
     void pop() noexcept
@@ -58,7 +58,7 @@ public:
     static constexpr std::size_t children = 4;
 
 private:
-    void raise(const Timer moved, std::size_t hole) noexcept
+    [[gnu::always_inline]] void raise(const Timer moved, std::size_t hole) noexcept
     {
         Timer* const timers = timers_.data();
         for (; hole != 0 && is_before(moved, timers[(hole - 1) / children]); hole = (hole - 1) / children)

@@ -123,7 +123,7 @@ bool variation::pick_handler(const drive_request& request)
     times_passed_over_ = option != 0 ? times_passed_over_ + 1 : 0;
 
     const std::size_t index = places[option];
-    const ready_entry picked = entries[index];
+    const ready_entry& picked = entries[index];
     if (option != 0)
         decisions_.log_departure(
             [&] {
@@ -133,7 +133,7 @@ bool variation::pick_handler(const drive_request& request)
             },
             [&] { return picked.ends_lap() ? "" : event_sources::waiter_of(picked).text; });
     events_.ready.move_to_front(index);
-    return !picked.ends_lap();
+    return events_.ready.has_handler_in_front();
 }
 
 bool variation::reactor_may_find(const drive_request& request)

@@ -3,8 +3,6 @@
 #include "explore/schedule.hpp"
 #include "sim/signal_stack.hpp"
 
-#include <memory>
-
 namespace lockstep::detail {
 
 /// While it lives, a fatal signal or a sanitizer's abort on this thread prints the replay string of `running`, and
@@ -19,7 +17,7 @@ public:
 
 private:
     bool covers_members_;
-    std::unique_ptr<sim::signal_stack> for_an_overflow_ = std::make_unique<sim::signal_stack>();
+    sim::signal_stack for_an_overflow_;
 };
 
 /// How many reports ThreadSanitizer has printed in this process.

@@ -1,7 +1,6 @@
 // Exploring a test of a simulation.
 
 #include "explore/test_instance.hpp"
-#include "sim/signal_stack.hpp"
 #include "sim/simulation_state.hpp"
 #include "sim/threads/abandoned.hpp"
 #include "sim/threads/thread_reports.hpp"
@@ -67,7 +66,6 @@ public:
     std::exception_ptr host(const std::function<void()>& steps) override
     {
         const auto body = [&](simulation& running) {
-            const sim::signal_stack for_an_overflow;
             attach(running);
             steps();
         };
@@ -108,6 +106,7 @@ private:
         const sim::machine_lock lock;
         running_ = &running;
         decisions_.reports_crashes = true;
+        sim::this_thread.self->signal_room.emplace();
         sim::session& shared = session_of(running);
         shared.log().cap(most_logged_steps_);
         decisions_.attach(shared, shared.log().target());

@@ -29,6 +29,7 @@ lockstep_add_sources(sim
     real_call.cpp
     scopes.cpp
     session.cpp
+    signal_stack.cpp
     simulate.cpp
     simulation.cpp
     socket_faults.cpp

@@ -139,7 +139,7 @@ void exception_log::note_catch(std::uintptr_t catcher, std::chrono::nanoseconds 
         if (flying_ == exception && was_rethrown_ && !std::exchange(known->was_asked, true))
             known->text = exception_text(*type, exception, true);
         if (std::exchange(flying_, nullptr) == exception && known->throws.size() < most_throws_kept)
-            known->throws.push_back(thrown_at_);
+            known->throws.push_back(thrown_at_.value_or(symbols::stack()));
         known->is_ours = caught_as<error>(*type, exception) != nullptr;
         known->catcher = catcher;
         known->time = time;

@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <exception>
+#include <optional>
 #include <string>
 #include <typeinfo>
 #include <vector>
@@ -58,7 +59,7 @@ private:
     // The latest throw, until it is caught.
     const void* flying_ = nullptr;
     bool was_rethrown_ = false;
-    symbols::stack thrown_at_;
+    std::optional<symbols::stack> thrown_at_;
 };
 
 } // namespace lockstep::sim

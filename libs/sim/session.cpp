@@ -122,7 +122,8 @@ session::session(const context_options& options, void* owner, bool has_members)
 
 session::~session()
 {
-    holds_->close();
+    if (holds_.use_count() != 1)
+        holds_->close();
     sources_.clear();
     sockets.reset();
     foreign_.release(*this);

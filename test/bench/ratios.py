@@ -5,11 +5,11 @@ import argparse
 import json
 import os
 import re
-import statistics
 import subprocess
 import time
 from dataclasses import dataclass
-from typing import Callable, Optional
+from statistics import median, quantiles
+from typing import Callable, Iterable, Optional
 
 # Returns the nanoseconds that one unit of work takes. None stands for work whose program was not built.
 Work = Optional[Callable[[], float]]
@@ -22,6 +22,9 @@ class Row:
     baseline: Work
     target: Optional[float] = None
     faster: bool = False  # The target is a least speed-up, and not a greatest cost.
+
+    # A neighbour on the machine only adds time, so the fastest round counts. Not so where the kernel places threads.
+    typical: Callable[[Iterable[float]], float] = min
 
 
 def benchmark(program: str, name: str, clock: str = "cpu_time") -> Work:
@@ -50,6 +53,9 @@ def all_rows(given: argparse.Namespace) -> list[Row]:
     def real(*arguments: str) -> Work:
         return benchmark(given.real, *arguments)
 
+    def among_threads(name: str, work: str, clock: str, target: Optional[float] = None) -> Row:
+        return Row(name, ours(work, clock), real(work, clock), target, typical=median)
+
     def bare_start() -> float:
         return start_time(["/bin/true"])
 
@@ -75,13 +81,13 @@ def all_rows(given: argparse.Namespace) -> list[Row]:
         Row("a recorded spawn, in co_spawns", ours("spawn"), real("spawn"), 2),
         Row("an explored run, in plain runs", ours("explored_run"), ours("plain_run"), 2),
         Row("the same with threads::many", ours("explored_run_of_many"), ours("plain_run"), 2),
-        Row("a post to another thread and back", ours("crossing", "real_time"), real("crossing", "real_time"), 1),
-        Row("an explored request between threads", ours("request", "real_time"), real("request", "real_time"), 1),
-        Row("lockstep run, in starts of /bin/true", added_start if given.command else None, bare_start, 5),
+        among_threads("a post to another thread and back", "crossing", "real_time", 1),
+        among_threads("the same in CPU time", "crossing", "cpu_time"),
+        among_threads("an explored request between threads", "request", "real_time", 1),
+        among_threads("the same in CPU time", "request", "cpu_time"),
+        Row("lockstep run, in starts of /bin/true", added_start if given.command else None, bare_start, 5, typical=median),
         Row("a handler, once a thread has existed", ours("threaded_post"), real("threaded_post")),
         Row("the same, plain in a simulation", ours("threaded_post_simulated"), real("threaded_post")),
-        Row("CPU time of the post to another thread", ours("crossing"), real("crossing")),
-        Row("CPU time of the explored request", ours("request"), real("request")),
     ]
 
 
@@ -89,8 +95,9 @@ def report(row: Row, rounds: int) -> str:
     if row.work is None or row.baseline is None:
         return f"{row.name:40} skipped, since its program was not built"
     pairs = [(row.work(), row.baseline()) for _ in range(rounds)]
-    work, baseline = (statistics.median(side) for side in zip(*pairs))
-    low, ratio, high = statistics.quantiles(b / w if row.faster else w / b for w, b in pairs)
+    work, baseline = (row.typical(side) for side in zip(*pairs))
+    ratio = baseline / work if row.faster else work / baseline
+    low, _, high = quantiles(b / w if row.faster else w / b for w, b in pairs)
     line = f"{row.name:40} {work:11.1f} {baseline:11.1f} {ratio:7.2f}  {f'{low:.2f} to {high:.2f}':17}"
     if row.target is None:
         return line
@@ -105,7 +112,7 @@ def main() -> None:
     parser.add_argument("--real", required=True, help="bench_real")
     parser.add_argument("--tokio", help="bench_tokio")
     parser.add_argument("--command", help="the lockstep command")
-    parser.add_argument("--rounds", type=int, default=11)
+    parser.add_argument("--rounds", type=int, default=21)
     parser.add_argument("--only", default="", help="a regular expression for the rows to run")
     given = parser.parse_args()
 

@@ -173,8 +173,8 @@ int main()
 {
     std::printf("\n%-16s %7s %20s %20s %16s %11s\n", "", "n", "at n", "at 10 n", "growth", "each more");
     report("timers", timers, 100'000);
-    report("recorded tasks", tasks, 100'000);
-    report("plain co_spawns", plain_tasks, 100'000);
+    report("recorded tasks", tasks, 20'000);
+    report("plain co_spawns", plain_tasks, 20'000);
     report("diagram columns", columns, 100'000);
     report("threads", threads, 100);
     report("connections", connections, 1'000);

@@ -540,6 +540,23 @@ BOOST_AUTO_TEST_CASE(a_crash_on_any_member_prints_its_replay_string)
     BOOST_TEST(replay_in(overflowed) == replay_in(printed));
 }
 
+BOOST_AUTO_TEST_CASE(no_two_threads_share_a_stack_for_signals)
+{
+    const auto signal_stack = [] {
+        stack_t current{};
+        return ::sigaltstack(nullptr, &current), current.ss_sp;
+    };
+    const auto test = [&](simulation&) {
+        std::array<void*, 3> stacks{signal_stack()};
+        {
+            const std::jthread second([&] { stacks[1] = signal_stack(), sleep_for(1s); });
+            const std::jthread third([&] { stacks[2] = signal_stack(), sleep_for(1s); });
+        }
+        require(std::set(stacks.begin(), stacks.end()).size() == stacks.size());
+    };
+    LOCKSTEP_CHECK(explore(test, {.runs = 5}));
+}
+
 BOOST_AUTO_TEST_CASE(a_pool_that_the_first_run_starts_changes_neither_the_search_nor_its_replay)
 {
     if (support::under_thread_sanitizer)

@@ -94,7 +94,8 @@ public:
         }
 
         // Asio would put what we return behind the handlers that another thread has posted meanwhile.
-        go_first(false);
+        const brief_lock lock(owner.*queue_mutex);
+        put_first(this);
     }
 
     void interrupt() override
@@ -196,15 +197,35 @@ private:
             client_.interrupted();
     }
 
-    /// Makes this operation the next that Asio runs.
-    [[gnu::always_inline]] void go_first(bool unprepared)
+    /// It needs the scheduler's lock.
+    [[gnu::always_inline]] void put_first(asio_operation* next) noexcept
     {
-        const brief_lock lock(owner.*queue_mutex);
         asio_queue& posted = owner.*posted_queue;
         if (posted.empty())
-            asio::detail::op_queue_access::back(posted) = this;
-        this->*queue_next = std::exchange(asio::detail::op_queue_access::front(posted), this);
-        unprepared_ = unprepared;
+            asio::detail::op_queue_access::back(posted) = next;
+        next->*queue_next = std::exchange(asio::detail::op_queue_access::front(posted), next);
+    }
+
+    /// Puts this operation in the marker's place. With nothing behind it, Asio does not look for a thread to wake.
+    [[gnu::always_inline]] void stand_in_for_marker()
+    {
+        const brief_lock lock(owner.*queue_mutex);
+        if ((owner.*posted_queue).front() != &(owner.*task_marker)) [[unlikely]]
+            return;
+        (owner.*posted_queue).pop();
+        put_first(this);
+        stands_in_ = true;
+    }
+
+    /// Asio has taken this operation from its queue. Returns whether it stood in for the marker, which is then back.
+    [[gnu::always_inline]] bool restore_marker()
+    {
+        if (!stands_in_)
+            return false;
+        const brief_lock lock(owner.*queue_mutex);
+        put_first(&(owner.*task_marker));
+        stands_in_ = false;
+        return true;
     }
 
     /// Moves all handlers to the ready queue. The marker stays behind, and is nearly always in front of them.
@@ -238,7 +259,7 @@ private:
         asio_operation* const marker = &(owner.*task_marker);
         bool had_marker = false;
         while (asio_operation* handler = posted.front()) {
-            if (handler == marker)
+            if (handler == marker || (handler == this && std::exchange(stands_in_, false)))
                 had_marker = true;
             else if (handler != this)
                 ready_.push({opaque(handler)});
@@ -269,7 +290,7 @@ private:
     void note_post_before_reactor() noexcept
     {
         if (asio_operation* last = asio::detail::op_queue_access::back(owner.*posted_queue);
-            last != &(owner.*task_marker))
+            last != &(owner.*task_marker) && last != this)
             last_before_reactor_ = last;
     }
 
@@ -282,7 +303,7 @@ private:
         settle(running_thread(), 0);
         collect();
         if (may_go_on && ready_.has_handler() && ready_.next_handler().kind != step_kind::timer)
-            go_first(true);
+            stand_in_for_marker();
     }
 
     // Asio tells its task of a post only while it believes that the task is blocked.
@@ -299,7 +320,7 @@ private:
         const driver_scope scope(self.joined);
 
         // Another thread may have posted ahead of the marker, where its handler would run unseen and out of order.
-        const bool unprepared = self.unprepared_;
+        const bool unprepared = self.restore_marker();
         if (!unprepared || !self.ready_.has_handler_in_front() || !is_lone_thread())
             self.collect_all();
         bool may_go_on = false;
@@ -320,7 +341,7 @@ private:
     reactor_watch reactor_;
     asio_operation* last_before_reactor_ = nullptr;
     bool laps_begun_ = false;
-    bool unprepared_ = false;
+    bool stands_in_ = false;
 };
 
 scheduler_port::scheduler_port(asio::io_context& context, ready_queue& ready, scheduler_client& client)

@@ -65,10 +65,11 @@ using timer_data = steady_queue::per_timer_data;
 constexpr std::size_t in_no_heap = std::numeric_limits<std::size_t>::max();
 
 /// The head of a queue's list of timers, newest first.
-__attribute__((no_sanitize("vptr"))) timer_data*& list_of(timer_queue_base* queue) noexcept
+__attribute__((no_sanitize("vptr"))) timer_data*& list_of(timer_queue_base* queue,
+                                                          [[maybe_unused]] bool steady) noexcept
 {
 #if defined(LOCKSTEP_HAS_PTIME_QUEUE)
-    if (typeid(*queue) == typeid(ptime_queue))
+    if (!steady && typeid(*queue) == typeid(ptime_queue))
         queue = &(static_cast<ptime_queue*>(queue)->*ptime_inner);
 #endif
     return punned<steady_queue>(queue)->*steady_list;
@@ -106,7 +107,7 @@ struct timer_table::state
     };
 
     state(timer_table& table, epoll_reactor& owner, const sim::virtual_clock& time)
-        : earliest(table.earliest_), reactor(owner), clock(time)
+        : earliest(table.earliest_), has_foreign_clock(table.has_foreign_clock_), reactor(owner), clock(time)
     {
         for (link& each : first_links)
             release(&each);
@@ -131,20 +132,34 @@ struct timer_table::state
             const std::type_info& type = typeid(*queue);
             const bool foreign_clock = std::ranges::any_of(
                 earlier, [&](const known_queue& each) { return each.foreign_clock && *each.type == type; });
-            queues.push_back({queue, &type, &list_of(queue), type == typeid(steady_queue), foreign_clock});
+            const bool steady = type == typeid(steady_queue);
+            queues.push_back({queue, &type, &list_of(queue, steady), steady, foreign_clock});
         }
     }
 
-    std::optional<nanoseconds> deadline_in(const known_queue& known) const
+    /// Takes over the first timer of `known`, and returns its deadline. That is `never` if its clock is not ours.
+    [[gnu::always_inline]] nanoseconds adopt_from(known_queue& known, chain_id chain)
     {
-        if (sim::this_thread.face != &clock.face()) [[unlikely]]
-            return deadline_from_outside(*known.queue);
-        if (!known.steady)
-            return probe_deadline(*known.queue, clock.face(), clock.horizon());
-
+        if (!known.steady || sim::this_thread.face != &clock.face()) [[unlikely]]
+            return adopt_by_probing(known, chain);
         const nanoseconds expiry = (static_cast<steady_queue*>(known.queue)->*steady_heap)[0].time_.time_since_epoch();
         const nanoseconds start = clock.face().steady_start;
-        return expiry > start + clock.horizon() ? never : std::max(expiry, nanoseconds::min() + start) - start;
+        const nanoseconds deadline =
+            expiry > start + clock.horizon() ? never : std::max(expiry, nanoseconds::min() + start) - start;
+        take_over(known, deadline, chain);
+        return deadline;
+    }
+
+    [[gnu::noinline]] nanoseconds adopt_by_probing(known_queue& known, chain_id chain)
+    {
+        const std::optional<nanoseconds> deadline = sim::this_thread.face != &clock.face()
+                                                        ? deadline_from_outside(*known.queue)
+                                                        : probe_deadline(*known.queue, clock.face(), clock.horizon());
+        if (deadline)
+            take_over(known, *deadline, chain);
+        else
+            has_foreign_clock = known.foreign_clock = true;
+        return deadline.value_or(never);
     }
 
     // A thread on the real clock has armed it, so it waits for as long as that clock says. An expiry that is long past
@@ -176,7 +191,7 @@ struct timer_table::state
         punned<timer_queue_base>(known.queue)->get_all_timers(none);
     }
 
-    void take_over(const known_queue& known, nanoseconds deadline, chain_id chain)
+    [[gnu::always_inline]] void take_over(const known_queue& known, nanoseconds deadline, chain_id chain)
     {
         const bool on_wall_clock =
             !known.steady && sim::this_thread.member != nullptr && follows_wall_clock(known, deadline);
@@ -206,7 +221,7 @@ struct timer_table::state
         insert({deadline, ++last_sequence, neighbour, chain});
     }
 
-    void insert(const timer& entry)
+    [[gnu::always_inline]] void insert(const timer& entry)
     {
         if (heap.size() >= sweep_at)
             drop_cancelled();
@@ -330,6 +345,7 @@ struct timer_table::state
     void release(link* unused) noexcept { unused->next_spare = std::exchange(spare, unused); }
 
     std::atomic<nanoseconds>& earliest;
+    std::atomic<bool>& has_foreign_clock;
     epoll_reactor& reactor;
     const sim::virtual_clock& clock;
 
@@ -365,13 +381,7 @@ nanoseconds timer_table::adopt(chain_id chain)
     for (state::known_queue& known : state_->queues) {
         if (known.foreign_clock || *known.list == nullptr || *known.list->*data_index == in_no_heap)
             continue;
-        if (const auto deadline = state_->deadline_in(known)) {
-            state_->take_over(known, *deadline, chain);
-            adopted = *deadline;
-        } else {
-            known.foreign_clock = true;
-            has_foreign_clock_ = true;
-        }
+        adopted = std::min(adopted, state_->adopt_from(known, chain));
     }
     return adopted != never ? adopted : state_->take_over_fired(chain);
 }

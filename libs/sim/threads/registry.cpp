@@ -3,7 +3,6 @@
 #include "sim/decider.hpp"
 #include "sim/files/file_table.hpp"
 #include "sim/real_call.hpp"
-#include "sim/signal_stack.hpp"
 #include "sim/system_call.hpp"
 #include "sim/threads/abandoned.hpp"
 #include "sim/threads/locks.hpp"
@@ -36,7 +35,6 @@ struct launch
     std::shared_ptr<thread> record;
     void* (*function)(void*);
     void* argument;
-    bool needs_signal_stack = false;
 };
 
 void end_thread(void* record) noexcept
@@ -53,6 +51,7 @@ void end_thread(void* record) noexcept
         const machine_lock lock;
         const std::shared_ptr<thread> ending = remove(*this_thread.self);
         detached = ending->detached;
+        ending->signal_room.reset();
         wake(ending.get());
         locks::note_end(*ending);
         if (ending->is_member())
@@ -109,23 +108,15 @@ void become(const std::shared_ptr<thread>& record) noexcept
     ::pthread_setspecific(*ending_key, record.get());
 }
 
-[[gnu::noinline]] void* call_with_signal_stack(void* (*function)(void*), void* argument)
-{
-    const signal_stack for_an_overflow;
-    return function(argument);
-}
-
 void* run_thread(void* given)
 {
     void* (*function)(void*) = nullptr;
     void* argument = nullptr;
-    bool needs_signal_stack = false;
     {
         const machine_lock lock;
         auto* const launched = static_cast<launch*>(given);
         function = launched->function;
         argument = launched->argument;
-        needs_signal_stack = launched->needs_signal_stack;
         become(launched->record);
         delete launched;
 
@@ -134,8 +125,11 @@ void* run_thread(void* given)
             this_thread.refresh();
         }
         park(*this_thread.self);
+        if (this_thread.self->varied && this_thread.live != nullptr && this_thread.live->variation != nullptr &&
+            this_thread.live->variation->reports_crashes)
+            this_thread.self->signal_room.emplace();
     }
-    return needs_signal_stack ? call_with_signal_stack(function, argument) : function(argument);
+    return function(argument);
 }
 
 /// Makes a thread joinable for the length of its creation, whatever its attributes say.
@@ -199,10 +193,6 @@ int start(pthread_t* handle, const pthread_attr_t* attributes, void* (*function)
             record->start_function = function;
             record->status = thread_status::ready;
             scheduler::live()->admit(*record);
-
-            // A stack that the program has chosen may have no room for it.
-            const decider* const decisions = scheduler::live()->session().variation;
-            launched->needs_signal_stack = attributes == nullptr && decisions != nullptr && decisions->reports_crashes;
         } else {
             record->started_under = this_thread.live != nullptr ? this_thread.live->serial() : 0;
             others().push_back(*record);

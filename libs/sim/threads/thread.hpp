@@ -1,5 +1,6 @@
 #pragma once
 
+#include "sim/signal_stack.hpp"
 #include "sim/thread_move.hpp"
 #include "sim/threads/bell.hpp"
 #include "sim/threads/machine_lock.hpp"
@@ -141,7 +142,8 @@ struct thread : std::enable_shared_from_this<thread>
     bool woke_spuriously = false; ///< From its latest wait on a condition variable.
     bool waited_for_lock = false; ///< It holds one that it took by a call that can block.
     bool at_own_mutex = false;    ///< Its present call is on a mutex that no other thread has used.
-    footprint touched;            ///< In its present move.
+    std::optional<signal_stack> signal_room;
+    footprint touched; ///< In its present move.
 
     // An outsider's sleeps, in real time.
     std::atomic<nanoseconds> sleeps_until{};

@@ -156,15 +156,19 @@ int waiters::wake(const void* key, int most, std::uint32_t mask) noexcept
     bucket& candidates = (*buckets)[bucket_of(key)];
     const auto matches = [&](const wait::link& each) { return each.key == key && (each.mask & mask) != 0; };
 
+    // Its thread is in the test's sweep action, which may wait for the same. So it is woken besides those that count.
+    const auto is_set_aside = [&](const wait::link& each) { return matches(each) && each.owner->is_set_aside(); };
+    if (const thread* const waker = this_thread.self; waker != nullptr && waker->varied)
+        if (const auto found = std::ranges::find_if(candidates, is_set_aside); found != candidates.end())
+            found->owner->end(wake_reason::woken);
+
     // Ending a wait takes all of its links away, so each search begins afresh.
     int count = 0;
-    while (count < most) {
+    for (; count < most; ++count) {
         const auto found = std::find_if(candidates.begin(), candidates.end(), matches);
         if (found == candidates.end())
             break;
-        wait& woken = most != all_waiters ? pick_among(found, candidates.end(), matches) : *found->owner;
-        count += woken.is_set_aside() ? 0 : 1; // its thread is busy, perhaps waiting for the same
-        woken.end(wake_reason::woken);
+        (most != all_waiters ? pick_among(found, candidates.end(), matches) : *found->owner).end(wake_reason::woken);
     }
     return count;
 }
