@@ -19,9 +19,11 @@ lockstep_add_sources(core
     fail_on_exception.cpp
     membership.cpp
     network.cpp
+    step_sweeps.cpp
     step_tracer.cpp
     test_context.cpp
     variation.cpp
+    varied_reactor.cpp
     verbs.cpp
     wait_list.cpp
     waiting.cpp

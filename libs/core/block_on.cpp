@@ -2,6 +2,7 @@
 
 #include "core/asio_adapter/owned_coroutine.hpp"
 #include "core/context_access.hpp"
+#include "core/variation.hpp"
 
 #include <boost/asio/bind_cancellation_slot.hpp>
 #include <boost/asio/co_spawn.hpp>
@@ -50,7 +51,7 @@ void test_context::run_to_end(asio::awaitable<void> operation)
                                                 [call](std::exception_ptr failure) { call->outcome = failure; }));
 
     asio::cancellation_slot swept;
-    if (driver_->varied() != nullptr && driver_->varied()->sweeps_cancel() && !sweep_slot().has_handler()) {
+    if (driver_->varied() != nullptr && driver_->varied()->sweeps().cancels() && !sweep_slot().has_handler()) {
         swept = sweep_slot();
         swept.assign([call](asio::cancellation_type type) { call->cancel.emit(type); });
     }

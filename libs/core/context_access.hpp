@@ -1,7 +1,7 @@
 #pragma once
 
+#include "core/driver.hpp"
 #include "core/manual_verb.hpp"
-#include "core/variation.hpp"
 #include "sim/lengths.hpp"
 
 #include <lockstep/test_context.hpp>

@@ -99,8 +99,8 @@ void driver::check_thread(std::string_view verb) const
 
 [[gnu::always_inline]] inline bool driver::may_drive()
 {
-    session_.throw_reported();
-    session_.sleeps = 0;
+    session_.errors().throw_kept();
+    session_.sleeps.reset();
     return !refusal_ || refuse();
 }
 
@@ -133,7 +133,7 @@ std::size_t driver::drive(drive_request& request)
                 tracer_.end_step();
             request.settled = false;
             ++count;
-            session_.throw_reported();
+            session_.errors().throw_kept();
             if (sim::this_thread.active != &session_) [[unlikely]]
                 check_thread("The next handler");
             if (costs_time_ && charge() && now() > last_start) [[unlikely]]
@@ -264,7 +264,7 @@ bool driver::run_prepared_handler(bool unprepared)
         tracer_.end_step();
     if (costs_time_) [[unlikely]]
         charge();
-    session_.throw_reported();
+    session_.errors().throw_kept();
     return now() == began && !in_handler() && !varied_ && joined_ == nullptr && !log().on();
 }
 

@@ -77,6 +77,13 @@ const net::socket* event_sources::find_socket(int descriptor) const
     return sim::is_simulated(descriptor) ? sim::socket_table::of(session_).find(descriptor) : nullptr;
 }
 
+std::string event_sources::describe(const ready_entry& entry) const
+{
+    if (entry.kind == step_kind::socket)
+        return "I/O on " + describe_descriptor(reactor_port::descriptor_of(entry.handler));
+    return entry.kind == step_kind::timer ? "a timer's handler" : "a posted handler";
+}
+
 std::string event_sources::describe_outcome(const operation_outcome& finished) const
 {
     std::string text(finished.action);

@@ -61,6 +61,7 @@ public:
     /// Adds every operation to `work`, and what they leave of `outstanding` units of work.
     void describe(pending_work& work, std::size_t outstanding);
     [[nodiscard]] std::string describe_descriptor(int descriptor) const;
+    [[nodiscard]] std::string describe(const ready_entry& entry) const;
 
     /// `read on tcp ... that failed with "End of file"`. Empty for a posted handler.
     [[nodiscard]] std::string describe_outcome(const operation_outcome& finished) const;

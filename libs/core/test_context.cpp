@@ -1,6 +1,7 @@
 #include <lockstep/test_context.hpp>
 
 #include "core/context_access.hpp"
+#include "core/variation.hpp"
 #include "sim/pending_text.hpp"
 #include "sim/seeded_schedule.hpp"
 
@@ -102,7 +103,7 @@ pending_work test_context::pending() const
 void test_context::verify()
 {
     driver_->check_thread("verify()");
-    driver_->session().throw_failure();
+    driver_->session().errors().throw_failure();
     driver_->sources().verify(elapsed(), driver_->session().exceptions);
 }
 
@@ -139,7 +140,7 @@ const context_options& test_context::options() const noexcept
 
 void detail::context_access::vary(test_context& context, sim::decider& decisions)
 {
-    context.driver_->vary(std::make_unique<variation>(*context.driver_, context, *context.sweep_signal_, decisions));
+    context.driver_->vary(std::make_unique<variation>(*context.driver_, *context.sweep_signal_, decisions));
 }
 
 } // namespace lockstep

@@ -33,7 +33,7 @@ bool driver::wait(drive_request& request)
 
     const nanoseconds deadline = events_.next_deadline();
     if (can_jump_to(deadline, request)) {
-        if (varied_ && varied_->sweep())
+        if (varied_ && varied_->sweeps().offer())
             return true;
         if (request.idle == when_idle::jump_to_next) {
             request.idle = when_idle::jump;
@@ -76,7 +76,7 @@ bool driver::wait_for_outside(nanoseconds limit)
     const bool woken = session_.poller().wait(came ? nanoseconds::zero() : limit);
     events_.scheduler.listen(false);
     budgets_.rest();
-    session_.throw_reported();
+    session_.errors().throw_kept();
     return came || woken;
 }
 

@@ -30,7 +30,7 @@ bool driver::block(sim::wait_terms terms)
     const bool woken = sim::block_in_verb(waiting);
     events_.scheduler.settle(); // a sweep's action may have run
     budgets_.rest();
-    session_.throw_reported();
+    session_.errors().throw_kept();
 
     // A member may have written to a pipe.
     const sim::machine_lock lock;
@@ -64,7 +64,7 @@ bool driver::wait_among_members(drive_request& request)
         request.idle = when_idle::jump;
         request.until = deadline;
     }
-    if (deadline <= request.until && deadline != never && varied_ && varied_->sweep())
+    if (deadline <= request.until && deadline != never && varied_ && varied_->sweeps().offer())
         return true;
 
     const nanoseconds began = now();

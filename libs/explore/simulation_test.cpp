@@ -89,7 +89,7 @@ public:
 
     // Each joined context has ended by now, and nothing stops a simulation halfway.
     void verify_driven() override {}
-    void throw_misuse() override { session_of(*running_).throw_reported(); }
+    void throw_misuse() override { session_of(*running_).errors().throw_kept(); }
 
     std::vector<std::string> unseen_exceptions() override { return unseen_; }
     std::vector<std::string> last_exceptions() override { return thrown_; }

@@ -25,7 +25,7 @@ int make_part(sim::descriptor_index index, Simulated simulated, Real real)
     if (this_thread.member != nullptr && this_thread.active != nullptr)
         return sim::c_result(simulated());
     const sim::session* const here = sim::session::bare();
-    return here != nullptr && this_thread.reactor_maker != nullptr ? here->descriptor(index) : real();
+    return here != nullptr && this_thread.reactor_maker != nullptr ? here->slot().descriptor(index) : real();
 }
 
 /// `real(length)` makes the real call, for ever if that is `never`.

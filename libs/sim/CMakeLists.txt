@@ -7,6 +7,7 @@ lockstep_add_sources(sim
     chance.cpp
     clock_reading.cpp
     decider.cpp
+    deferred_errors.cpp
     exception_log.cpp
     files/epoll_file.cpp
     files/file.cpp
@@ -29,9 +30,11 @@ lockstep_add_sources(sim
     real_call.cpp
     scopes.cpp
     session.cpp
+    session_slot.cpp
     signal_stack.cpp
     simulate.cpp
     simulation.cpp
+    sleep_watch.cpp
     socket_faults.cpp
     socket_handle.cpp
     socket_messages.cpp
@@ -40,6 +43,7 @@ lockstep_add_sources(sim
     system_call.cpp
     threads/abandoned.cpp
     threads/bell.cpp
+    threads/busy_members.cpp
     threads/choices.cpp
     threads/deadline.cpp
     threads/locks.cpp

@@ -183,7 +183,7 @@ std::string exception_log::entry::story() const
 }
 
 /// lockstep's own errors unless they were dropped, a test framework's way out of a case, and the cancellation of the
-/// loser of a `||`.
+/// loser of a `||`. That one is known by its text, since the command's program may lay out an error code in any way.
 bool exception_log::entry::is_routine() const
 {
     if (is_ours)

@@ -35,7 +35,7 @@ std::atomic<clock_tag>* entry(int descriptor) noexcept
 
 clock_tag tag_of(const session& owner) noexcept
 {
-    return static_cast<clock_tag>(owner.slot() + 1);
+    return static_cast<clock_tag>(owner.slot().index() + 1);
 }
 
 bool belongs_to(int descriptor, const session& owner) noexcept
@@ -100,7 +100,7 @@ int foreign_timers::set(int descriptor, int flags, const itimerspec* value, itim
         if (this_thread.member != nullptr && this_thread.active != nullptr && given != nanoseconds::zero())
             refuse_earlier_timer(*this_thread.active);
         if (const clock_tag before = tag->exchange(as_asio && !is_idle ? real_clock : no_clock); before > 0 && as_asio)
-            session::report_mixed_clocks(before - 1);
+            deferred_errors::note_mixed_clocks(before - 1);
         return LOCKSTEP_REAL(timerfd_settime)(descriptor, flags, value, old);
     }
 
@@ -125,7 +125,7 @@ int foreign_timers::set(int descriptor, int flags, const itimerspec* value, itim
     const clock_tag now_on = given == nanoseconds::zero() ? no_clock : gone_idle ? virtual_but_idle : tag_of(*here);
     if (const clock_tag was_on = tag->exchange(now_on);
         as_asio && (was_on == real_clock || (was_on > 0 && was_on != tag_of(*here))))
-        session::report_mixed_clocks(here->slot());
+        deferred_errors::note_mixed_clocks(here->slot().index());
     return 0;
 }
 

@@ -8,60 +8,12 @@
 #include <lockstep/error.hpp>
 
 #include <algorithm>
-#include <array>
-#include <cstdio>
 #include <cstdlib>
 
 namespace lockstep::sim {
 namespace {
 
-// Static, so that another thread can look at one while its session ends.
-struct alignas(64) session_slot
-{
-    std::atomic<session*> user{nullptr};
-    std::atomic<void*> owner{nullptr};
-    std::atomic<std::size_t> numbers_used{0};
-    std::atomic<bool> alarm{false};
-    std::atomic<bool> mixed_clocks{false};
-};
-
-constexpr std::uint64_t sleeps_between_looks = 1000;
-constexpr std::uint64_t sleeps_before_notice = 1'000'000;
-constexpr int slot_count = first_virtual_descriptor / descriptors_per_session;
-constinit std::array<session_slot, slot_count> slots{};
-constinit std::atomic<int> slots_ever_used{0};
 constinit std::atomic<std::uint64_t> last_serial{0};
-
-session_slot& slot_at(int index) noexcept
-{
-    return slots[static_cast<std::size_t>(index)];
-}
-
-int claim_slot(session* user)
-{
-    for (const bool first_try : {true, false}) {
-        for (int index = 0; index < slot_count; ++index) {
-            session_slot& slot = slot_at(index);
-            if (session* none = nullptr;
-                slot.numbers_used.load() <= most_numbers_skipped && slot.user.compare_exchange_strong(none, user)) {
-                for (int used = slots_ever_used.load(); used <= index;)
-                    slots_ever_used.compare_exchange_weak(used, index + 1);
-                return index;
-            }
-        }
-        for (session_slot& each : slots)
-            if (first_try && each.user.load() == nullptr)
-                each.numbers_used = 0;
-    }
-    throw usage_error("more than " + std::to_string(slot_count) + " test_contexts are alive at once");
-}
-
-constexpr const char* mixed_clocks_message =
-    "a timer on a plain io_context or thread_pool was armed with one clock and is being run with another: this "
-    "test_context's thread reads virtual time and other threads read real time, so it may fire early or never.\n"
-    "Use a lockstep::simulation, whose threads share one clock. Or put the timer on the test_context, or arm and run "
-    "it "
-    "inside a lockstep::real_time scope.";
 
 } // namespace
 
@@ -110,14 +62,11 @@ session::session(const context_options& options, void* owner, bool has_members)
       log_(options.trace),
       holds_(std::make_shared<hold_registry>(poller_)),
       has_members_(has_members),
-      serial_(++last_serial)
+      serial_(++last_serial),
+      slot_(*this, owner),
+      errors_(slot_)
 {
     link_replacements();
-    slot_ = claim_slot(this);
-    session_slot& slot = slot_at(slot_);
-    slot.owner.store(owner, std::memory_order_release);
-    slot.mixed_clocks.store(false, std::memory_order_relaxed);
-    alarm_ = &slot.alarm;
 }
 
 session::~session()
@@ -127,30 +76,17 @@ session::~session()
     sources_.clear();
     sockets.reset();
     foreign_.release(*this);
-    slot_at(slot_).mixed_clocks.store(false, std::memory_order_relaxed); // printed when it happened
-    try {
-        throw_reported();
-    } catch (const std::exception& unseen) {
-        std::fprintf(stderr, "%s\n", unseen.what());
-    }
+    errors_.print_kept();
     if (this_thread.live == this) {
         this_thread.live = nullptr;
         this_thread.refresh();
     }
-    slot_at(slot_).owner.store(nullptr, std::memory_order_release);
-    slot_at(slot_).user.store(nullptr, std::memory_order_release);
-}
-
-session* session::of(int descriptor) noexcept
-{
-    return slot_at((descriptor - first_virtual_descriptor) / descriptors_per_session).user.load();
 }
 
 session* session::find_owner(const void* owner) noexcept
 {
-    for (int index = 0; index < slots_ever_used.load(); ++index)
-        if (slot_at(index).owner.load() == owner)
-            return slot_at(index).user.load();
+    if (session* const bare = session_slot::user_with_owner(owner))
+        return bare;
     if (scheduler::live() == nullptr)
         return nullptr;
 
@@ -158,16 +94,6 @@ session* session::find_owner(const void* owner) noexcept
     session* const shared = scheduler::live() != nullptr ? &scheduler::live()->session() : nullptr;
     return shared != nullptr && std::ranges::count(shared->contexts_, owner, &joined_context::owner) != 0 ? shared
                                                                                                           : nullptr;
-}
-
-int session::first_socket() const noexcept
-{
-    return descriptor(descriptor_index::first_socket) + static_cast<int>(slot_at(slot_).numbers_used.load());
-}
-
-void session::retire_numbers(std::size_t count) const noexcept
-{
-    slot_at(slot_).numbers_used += count;
 }
 
 std::vector<session::joined_context> session::copy_contexts() const
@@ -203,13 +129,8 @@ void session::describe_work(pending_work& work)
 void session::abandon() noexcept
 {
     if (this_thread.live != nullptr)
-        slot_at(this_thread.live->slot_).owner.store(nullptr);
+        this_thread.live->slot_.forget_owner();
     this_thread = {.self = this_thread.self};
-}
-
-void* session::owner() const noexcept
-{
-    return slot_at(slot_).owner.load(std::memory_order_relaxed);
 }
 
 bool session::sleep_until(nanoseconds time) noexcept
@@ -225,32 +146,11 @@ bool session::sleep_until(nanoseconds time) noexcept
     // One timer.wait() ends with up to a thousand sleeps of a nanosecond.
     const bool counts = time - clock_.now() >= std::chrono::microseconds(1);
     clock_.move_to(time);
-    if (counts && ++sleeps % sleeps_between_looks == 0) [[unlikely]]
-        report_endless_sleep();
+    if (counts && !sleeps.count(options_.timer_budget)) [[unlikely]] {
+        abandon();
+        std::abort();
+    }
     return true;
-}
-
-// Nothing can be thrown out of such a loop. If another thread may yet end it, a word must do.
-void session::report_endless_sleep() noexcept
-{
-    if (sleeps == sleeps_between_looks)
-        slept_since_ = real_now();
-    const bool is_long =
-        slept_since_ != never && (sleeps >= sleeps_before_notice || real_now() - slept_since_ >= notice_after);
-    const bool gives_up = sleeps >= std::max(options_.timer_budget, sleeps_before_notice) && !has_other_threads();
-    if (!gives_up && !is_long)
-        return;
-    slept_since_ = never;
-    std::fprintf(stderr,
-                 "lockstep: the test's thread has slept or timed out %s times in a row, so a loop seems to be waiting "
-                 "for work that nothing runs.\nNo handler runs during sleep_for() or future::wait_for(). Use "
-                 "advance_until(), or a lockstep::simulation if another thread is to do that work, or raise "
-                 "context_options::timer_budget.\n",
-                 std::to_string(sleeps).c_str());
-    if (!gives_up)
-        return;
-    abandon();
-    std::abort();
 }
 
 void session::report(std::exception_ptr error) noexcept
@@ -258,46 +158,14 @@ void session::report(std::exception_ptr error) noexcept
     const machine_lock lock;
     if (host != nullptr)
         return host->call_failed(error);
-    if (!reported_)
-        reported_ = std::move(error);
-    alarm_->store(true);
+    errors_.keep(std::move(error));
 }
 
 void session::report_failure(const std::exception_ptr& error) noexcept
 {
     const machine_lock lock;
     report(error);
-    if (!failure_)
-        failure_ = error;
-}
-
-void session::throw_failure()
-{
-    std::exception_ptr failure;
-    {
-        const machine_lock lock;
-        failure = std::exchange(failure_, nullptr);
-    }
-    throw_reported();
-    if (failure)
-        std::rethrow_exception(failure);
-}
-
-void session::report_mixed_clocks(int slot) noexcept
-{
-    if (!slot_at(slot).mixed_clocks.exchange(true))
-        std::fprintf(stderr, "lockstep: %s\n", mixed_clocks_message);
-    slot_at(slot).alarm.store(true);
-}
-
-void session::raise_alarm()
-{
-    const machine_lock lock;
-    if (reported_)
-        std::rethrow_exception(std::exchange(reported_, nullptr));
-    alarm_->store(false);
-    if (slot_at(slot_).mixed_clocks.exchange(false))
-        throw usage_error(mixed_clocks_message);
+    errors_.keep_failure(error);
 }
 
 } // namespace lockstep::sim

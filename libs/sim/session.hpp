@@ -1,10 +1,15 @@
 #pragma once
 
+#include "sim/deferred_errors.hpp"
 #include "sim/exception_log.hpp"
 #include "sim/foreign_timers.hpp"
 #include "sim/hold_registry.hpp"
 #include "sim/poller.hpp"
+#include "sim/program_host.hpp"
 #include "sim/random_source.hpp"
+#include "sim/reactor_observer.hpp"
+#include "sim/session_slot.hpp"
+#include "sim/sleep_watch.hpp"
 #include "sim/socket_layer.hpp"
 #include "sim/thread_state.hpp"
 #include "sim/trace_log.hpp"
@@ -20,83 +25,6 @@
 #include <string_view>
 
 namespace lockstep::sim {
-
-/// Virtual descriptors lie above every real one. Each session has its own range, so a number tells its session.
-inline constexpr int first_virtual_descriptor = 1 << 30;
-inline constexpr int descriptors_per_session = 1 << 20;
-
-/// A session's sockets are numbered on from the last session's in its range, up to this many. It then takes the next
-/// range, so a descriptor that a test has kept names nothing in the next 60 million.
-inline constexpr std::size_t most_numbers_skipped = 1 << 16;
-
-constexpr bool is_virtual(int descriptor) noexcept
-{
-    return descriptor >= first_virtual_descriptor;
-}
-
-/// The start of a session's range.
-enum class descriptor_index
-{
-    interrupter,
-    epoll,
-    timer,
-    first_socket
-};
-
-/// Whether a virtual descriptor is one of the reactor's own, and so no socket.
-constexpr bool is_reactor_part(int descriptor) noexcept
-{
-    return descriptor % descriptors_per_session < static_cast<int>(descriptor_index::first_socket);
-}
-
-/// A context, as its session and its reactor's descriptors see it. It is told on the thread that acts.
-class reactor_observer
-{
-public:
-    /// A timer has become the earliest of its queue. The reactor's lock is held.
-    virtual void timer_armed() = 0;
-
-    /// A real descriptor is being added. `state` is the reactor's record of it.
-    virtual void descriptor_added(void* state) = 0;
-
-    /// The session's thread is starting another. Returns true if the context has taken on its work instead.
-    /// Otherwise it may have changed `start`.
-    virtual bool replaces_thread(void* (*&start)(void*), void* argument) = 0;
-
-    /// Adds what the context waits for to a simulation's report.
-    virtual void describe_own_work(pending_work& work) = 0;
-    virtual void verify_own_work() = 0;
-
-    /// A simulation's wall clock has been moved by `shift`.
-    virtual void wall_clock_was_set(nanoseconds shift) = 0;
-
-protected:
-    ~reactor_observer() = default;
-};
-
-/// While it lives, the descriptors that the calling thread makes are those of the reactor of `maker`.
-class reactor_scope
-{
-public:
-    explicit reactor_scope(reactor_observer& maker) noexcept { this_thread.reactor_maker = &maker; }
-    reactor_scope(const reactor_scope&) = delete;
-    reactor_scope& operator=(const reactor_scope&) = delete;
-    ~reactor_scope() { this_thread.reactor_maker = nullptr; }
-};
-
-/// Whoever has made a whole program one simulation. The program calls no verb, so nothing can be thrown to it. These
-/// are called under the `machine_lock`.
-class program_host
-{
-public:
-    virtual void clock_moved(nanoseconds elapsed) noexcept = 0;
-
-    /// Takes the place of `session::report`.
-    virtual void call_failed(const std::exception_ptr& error) noexcept = 0;
-
-protected:
-    ~program_host() = default;
-};
 
 class decider;
 
@@ -131,7 +59,7 @@ public:
     }
 
     /// The session that a virtual descriptor belongs to, or null if it has ended. Any thread.
-    [[nodiscard]] static session* of(int descriptor) noexcept;
+    [[nodiscard]] static session* of(int descriptor) noexcept { return session_slot::user_of(descriptor); }
 
     /// The live session of `owner`, or null. Any thread.
     [[nodiscard]] static session* find_owner(const void* owner) noexcept;
@@ -139,10 +67,10 @@ public:
     /// Gives this thread its real clock back, when a crash means that its session will never be destroyed.
     static void abandon() noexcept;
 
-    [[nodiscard]] void* owner() const noexcept;
+    [[nodiscard]] void* owner() const noexcept { return slot_.owner(); }
     [[nodiscard]] bool has_members() const noexcept { return has_members_; }
     [[nodiscard]] std::uint64_t serial() const noexcept { return serial_; }
-    [[nodiscard]] int slot() const noexcept { return slot_; }
+    [[nodiscard]] const session_slot& slot() const noexcept { return slot_; }
     [[nodiscard]] const context_options& options() const noexcept { return options_; }
     [[nodiscard]] virtual_clock& clock() noexcept { return clock_; }
     [[nodiscard]] const virtual_clock& clock() const noexcept { return clock_; }
@@ -171,37 +99,17 @@ public:
     /// Adds all but threads to a simulation's report.
     void describe_work(pending_work& work);
 
-    /// Where its sockets' descriptors begin, and how many of them the next session in its range must leave out.
-    [[nodiscard]] int first_socket() const noexcept;
-    void retire_numbers(std::size_t count) const noexcept;
-
-    [[nodiscard]] int descriptor(descriptor_index index) const noexcept
-    {
-        return first_virtual_descriptor + slot_ * descriptors_per_session + static_cast<int>(index);
-    }
-
     /// A blocking sleep. On a bare context it moves the clock at once, or reports and returns false if `time` is past
     /// the horizon.
     bool sleep_until(nanoseconds time) noexcept;
 
-    /// A C library call cannot throw, so it leaves its error here for the driver. The first one wins. Any thread.
+    /// For a C library call, which cannot throw: the error goes to `errors()`, or to the `host`. Any thread.
     void report(std::exception_ptr error) noexcept;
-
-    /// Reports, and prints at once since the test may never drive again, that a foreign timer met two clocks.
-    static void report_mixed_clocks(int slot) noexcept;
 
     /// Reports an error that must fail the test even if the code under test catches it.
     void report_failure(const std::exception_ptr& error) noexcept;
 
-    /// For `verify()`: throws what was reported, or else the first such failure, once more.
-    void throw_failure();
-
-    /// Throws what was reported, once.
-    void throw_reported()
-    {
-        if (alarm_->load(std::memory_order_relaxed)) [[unlikely]]
-            raise_alarm();
-    }
+    [[nodiscard]] deferred_errors& errors() noexcept { return errors_; }
 
     /// A bare context. Those in a simulation are told through their descriptors.
     reactor_observer* observer = nullptr;
@@ -220,8 +128,7 @@ public:
     /// Null until the network is first used.
     std::unique_ptr<socket_layer> sockets;
 
-    /// Blocking sleeps, and timed waits that ran out, since the context was last driven.
-    turn_count sleeps;
+    sleep_watch sleeps;
 
     /// The latest timed wait for the outside, and the real time spent in it and in those that it continued.
     struct
@@ -234,8 +141,6 @@ public:
 
 private:
     session(const context_options& options, void* owner, bool has_members);
-    void raise_alarm();
-    void report_endless_sleep() noexcept;
 
     context_options options_;
     virtual_clock clock_;
@@ -247,11 +152,8 @@ private:
     std::vector<joined_context> contexts_;
     bool has_members_;
     std::uint64_t serial_;
-    nanoseconds slept_since_{}; // real time
-    int slot_ = 0;
-    std::atomic<bool>* alarm_ = nullptr;
-    std::exception_ptr reported_;
-    std::exception_ptr failure_;
+    session_slot slot_; // other threads can find the session from here on
+    deferred_errors errors_;
 };
 
 /// Throws `usage_error` if `here` uses the kernel's sockets.

@@ -132,7 +132,7 @@ void simulation::settle()
 {
     sim::check_member(state_->session, "settle()");
     sim::settle_members();
-    state_->session.throw_reported();
+    state_->session.errors().throw_kept();
 }
 
 void simulation::advance(any_duration length)
@@ -191,7 +191,7 @@ void simulation::verify()
 {
     sim::check_member(state_->session, "verify()");
     settle();
-    state_->session.throw_failure();
+    state_->session.errors().throw_failure();
     state_->session.sources().verify(elapsed());
     for (const sim::session::joined_context& each : state_->session.copy_contexts())
         each.observer->verify_own_work();

@@ -20,8 +20,8 @@ static_assert(most_sockets + socket_table::most_hosts + most_numbers_skipped + 4
 
 socket_table::socket_table(session& owner)
     : owner_(owner),
-      first_descriptor_(owner.first_socket()),
-      last_descriptor_(owner.descriptor({}) + (descriptors_per_session - 1)),
+      first_descriptor_(owner.slot().first_socket()),
+      last_descriptor_(owner.slot().descriptor({}) + (descriptors_per_session - 1)),
       most_fruitless_calls_(most_fruitless_calls(owner)),
       world_([&owner] {
           return owner.options().seed.value_or(0) + (owner.variation != nullptr ? owner.variation->reseed() : 0);
@@ -37,7 +37,7 @@ void network_lock::pass_on_edges() noexcept
 
 socket_table::~socket_table()
 {
-    owner_.retire_numbers(world_.numbers_used());
+    owner_.slot().retire_numbers(world_.numbers_used());
 }
 
 net::socket* socket_table::find_in_machine(int descriptor) const noexcept

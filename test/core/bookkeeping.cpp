@@ -1,12 +1,15 @@
 // The parts of the simulated machine that keep count for the driver, each alone.
 
+#include "core/chain_numbers.hpp"
 #include "core/common.hpp"
 #include "core/timer_heap.hpp"
 #include "sim/budgets.hpp"
 #include "sim/hold_registry.hpp"
+#include "sim/session.hpp"
 #include "sim/trace_log.hpp"
 #include "sim/work_sources.hpp"
 
+#include <optional>
 #include <random>
 #include <set>
 
@@ -109,6 +112,52 @@ BOOST_AUTO_TEST_CASE(a_timer_heap_gives_timers_in_the_order_of_a_set)
         }
         BOOST_TEST(heap.empty());
     }
+}
+
+BOOST_AUTO_TEST_CASE(only_the_first_effect_of_a_handler_carries_its_chain_on)
+{
+    lockstep::detail::chain_numbers chains;
+    lockstep::detail::ready_queue ready;
+    ready.push({});
+    chains.assign(ready);
+    const lockstep::chain_id running = ready.pop().chain;
+
+    chains.begin_step(running);
+    ready.push({});
+    ready.push({});
+    chains.assign(ready);
+    BOOST_TEST(ready.pop().chain == running);
+    BOOST_TEST(ready.pop().chain == running + 1);
+
+    chains.begin_step(running);
+    chains.assign(ready);
+    BOOST_TEST(chains.next() == running + 2, "a handler with no effect ends its chain");
+}
+
+BOOST_AUTO_TEST_CASE(a_session_is_found_by_its_descriptors_and_its_owner_until_it_ends)
+{
+    int owner = 0;
+    std::optional<sim::session> session(std::in_place, lockstep::context_options(), &owner);
+    const int descriptor = session->slot().first_socket();
+    BOOST_TEST(sim::session::of(descriptor) == &*session);
+    BOOST_TEST(sim::session::find_owner(&owner) == &*session);
+
+    session.reset();
+    BOOST_TEST(sim::session::of(descriptor) == nullptr);
+    BOOST_TEST(sim::session::find_owner(&owner) == nullptr);
+}
+
+BOOST_AUTO_TEST_CASE(the_first_deferred_error_is_thrown_once_and_a_failure_once_more)
+{
+    sim::session session({}, nullptr);
+    session.report_failure(std::make_exception_ptr(lockstep::error("first")));
+    session.report(std::make_exception_ptr(lockstep::error("second")));
+
+    sim::deferred_errors& errors = session.errors();
+    BOOST_TEST(throws<lockstep::error>([&] { errors.throw_kept(); }, {"first"}));
+    BOOST_CHECK_NO_THROW(errors.throw_kept());
+    BOOST_TEST(throws<lockstep::error>([&] { errors.throw_failure(); }, {"first"}));
+    BOOST_CHECK_NO_THROW(errors.throw_failure());
 }
 
 BOOST_AUTO_TEST_CASE(a_trace_log_keeps_the_first_name_and_stops_at_its_cap)

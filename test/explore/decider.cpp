@@ -86,7 +86,7 @@ BOOST_AUTO_TEST_CASE(an_answer_out_of_range_is_reported_and_not_taken)
     attached run;
     run.policy.answer = 2;
     BOOST_TEST(run.decisions.choose(decision_kind::tie, 2) == 0U);
-    BOOST_TEST(throws<lockstep::usage_error>([&] { run.session.throw_reported(); }, {"chose option 2 of 2"}));
+    BOOST_TEST(throws<lockstep::usage_error>([&] { run.session.errors().throw_kept(); }, {"chose option 2 of 2"}));
 }
 
 BOOST_AUTO_TEST_CASE(a_departure_is_logged_with_its_step_and_time)

@@ -1,0 +1,34 @@
+#include "core/step_sweeps.hpp"
+
+#include "core/driver.hpp"
+
+#include <boost/asio/cancellation_signal.hpp>
+#include <boost/asio/io_context.hpp>
+
+namespace lockstep::detail {
+
+[[gnu::noinline]] bool step_sweeps::act()
+{
+    if (owner_.in_handler())
+        return false;
+    if (decisions_.sweep_destroy()) {
+        owner_.events().context().stop();
+        throw sim::sweep_stop{};
+    }
+    if (!decisions_.offers(decision_kind::cancel))
+        return false;
+
+    using cancellation = sim::decider::cancellation;
+    using type = boost::asio::cancellation_type;
+    const cancellation how = decisions_.sweep_cancel(&owner_, signal_.slot().has_handler());
+    if (how == cancellation::none)
+        return false;
+    if (how != cancellation::by_action)
+        signal_.emit(how == cancellation::terminal  ? type::terminal
+                     : how == cancellation::partial ? type::partial
+                                                    : type::total);
+    owner_.events().scheduler.settle();
+    return true;
+}
+
+} // namespace lockstep::detail

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "sim/decider.hpp"
+
+namespace boost::asio {
+class cancellation_signal;
+}
+
+namespace lockstep::detail {
+
+class driver;
+
+/// The sweeps that act between two steps of a context: the cancel sweep and the destroy sweep.
+class step_sweeps
+{
+public:
+    /// The cancel sweep emits on `signal`.
+    step_sweeps(driver& owner, boost::asio::cancellation_signal& signal, sim::decider& decisions) noexcept
+        : owner_(owner), signal_(signal), decisions_(decisions)
+    {}
+
+    /// Lets them act here. Returns true if the operation has been cancelled, and throws `sweep_stop` to destroy it.
+    bool offer()
+    {
+        return (decisions_.offers(decision_kind::destroy) || decisions_.offers(decision_kind::cancel)) && act();
+    }
+
+    [[nodiscard]] bool cancels() const noexcept { return decisions_.sweeps_for(decision_kind::cancel); }
+
+private:
+    bool act();
+
+    driver& owner_;
+    boost::asio::cancellation_signal& signal_;
+    sim::decider& decisions_;
+};
+
+} // namespace lockstep::detail

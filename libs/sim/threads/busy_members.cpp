@@ -1,0 +1,132 @@
+// The scheduler's rules for a member that does not block: when its turn ends, and what its calls cost in time.
+
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/thread_reports.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace lockstep::sim {
+namespace {
+
+/// After this many times its free effort, a member that never blocks is taken to be waiting, and not working.
+constexpr std::uint64_t patience = 16;
+
+} // namespace
+
+bool scheduler::is_spinning(const thread& member) const noexcept
+{
+    return member.effort.load(std::memory_order_relaxed) > free_effort_;
+}
+
+/// Whether the plain schedule ends the turn of `self` at this call.
+bool scheduler::yields(thread& self, activity last) noexcept
+{
+    if (last == activity::yield || is_spinning(self))
+        return true;
+
+    // An allocator or a logger reads the clock under locks that we cannot see. A thread that holds a lock would only
+    // make the others wait for it.
+    constexpr std::int64_t longest_turn = 64 * turn_length;
+    return last != activity::clock && (self.held_count == 0 || plain_turn_left_ < -longest_turn);
+}
+
+void scheduler::end_turn(thread& self, activity last) noexcept
+{
+    // What is done once in a process must not shift the turns of the first run that does it.
+    if (self.initialisers != 0 && last != activity::yield && !is_spinning(self)) {
+        self.turn_left += static_cast<std::uint16_t>(last);
+        return;
+    }
+
+    bool over = false;
+    if (!choices_.cuts_off() && last != activity::release && self.turn_left <= 0) {
+        plain_turn_left_ -= turn_length - self.turn_left.exchange(turn_length);
+        over = (plain_turn_left_ <= 0 || self.owes_turn) && yields(self, last);
+    }
+    if (over) {
+        plain_turn_left_ = turn_length;
+        self.owes_turn = false;
+        catch_up();
+        if (is_spinning(self))
+            charge(self);
+    }
+
+    if (live_ == this) {
+        thread* const next = choices_.pick_at_call(self, last, over);
+        if (next == nullptr)
+            hand_over();
+        else if (next != &self)
+            give_turn(*next);
+    }
+
+    // A yield that lets another run may be a step of work that they share, so most of it is taken back.
+    if (last == activity::yield && running_ != &self)
+        self.effort = self.effort - std::min<std::uint64_t>(self.effort, static_cast<unsigned>(last) * 3 / 4);
+    park(self);
+}
+
+/// Moves the clock for a member that keeps making calls and never blocks, as real time would pass. For a long while the
+/// charge is about what the calls really cost, so that honest work meets no timeout. Then it doubles again and again,
+/// so that even a long wait is soon over.
+void scheduler::charge(thread& spinner) noexcept
+{
+    const std::uint64_t effort = spinner.effort.load(std::memory_order_relaxed);
+    if (effort <= spinner.effort_charged)
+        return;
+    const std::uint64_t units = effort - std::max(std::exchange(spinner.effort_charged, effort), free_effort_);
+    const std::uint64_t working_effort = patience * free_effort_;
+    if (std::exchange(spinner.moved_bytes, false) && effort > working_effort / 2)
+        spinner.effort = spinner.effort_charged = working_effort / 2;
+    admit_returned();
+    if (!std::ranges::all_of(ready_, [&](const thread& each) { return is_spinning(each); }))
+        return;
+    if (spin_.count(long_run::no_budget) == long_run::finding::slow)
+        report_spin(*this, spinner, long_run::finding::slow);
+
+    // A loop that only waits is as good as blocked, and whoever is settling wants no time to pass.
+    const std::uint64_t waiting_effort = std::max(spinner.effort_charged, working_effort) - working_effort;
+    if (!settling_.empty())
+        return waiting_effort != 0 ? settling_.front().end(wake_reason::timed_out) : void();
+
+    const nanoseconds next = next_deadline();
+    if (next != never && next == doubts.next())
+        return doubts.run_next();
+
+    const double doublings = static_cast<double>(waiting_effort) * 8 / static_cast<double>(free_effort_);
+    const double cost = static_cast<double>(units) * 16 * std::exp2(std::min(doublings, 64.0));
+    const nanoseconds room = std::min(next, clock().horizon()) - clock().now();
+    const nanoseconds length = cost < static_cast<double>(room.count()) ? nanoseconds(std::llround(cost)) : room;
+
+    // Without a deadline or a look at the clock, no length of time would end it.
+    const bool ends_with_time = (next != never || spinner.read_clock) && doublings < 64;
+
+    // A look at the clock before a long piece of work does not make that a loop which waits for time.
+    constexpr std::uint64_t longest_lap = 1 << 16;
+    if (effort / longest_lap != (effort - units) / longest_lap)
+        spinner.read_clock = false;
+    if (ends_with_time && !outside_.keeps_clock(length))
+        move_clock(clock().now() + length);
+
+    // An outsider may have answered just before it ended, which the loop must get to see.
+    constexpr int turns_to_notice = 1024;
+    turns_to_notice_answer_ = outside_.may_answer() ? turns_to_notice : std::max(turns_to_notice_answer_ - 1, 0);
+
+    if (clock().now() == next) {
+        // That may be what it was waiting for, so what it does next is free.
+        constexpr std::uint64_t respite = 2048;
+        spin_.reset();
+        spinner.effort_charged = std::min(spinner.effort_charged, effort - units);
+        spinner.effort = spinner.effort_charged - respite;
+        if (const auto found = moves_.count(session_.options().timer_budget); found != long_run::finding::nothing)
+            report_endless_timers(*this, found);
+        if (live_ == this)
+            catch_up();
+    } else if (doublings >= 64 && (turns_to_notice_answer_ == 0 || spin_.age() > session_.options().real_time_limit)) {
+        note_progress(spinner);
+        spin_.reset();
+        report_spin(*this, spinner, long_run::finding::exhausted);
+    }
+}
+
+} // namespace lockstep::sim
