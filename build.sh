@@ -102,7 +102,11 @@ test)
     ctest --test-dir build/test --output-on-failure --no-tests=error --parallel "$CMAKE_BUILD_PARALLEL_LEVEL"
     ;;
 bench)
-    install_missing "${tools[@]}" libbenchmark-dev
+    for_bench=(libbenchmark-dev python3)
+    if command -v cargo >/dev/null; then
+        for_bench+=(librust-tokio-dev)
+    fi
+    install_missing "${tools[@]}" "${for_bench[@]}"
     configure build/bench -DCMAKE_BUILD_TYPE=Release -DLOCKSTEP_BUILD_BENCHMARKS=ON -DLOCKSTEP_BUILD_TESTS=OFF \
         -DLOCKSTEP_BUILD_EXAMPLES=OFF "$@"
     cmake --build build/bench --target bench
