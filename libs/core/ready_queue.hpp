@@ -55,7 +55,13 @@ public:
     }
 
     /// Returns false if that would take making room.
-    [[nodiscard]] bool try_push(ready_entry entry) noexcept { return last_ != end_ && (*last_++ = entry, true); }
+    [[nodiscard]] bool try_push(ready_entry entry) noexcept
+    {
+        if (last_ == end_)
+            return false;
+        *last_++ = entry;
+        return true;
+    }
 
     ready_entry pop() noexcept { return *first_++; }
 

@@ -8,7 +8,7 @@ namespace {
 
 // Only the latest thread to park spins, so a simulation keeps at most two processors busy. Spinning is in vain on a
 // busy machine or among many threads, so after each miss it is left out for twice as many waits.
-constinit std::atomic<const bell*> spinner{nullptr};
+constinit std::atomic<const bell*> spinning_bell{nullptr};
 constinit std::atomic<int> waits_to_skip{0};
 constinit std::atomic<int> next_skip{0};
 
@@ -20,12 +20,12 @@ bool spin_until_rung(const bell& own, std::uint32_t seen) noexcept
 
     if (const int left = waits_to_skip.load(relaxed); left > 0) {
         waits_to_skip.store(left - 1, relaxed);
-        spinner.store(nullptr, relaxed);
+        spinning_bell.store(nullptr, relaxed);
         return false;
     }
-    spinner.store(&own, relaxed);
+    spinning_bell.store(&own, relaxed);
     const nanoseconds ends_at = real_now() + longest_spin;
-    for (unsigned look = 1; own.rings() == seen && spinner.load(relaxed) == &own; ++look) {
+    for (unsigned look = 1; own.rings() == seen && spinning_bell.load(relaxed) == &own; ++look) {
         if (look % 16 == 0 && real_now() > ends_at)
             break;
         relax();

@@ -32,8 +32,10 @@ T swap_in(std::atomic<T>& shared, T value) noexcept
 inline bool add_unless_zero(std::atomic<int>& count, int change) noexcept
 {
     for (int seen = count.load(std::memory_order_relaxed); seen != 0 && seen + change != 0;) {
-        if (is_lone_thread())
-            return count.store(seen + change, std::memory_order_relaxed), true;
+        if (is_lone_thread()) {
+            count.store(seen + change, std::memory_order_relaxed);
+            return true;
+        }
         if (count.compare_exchange_weak(seen, seen + change, std::memory_order_acq_rel))
             return true;
     }

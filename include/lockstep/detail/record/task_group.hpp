@@ -63,7 +63,7 @@ public:
         std::unique_lock lock(mutex);
         on_end(*task.as_task(), end);
         task.running = false;
-        refresh(task, task.waits == 0 ? add_unless_zero(task.units, -1) || --task.units != 0 : task.units != 0);
+        refresh(task, task.waits == 0 ? drop_own_unit(task) : task.units != 0);
         return lock;
     }
 
@@ -119,6 +119,12 @@ private:
     static bool reaches(cancel_reach reach, const group_member& task) noexcept
     {
         return reach == cancel_reach::all || (reach == cancel_reach::attached && task.kind == spawn_kind::attached);
+    }
+
+    /// Returns whether the task has units left. The first try spares a lone thread an atomic operation.
+    static bool drop_own_unit(group_member& task) noexcept
+    {
+        return add_unless_zero(task.units, -1) || task.units.fetch_sub(1) != 1;
     }
 
     void ask_to_stop(group_member& task) noexcept
