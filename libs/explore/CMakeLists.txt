@@ -1,3 +1,4 @@
+# A batch of its own, so that only a program that explores links its hook into ThreadSanitizer.
 lockstep_add_sources(explore
     context_test.cpp
     crash_guard.cpp

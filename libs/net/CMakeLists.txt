@@ -1,4 +1,5 @@
-lockstep_add_sources(net
+# In the batch of the simulated machine, which needs the same standard headers.
+lockstep_add_sources(sim
     address.cpp
     ip_socket.cpp
     local_socket.cpp

@@ -1,4 +1,5 @@
-lockstep_add_sources(symbols
+# In the batch of the simulated machine, which needs the same standard headers.
+lockstep_add_sources(sim
     call_sites.cpp
     debug_info.cpp
     frame.cpp
