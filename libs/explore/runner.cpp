@@ -89,6 +89,7 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint6
     sim::decider decisions(*this, rules, {most_work, most_departures});
     result_.taken.warm = warm_;
     decisions.terse = mode == run_mode::shrink;
+    decisions.is_explored = true;
     decisions.moves = moves;
     if (moves != nullptr)
         moves->clear();

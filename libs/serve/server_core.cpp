@@ -1,7 +1,6 @@
 #include "serve/server_core.hpp"
 
 #include "record/describe_exception.hpp"
-#include "serve/test_link.hpp"
 
 #include <algorithm>
 #include <array>
@@ -44,9 +43,12 @@ server_core::server_core(std::shared_ptr<script_relay> scripts, any_acceptor acc
 
 server_core::~server_core()
 {
-    if (!failures_told_)
-        for (const std::string& failure : failures_)
-            std::fprintf(stderr, "lockstep: %s\n", failure.c_str());
+    if (failures_told_ || failures_.empty())
+        return;
+    for (const std::string& failure : failures_)
+        std::fprintf(stderr, "lockstep: %s\n", failure.c_str());
+    if (!is_explored_)
+        fail_at_exit();
 }
 
 void server_core::start()
@@ -108,15 +110,18 @@ void server_core::note_exception(std::size_t index, const std::exception_ptr& th
     if (!script_) // being stopped fails no script
         return;
 
-    // A client that a sweep has cut off need not finish what it was saying.
+    // A client need not finish what it was saying if a sweep has cut it off, or the server's host has crashed.
+    const auto is_excused = [](const boost::system::system_error& failed) {
+        return sweep_has_interfered() || failed.code() == asio::error::network_down;
+    };
     try {
         std::rethrow_exception(thrown);
     } catch (const wrong_bytes&) { // NOLINT(bugprone-empty-catch): noted when it was thrown
     } catch (const connection_ended& end) {
-        if (!end.unmet->empty() && !sweep_has_interfered())
+        if (!end.unmet->empty() && !is_excused(end))
             note_failure(index, *end.unmet);
     } catch (const boost::system::system_error& failed) {
-        if (!is_disconnection(failed.code()) && !sweep_has_interfered())
+        if (!is_disconnection(failed.code()) && !is_excused(failed))
             note_failure(index, "ended because its script threw " + describe_exception(thrown));
     } catch (const asio::multiple_exceptions& both) {
         note_exception(index, both.first_exception());
@@ -153,6 +158,7 @@ void server_core::catch_up() noexcept
             connection->wake();
         scripts_->run_waiting();
     } catch (...) {
+        failures_told_ = false;
         failures_.push_back("a handler of " + name_ + " threw " + describe_exception(std::current_exception()));
     }
 }

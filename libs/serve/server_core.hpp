@@ -2,6 +2,7 @@
 
 #include "serve/script_relay.hpp"
 #include "serve/served_connection.hpp"
+#include "serve/test_link.hpp"
 
 #include <lockstep/detail/core/context_hooks.hpp>
 #include <lockstep/serve.hpp>
@@ -18,7 +19,7 @@ public:
     /// `acceptor` listens, on the executor of `scripts`. `name` is for messages.
     server_core(std::shared_ptr<script_relay> scripts, any_acceptor acceptor, server_script script, std::string name);
 
-    /// Prints the failures that nobody has asked for: a client's own error often ends the test before `verify()`.
+    /// Prints the failures that nobody has asked for, and sees that the program does not pass.
     ~server_core() override;
 
     void start();
@@ -54,6 +55,7 @@ private:
     const std::shared_ptr<script_relay> scripts_;
     const spawner tasks_;
     const std::string name_;
+    const bool is_explored_ = run_is_explored();
 
     // The first two are empty once it has stopped.
     std::optional<any_acceptor> acceptor_;

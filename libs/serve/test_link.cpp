@@ -4,6 +4,12 @@
 #include "sim/decider.hpp"
 #include "sim/session.hpp"
 
+#include <unistd.h>
+
+#include <atomic>
+#include <cstdio>
+#include <cstdlib>
+
 namespace lockstep::detail {
 
 void report_to_test(const boost::asio::any_io_executor& executor, std::shared_ptr<work_source> server)
@@ -12,6 +18,26 @@ void report_to_test(const boost::asio::any_io_executor& executor, std::shared_pt
         add_work_source(*context, std::move(server));
     else
         add_work_source_of_this_thread(std::move(server));
+}
+
+bool run_is_explored() noexcept
+{
+    const sim::session* live = sim::this_thread.live;
+    return live != nullptr && live->variation != nullptr && live->variation->is_explored;
+}
+
+void fail_at_exit() noexcept
+{
+    static constinit std::atomic<pid_t> failed_process{0};
+    const auto check = [](int code, void*) {
+        if (code != 0 || failed_process != ::getpid())
+            return;
+        std::fputs("lockstep: a stand-in server failed and no test called verify(), so the program exits with 1.\n",
+                   stderr);
+        std::exit(EXIT_FAILURE); // glibc goes on with the handlers that are left
+    };
+    if (failed_process.exchange(::getpid()) == 0)
+        ::on_exit(check, nullptr);
 }
 
 bool sweep_has_interfered() noexcept

@@ -13,4 +13,10 @@ void report_to_test(const boost::asio::any_io_executor& executor, std::shared_pt
 /// Whether a sweep has interfered with the test that is running on this thread.
 [[nodiscard]] bool sweep_has_interfered() noexcept;
 
+/// Whether that test is a run of `explore`, which gives its own verdict.
+[[nodiscard]] bool run_is_explored() noexcept;
+
+/// For a failure that no test has asked for. A destructor cannot throw, so the exit code is all that is left.
+void fail_at_exit() noexcept;
+
 } // namespace lockstep::detail

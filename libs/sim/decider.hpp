@@ -219,6 +219,9 @@ public:
     /// Nobody will read why this run is stuck, so its threads need not be described.
     bool terse = false;
 
+    /// The run is one of `explore`'s, which gives the verdict on it.
+    bool is_explored = false;
+
     /// A signal handler prints the replay string if one of its threads crashes.
     bool reports_crashes = false;
 

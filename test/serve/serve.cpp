@@ -7,6 +7,8 @@
 #include <boost/beast/http/error.hpp>
 #include <boost/beast/websocket/error.hpp>
 
+#include <sys/wait.h>
+
 namespace asio = boost::asio;
 using namespace std::chrono_literals;
 using namespace std::string_literals;
@@ -231,6 +233,39 @@ BOOST_AUTO_TEST_CASE(other_bytes_fail_with_a_diff_even_if_the_script_catches_tha
 )"}));
     BOOST_TEST(throws<lockstep::error>([&] { server.verify(); }, {"^ byte 7"}));
     ctx.verify();
+}
+
+BOOST_AUTO_TEST_CASE(a_failure_that_no_test_asks_for_fails_the_program)
+{
+    const auto exit_code_after = [](const std::function<void()>& test) {
+        std::fflush(nullptr);
+        const pid_t child = ::fork();
+        if (child == 0) {
+            test();
+            std::exit(0);
+        }
+        int status = -1;
+        ::waitpid(child, &status, 0);
+        return WIFEXITED(status) ? WEXITSTATUS(status) : -1;
+    };
+    const auto send = [](std::string_view bytes, bool verifies) {
+        test_context ctx;
+        const auto server = serve(ctx.get_executor(), 6379, pong);
+        const tcp::socket socket = say(ctx, bytes);
+        if (verifies)
+            fails(ctx, {});
+    };
+    const auto explore_a_deadlock = [] {
+        std::ignore = lockstep::explore([](test_context& ctx) {
+            const auto server = serve(ctx.get_executor(), 6379, pong);
+            const tcp::socket socket = say(ctx, "PONG");
+            ctx.run();
+        });
+    };
+    BOOST_TEST(exit_code_after([&] { send("PONG", false); }) == 1);
+    BOOST_TEST(exit_code_after([&] { send("PONG", true); }) == 0);
+    BOOST_TEST(exit_code_after([&] { send("PING\r\n", false); }) == 0);
+    BOOST_TEST(exit_code_after(explore_a_deadlock) == 0);
 }
 
 BOOST_AUTO_TEST_CASE(a_long_diff_shows_the_bytes_around_the_difference)
@@ -467,6 +502,20 @@ BOOST_AUTO_TEST_CASE(a_crash_of_its_host_ends_it)
     ctx.run_ready();
     for (const std::string& line : ctx.pending().lines)
         BOOST_TEST(!mentions(line, {"read_until"}));
+    ctx.verify();
+}
+
+BOOST_AUTO_TEST_CASE(a_crash_of_its_host_is_no_fault_of_the_client)
+{
+    test_context ctx;
+    const lockstep::host host = ctx.network().add_host("a.test");
+    const auto server = serve(host.get_executor(), 6379, pong);
+    tcp::socket socket(ctx);
+    socket.connect({host.address(), 6379});
+    ctx.run_ready();
+    BOOST_TEST(server.connections() == 1U);
+    ctx.network().crash(host);
+    ctx.run_ready();
     ctx.verify();
 }
 
