@@ -30,13 +30,6 @@ constinit symbols::never_destroyed<records> known;
 constinit std::optional<pthread_key_t> ending_key;
 constinit thread_local int rounds_of_destructors = 0;
 
-struct launch
-{
-    std::shared_ptr<thread> record;
-    void* (*function)(void*);
-    void* argument;
-};
-
 void end_thread(void* record) noexcept
 {
     // The destructors of other keys may take locks, so a member keeps its turn until they have had theirs. The last
@@ -97,37 +90,44 @@ thread* with_handle(pthread_t handle) noexcept
     return found != all().by_handle.end() ? found->second.get() : nullptr;
 }
 
-void become(const std::shared_ptr<thread>& record) noexcept
+void become(thread& record) noexcept
 {
-    record->handle = ::pthread_self();
-    record->id = ::gettid();
-    record->state = &this_thread;
-    all().by_handle[record->handle] = record;
-    all().by_id[record->id] = record.get();
-    this_thread.self = record.get();
-    ::pthread_setspecific(*ending_key, record.get());
+    record.handle = ::pthread_self();
+    record.id = ::gettid();
+    record.state = &this_thread;
+    this_thread.self = &record;
+    ::pthread_setspecific(*ending_key, &record);
 }
 
-void* run_thread(void* given)
+void enlist(thread& record) noexcept
 {
+    all().by_handle[record.handle] = record.shared_from_this();
+    all().by_id[record.id] = &record;
+}
+
+/// Its creator owns the record until one of them has listed it.
+void* run_thread(void* record)
+{
+    thread& self = *static_cast<thread*>(record);
     void* (*function)(void*) = nullptr;
     void* argument = nullptr;
     {
         const machine_lock lock;
-        auto* const launched = static_cast<launch*>(given);
-        function = launched->function;
-        argument = launched->argument;
-        become(launched->record);
-        delete launched;
-
-        if (this_thread.self->is_member()) {
+        become(self);
+        if (self.is_member()) {
             this_thread.live = &scheduler::live()->session();
             this_thread.refresh();
         }
-        park(*this_thread.self);
-        if (this_thread.self->varied && this_thread.live != nullptr && this_thread.live->variation != nullptr &&
+
+        // A member leaves the heap alone until it has the turn, or real time would decide which addresses are given
+        // out.
+        park(self);
+        enlist(self);
+        if (self.varied && this_thread.live != nullptr && this_thread.live->variation != nullptr &&
             this_thread.live->variation->reports_crashes)
-            this_thread.self->signal_room.emplace();
+            self.signal_room.emplace();
+        function = self.start_function;
+        argument = self.start_argument;
     }
     return function(argument);
 }
@@ -166,8 +166,10 @@ thread& self() noexcept
 {
     if (this_thread.self == nullptr) [[unlikely]] {
         const machine_lock lock;
-        become(std::make_shared<thread>());
-        others().push_back(*this_thread.self);
+        const auto record = std::make_shared<thread>();
+        others().push_back(*record);
+        become(*record);
+        enlist(*record);
     }
     return *this_thread.self;
 }
@@ -179,18 +181,17 @@ int start(pthread_t* handle, const pthread_attr_t* attributes, void* (*function)
     const joinable_scope joinable(joins ? attributes : nullptr);
 
     std::shared_ptr<thread> record;
-    launch* launched = nullptr;
     {
         const machine_lock lock;
         record = std::make_shared<thread>();
-        launched = new launch{record, function, argument};
+        record->start_function = function;
+        record->start_argument = argument;
         record->detached = joinable.was_detached();
         joins = joins && creator.is_member();
         if (joins) {
             record->lasting = creator.initialisers != 0;
             record->host = record->lasting ? nullptr : creator.host;
             record->started_at = symbols::this_stack();
-            record->start_function = function;
             record->status = thread_status::ready;
             scheduler::live()->admit(*record);
         } else {
@@ -199,14 +200,12 @@ int start(pthread_t* handle, const pthread_attr_t* attributes, void* (*function)
         }
     }
 
-    const int error = LOCKSTEP_REAL(pthread_create)(handle, attributes, run_thread, launched);
+    const int error = LOCKSTEP_REAL(pthread_create)(handle, attributes, run_thread, record.get());
 
     const machine_lock lock;
-    if (error != 0) {
-        delete launched;
-    } else {
+    if (error == 0) {
         forget_if_abandoned(*handle);
-        if (record->id == 0)
+        if (const bool has_ended = record->id != 0 && record->handle == pthread_t{}; !has_ended)
             all().by_handle[record->handle = *handle] = record;
         if (joins && record->is_member())
             scheduler::live()->make_ready(*record);

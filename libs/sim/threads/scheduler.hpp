@@ -45,6 +45,9 @@ public:
     void come_back(thread& self) noexcept;
     void leave(thread& self) noexcept;
 
+    /// The kernel's number for a member that has left since this was last asked, or zero.
+    [[nodiscard]] pid_t take_leaver() noexcept { return std::exchange(leaver_, 0); }
+
     /// A parked member calls this whenever it wakes, since one that goes away leaves nobody to move the clock.
     bool take_over_if_unattended() noexcept;
 
@@ -103,6 +106,7 @@ private:
     chain<wait, &wait::in_list> settling_;
     thread* running_ = nullptr;
     thread* maybe_in_cycle_ = nullptr;
+    pid_t leaver_ = 0;
     bool idling_ = false;
     int last_number_ = 0;
     int turns_to_notice_answer_ = 0;

@@ -113,6 +113,7 @@ struct thread : std::enable_shared_from_this<thread>
     std::uint64_t started_under = 0; ///< The serial number of the bare context whose thread started it.
     symbols::stack started_at{};
     void* (*start_function)(void*) = nullptr;
+    void* start_argument = nullptr;
     net::machine* host = nullptr; ///< Of the sockets that it opens. Null for the local one.
 
     // What it is doing.
