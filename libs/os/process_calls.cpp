@@ -29,6 +29,7 @@ auto await_child(int options, Real real)
 template <class Real>
 int await_signal(Real real)
 {
+    sim::note_signal_wait();
     const sim::away_scope away("waits for a signal", false);
     return real();
 }

@@ -111,6 +111,8 @@ public:
             for (const po::option& each : parsed.options)
                 if (each.string_key.empty())
                     program.push_back(each.value.front());
+                else if (each.value == std::vector<std::string>{"--"})
+                    reject_line("--" + each.string_key + " needs a value");
             po::store(parsed, values_);
         } catch (const po::error& failure) {
             reject_line(detail::escaped(failure.what()));
@@ -187,7 +189,7 @@ void read_common(const given_options& given, arguments& asked)
     if (const auto limit = given.number("timeout", 1, most_seconds))
         asked.timeout = seconds(*limit);
 
-    for (const std::string name : {"handler-budget", "timer-budget", "real-time-limit"})
+    for (const std::string name : {"handler-budget", "timer-budget", "real-time-limit", "timeout"})
         if (given.has(name))
             asked.for_replay.push_back("--" + name + '=' + given.text(name));
     for (const std::string name : {"kernel-sockets", "real-chance"})

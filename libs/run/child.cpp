@@ -178,7 +178,8 @@ void check_was_simulated(const open_channel& shared, const ending& ended)
     if (shared->reached == stage::in_script && ended.by == ending::cause::exit)
         throw error("the script " + detail::quote(shared->wrapper_script.c_str()) + ' ' + ended.describe() +
                     " and did not exec a program, so nothing was simulated.\nEnd it with: exec PROGRAM. Or put "
-                    "lockstep in front of the test program, inside the script.");
+                    "lockstep in front of the test program, inside the script.\nTo simulate the interpreter itself, "
+                    "name it: lockstep run -- python3 SCRIPT");
     if (shared->reached == stage::not_begun)
         throw launch_error(exit_code::cannot_run,
                            "the program " + ended.describe() +

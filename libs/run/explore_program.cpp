@@ -76,9 +76,12 @@ public:
         std::cerr << "lockstep: no failure in " << sim::counted(runs_ended_, "run") << ", in "
                   << detail::format_duration(std::chrono::ceil<std::chrono::milliseconds>(real_clock::now() - began))
                   << " of real time\n";
+        if (runs_ended_ == 0)
+            std::cerr << "The program was not run: LOCKSTEP_SHARD makes more shares than there are runs.\n";
         if (runs_ended_ > 1 && !any_departed_)
-            std::cerr << "No run left the plain schedule: the program offers no choice, or its tests run in a child "
-                         "process, which is not simulated.\n";
+            std::cerr << "No run left the plain schedule: the program offers no choice.\n";
+        if (any_had_children_)
+            std::cerr << "The program's child processes were neither simulated nor explored.\n";
         if (any_call_was_refused_)
             std::cerr << "The program made a call that is not modelled, and went on. lockstep run names it.\n";
         return 0;
@@ -167,6 +170,7 @@ private:
         }
         ++runs_ended_;
         any_call_was_refused_ = any_call_was_refused_ || run.shared->any_call_was_refused;
+        any_had_children_ = any_had_children_ || ended->had_children;
         any_departed_ = any_departed_ || !result.taken.choices.empty();
         return result;
     }
@@ -239,6 +243,7 @@ private:
     detail::progress progress_;
     std::size_t runs_ended_ = 0;
     bool any_departed_ = false;
+    bool any_had_children_ = false;
     bool any_call_was_refused_ = false;
 };
 

@@ -69,7 +69,8 @@ std::string_view obstacle_in(const std::string& path, const file_reader& file, c
     if (header.e_ident[EI_CLASS] != __ehdr_start.e_ident[EI_CLASS] || header.e_machine != __ehdr_start.e_machine)
         return "was built for another processor than lockstep was";
     if (!names_a_loader(file, header))
-        return "is linked statically, so its calls to the C library cannot be replaced.\nLink it without -static";
+        return "is linked statically, so its calls to the C library cannot be replaced.\nLink it without -static. If "
+               "it is the loader, name the program itself";
     if (gains_privileges(path))
         return "gains privileges when it starts, so the loader would not preload the simulation.\nRun a copy of it";
     return {};

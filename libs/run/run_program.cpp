@@ -1,5 +1,6 @@
 #include "run/verbs.hpp"
 
+#include "explore/environment.hpp"
 #include "explore/fit.hpp"
 #include "run/child.hpp"
 
@@ -60,7 +61,13 @@ bool did_all(const arguments& asked, const open_channel& shared)
     const bool saved = shared->files_are_saved || (asked.trace_path.empty() && asked.pcap_path.empty());
     if (!saved)
         std::fputs("lockstep: the program ended before its trace or its traffic could be written.\n", stderr);
-    return fits && saved;
+    const bool heeded =
+        asked.replay || shared->reached == stage::own_lockstep || detail::replay_from_environment().empty();
+    if (!heeded)
+        std::fputs("lockstep: LOCKSTEP_REPLAY is for programs that link lockstep, so nothing was replayed.\nGive the "
+                   "string to --replay.\n",
+                   stderr);
+    return fits && saved && heeded;
 }
 
 void print_times(const open_channel& shared, const ending& ended, real_clock::duration took)
@@ -69,7 +76,7 @@ void print_times(const open_channel& shared, const ending& ended, real_clock::du
     std::string line = "lockstep: ";
     if (ended.by != ending::cause::exit)
         line += "the program " + ended.describe() + "; ";
-    if (ended.had_children && shared->elapsed < std::chrono::milliseconds(1)) // perhaps a wrapper that does not exec
+    if (ended.had_children) // perhaps a wrapper that does not exec, or a helper that a sleep was to wait for
         line += "the program's child processes were not simulated; ";
     if (shared->reached == stage::own_lockstep)
         line += "the program links lockstep, so only what it simulated itself was virtual time, in ";

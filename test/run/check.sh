@@ -6,7 +6,7 @@ set -uo pipefail
 export ASAN_OPTIONS=detect_leaks=0
 
 group=$1 lockstep=$2 subject=$3
-unset LOCKSTEP_RUNS LOCKSTEP_SEED LOCKSTEP_SHARD
+unset LOCKSTEP_REPLAY LOCKSTEP_RUNS LOCKSTEP_SEED LOCKSTEP_SHARD
 ulimit -c 0
 
 fail() {
@@ -107,6 +107,8 @@ run_leaves_child_processes_real() {
     says "[libm.so.6][none]"
     ends 0 run -- "$subject" pair
     omits "does not replace"
+    ends 0 run -- sh -c '"$0" date && exec "$0" sleep' "$subject"
+    says "child processes were not simulated; 3600 s"
     ends 0 run -- timeout 60 "$subject" date
     says "child processes were not simulated"
     ends 0 run -- env "$subject" date
@@ -127,6 +129,22 @@ run_repeats_the_schedule_of_a_seed() {
     order() { "$lockstep" run "$@" -- "$subject" order 2>/dev/null; }
     [[ $(order --seed 1) == "$(order --seed 1)" && $(order) == "$(order)" ]] || fail "two runs differ"
     [[ $(order --seed 1)$(order --seed 2)$(order --seed 3) != "$(order)$(order)$(order)" ]] || fail "no seed varies it"
+}
+
+run_repeats_the_addresses_of_the_heap() {
+    setarch -R true 2>/dev/null || return 0
+    output=$(for _ in {1..20}; do "$lockstep" run -- "$subject" addresses 2>/dev/null | cksum; done | sort -u)
+    [[ $output != *$'\n'* && $output != *" 0" ]] || fail "the addresses differ, or are missing"
+}
+
+run_says_that_only_a_signal_can_end_it() {
+    ends 124 run --timeout 2 -- "$subject" pause
+    says "waits for a signal"
+}
+
+run_does_not_pass_for_a_replay_that_it_ignored() {
+    LOCKSTEP_REPLAY=ls2-0 ends 125 run -- "$subject" date
+    says "Give the string to --replay"
 }
 
 run_refuses_what_it_cannot_simulate() {
@@ -197,7 +215,8 @@ run_waits_for_a_locked_stream_on_virtual_time() {
 run_rejects_a_bad_command_line() {
     local line
     for line in "" "walk" "run" "run --runs 3 x" "run --seed -1 x" "run --seed 1x x" "explore --runs 0 x" \
-        "run --wall-clock 2030-02-30 x" "run --wall-clock 2250-01-01 x" "run --seed 1 --replay ls2-0 x"; do
+        "run --wall-clock 2030-02-30 x" "run --wall-clock 2250-01-01 x" "run --seed 1 --replay ls2-0 x" \
+        "run --trace -- x"; do
         ends 125 $line
         says "See lockstep --help"
     done
@@ -237,6 +256,9 @@ explore_passes_a_sound_program() {
     omits ab
     omits "No run left"
     omits "not modelled"
+    omits "child processes"
+    ends 0 explore --runs 3 -- sh -c '"$0" date && exec "$0" order' "$subject"
+    says "neither simulated nor explored"
     ends 0 explore --runs 2 -- "$subject" refused
     says "not modelled"
 }
@@ -267,7 +289,8 @@ explore_finds_crashes_and_deadlocks() {
     ends 1 explore -- "$subject" locks
     says "ended in a deadlock after"
     ends 123 run --replay "$(replay_string)" -- "$subject" locks
-    ends 1 explore -- "$subject" exit
+    ends 1 explore --timeout 100 -- "$subject" exit
+    says "run --timeout=100 --replay"
     says "exited with 9 on the plain schedule"
 }
 
@@ -278,6 +301,11 @@ explore_takes_both_sides_of_an_exec_for_one_run() {
     output=$(eval "${output##*$'\n'}" 2>&1)
     (($? == 3)) || fail "the replay did not fail"
     omits "does not fit"
+}
+
+explore_makes_other_choices_after_an_exec() {
+    ends 1 explore -- "$subject" second
+    says "exited with 3"
 }
 
 explore_keeps_output_that_comes_by_another_name() {
@@ -297,6 +325,8 @@ explore_shares_its_runs_among_shards() {
     says "in 3 runs"
     LOCKSTEP_SHARD=3/3 ends 0 explore --runs 7 -- "$subject" order
     says "in 2 runs"
+    LOCKSTEP_SHARD=3/3 ends 0 explore --runs 2 -- "$subject" order
+    says "The program was not run"
     LOCKSTEP_SHARD=4/3 ends 125 explore -- "$subject" order
 }
 

@@ -16,10 +16,12 @@
 #include <cstdlib>
 #include <fstream>
 #include <iostream>
+#include <memory>
 #include <mutex>
 #include <random>
 #include <string>
 #include <thread>
+#include <vector>
 
 namespace {
 
@@ -359,6 +361,35 @@ void lose_an_update_before_exec_and_after(char** words)
     ::execl("/proc/self/exe", "subject", "twice", lost ? "lost" : "kept", nullptr);
 }
 
+void lose_an_update_only_after_exec(char** words)
+{
+    const bool lost = count_to_two() != 2;
+    if (*words != nullptr)
+        std::exit(lost ? 3 : 0);
+    if (!lost)
+        ::execl("/proc/self/exe", "subject", "second", "now", nullptr);
+}
+
+void print_addresses(char**)
+{
+    std::vector<std::unique_ptr<char[]>> blocks;
+    const auto allocate = [&] {
+        for (std::size_t size = 8; size < 200; size += 16)
+            std::printf("%p ", static_cast<void*>(blocks.emplace_back(new char[size]).get()));
+    };
+    for (int round = 0; round < 10; ++round) {
+        std::thread(allocate).detach();
+        const std::jthread one(allocate);
+        const std::jthread other(allocate);
+    }
+    allocate();
+}
+
+void wait_for_a_signal(char**)
+{
+    ::pause();
+}
+
 void lock_in_two_orders(char**)
 {
     std::array<std::mutex, 2> mutexes;
@@ -409,6 +440,9 @@ constexpr scenario scenarios[] = {{"echo", echo},
                                   {"streams", print_under_stream_locks},
                                   {"stream_cycle", lock_a_stream_and_a_mutex_in_two_orders},
                                   {"twice", lose_an_update_before_exec_and_after},
+                                  {"second", lose_an_update_only_after_exec},
+                                  {"addresses", print_addresses},
+                                  {"pause", wait_for_a_signal},
                                   {"pair", share_a_socket_pair},
                                   {"tcp", talk_over_tcp},
                                   {"sendfile", send_a_file},

@@ -10,6 +10,7 @@
 
 #include <csignal>
 #include <cstdio>
+#include <numeric>
 #include <sstream>
 
 namespace lockstep::run {
@@ -19,7 +20,12 @@ std::unique_ptr<schedule_policy> policy_for(const channel& shared)
 {
     if (shared.asked.source == schedule_source::script)
         return std::make_unique<detail::scripted_policy>(shared.script.copy());
-    auto sampling = std::make_unique<detail::sampling_policy>(strategy::mixed, shared.asked.sampling_seed);
+
+    // With the seed of the program before an `exec`, this one would make the same choices.
+    std::uint64_t seed = shared.asked.sampling_seed;
+    if (const std::uint64_t made = std::reduce(shared.so_far.ordinals.begin(), shared.so_far.ordinals.end()); made != 0)
+        seed ^= detail::random_source(made).next();
+    auto sampling = std::make_unique<detail::sampling_policy>(strategy::mixed, seed);
     sampling->begin_run(shared.asked.sampling_run);
     return sampling;
 }

@@ -1,11 +1,13 @@
 #include "sim/threads/outside.hpp"
 
 #include "sim/hold_registry.hpp"
+#include "sim/poller.hpp"
 #include "sim/system_call.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
 
+#include <sys/time.h>
 #include <sys/wait.h>
 
 #include <csignal>
@@ -66,6 +68,19 @@ bool has_handler(int number, struct sigaction& action) noexcept
 bool has_child_processes() noexcept
 {
     return look_for_children() != children::none;
+}
+
+void note_signal_wait() noexcept
+{
+    if (this_thread.member == nullptr || has_other_threads() || has_child_processes())
+        return;
+    itimerval alarm{};
+    sigset_t pending{};
+    if (::getitimer(ITIMER_REAL, &alarm) != 0 || timerisset(&alarm.it_value) || ::sigpending(&pending) != 0 ||
+        ::sigisemptyset(&pending) == 0)
+        return;
+    print("lockstep: the only thread waits for a signal, and no child process or alarm is there to send one.\nThat is "
+          "no deadlock, so the wait goes on.\n");
 }
 
 void note_child_is_polled() noexcept

@@ -20,6 +20,10 @@ bool has_child_processes() noexcept;
 /// The calling thread asks whether a child has ended, so a loop that sleeps in between is waiting for it.
 void note_child_is_polled() noexcept;
 
+/// The calling thread is about to wait for a signal. If it is a member, and only a stranger can send one, that is
+/// printed: there is no other member to report it.
+void note_signal_wait() noexcept;
+
 /// Keeps a simulation's clock from racing ahead of what is real: outsiders, child processes and kernel descriptors.
 ///
 /// - The clock stands while an outsider runs, or a `clock_hold` is kept.
