@@ -191,7 +191,8 @@ run_follows_a_script_that_ends_in_exec() {
     for first in '#!/bin/sh' '#! /bin/bash -e' '#!/usr/bin/env bash'; do
         write_script "$first" 'env | grep -e PRELOAD -e CHANNEL -e link_order || :' 'exec "$(echo "$1")" sleep'
         ends 0 run -- ./script "$subject"
-        [[ $output == "lockstep: 3600 s of virtual time"* ]] || fail "$first: not simulated, or its children were"
+        [[ $output == "lockstep: the program's child processes were not simulated; 3600 s of virtual time"* ]] ||
+            fail "$first: not simulated, or its children were"
         write_script "$first" '"$1" date' ':'
         ends 125 run -- env X=1 ./script "$subject"
         says 'the script "./script" exited with 0 and did not exec'
