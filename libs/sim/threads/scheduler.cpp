@@ -146,7 +146,7 @@ void scheduler::leave(thread& self) noexcept
         maybe_in_cycle_ = nullptr;
     for (auto each = members_.begin(); watched && each != members_.end() && keeps_watch(*each); ++each)
         each->bell.ring();
-    leaver_ = self.id;
+    leaver_.emplace(self.id);
     choices_.end_move(self);
     hand_over();
 }

@@ -2,6 +2,7 @@
 
 #include "sim/session.hpp"
 #include "sim/threads/choices.hpp"
+#include "sim/threads/leaver.hpp"
 #include "sim/threads/long_run.hpp"
 #include "sim/threads/outside.hpp"
 #include "sim/threads/turn.hpp"
@@ -11,6 +12,7 @@
 #include <lockstep/pending.hpp>
 
 #include <exception>
+#include <optional>
 
 namespace lockstep::sim {
 
@@ -45,8 +47,8 @@ public:
     void come_back(thread& self) noexcept;
     void leave(thread& self) noexcept;
 
-    /// The kernel's number for a member that has left since this was last asked, or zero.
-    [[nodiscard]] pid_t take_leaver() noexcept { return std::exchange(leaver_, 0); }
+    /// The member that has left since this was last asked.
+    [[nodiscard]] std::optional<leaver> take_leaver() noexcept { return std::exchange(leaver_, std::nullopt); }
 
     /// A parked member calls this whenever it wakes, since one that goes away leaves nobody to move the clock.
     bool take_over_if_unattended() noexcept;
@@ -106,7 +108,7 @@ private:
     chain<wait, &wait::in_list> settling_;
     thread* running_ = nullptr;
     thread* maybe_in_cycle_ = nullptr;
-    pid_t leaver_ = 0;
+    std::optional<leaver> leaver_;
     bool idling_ = false;
     int last_number_ = 0;
     int turns_to_notice_answer_ = 0;

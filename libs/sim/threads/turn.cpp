@@ -1,6 +1,5 @@
 #include "sim/threads/turn.hpp"
 
-#include "sim/system_call.hpp"
 #include "sim/threads/abandoned.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/stacks.hpp"
@@ -44,30 +43,6 @@ void await_turn(thread& self) noexcept
     }
 }
 
-/// After a member has given up its last turn, the C library gives back its share of the heap, and its stack. If the
-/// next ran meanwhile, real time would decide which addresses that one gets. The limit is for one that blocks on its
-/// way out.
-void await_exit(pid_t leaver) noexcept
-{
-    constexpr std::chrono::microseconds usual_exit(200);
-    constexpr std::chrono::milliseconds longest_exit(500);
-
-    const auto process = static_cast<pid_t>(system_call(SYS_getpid));
-    if (leaver == process) // the main thread stays until all have gone
-        return;
-    const machine_unlock unlocked;
-    const nanoseconds began = real_now();
-    for (bell nobody; system_call(SYS_tgkill, process, leaver, 0) == 0;) {
-        const nanoseconds waited = real_now() - began;
-        if (waited > longest_exit)
-            return;
-        if (waited < usual_exit)
-            system_call(SYS_sched_yield);
-        else
-            nobody.wait(0, waited / 4);
-    }
-}
-
 } // namespace
 
 void end_turn(thread& self, activity last) noexcept
@@ -83,8 +58,11 @@ void end_turn(thread& self, activity last) noexcept
 void park(thread& self) noexcept
 {
     await_turn(self);
-    while (const pid_t leaver = self.is_member() ? scheduler::live()->take_leaver() : 0) {
-        await_exit(leaver);
+    while (const auto gone = self.is_member() ? scheduler::live()->take_leaver() : std::nullopt) {
+        {
+            const machine_unlock unlocked;
+            gone->await_exit();
+        }
         await_turn(self);
     }
 }
