@@ -46,6 +46,7 @@ lockstep_add_sources(sim
     threads/busy_members.cpp
     threads/choices.cpp
     threads/deadline.cpp
+    threads/leak_check.cpp
     threads/leaver.cpp
     threads/locks.cpp
     threads/machine_lock.cpp

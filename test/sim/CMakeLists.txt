@@ -9,6 +9,12 @@ lockstep_add_test(test_sim
     stuck.cpp
     thread_conformance.cpp)
 
+# The leak checker skips a thread whose number the kernel has given out before. Here it skips every stack.
+if("${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_DEBUG}" MATCHES -fsanitize=address)
+    add_test(NAME test_sim_abandoned_leaks COMMAND test_sim --run_test=stuck/an_abandoned_thread_can_be_joined)
+    set_tests_properties(test_sim_abandoned_leaks PROPERTIES ENVIRONMENT LSAN_OPTIONS=use_stacks=0 TIMEOUT 900)
+endif()
+
 # Other people's threads: standalone Asio, Boost.Thread and spdlog, on jemalloc where no sanitizer has the heap.
 find_package(Boost CONFIG QUIET COMPONENTS chrono thread)
 find_package(spdlog CONFIG QUIET)

@@ -2,6 +2,7 @@
 
 #include "sim/files/file_table.hpp"
 #include "sim/system_call.hpp"
+#include "sim/threads/leak_check.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
@@ -110,6 +111,7 @@ void rest_for_ever(thread& self) noexcept
     sigset_t all_signals;
     ::sigfillset(&all_signals);
     ::pthread_sigmask(SIG_BLOCK, &all_signals, nullptr);
+    excuse_what_this_thread_holds();
     sanitizers::release(&sanitizers::before_blocking);
     sanitizers::look_away();
     ++resting;
@@ -142,7 +144,7 @@ void tidy_abandoned() noexcept
     abandoned_run& oldest = (*abandoned_runs)[abandoned_runs->size() - 1 - runs_kept];
     files::close_unused_since(oldest.serial);
 
-    // A sanitizer must see each thread end, and would take what the stacks point to for leaks.
+    // A sanitizer must see each thread end.
     if (sanitizers::any())
         return;
     std::erase_if(oldest.threads, [](const std::shared_ptr<thread>& each) {
