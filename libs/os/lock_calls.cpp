@@ -2,6 +2,7 @@
 
 #include "os/replacement.hpp"
 
+#include "sim/threads/allocator.hpp"
 #include "sim/threads/locks.hpp"
 #include "sim/timed_wait.hpp"
 
@@ -64,12 +65,19 @@ int lock_shared_mutex(pthread_rwlock_t* lock, bool to_write, clockid_t id, const
     return locks::unlock_on_plain_schedule(*self, mutex);
 }
 
-/// A try that fails is a look that finds nothing. One that succeeds is no place to change threads, since an allocator
-/// makes it under locks of the C library.
-int note_try(int result) noexcept
+/// `attempt()` is a try by the code at `caller`, of a lock that is `mutex` unless that is null.
+template <class Attempt>
+int try_for(const void* caller, pthread_mutex_t* mutex, Attempt attempt) noexcept
 {
+    const sim::thread* const self = this_thread.member;
+    const bool varies = self != nullptr && self->varied && !sim::may_be_allocator(caller);
+    if (varies)
+        locks::before_try(mutex);
+    const int result = attempt();
     if (result == EBUSY)
         sim::count(activity::failed_try);
+    else if (result == 0 && varies)
+        locks::after_taking_by_try(mutex);
     return result;
 }
 
@@ -100,7 +108,7 @@ LOCKSTEP_REPLACES int pthread_mutex_clocklock(pthread_mutex_t* mutex, clockid_t 
 
 LOCKSTEP_REPLACES int pthread_mutex_trylock(pthread_mutex_t* mutex) noexcept
 {
-    return os::note_try(sim::locks::try_lock(mutex));
+    return os::try_for(__builtin_return_address(0), mutex, [mutex] { return sim::locks::try_lock(mutex); });
 }
 
 LOCKSTEP_REPLACES int pthread_mutex_unlock(pthread_mutex_t* mutex) noexcept
@@ -133,7 +141,8 @@ LOCKSTEP_REPLACES int pthread_mutex_unlock(pthread_mutex_t* mutex) noexcept
     }                                                                                                                  \
     LOCKSTEP_REPLACES int pthread_rwlock_try##way##lock(pthread_rwlock_t* lock) noexcept                               \
     {                                                                                                                  \
-        return os::note_try(sim::locks::try_lock(lock, to_write));                                                     \
+        return os::try_for(__builtin_return_address(0), nullptr,                                                       \
+                           [lock] { return sim::locks::try_lock(lock, to_write); });                                   \
     }
 // NOLINTEND(bugprone-macro-parentheses)
 
@@ -155,7 +164,7 @@ LOCKSTEP_REPLACES int pthread_spin_lock(pthread_spinlock_t* lock) noexcept
 
 LOCKSTEP_REPLACES int pthread_spin_trylock(pthread_spinlock_t* lock) noexcept
 {
-    return os::note_try(sim::locks::try_lock(lock));
+    return os::try_for(__builtin_return_address(0), nullptr, [lock] { return sim::locks::try_lock(lock); });
 }
 
 LOCKSTEP_REPLACES int pthread_spin_unlock(pthread_spinlock_t* lock) noexcept

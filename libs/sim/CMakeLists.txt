@@ -43,6 +43,7 @@ lockstep_add_sources(sim
     system_call.cpp
     threads/abandoned.cpp
     threads/bell.cpp
+    threads/allocator.cpp
     threads/busy_members.cpp
     threads/choices.cpp
     threads/deadline.cpp

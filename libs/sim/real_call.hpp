@@ -8,6 +8,9 @@ namespace lockstep::sim {
 /// The function that `name` would be without lockstep: a sanitizer's interceptor, or else the C library's.
 void* find_real(const char* name) noexcept;
 
+/// The first definition of `name` in the program or its libraries, which is the one that the C library calls. Or null.
+void* find_first(const char* name) noexcept;
+
 /// Looks up on first use, with no guard variable, since these calls also come before main() and in signal handlers.
 template <class Function>
 Function cached_real(std::atomic<void*>& cache, const char* name) noexcept

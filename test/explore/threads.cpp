@@ -12,6 +12,7 @@
 #include <random>
 #include <semaphore.h>
 #include <set>
+#include <shared_mutex>
 
 namespace {
 
@@ -304,6 +305,49 @@ BOOST_AUTO_TEST_CASE(skipping_equivalent_orders_loses_no_outcome)
             BOOST_TEST_MESSAGE(distinct.report.runs << " of " << all.report.runs);
         }
     }
+}
+
+BOOST_AUTO_TEST_CASE(a_try_can_come_first_come_last_or_fail)
+{
+    const auto outcomes = [](std::string_view one, std::string_view two) {
+        const auto test = [&] { return follow_scripts(one, two); };
+        const search distinct = search_all(test);
+        BOOST_TEST(distinct.report.finished);
+        BOOST_TEST(distinct.seen == search_all(test, {.equivalent_orders = true}).seen,
+                   boost::test_tools::per_element());
+        return distinct.seen;
+    };
+    BOOST_TEST(outcomes("t", "t") == (results{"1|", "2|", "12|", "21|"}), boost::test_tools::per_element());
+    BOOST_TEST(outcomes("tt", "t").contains("121|"));
+
+    // Once a mutex has been tried, a thread that locks it can be caught with it.
+    BOOST_TEST(outcomes("tt", "a").contains("12|"));
+}
+
+BOOST_AUTO_TEST_CASE(a_race_between_tries_of_a_shared_mutex_is_found_and_replays)
+{
+    const auto test = [](simulation&) {
+        std::shared_mutex mutex;
+        int total = 0;
+        const auto enter = [&] {
+            while (!mutex.try_lock())
+                std::this_thread::yield();
+            return std::unique_lock(mutex, std::adopt_lock);
+        };
+        const auto add = [&] {
+            const int seen = ((void)enter(), total);
+            const auto lock = enter();
+            total = seen + 1;
+        };
+        {
+            const std::jthread other(add);
+            add();
+        }
+        require(total == 2);
+    };
+    const explore_report found = explore(test, {.runs = 100});
+    BOOST_TEST_REQUIRE(!found);
+    BOOST_TEST(!explore(test, {.replay = replay_in(text_of(found))}));
 }
 
 BOOST_AUTO_TEST_CASE(three_threads_sign_in_every_order)

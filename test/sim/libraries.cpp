@@ -58,6 +58,23 @@ BOOST_AUTO_TEST_CASE(boost_threads_sleep_meet_and_are_interrupted)
     sim.verify();
 }
 
+BOOST_AUTO_TEST_CASE(the_tries_of_an_allocator_are_no_decisions_and_those_of_the_program_are)
+{
+    const auto runs_with = [](void (*work)()) {
+        const auto test = [work](simulation&) {
+            const std::jthread other(work);
+            work();
+        };
+        return lockstep::explore(test, {.strategy = lockstep::strategy::exhaustive, .equivalent_orders = true}).runs;
+    };
+    const auto idle = runs_with([] {});
+    BOOST_TEST(runs_with([] { BOOST_TEST(std::string(1 << 20, 'x').back() == 'x'); }) == idle);
+    BOOST_TEST(runs_with([] {
+                   std::mutex own;
+                   const std::unique_lock lock(own, std::try_to_lock);
+               }) > idle);
+}
+
 BOOST_AUTO_TEST_CASE(a_logger_that_began_earlier_takes_every_line)
 {
     std::ostringstream written;

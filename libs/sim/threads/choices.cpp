@@ -19,7 +19,7 @@ namespace {
 constexpr std::uint64_t longest_wait_for_a_turn = 1000;
 
 // A check and then an act take a lock twice, and the rival may not have come to it yet.
-constexpr std::uint16_t takings_of_an_own_mutex = 3;
+constexpr std::uint8_t takings_of_an_own_mutex = 3;
 
 chain_id chain_of(const thread& member) noexcept
 {
@@ -41,6 +41,13 @@ bool can_sweep(const thread& member, const decider& decisions) noexcept
     const wait_terms& terms = member.waiting->terms;
     return decisions.action_may_run(member, terms.idle_context) && (!terms.holder || terms.interruptible) &&
            (terms.idle_context != nullptr || member.state.load()->unbroken == 0);
+}
+
+/// Nothing unless it was made in this run.
+std::optional<mutex_tag> present_tag_of(const pthread_mutex_t* mutex) noexcept
+{
+    const std::optional<mutex_tag> tag = sim::tag_of(mutex);
+    return tag && tag->run == this_thread.live->serial() ? tag : std::nullopt;
 }
 
 /// " in worker::stop (worker.cpp:31)", or nothing.
@@ -311,7 +318,7 @@ void note_mutex(thread& self, pthread_mutex_t* mutex, bool taken) noexcept
             self.touched.machine = true;
             return;
         }
-        tag = {shared.serial(), shared.variation->number_mutex(), taker, 0};
+        tag = {shared.serial(), shared.variation->number_mutex(), taker, 0, 0};
     }
     if (taken) {
         if (tag.only_taker != taker)
@@ -323,12 +330,27 @@ void note_mutex(thread& self, pthread_mutex_t* mutex, bool taken) noexcept
     self.touched.add_mutex(tag.number);
 }
 
+void note_tried(pthread_mutex_t* mutex) noexcept
+{
+    const sanitizers::unwatched_scope in_turn;
+    if (std::optional<mutex_tag> tag = present_tag_of(mutex)) {
+        tag->tried = 1;
+        set_tag(mutex, *tag);
+    }
+}
+
+bool was_tried(const pthread_mutex_t* mutex) noexcept
+{
+    const sanitizers::unwatched_scope in_turn;
+    const std::optional<mutex_tag> tag = present_tag_of(mutex);
+    return tag && tag->tried != 0;
+}
+
 bool has_to_itself(const thread& self, const pthread_mutex_t* mutex) noexcept
 {
     const sanitizers::unwatched_scope in_turn;
-    const std::optional<mutex_tag> tag = tag_of(mutex);
-    return tag && tag->run == this_thread.live->serial() && tag->only_taker == self.number &&
-           tag->takings >= takings_of_an_own_mutex;
+    const std::optional<mutex_tag> tag = present_tag_of(mutex);
+    return tag && tag->only_taker == self.number && tag->takings >= takings_of_an_own_mutex;
 }
 
 void run_sweep_action(thread& self) noexcept

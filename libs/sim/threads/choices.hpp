@@ -69,6 +69,10 @@ private:
 /// The calling member has taken `mutex`, is letting go of it, or has found it busy.
 void note_mutex(thread& self, pthread_mutex_t* mutex, bool taken) noexcept;
 
+/// The calling member has taken `mutex` by a try of the program's own, and whether any has in this run.
+void note_tried(pthread_mutex_t* mutex) noexcept;
+bool was_tried(const pthread_mutex_t* mutex) noexcept;
+
 /// Whether `self` has often taken `mutex` in this run, and no other thread ever has.
 bool has_to_itself(const thread& self, const pthread_mutex_t* mutex) noexcept;
 

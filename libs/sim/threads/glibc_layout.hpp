@@ -66,7 +66,8 @@ struct mutex_tag
     std::uint64_t run;
     std::uint32_t number;
     std::uint16_t only_taker; ///< Zero once two threads have taken it.
-    std::uint16_t takings;
+    std::uint8_t takings;
+    std::uint8_t tried; ///< Not zero once the program has taken it by a try.
 };
 
 #if __PTHREAD_MUTEX_HAVE_PREV && __SIZEOF_POINTER__ == 8

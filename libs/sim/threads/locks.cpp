@@ -58,6 +58,16 @@ void count_lock(thread& self, const pthread_mutex_t* mutex = nullptr) noexcept
     self.waited_for_lock = true;
 }
 
+/// Lets a varied schedule change threads at a lock, which is `mutex` unless that is null. The plain one takes no
+/// notice.
+void offer_turn(thread& self, const pthread_mutex_t* mutex) noexcept
+{
+    if (this_thread.unbroken != 0)
+        return;
+    self.at_own_mutex = mutex != nullptr && has_to_itself(self, mutex);
+    end_turn(self, activity::release);
+}
+
 /// An allocator only tries its locks, and does so under locks of the C library, where no other thread may take over.
 int after_unlock(int result) noexcept
 {
@@ -161,6 +171,23 @@ int try_lock(pthread_spinlock_t* lock) noexcept
     return note_attempt<pthread_spinlock_t>(address_of(lock), LOCKSTEP_REAL(pthread_spin_trylock)(lock));
 }
 
+void before_try(const pthread_mutex_t* mutex) noexcept
+{
+    if (thread* const self = this_thread.member)
+        offer_turn(*self, mutex);
+}
+
+void after_taking_by_try(pthread_mutex_t* mutex) noexcept
+{
+    thread* const self = this_thread.member;
+    if (self == nullptr)
+        return;
+    self->waited_for_lock = true;
+    if (mutex != nullptr)
+        note_tried(mutex);
+    offer_turn(*self, mutex);
+}
+
 int unlock_to_wait(pthread_mutex_t* mutex) noexcept
 {
     if (thread* const self = this_thread.member; self != nullptr && self->varied)
@@ -206,8 +233,14 @@ int lock(thread& self, pthread_mutex_t* mutex, deadline until) noexcept
             return EDEADLK;
         return holder == held_by::other ? wait_briefly(mutex, until) : EBUSY;
     };
-    const int result = try_lock(mutex);
-    return result != EBUSY ? result : acquire(self, mutex, "waits for a mutex", &mutex->__data.__owner, until, attempt);
+    int result = try_lock(mutex);
+    if (result == EBUSY)
+        result = acquire(self, mutex, "waits for a mutex", &mutex->__data.__owner, until, attempt);
+
+    // Only a try can tell that a mutex is held for a moment.
+    if (result == 0 && self.varied && this_thread.member != nullptr && was_tried(mutex))
+        offer_turn(self, mutex);
+    return result;
 }
 
 int lock(thread& self, pthread_rwlock_t* lock, bool to_write, deadline until) noexcept

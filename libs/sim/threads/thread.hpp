@@ -141,7 +141,7 @@ struct thread : std::enable_shared_from_this<thread>
     bool varied = false;
     bool has_run = false;
     bool woke_spuriously = false; ///< From its latest wait on a condition variable.
-    bool waited_for_lock = false; ///< It holds one that it took by a call that can block.
+    bool waited_for_lock = false; ///< It holds one that it took by a call where it could be interrupted.
     bool at_own_mutex = false;    ///< Its present call is on a mutex that no other thread has used.
     std::optional<signal_stack> signal_room;
     footprint touched; ///< In its present move.
