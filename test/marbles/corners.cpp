@@ -16,7 +16,7 @@ struct keyed
     friend std::ostream& operator<<(std::ostream& out, const keyed& self) { return out << self.note; }
 };
 
-struct opaque
+struct featureless
 {};
 
 template <class T>
@@ -60,10 +60,10 @@ BOOST_AUTO_TEST_CASE(a_symbol_may_have_an_entry_for_each_type)
 
 BOOST_AUTO_TEST_CASE(the_legend_trusts_equality_over_print_and_needs_one_of_them)
 {
-    const lockstep::diagram_options options{.legend = {{"a", keyed{1, 'x'}}, {"o", opaque()}}};
+    const lockstep::diagram_options options{.legend = {{"a", keyed{1, 'x'}}, {"o", featureless()}}};
     BOOST_TEST(pushing(one(keyed{1, 'y'}), "a", options).empty());
     BOOST_TEST(pushing(one(keyed{2, 'x'}), "a", options) == "expected_mismatch@0");
-    BOOST_TEST(pushing(one(opaque()), "o", options) == "expected_mismatch@0");
+    BOOST_TEST(pushing(one(featureless()), "o", options) == "expected_mismatch@0");
 }
 
 BOOST_AUTO_TEST_CASE(a_code_is_more_than_its_number)

@@ -31,6 +31,11 @@ using support::throws;
 using action = std::function<void()>;
 using body = std::function<awaitable<void>()>;
 
+struct recorded : lockstep::fixture
+{
+    recording_spawner rec{ctx.get_executor()};
+};
+
 inline void post(const asio::any_io_executor& executor, action handler)
 {
     asio::post(executor, std::move(handler));
@@ -73,7 +78,7 @@ inline awaitable<void> for_ever()
 }
 
 template <class T>
-std::string printed(const T& value)
+std::string text_of(const T& value)
 {
     std::ostringstream out;
     out << value;

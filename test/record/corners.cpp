@@ -36,7 +36,7 @@ BOOST_AUTO_TEST_CASE(a_dropped_task_is_remembered_unless_it_is_in_the_background
             const auto task = recording_spawner(ctx).spawn(kept_by(keeper), {.background = background});
             ctx.run_ready();
             task.cancel();
-            BOOST_TEST(mentions(printed(ctx.pending()), {"and asked to stop"}));
+            BOOST_TEST(mentions(text_of(ctx.pending()), {"and asked to stop"}));
             keeper.reset();
             ctx.run_ready();
         }
@@ -56,7 +56,7 @@ BOOST_AUTO_TEST_CASE(an_idle_recorder_is_still_watched_and_its_report_is_cut_sho
     for (int count = 0; count < 102; ++count)
         rec.spawn(for_ever(), {.name = count < 100 ? "early" : "late"});
     BOOST_TEST(throws<lockstep::error>([&] { ctx.verify(); }, {"early", "and 2 more tasks"}));
-    BOOST_TEST(!mentions(printed(ctx.pending()), {"late"}));
+    BOOST_TEST(!mentions(text_of(ctx.pending()), {"late"}));
 }
 
 BOOST_AUTO_TEST_CASE(a_background_task_waits_for_a_task_that_is_waiting_too)
@@ -97,7 +97,7 @@ BOOST_AUTO_TEST_CASE(a_wait_for_real_threads_holds_the_clock_of_the_context_that
     const recording_spawner rec(pool);
     std::optional guard = asio::make_work_guard(rec.get_executor());
     rec.async_wait_idle(1h, asio::bind_executor(ctx, [](const std::exception_ptr&) {}));
-    BOOST_TEST(mentions(printed(ctx.pending()), {"a wait for real threads"}));
+    BOOST_TEST(mentions(text_of(ctx.pending()), {"a wait for real threads"}));
     guard.reset();
     ctx.run();
     pool.join();

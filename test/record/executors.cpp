@@ -68,7 +68,7 @@ BOOST_AUTO_TEST_CASE(the_log_tells_when_and_how_each_handler_ran)
     BOOST_TEST(!ui.running_in_this_thread());
     const handler_log expected{{1, 0s, false}, {2, 0s, true}, {3, 0s, false}, {4, 0s, false}, {5, 1s, true}};
     BOOST_TEST(ui.log() == expected);
-    BOOST_TEST(printed(ui.log().back()) == "#5 at 1 s, inline");
+    BOOST_TEST(text_of(ui.log().back()) == "#5 at 1 s, inline");
 }
 
 BOOST_AUTO_TEST_CASE(it_is_a_value_that_asio_can_use)
@@ -96,7 +96,7 @@ BOOST_AUTO_TEST_CASE(it_is_a_value_that_asio_can_use)
     post(capped, note("c"));
     post(capped, note("d"));
     capped.wait_idle(0s);
-    BOOST_TEST(printed(capped.log()) == "[\n  1 dropped\n  #2 at 1 s, queued\n]");
+    BOOST_TEST(text_of(capped.log()) == "[\n  1 dropped\n  #2 at 1 s, queued\n]");
 }
 
 BOOST_AUTO_TEST_CASE(pausing_forces_an_order)

@@ -91,7 +91,7 @@ BOOST_AUTO_TEST_CASE(a_recording_strand_steps_waits_and_logs_virtual_time)
         strand.pause();
         post(strand, [] {});
         post(strand, [] {});
-        BOOST_TEST(mentions(printed(ctx.pending()), {"strand \"s\", paused, with 2 handlers"}));
+        BOOST_TEST(mentions(text_of(ctx.pending()), {"strand \"s\", paused, with 2 handlers"}));
         BOOST_TEST(strand.step());
         ctx.advance(1h);
         strand.resume();

@@ -12,11 +12,6 @@ using lockstep::with_timeout;
 
 namespace {
 
-struct recorded : lockstep::fixture
-{
-    recording_spawner rec{ctx.get_executor()};
-};
-
 struct no_default
 {
     explicit no_default(int given) : value(given) {}
@@ -173,10 +168,10 @@ BOOST_AUTO_TEST_CASE(the_log_has_each_spawn)
     BOOST_TEST(log[0].location.line() == line);
     BOOST_TEST(log[0].parent == 0U);
     BOOST_TEST(!log[1].end.has_value());
-    BOOST_TEST(printed(log[3]) == "#4 detached task \"child\" (spawning.cpp:" + std::to_string(line - 3) +
+    BOOST_TEST(text_of(log[3]) == "#4 detached task \"child\" (spawning.cpp:" + std::to_string(line - 3) +
                                       "), priority -3, child of #1, spawned at 2 s, failed at 3 s");
-    BOOST_TEST(mentions(printed(log), {"#2 background unnamed task", "\"a\\x0ab\""}));
-    BOOST_TEST(printed(expected[0]) == "task \"parent\", finished");
+    BOOST_TEST(mentions(text_of(log), {"#2 background unnamed task", "\"a\\x0ab\""}));
+    BOOST_TEST(text_of(expected[0]) == "task \"parent\", finished");
 }
 
 BOOST_AUTO_TEST_CASE(priority_does_not_change_the_order)
@@ -208,7 +203,7 @@ BOOST_AUTO_TEST_CASE(a_capped_log_keeps_the_newest_and_reports_still_name_the_re
     const recording_spawner silent(ctx, {.log_capacity = 0});
     silent.spawn(sleep_for(1s));
     silent.wait_idle(1s);
-    BOOST_TEST(printed(silent.log()) == "[\n  1 dropped\n]");
+    BOOST_TEST(text_of(silent.log()) == "[\n  1 dropped\n]");
 }
 
 BOOST_AUTO_TEST_CASE(spawn_runs_in_the_strand_and_spawn_detached_outside_it)

@@ -7,11 +7,6 @@ using lockstep::timeout_error;
 
 namespace {
 
-struct recorded : lockstep::fixture
-{
-    recording_spawner rec{ctx.get_executor()};
-};
-
 awaitable<void> heartbeat(asio::steady_timer& timer, int& beats)
 {
     for (;; ++beats) {
@@ -107,14 +102,14 @@ BOOST_AUTO_TEST_CASE(every_report_names_the_unfinished_tasks)
     rec.spawn(for_ever(), {.name = "stuck"});
 
     BOOST_TEST(ctx.pending().tasks == 2U);
-    BOOST_TEST(mentions(printed(ctx.pending()), {stuck, "\"quick\""}));
+    BOOST_TEST(mentions(text_of(ctx.pending()), {stuck, "\"quick\""}));
     BOOST_TEST(throws<timeout_error>([&] { rec.wait_idle(10ms); }, {"after 10 ms of virtual time", stuck, "quick"}));
     BOOST_TEST(throws<deadlock_error>([&] { rec.wait_idle(1h); }, {"deadlock", stuck}));
     BOOST_TEST(throws<deadlock_error>([&] { rec.wait_idle(std::chrono::hours::max()); }, {stuck}));
     BOOST_TEST(throws<deadlock_error>([&] { ctx.run(); }, {stuck}));
     BOOST_TEST(throws<timeout_error>([&] { ctx.block_on(rec.async_wait_idle(1s, use_awaitable)); }, {stuck}));
     BOOST_TEST(throws<lockstep::error>([&] { ctx.verify(); }, {stuck}));
-    BOOST_TEST(printed(ctx.pending()).find("quick") == std::string::npos);
+    BOOST_TEST(text_of(ctx.pending()).find("quick") == std::string::npos);
 
     for (int more = 0; more < 150; ++more)
         rec.spawn(for_ever());
