@@ -171,6 +171,9 @@ public:
                               "that is to be swept.");
         if (options_.vary != variations())
             report_.notes.emplace_back("Schedules that explore_options::vary turns off were left out.");
+        if (left_a_try_unvaried_)
+            report_.notes.emplace_back("The executable defines malloc, so the tries of locks in it were not varied. "
+                                       "Move that malloc to a shared library.");
         return std::move(report_);
     }
 
@@ -277,6 +280,7 @@ private:
             offered_[kind] = offered_[kind] || run.offered[kind] != 0;
         if (report_.exhaustive)
             report_.caps.merge(run.caps);
+        left_a_try_unvaried_ = left_a_try_unvaried_ || run.left_a_try_unvaried;
         if (options_.check_determinism && run.failure != run_failure::livelock &&
             run.failure != run_failure::data_race && !run.first_use)
             repeat(run);
@@ -359,6 +363,7 @@ private:
     test_subject subject_;
     bool may_be_a_warm_up_;
     bool was_a_warm_up_ = false;
+    bool left_a_try_unvaried_ = false;
     std::vector<sim::thread_move> moves_;
     const shard share_ = shard_from_environment();
     runner runner_;

@@ -114,6 +114,7 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint6
     result_.cut_off = decisions.was_cut_off();
     result_.work = decisions.work();
     result_.caps = decisions.caps();
+    result_.left_a_try_unvaried = decisions.left_a_try_unvaried;
     result_.fingerprints = decisions.fingerprints();
     result_.untraced ^= decisions.untraced();
     result_.first_use = decisions.saw_first_use();

@@ -48,6 +48,7 @@ struct run_result
     std::array<std::uint64_t, decision_kinds> offered{};
     std::size_t options_at_last_choice = 0;
     std::set<search_cap> caps;
+    bool left_a_try_unvaried = false;
 
     trace log;
     std::vector<std::size_t> fingerprints; ///< One for each step of `log`.

@@ -2,7 +2,6 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/allocator.hpp"
 #include "sim/threads/locks.hpp"
 #include "sim/timed_wait.hpp"
 
@@ -69,15 +68,12 @@ int lock_shared_mutex(pthread_rwlock_t* lock, bool to_write, clockid_t id, const
 template <class Attempt>
 int try_for(const void* caller, pthread_mutex_t* mutex, Attempt attempt) noexcept
 {
-    const sim::thread* const self = this_thread.member;
-    const bool varies = self != nullptr && self->varied && !sim::may_be_allocator(caller);
-    if (varies)
-        locks::before_try(mutex);
+    sim::thread* const self = this_thread.member;
+    if (self != nullptr && locks::begin_try(*self, caller, mutex))
+        return locks::end_try(mutex, attempt());
     const int result = attempt();
     if (result == EBUSY)
         sim::count(activity::failed_try);
-    else if (result == 0 && varies)
-        locks::after_taking_by_try(mutex);
     return result;
 }
 

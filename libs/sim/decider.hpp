@@ -225,6 +225,12 @@ public:
     /// A signal handler prints the replay string if one of its threads crashes.
     bool reports_crashes = false;
 
+    /// The program has taken a lock by a try, and that lock has no room to say so.
+    std::atomic<bool> tried_untagged_lock{false};
+
+    /// A lock was tried by code that may be the program's or an allocator's.
+    std::atomic<bool> left_a_try_unvaried{false};
+
 private:
     static constexpr std::size_t most_logged_departures = 100'000;
 

@@ -96,17 +96,6 @@ private:
     const std::uint32_t* old_hash_ = nullptr;
 };
 
-/// In `module`, or else in those that follow it.
-void* find_from(const link_map* module, std::string_view name) noexcept
-{
-    // The kernel's own module has no path. Its functions have the C library's names, but not its conventions.
-    for (; module != nullptr; module = module->l_next)
-        if (module == _r_debug.r_map || std::string_view(module->l_name).find('/') != std::string_view::npos)
-            if (void* const address = symbol_table(*module).find(name))
-                return address;
-    return nullptr;
-}
-
 void* find_after_this_module(std::string_view name) noexcept
 {
     const link_map* module = _r_debug.r_map;
@@ -121,15 +110,20 @@ void* find_after_this_module(std::string_view name) noexcept
     std::array<char, 96> interceptor{};
     const std::size_t length = prefix.copy(interceptor.data(), prefix.size()) +
                                name.copy(interceptor.data() + prefix.size(), interceptor.size() - prefix.size());
-    void* const address = symbol_table(*module).find({interceptor.data(), length});
-    return address != nullptr ? address : find_from(module->l_next, name);
+    void* address = symbol_table(*module).find({interceptor.data(), length});
+    while (address == nullptr && (module = module->l_next) != nullptr)
+        address = find_in(*module, name);
+    return address;
 }
 
 } // namespace
 
-void* find_first(const char* name) noexcept
+void* find_in(const link_map& module, std::string_view name) noexcept
 {
-    return find_from(_r_debug.r_map, name);
+    // The kernel's own module has no path. Its functions have the C library's names, but not its conventions.
+    const bool is_file =
+        &module == _r_debug.r_map || std::string_view(module.l_name).find('/') != std::string_view::npos;
+    return is_file ? symbol_table(module).find(name) : nullptr;
 }
 
 void* find_real(const char* name) noexcept

@@ -2,14 +2,17 @@
 
 #include <atomic>
 #include <cerrno>
+#include <string_view>
+
+struct link_map;
 
 namespace lockstep::sim {
 
 /// The function that `name` would be without lockstep: a sanitizer's interceptor, or else the C library's.
 void* find_real(const char* name) noexcept;
 
-/// The first definition of `name` in the program or its libraries, which is the one that the C library calls. Or null.
-void* find_first(const char* name) noexcept;
+/// The function `name` if `module` itself defines it, or null.
+void* find_in(const link_map& module, std::string_view name) noexcept;
 
 /// Looks up on first use, with no guard variable, since these calls also come before main() and in signal handlers.
 template <class Function>

@@ -350,6 +350,74 @@ BOOST_AUTO_TEST_CASE(a_race_between_tries_of_a_shared_mutex_is_found_and_replays
     BOOST_TEST(!explore(test, {.replay = replay_in(text_of(found))}));
 }
 
+BOOST_AUTO_TEST_CASE(a_timed_try_can_fail)
+{
+    for (const auto patience : {0ms, 1ms}) {
+        const search found = search_all([patience] {
+            std::timed_mutex mutex;
+            std::string journal;
+            const auto sign = [&] {
+                if (const std::unique_lock lock(mutex, patience); lock)
+                    journal += 'x';
+            };
+            {
+                const std::jthread other(sign);
+                sign();
+            }
+            return journal;
+        });
+        BOOST_TEST(found.seen == (results{"x", "xx"}), boost::test_tools::per_element());
+    }
+}
+
+BOOST_AUTO_TEST_CASE(a_thread_can_be_caught_with_a_shared_mutex_that_has_been_tried)
+{
+    const search found = search_all([] {
+        std::shared_mutex mutex;
+        const auto is_free = [&] { return std::unique_lock(mutex, std::try_to_lock).owns_lock(); };
+        require(is_free());
+        const std::jthread other([&] { const std::lock_guard lock(mutex); });
+        return is_free() ? "free" : "held";
+    });
+    BOOST_TEST(found.seen == (results{"free", "held"}), boost::test_tools::per_element());
+}
+
+BOOST_AUTO_TEST_CASE(threads_that_try_two_locks_and_back_off_get_both)
+{
+    const auto take_both = [](std::mutex& first, std::mutex& second) {
+        while (std::try_lock(first, second) != -1) {
+        }
+        first.unlock();
+        second.unlock();
+    };
+    for (const bool under_a_lock : {false, true}) {
+        const auto test = [&](simulation&) {
+            std::array<std::mutex, 2> mutexes;
+            const auto work = [&](std::size_t first) {
+                std::mutex own;
+                const auto outer = under_a_lock ? std::unique_lock(own) : std::unique_lock<std::mutex>();
+                take_both(mutexes.at(first), mutexes.at(1 - first));
+            };
+            const std::jthread other(work, 1);
+            work(0);
+        };
+        LOCKSTEP_CHECK(explore(test, {.runs = 200}));
+    }
+}
+
+BOOST_AUTO_TEST_CASE(a_thread_that_polls_by_a_try_does_not_starve_another)
+{
+    const auto test = [](simulation&) {
+        std::mutex mutex;
+        bool done = false;
+        const std::jthread other([&] { (void)std::lock_guard{mutex}, done = true; });
+        for (;;)
+            if (const std::unique_lock lock(mutex, std::try_to_lock); lock && done)
+                break;
+    };
+    LOCKSTEP_CHECK(explore(test, {.runs = 100}));
+}
+
 BOOST_AUTO_TEST_CASE(three_threads_sign_in_every_order)
 {
     const search found = search_all([] {

@@ -83,8 +83,9 @@ BOOST_AUTO_TEST_CASE(a_loop_that_writes_until_a_time_ends)
 BOOST_AUTO_TEST_CASE(a_loop_of_calls_that_never_block_is_charged_time)
 {
     std::mutex mutex;
-    const std::array<std::function<void()>, 3> spins{
-        [] { std::this_thread::yield(); }, [&] { const std::lock_guard lock(mutex); }, [] { ::poll(nullptr, 0, 0); }};
+    const std::array<std::function<void()>, 4> spins{
+        [] { std::this_thread::yield(); }, [&] { const std::lock_guard lock(mutex); },
+        [&] { const std::unique_lock lock(mutex, std::try_to_lock); }, [] { ::poll(nullptr, 0, 0); }};
     for (const auto& spin : spins) {
         const simulation sim(small_budget);
         std::atomic<bool> done = false;

@@ -43,6 +43,11 @@ bool can_sweep(const thread& member, const decider& decisions) noexcept
            (terms.idle_context != nullptr || member.state.load()->unbroken == 0);
 }
 
+bool has_room_for_tag(const pthread_mutex_t* mutex) noexcept
+{
+    return mutex != nullptr && sim::tag_of(mutex).has_value();
+}
+
 /// Nothing unless it was made in this run.
 std::optional<mutex_tag> present_tag_of(const pthread_mutex_t* mutex) noexcept
 {
@@ -320,30 +325,41 @@ void note_mutex(thread& self, pthread_mutex_t* mutex, bool taken) noexcept
         }
         tag = {shared.serial(), shared.variation->number_mutex(), taker, 0, 0};
     }
-    if (taken) {
-        if (tag.only_taker != taker)
-            tag.only_taker = 0;
-        if (tag.takings <= takings_of_an_own_mutex)
-            ++tag.takings;
-        set_tag(mutex, tag);
-    }
+    if (tag.only_taker != taker)
+        tag.only_taker = 0;
+    if (taken && tag.takings <= takings_of_an_own_mutex)
+        ++tag.takings;
+    set_tag(mutex, tag);
     self.touched.add_mutex(tag.number);
 }
 
-void note_tried(pthread_mutex_t* mutex) noexcept
+void note_tried(const thread& self, pthread_mutex_t* mutex) noexcept
 {
     const sanitizers::unwatched_scope in_turn;
-    if (std::optional<mutex_tag> tag = present_tag_of(mutex)) {
+    decider* const decisions = this_thread.live->variation;
+    if (decisions == nullptr || self.initialisers != 0)
+        return;
+    if (!has_room_for_tag(mutex)) {
+        decisions->tried_untagged_lock = true;
+    } else if (std::optional<mutex_tag> tag = present_tag_of(mutex)) {
         tag->tried = 1;
         set_tag(mutex, *tag);
     }
 }
 
-bool was_tried(const pthread_mutex_t* mutex) noexcept
+bool may_have_been_tried(const pthread_mutex_t* mutex) noexcept
 {
     const sanitizers::unwatched_scope in_turn;
+    if (!has_room_for_tag(mutex))
+        return this_thread.live->variation != nullptr && this_thread.live->variation->tried_untagged_lock;
     const std::optional<mutex_tag> tag = present_tag_of(mutex);
     return tag && tag->tried != 0;
+}
+
+void note_unvaried_try() noexcept
+{
+    if (decider* const decisions = this_thread.live->variation)
+        decisions->left_a_try_unvaried = true;
 }
 
 bool has_to_itself(const thread& self, const pthread_mutex_t* mutex) noexcept

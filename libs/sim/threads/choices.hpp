@@ -69,11 +69,15 @@ private:
 /// The calling member has taken `mutex`, is letting go of it, or has found it busy.
 void note_mutex(thread& self, pthread_mutex_t* mutex, bool taken) noexcept;
 
-/// The calling member has taken `mutex` by a try of the program's own, and whether any has in this run.
-void note_tried(pthread_mutex_t* mutex) noexcept;
-bool was_tried(const pthread_mutex_t* mutex) noexcept;
+/// The calling member has taken a lock by a try of the program's own, and whether any has in this run. `mutex` is null
+/// for any other kind of lock. All locks that have no tag count as one.
+void note_tried(const thread& self, pthread_mutex_t* mutex) noexcept;
+bool may_have_been_tried(const pthread_mutex_t* mutex) noexcept;
 
-/// Whether `self` has often taken `mutex` in this run, and no other thread ever has.
+/// The calling member makes a try that may be the program's or an allocator's. It does not allocate.
+void note_unvaried_try() noexcept;
+
+/// Whether `self` has often taken `mutex` in this run, and no other thread has taken or tried it.
 bool has_to_itself(const thread& self, const pthread_mutex_t* mutex) noexcept;
 
 /// Calls the test's `on_sweep` action from inside a wait of `self`. It needs the `machine_lock`.

@@ -65,7 +65,7 @@ struct mutex_tag
 {
     std::uint64_t run;
     std::uint32_t number;
-    std::uint16_t only_taker; ///< Zero once two threads have taken it.
+    std::uint16_t only_taker; ///< Zero once another thread has taken or tried it.
     std::uint8_t takings;
     std::uint8_t tried; ///< Not zero once the program has taken it by a try.
 };
@@ -81,7 +81,7 @@ inline std::optional<mutex_tag> tag_of(const pthread_mutex_t* mutex) noexcept
     return std::bit_cast<mutex_tag>(std::array{peek(mutex->__data.__list.__prev), peek(mutex->__data.__list.__next)});
 }
 
-/// The caller holds it.
+/// The caller has the turn.
 inline void set_tag(pthread_mutex_t* mutex, mutex_tag tag) noexcept
 {
     mutex->__data.__list = std::bit_cast<__pthread_list_t>(tag);

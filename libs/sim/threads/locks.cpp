@@ -2,6 +2,7 @@
 
 #include "sim/real_call.hpp"
 #include "sim/system_call.hpp"
+#include "sim/threads/allocator.hpp"
 #include "sim/threads/choices.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/sanitizers.hpp"
@@ -35,6 +36,12 @@ int note_attempt(void* lock, int result) noexcept
     return result;
 }
 
+/// Its next counted call ends its turn, unless it then holds a lock.
+void shorten_turn(thread& self) noexcept
+{
+    self.turn_left.store(std::min<std::int64_t>(self.turn_left, 0), std::memory_order_relaxed);
+}
+
 int note_unlock(const void* lock, int result, int most_woken) noexcept
 {
     thread* const self = this_thread.member;
@@ -43,13 +50,13 @@ int note_unlock(const void* lock, int result, int most_woken) noexcept
 
     // Its next lock call ends its turn, or a loop that holds the lock whenever it blocks would starve the others.
     if (wake_if_awaited(lock, most_woken) != 0 && self != nullptr) {
-        self->turn_left.store(std::min<std::int64_t>(self->turn_left, 0), std::memory_order_relaxed);
+        shorten_turn(*self);
         self->owes_turn = true;
     }
     return result;
 }
 
-/// Counts a call that can block for a lock, which is `mutex` unless that is null.
+/// Counts a call of the program for a lock, which is `mutex` unless that is null.
 void count_lock(thread& self, const pthread_mutex_t* mutex = nullptr) noexcept
 {
     self.at_own_mutex = self.varied && mutex != nullptr && has_to_itself(self, mutex);
@@ -58,14 +65,25 @@ void count_lock(thread& self, const pthread_mutex_t* mutex = nullptr) noexcept
     self.waited_for_lock = true;
 }
 
-/// Lets a varied schedule change threads at a lock, which is `mutex` unless that is null. The plain one takes no
-/// notice.
-void offer_turn(thread& self, const pthread_mutex_t* mutex) noexcept
+/// Ends such a call, which `is_try` if it can give up. Returns its `result`.
+int end_lock_call(pthread_mutex_t* mutex, bool is_try, int result) noexcept
 {
-    if (this_thread.unbroken != 0)
-        return;
-    self.at_own_mutex = mutex != nullptr && has_to_itself(self, mutex);
-    end_turn(self, activity::release);
+    thread* const self = this_thread.member;
+    if (self == nullptr)
+        return result;
+    if (result == EBUSY || result == ETIMEDOUT)
+        self->waited_for_lock = self->locks_held() != 0;
+    if (result != 0 || !self->varied)
+        return result;
+
+    // Only a try can tell that a lock is held for a moment.
+    if (is_try)
+        note_tried(*self, mutex);
+    if ((is_try || may_have_been_tried(mutex)) && this_thread.unbroken == 0) {
+        self->at_own_mutex = mutex != nullptr && has_to_itself(*self, mutex);
+        end_turn(*self, activity::release);
+    }
+    return result;
 }
 
 /// An allocator only tries its locks, and does so under locks of the C library, where no other thread may take over.
@@ -171,21 +189,31 @@ int try_lock(pthread_spinlock_t* lock) noexcept
     return note_attempt<pthread_spinlock_t>(address_of(lock), LOCKSTEP_REAL(pthread_spin_trylock)(lock));
 }
 
-void before_try(const pthread_mutex_t* mutex) noexcept
+bool begin_try(thread& self, const void* caller, const pthread_mutex_t* mutex) noexcept
 {
-    if (thread* const self = this_thread.member)
-        offer_turn(*self, mutex);
+    const code_owner owner = owner_of_code(caller);
+    if (owner == code_owner::program)
+        count_lock(self, mutex);
+    else if (owner == code_owner::either && self.varied)
+        note_unvaried_try();
+    return owner == code_owner::program;
 }
 
-void after_taking_by_try(pthread_mutex_t* mutex) noexcept
+int end_try(pthread_mutex_t* mutex, int result) noexcept
 {
+    end_lock_call(mutex, true, result);
     thread* const self = this_thread.member;
-    if (self == nullptr)
-        return;
-    self->waited_for_lock = true;
-    if (mutex != nullptr)
-        note_tried(mutex);
-    offer_turn(*self, mutex);
+    if (result != EBUSY || self == nullptr)
+        return result;
+
+    // It may be about to back off. Two threads whose turns always ended here would each keep what the other needs.
+    if (self->locks_held() != 0 && (self->initialisers | this_thread.unbroken) == 0) {
+        add_effort(*self, activity::failed_try);
+        shorten_turn(*self);
+    } else {
+        count(*self, activity::failed_try);
+    }
+    return result;
 }
 
 int unlock_to_wait(pthread_mutex_t* mutex) noexcept
@@ -236,11 +264,7 @@ int lock(thread& self, pthread_mutex_t* mutex, deadline until) noexcept
     int result = try_lock(mutex);
     if (result == EBUSY)
         result = acquire(self, mutex, "waits for a mutex", &mutex->__data.__owner, until, attempt);
-
-    // Only a try can tell that a mutex is held for a moment.
-    if (result == 0 && self.varied && this_thread.member != nullptr && was_tried(mutex))
-        offer_turn(self, mutex);
-    return result;
+    return end_lock_call(mutex, until.finite(), result);
 }
 
 int lock(thread& self, pthread_rwlock_t* lock, bool to_write, deadline until) noexcept
@@ -253,22 +277,25 @@ int lock(thread& self, pthread_rwlock_t* lock, bool to_write, deadline until) no
             return result != EBUSY ? result : EDEADLK;
         return is_process_shared(lock) && is_in_shared_memory(lock) ? use_real_call : EBUSY;
     };
-    if (const int result = try_lock(lock, to_write); result != EBUSY)
-        return result;
-    if (!to_write)
-        return acquire(self, lock, "waits to read under a shared mutex", writer, until, attempt, to_share);
-    const int result = acquire(self, lock, "waits to write under a shared mutex", writer, until, attempt);
-    if (result != 0 && prefers_writers(lock))
-        wake(lock); // the readers that gave way to it
-    return result;
+    int result = try_lock(lock, to_write);
+    if (result == EBUSY && !to_write) {
+        result = acquire(self, lock, "waits to read under a shared mutex", writer, until, attempt, to_share);
+    } else if (result == EBUSY) {
+        result = acquire(self, lock, "waits to write under a shared mutex", writer, until, attempt);
+        if (result != 0 && prefers_writers(lock))
+            wake(lock); // the readers that gave way to it
+    }
+    return end_lock_call(nullptr, until.finite(), result);
 }
 
 int lock(thread& self, pthread_spinlock_t* lock) noexcept
 {
     count_lock(self);
     const auto attempt = [&] { return try_lock(lock); };
-    const int result = attempt();
-    return result != EBUSY ? result : acquire(self, address_of(lock), "waits for a spin lock", nullptr, {}, attempt);
+    int result = attempt();
+    if (result == EBUSY)
+        result = acquire(self, address_of(lock), "waits for a spin lock", nullptr, {}, attempt);
+    return end_lock_call(nullptr, false, result);
 }
 
 } // namespace lockstep::sim::locks

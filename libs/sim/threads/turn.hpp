@@ -8,7 +8,7 @@ namespace lockstep::sim {
 /// A call that did not block. Its value is what it counts towards a turn, and towards being taken for a spin.
 enum class activity : std::uint16_t
 {
-    release = 0, ///< It lets go of its locks, tries one or wakes a thread. Only a varied schedule changes there.
+    release = 0, ///< It has taken a lock, let go of all or woken a thread. Only a varied schedule changes there.
     lock = 1,
     poll = 2,       ///< A look at a descriptor, or a wait with no time in it.
     failed_try = 3, ///< Of a lock.
