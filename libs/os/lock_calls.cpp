@@ -69,9 +69,10 @@ template <class Attempt>
 int try_for(const void* caller, pthread_mutex_t* mutex, Attempt attempt) noexcept
 {
     sim::thread* const self = this_thread.member;
-    if (self != nullptr && locks::begin_try(*self, caller, mutex))
-        return locks::end_try(mutex, attempt());
+    const bool is_programs = self != nullptr && locks::begin_try(*self, caller, mutex);
     const int result = attempt();
+    if (is_programs)
+        locks::end_try(mutex, result);
     if (result == EBUSY)
         sim::count(activity::failed_try);
     return result;

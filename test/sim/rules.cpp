@@ -135,6 +135,30 @@ BOOST_AUTO_TEST_CASE(a_thread_that_sleeps_with_a_lock_does_not_starve_another)
     BOOST_TEST(sim.elapsed() == 2s);
 }
 
+BOOST_AUTO_TEST_CASE(threads_whose_timed_locks_give_up_together_take_turns)
+{
+    for (const bool under_a_lock : {false, true}) {
+        const simulation sim;
+        std::array<std::timed_mutex, 2> mutexes;
+        const auto take_both = [&](std::size_t first) {
+            std::mutex own;
+            const auto outer = under_a_lock ? std::unique_lock(own) : std::unique_lock<std::mutex>();
+            for (int lap = 0; lap < 10; ++lap) {
+                const std::unique_lock one(mutexes.at(first), 1s);
+                if (lap == 0)
+                    sleep_for(1s);
+                if (one && std::unique_lock(mutexes.at(1 - first), 1s))
+                    return true;
+            }
+            return false;
+        };
+        auto other = std::async(std::launch::async, take_both, 1);
+        BOOST_TEST(take_both(0));
+        BOOST_TEST(other.get());
+        BOOST_TEST(sim.elapsed() == 2s);
+    }
+}
+
 BOOST_AUTO_TEST_CASE(a_member_may_block_in_a_static_initialiser_that_another_waits_for)
 {
     const simulation sim;

@@ -101,6 +101,32 @@ BOOST_AUTO_TEST_CASE(a_loop_of_calls_that_never_block_is_charged_time)
     BOOST_TEST((sim.elapsed() >= 1h && sim.elapsed() < 1h + 1min));
 }
 
+BOOST_AUTO_TEST_CASE(a_loop_of_nested_locks_loses_its_turn_where_it_holds_the_fewest)
+{
+    for (int variant = 0; variant < 4; ++variant) {
+        const simulation sim(small_budget);
+        std::mutex outer;
+        std::mutex wanted;
+        std::mutex inner;
+        bool done = false;
+        const auto setter = run_after(1ms, [&] {
+            while (!wanted.try_lock()) {
+            }
+            done = true;
+            wanted.unlock();
+        });
+        const auto all_along = variant < 2 ? std::unique_lock<std::mutex>() : std::unique_lock(outer);
+        if (variant % 2 == 1)
+            (void)std::lock_guard{inner}; // shifts the loop by one call
+        for (bool seen = false; !seen;) {
+            const std::lock_guard lock(wanted);
+            const std::unique_lock nested(inner, std::try_to_lock);
+            seen = done;
+        }
+        BOOST_TEST((sim.elapsed() >= 1ms && sim.elapsed() < 2ms));
+    }
+}
+
 BOOST_AUTO_TEST_CASE(settle_returns_beside_a_thread_that_spins)
 {
     simulation sim(small_budget);

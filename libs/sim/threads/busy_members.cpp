@@ -19,16 +19,37 @@ bool scheduler::is_spinning(const thread& member) const noexcept
     return member.effort.load(std::memory_order_relaxed) > free_effort_;
 }
 
-/// Whether the plain schedule ends the turn of `self` at this call.
+/// Whether the plain schedule ends the turn of `self` at this call, by which that is used up.
 bool scheduler::yields(thread& self, activity last) noexcept
 {
-    if (last == activity::yield || is_spinning(self))
+    const auto at_a_later_call = [&] { return self.turn_left = 0, false; };
+    if (last == activity::yield)
         return true;
 
-    // An allocator or a logger reads the clock under locks that we cannot see. A thread that holds a lock would only
-    // make the others wait for it.
+    // An allocator or a logger reads the clock under locks that we cannot see.
+    if (last == activity::clock && !is_spinning(self))
+        return self.owes_turn && at_a_later_call();
+    if (self.held_count <= self.owes_turn.value_or(0))
+        return true;
+
+    // A thread that holds a lock would only make the others wait for it.
     constexpr std::int64_t longest_turn = 64 * turn_length;
-    return last != activity::clock && (self.held_count == 0 || plain_turn_left_ < -longest_turn);
+    if (!is_spinning(self) && plain_turn_left_ >= -longest_turn)
+        return false;
+
+    // If it loops, its turns could all end at the same call, where it holds what another thread keeps trying. So it is
+    // watched for a lap, and then stopped where it holds the fewest locks.
+    constexpr int longest_lap = 32;
+    fewest_locks_ = overtime_ == 0 ? self.held_count : std::min<std::size_t>(fewest_locks_, self.held_count);
+    ++overtime_;
+    return overtime_ > (self.held_count == fewest_locks_ ? 1 : 2) * longest_lap || at_a_later_call();
+}
+
+void scheduler::renew_turn(thread& member) noexcept
+{
+    plain_turn_left_ = turn_length;
+    overtime_ = 0;
+    member.owes_turn.reset();
 }
 
 void scheduler::end_turn(thread& self, activity last) noexcept
@@ -42,11 +63,10 @@ void scheduler::end_turn(thread& self, activity last) noexcept
     bool over = false;
     if (!choices_.cuts_off() && last != activity::release && self.turn_left <= 0) {
         plain_turn_left_ -= turn_length - self.turn_left.exchange(turn_length);
-        over = (plain_turn_left_ <= 0 || self.owes_turn) && yields(self, last);
+        over = yields(self, last);
     }
     if (over) {
-        plain_turn_left_ = turn_length;
-        self.owes_turn = false;
+        renew_turn(self);
         catch_up();
         if (is_spinning(self))
             charge(self);

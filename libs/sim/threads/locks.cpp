@@ -36,12 +36,6 @@ int note_attempt(void* lock, int result) noexcept
     return result;
 }
 
-/// Its next counted call ends its turn, unless it then holds a lock.
-void shorten_turn(thread& self) noexcept
-{
-    self.turn_left.store(std::min<std::int64_t>(self.turn_left, 0), std::memory_order_relaxed);
-}
-
 int note_unlock(const void* lock, int result, int most_woken) noexcept
 {
     thread* const self = this_thread.member;
@@ -50,8 +44,8 @@ int note_unlock(const void* lock, int result, int most_woken) noexcept
 
     // Its next lock call ends its turn, or a loop that holds the lock whenever it blocks would starve the others.
     if (wake_if_awaited(lock, most_woken) != 0 && self != nullptr) {
-        shorten_turn(*self);
-        self->owes_turn = true;
+        self->turn_left.store(std::min<std::int64_t>(self->turn_left, 0), std::memory_order_relaxed);
+        self->owes_turn = self->held_count;
     }
     return result;
 }
@@ -199,21 +193,9 @@ bool begin_try(thread& self, const void* caller, const pthread_mutex_t* mutex) n
     return owner == code_owner::program;
 }
 
-int end_try(pthread_mutex_t* mutex, int result) noexcept
+void end_try(pthread_mutex_t* mutex, int result) noexcept
 {
     end_lock_call(mutex, true, result);
-    thread* const self = this_thread.member;
-    if (result != EBUSY || self == nullptr)
-        return result;
-
-    // It may be about to back off. Two threads whose turns always ended here would each keep what the other needs.
-    if (self->locks_held() != 0 && (self->initialisers | this_thread.unbroken) == 0) {
-        add_effort(*self, activity::failed_try);
-        shorten_turn(*self);
-    } else {
-        count(*self, activity::failed_try);
-    }
-    return result;
 }
 
 int unlock_to_wait(pthread_mutex_t* mutex) noexcept

@@ -33,9 +33,9 @@ int unlock(pthread_spinlock_t* lock) noexcept;
 
 /// Around a try by the code at `caller`. Another member may run before it, and in a varied schedule while the lock is
 /// held. `mutex` is null for any other kind of lock. If that code may be an allocator, the first returns false, and the
-/// second must not be called. The second returns the `result` of the try.
+/// second must not be called.
 bool begin_try(thread& self, const void* caller, const pthread_mutex_t* mutex) noexcept;
-int end_try(pthread_mutex_t* mutex, int result) noexcept;
+void end_try(pthread_mutex_t* mutex, int result) noexcept;
 
 /// An unlock that keeps the turn, for a thread that is about to wait on a condition variable.
 int unlock_to_wait(pthread_mutex_t* mutex) noexcept;

@@ -93,7 +93,8 @@ void scheduler::admit(thread& joining) noexcept
 {
     joining.role = thread_role::member;
     joining.number = ++last_number_;
-    joining.looked_up_names = joining.used_sockets = joining.woke_spuriously = joining.owes_turn = false;
+    joining.looked_up_names = joining.used_sockets = joining.woke_spuriously = false;
+    joining.owes_turn.reset();
     joining.varied = session_.variation != nullptr;
     if (joining.varied && joining.lasting && &joining != &owner_)
         joining.has_run ? session_.variation->note_survivor() : session_.variation->note_first_use();
@@ -219,8 +220,7 @@ void scheduler::give_turn(thread& next) noexcept
     next.status = thread_status::running;
     running_ = &next;
     ++turns_;
-    next.owes_turn = false;
-    plain_turn_left_ = turn_length;
+    renew_turn(next);
     next.turn_left = turn_length;
     next.has_run = true;
 

@@ -89,6 +89,7 @@ private:
     void hand_over() noexcept;
     void give_turn(thread& next) noexcept;
     bool yields(thread& self, activity last) noexcept;
+    void renew_turn(thread& member) noexcept;
     bool catch_up() noexcept;
     void admit_returned() noexcept;
     void go_on_when_idle() noexcept;
@@ -113,6 +114,8 @@ private:
     int last_number_ = 0;
     int turns_to_notice_answer_ = 0;
     std::int64_t plain_turn_left_ = 0;
+    int overtime_ = 0;             // calls since the present turn should have ended
+    std::size_t fewest_locks_ = 0; // held at any of those
     std::uint64_t turns_ = 0;
     std::uint64_t free_effort_;
 

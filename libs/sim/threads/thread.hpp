@@ -133,9 +133,9 @@ struct thread : std::enable_shared_from_this<thread>
     std::atomic<std::int64_t> turn_left{0};
     std::atomic<std::uint64_t> effort{0}; ///< Since it last blocked.
     std::uint64_t effort_charged = 0;
-    bool owes_turn = false;   ///< It has woken a thread that waits for a lock.
-    bool read_clock = false;  ///< Lately, during that effort.
-    bool moved_bytes = false; ///< Since it was last charged, so it is working.
+    std::optional<std::size_t> owes_turn; ///< It has woken a thread that waits for a lock, and then held this many.
+    bool read_clock = false;              ///< Lately, during that effort.
+    bool moved_bytes = false;             ///< Since it was last charged, so it is working.
 
     // Its part in a schedule that is varied.
     bool varied = false;
