@@ -13,14 +13,7 @@ using lockstep::run_failure;
 using lockstep::strategy;
 using lockstep::threads;
 using support::mentions;
-
-template <class Printable>
-std::string printed(const Printable& value)
-{
-    std::ostringstream out;
-    out << value;
-    return out.str();
-}
+using support::text_of;
 
 /// Sets an environment variable for a scope.
 class variable

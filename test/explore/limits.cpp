@@ -20,7 +20,7 @@ bool is_cut_by(search_cap cap, const std::function<void(test_context&)>& test, e
     options.strategy = strategy::exhaustive;
     const explore_report report = explore(test, options);
     LOCKSTEP_CHECK(report);
-    return report.caps.contains(cap) && !report.finished && mentions(printed(report), {"did not finish", printed(cap)});
+    return report.caps.contains(cap) && !report.finished && mentions(text_of(report), {"did not finish", text_of(cap)});
 }
 
 /// Calls `then` if the second of two posts runs first.
@@ -121,14 +121,14 @@ BOOST_AUTO_TEST_CASE(a_test_that_changes_between_runs_has_not_been_searched_thro
 BOOST_AUTO_TEST_CASE(a_shard_and_a_narrowed_search_say_what_they_left_out)
 {
     const auto test = [](test_context& ctx) { tied_timers(ctx, 2); };
-    BOOST_TEST(mentions(printed(explore(test, {.vary = {.ties = false}})), {"vary turns off"}));
+    BOOST_TEST(mentions(text_of(explore(test, {.vary = {.ties = false}})), {"vary turns off"}));
     const variable shard("LOCKSTEP_SHARD", "1/2");
-    BOOST_TEST(mentions(printed(explore(test, {.strategy = strategy::exhaustive})), {"every schedule of this shard"}));
+    BOOST_TEST(mentions(text_of(explore(test, {.strategy = strategy::exhaustive})), {"every schedule of this shard"}));
 }
 
 BOOST_AUTO_TEST_CASE(timers_with_one_delay_may_swap_unless_the_test_rules_that_out)
 {
-    BOOST_TEST(mentions(printed(explore(fails_if_last_is_first)), {"Asio promises no order", ".ties = false"}));
+    BOOST_TEST(mentions(text_of(explore(fails_if_last_is_first)), {"Asio promises no order", ".ties = false"}));
     BOOST_TEST(all_outcomes([](test_context& ctx) { return tied_timers(ctx, 3); }, {.vary = {.ties = false}}) ==
                outcomes{"abc"});
 }
@@ -169,7 +169,7 @@ BOOST_AUTO_TEST_CASE(a_livelock_of_the_plain_schedule_is_not_run_out_twice)
         spin();
         ctx.run();
     };
-    BOOST_TEST(mentions(printed(explore(test, budgeted)), {std::to_string(budget), "fails on the plain schedule"}));
+    BOOST_TEST(mentions(text_of(explore(test, budgeted)), {std::to_string(budget), "fails on the plain schedule"}));
     BOOST_TEST(handlers < 3 * budget / 2);
 }
 
@@ -236,7 +236,7 @@ BOOST_AUTO_TEST_CASE(a_departure_after_the_trace_has_ended_is_still_told_and_rep
     };
     const explore_report report = explore(test, {.shrink_runs = 4});
     BOOST_TEST(report.trace.steps.size() == 100'000U);
-    BOOST_TEST(mentions(printed(report), {"after step 100010: of the timers"}));
-    BOOST_TEST(mentions(printed(report.trace), {"of the timers"}));
+    BOOST_TEST(mentions(text_of(report), {"after step 100010: of the timers"}));
+    BOOST_TEST(mentions(text_of(report.trace), {"of the timers"}));
     BOOST_TEST(explore(test, {.replay = report.replay}).message == report.message);
 }

@@ -125,7 +125,7 @@ BOOST_AUTO_TEST_CASE(a_trace_prints_as_a_time_line)
     after(ctx, 1500ms, [] { lockstep::detail::note_strand("ui"); });
     ctx.run();
 
-    BOOST_TEST(printed(ctx.trace()) == "     1            0 s  post in task \"load\", for the lambda in "
+    BOOST_TEST(text_of(ctx.trace()) == "     1            0 s  post in task \"load\", for the lambda in "
                                        "a_trace_prints_as_a_time_line::test_method\n"
                                        "     2          1.5 s  timer on strand \"ui\", for the lambda in after\n");
 }

@@ -63,7 +63,7 @@ BOOST_AUTO_TEST_CASE(a_failure_is_shrunk_and_told_in_words)
     BOOST_TEST(report.failure == run_failure::exception);
     BOOST_TEST(report.runs > 1U);
     BOOST_TEST(report.trace.departures.size() == 1U);
-    BOOST_TEST(mentions(printed(report), {"run " + std::to_string(report.runs) + " failed: the last came first",
+    BOOST_TEST(mentions(text_of(report), {"run " + std::to_string(report.runs) + " failed: the last came first",
                                           "1 departure", "one overtakes 3 armed before it", report.replay}));
 }
 
@@ -101,7 +101,7 @@ BOOST_AUTO_TEST_CASE(an_exhaustive_search_says_whether_it_finished)
     BOOST_TEST(whole.finished);
     BOOST_TEST(search(whole.runs).finished);
     BOOST_TEST(!search(whole.runs - 1).finished);
-    BOOST_TEST(mentions(printed(search(1)), {"did not finish"}));
+    BOOST_TEST(mentions(text_of(search(1)), {"did not finish"}));
 }
 
 BOOST_AUTO_TEST_CASE(a_policy_of_ones_own_makes_the_decisions)
@@ -150,7 +150,7 @@ BOOST_AUTO_TEST_CASE(a_failure_of_the_plain_schedule_is_called_that)
 {
     const explore_report report = explore([](test_context&) { throw std::runtime_error("always"); });
     BOOST_TEST(report.runs == 1U);
-    BOOST_TEST(mentions(printed(report), {"It fails on the plain schedule"}));
+    BOOST_TEST(mentions(text_of(report), {"It fails on the plain schedule"}));
 }
 
 BOOST_AUTO_TEST_CASE(the_cancellation_sweep_cancels_at_each_step)

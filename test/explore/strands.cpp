@@ -186,7 +186,7 @@ BOOST_AUTO_TEST_CASE(a_race_between_two_of_a_strand_is_found_told_and_replayed)
             throw std::runtime_error(order);
     };
     const explore_report found = explore(test, many);
-    BOOST_TEST(mentions(printed(found), {"1 departure", "between two handlers of a strand"}));
+    BOOST_TEST(mentions(text_of(found), {"1 departure", "between two handlers of a strand"}));
     BOOST_TEST(found.replay == "ls2-110vjj8901b609"); // users keep these strings too
     BOOST_TEST(explore(test, {.replay = found.replay}).message == "1b3");
 }

@@ -114,7 +114,7 @@ BOOST_AUTO_TEST_CASE(a_failed_connect_is_told_with_its_destination_and_error_and
             throw std::runtime_error("gave up");
     };
     const explore_report found = explore(test, {.runs = 1, .sweep = {.fault = true, .every_error = true}});
-    BOOST_TEST(mentions(printed(found), {"fails connect to tcp 10.0.0.2:80 with EHOSTUNREACH"}));
+    BOOST_TEST(mentions(text_of(found), {"fails connect to tcp 10.0.0.2:80 with EHOSTUNREACH"}));
     BOOST_TEST(found.replay == "ls2-3c0tpt57132c28"); // users keep these strings
     BOOST_TEST(explore(test, {.replay = found.replay}).message == "gave up");
 }

@@ -7,7 +7,6 @@
 #include <boost/asio.hpp>
 
 #include <functional>
-#include <sstream>
 
 namespace asio = boost::asio;
 using namespace std::chrono_literals;
@@ -16,6 +15,7 @@ using lockstep::diagram;
 using lockstep::steps;
 using lockstep::validate;
 using support::mentions;
+using support::text_of;
 using support::throws;
 
 // One type for most streams and their makers keeps the tests quick to compile.
@@ -24,14 +24,6 @@ using stream = std::function<next_text()>;
 using maker = std::function<stream(diagram&)>;
 
 inline const maker identity = [](diagram& d) { return d.input(0); };
-
-template <class T>
-std::string text_of(const T& value)
-{
-    std::ostringstream out;
-    out << value;
-    return out.str();
-}
 
 /// As in "expected_value@2 unexpected_value@3".
 inline std::string failures_of(const lockstep::diagram_result& result)

@@ -8,7 +8,6 @@
 
 #include <chrono>
 #include <functional>
-#include <sstream>
 #include <string>
 
 namespace asio = boost::asio;
@@ -25,6 +24,7 @@ using lockstep::usage_error;
 using lockstep::use_task;
 using std::chrono::nanoseconds;
 using support::mentions;
+using support::text_of;
 using support::throws;
 
 // One type of each for many tests, since each new type costs compile time.
@@ -75,14 +75,6 @@ inline awaitable<void> fail_after(nanoseconds delay, const char* message)
 inline awaitable<void> for_ever()
 {
     return sleep_for(nanoseconds::max());
-}
-
-template <class T>
-std::string text_of(const T& value)
-{
-    std::ostringstream out;
-    out << value;
-    return out.str();
 }
 
 template <class Rep, class Period>

@@ -6,10 +6,10 @@
 #include <lockstep/trace.hpp>
 
 #include <bit>
-#include <sstream>
 
 using asio::awaitable;
 using asio::use_awaitable;
+using support::text_of;
 
 /// How a report names a line of the calling file: with no debug information, by the function alone.
 inline std::string place(const std::string& function, int line, const std::string& file = __builtin_FILE())
@@ -17,12 +17,6 @@ inline std::string place(const std::string& function, int line, const std::strin
     if (lockstep::symbols::lines_at(std::bit_cast<std::uintptr_t>(&place)).empty())
         return function;
     return function + " (" + file.substr(file.rfind('/') + 1) + ':' + std::to_string(line) + ')';
-}
-
-template <class Value>
-std::string printed(const Value& value)
-{
-    return (std::ostringstream() << value).str();
 }
 
 constexpr int nap_line = __LINE__ + 4;

@@ -18,7 +18,7 @@ void capture(int)
     captured = symbols::this_stack();
 }
 
-std::string text_of(std::string_view demangled)
+std::string short_name(std::string_view demangled)
 {
     return symbols::name(demangled).text();
 }
@@ -39,20 +39,20 @@ BOOST_AUTO_TEST_SUITE(naming_addresses)
 
 BOOST_AUTO_TEST_CASE(a_name_keeps_only_its_scopes)
 {
-    BOOST_TEST(text_of("std::vector<int> app::load<a<b>, (c)1>(int, d<e>) const [clone .cold]") == "app::load");
-    BOOST_TEST(text_of("(anonymous namespace)::workers::~workers()") == "workers::~workers");
-    BOOST_TEST(text_of("app::(anonymous namespace)::title[abi:cxx11]()") == "app::title");
-    BOOST_TEST(text_of("decltype ((a)->b>(c)) f<std::enable_if<(1)<(2), void> >()") == "f");
-    BOOST_TEST(text_of("bool point::operator< <int>(int)") == "point::operator<");
-    BOOST_TEST(text_of("handle::operator bool() const") == "handle::operator bool");
-    BOOST_TEST(text_of("main.cold") == "main");
+    BOOST_TEST(short_name("std::vector<int> app::load<a<b>, (c)1>(int, d<e>) const [clone .cold]") == "app::load");
+    BOOST_TEST(short_name("(anonymous namespace)::workers::~workers()") == "workers::~workers");
+    BOOST_TEST(short_name("app::(anonymous namespace)::title[abi:cxx11]()") == "app::title");
+    BOOST_TEST(short_name("decltype ((a)->b>(c)) f<std::enable_if<(1)<(2), void> >()") == "f");
+    BOOST_TEST(short_name("bool point::operator< <int>(int)") == "point::operator<");
+    BOOST_TEST(short_name("handle::operator bool() const") == "handle::operator bool");
+    BOOST_TEST(short_name("main.cold") == "main");
 }
 
 BOOST_AUTO_TEST_CASE(a_lambda_is_named_by_the_function_around_it)
 {
-    BOOST_TEST(text_of("dog::arm(int) const::{lambda(int)#1}::operator()(int) const") == "the lambda in dog::arm");
-    BOOST_TEST(text_of("auto dog::arm()::$_0::operator()<int>(int) const") == "the lambda in dog::arm");
-    BOOST_TEST(text_of("$_1::operator()()") == "a lambda");
+    BOOST_TEST(short_name("dog::arm(int) const::{lambda(int)#1}::operator()(int) const") == "the lambda in dog::arm");
+    BOOST_TEST(short_name("auto dog::arm()::$_0::operator()<int>(int) const") == "the lambda in dog::arm");
+    BOOST_TEST(short_name("$_1::operator()()") == "a lambda");
 }
 
 BOOST_AUTO_TEST_CASE(a_name_that_is_cut_short_anywhere_is_still_read)
@@ -60,7 +60,7 @@ BOOST_AUTO_TEST_CASE(a_name_that_is_cut_short_anywhere_is_still_read)
     const std::string whole = "void a::b<c<(d)1, e::{lambda(f<g>)#1}>, h::operator<<>::operator()(i[2]) [clone .x]";
     for (std::size_t size = 0; size <= whole.size(); ++size) {
         const std::string part = whole.substr(0, size);
-        BOOST_TEST(text_of(part).size() <= size);
+        BOOST_TEST(short_name(part).size() <= size);
         BOOST_TEST(symbols::types_within(part).size() <= 3U);
     }
 }
@@ -68,7 +68,7 @@ BOOST_AUTO_TEST_CASE(a_name_that_is_cut_short_anywhere_is_still_read)
 BOOST_AUTO_TEST_CASE(a_symbol_too_long_for_the_runtime_gives_its_leading_scopes)
 {
     const std::string mangled = "_ZN3app7session4readI" + std::string(5000, 'i') + "EEvv";
-    BOOST_TEST(text_of(symbols::demangle_symbol(mangled.c_str())) == "app::session::read");
+    BOOST_TEST(short_name(symbols::demangle_symbol(mangled.c_str())) == "app::session::read");
 }
 
 BOOST_AUTO_TEST_CASE(a_lambda_is_found_in_a_symbol_too_long_for_the_runtime)

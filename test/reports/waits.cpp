@@ -113,11 +113,11 @@ BOOST_AUTO_TEST_CASE(channels_signals_and_lookups_are_named_on_any_host_and_guar
     resolver.async_resolve("db.test", "80", [](error_code, const tcp::resolver::results_type&) {});
     ctx.run_ready();
 
-    BOOST_TEST(mentions(printed(ctx.pending()),
+    BOOST_TEST(mentions(text_of(ctx.pending()),
                         {"receive on a channel, awaited by " + place("consume", consume_line) + '\n',
                          "send on a full channel, for outcome::handler\n", "wait for SIGINT or SIGTERM, for the lambda",
                          "lookup of \"db.test\", for the lambda"}));
-    BOOST_TEST(!mentions(printed(ctx.pending()), {"work guard"}));
+    BOOST_TEST(!mentions(text_of(ctx.pending()), {"work guard"}));
 
     const auto guard = asio::make_work_guard(ctx);
     BOOST_TEST(ctx.pending().lines.back().starts_with("other work: 1 work guard"));
@@ -142,10 +142,10 @@ BOOST_AUTO_TEST_CASE(a_guard_is_told_from_those_of_a_co_spawn_however_that_compl
         test_context ctx;
         spawn(ctx);
         ctx.run_ready();
-        BOOST_TEST(!mentions(printed(ctx.pending()), {"work guard"}));
+        BOOST_TEST(!mentions(text_of(ctx.pending()), {"work guard"}));
 
         const auto guard = asio::make_work_guard(ctx);
-        BOOST_TEST(mentions(printed(ctx.pending()), {"other work: 1 work guard"}));
+        BOOST_TEST(mentions(text_of(ctx.pending()), {"other work: 1 work guard"}));
     }
 }
 
@@ -172,9 +172,9 @@ BOOST_FIXTURE_TEST_CASE(a_ready_handler_is_named_behind_a_strand_or_a_recorder, 
 
     lockstep::recording_spawner recorder(ctx);
     recorder.spawn(nap(1s));
-    BOOST_TEST(mentions(printed(ctx.pending()), {"1 handler ready to run"}));
+    BOOST_TEST(mentions(text_of(ctx.pending()), {"1 handler ready to run"}));
     ctx.run_ready();
-    BOOST_TEST(mentions(printed(ctx.pending()), {"timer due at 1 s, awaited by " + in_nap()}));
+    BOOST_TEST(mentions(text_of(ctx.pending()), {"timer due at 1 s, awaited by " + in_nap()}));
     ctx.advance(1s);
 }
 
@@ -185,7 +185,7 @@ BOOST_FIXTURE_TEST_CASE(a_crowd_does_not_hide_the_one_that_differs, lockstep::fi
     watchdog dog{asio::steady_timer(ctx, 2s)};
     dog.arm();
 
-    BOOST_TEST(mentions(printed(ctx.pending()), {"2 s, for the lambda in watchdog::arm\n  and 11 more timers"}));
+    BOOST_TEST(mentions(text_of(ctx.pending()), {"2 s, for the lambda in watchdog::arm\n  and 11 more timers"}));
 }
 
 BOOST_AUTO_TEST_CASE(a_livelock_says_which_handler_spins_and_on_what)
@@ -220,7 +220,7 @@ BOOST_AUTO_TEST_CASE(a_step_has_its_waiter_its_host_and_its_cause)
     const std::span steps = std::span(ctx.trace().steps).subspan(first);
     BOOST_TEST_REQUIRE(steps.size() == 4U);
     BOOST_TEST(steps[0].cause == 0U);
-    BOOST_TEST(printed(steps[1]) == "timer, for the lambda in after");
+    BOOST_TEST(text_of(steps[1]) == "timer, for the lambda in after");
     BOOST_TEST(steps[1].cause == first + 1);
     BOOST_TEST(steps[2].cause == first + 1);
     BOOST_TEST(steps[3].cause == first + 2);
@@ -242,7 +242,7 @@ BOOST_AUTO_TEST_CASE(a_race_is_told_with_the_steps_around_its_departure)
         ctx.run();
     });
 
-    BOOST_TEST(mentions(printed(report), {"armed before it; it is for the lambda in after\n"
+    BOOST_TEST(mentions(text_of(report), {"armed before it; it is for the lambda in after\n"
                                           "      step 1 at 1 s: timer, for the lambda in after\n",
                                           "std::logic_error \"too early\", thrown in the lambda in"}));
 }

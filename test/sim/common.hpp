@@ -21,14 +21,19 @@ using lockstep::simulate, lockstep::simulation;
 using std::chrono::nanoseconds, std::chrono::steady_clock, std::chrono::system_clock;
 using std::this_thread::sleep_for;
 using support::mentions, support::throws;
+using support::text_of;
 
 BOOST_TEST_DONT_PRINT_LOG_VALUE(std::chrono::nanoseconds)
 BOOST_TEST_DONT_PRINT_LOG_VALUE(std::future_status)
 
-template <class Value>
-std::string text_of(const Value& value)
+/// Tries every order of two threads that each do `work`.
+inline lockstep::explore_report explore_two_threads(void (*work)())
 {
-    return (std::ostringstream() << value).str();
+    const auto test = [work](simulation&) {
+        const std::jthread other(work);
+        work();
+    };
+    return lockstep::explore(test, {.strategy = lockstep::strategy::exhaustive, .equivalent_orders = true});
 }
 
 inline std::jthread run_after(nanoseconds delay, std::function<void()> work)

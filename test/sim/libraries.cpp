@@ -60,13 +60,7 @@ BOOST_AUTO_TEST_CASE(boost_threads_sleep_meet_and_are_interrupted)
 
 BOOST_AUTO_TEST_CASE(the_tries_of_an_allocator_are_no_decisions_and_those_of_the_program_are)
 {
-    const auto runs_with = [](void (*work)()) {
-        const auto test = [work](simulation&) {
-            const std::jthread other(work);
-            work();
-        };
-        return lockstep::explore(test, {.strategy = lockstep::strategy::exhaustive, .equivalent_orders = true}).runs;
-    };
+    const auto runs_with = [](void (*work)()) { return explore_two_threads(work).runs; };
     const auto idle = runs_with([] {});
     BOOST_TEST(runs_with([] { BOOST_TEST(std::string(1 << 20, 'x').back() == 'x'); }) == idle);
     BOOST_TEST(runs_with([] {

@@ -12,15 +12,6 @@ namespace {
 
 constinit std::atomic<std::size_t> allocations{0};
 
-lockstep::explore_report explore_two_threads(void (*work)())
-{
-    const auto test = [work](simulation&) {
-        const std::jthread other(work);
-        work();
-    };
-    return lockstep::explore(test, {.strategy = lockstep::strategy::exhaustive, .equivalent_orders = true});
-}
-
 } // namespace
 
 extern "C" void* malloc(std::size_t size) noexcept

@@ -3,6 +3,7 @@
 #include <boost/test/unit_test.hpp>
 
 #include <initializer_list>
+#include <sstream>
 #include <string>
 #include <string_view>
 
@@ -13,6 +14,14 @@ namespace support {
 
 inline const bool under_thread_sanitizer = __tsan_init != nullptr;
 inline const bool under_any_sanitizer = under_thread_sanitizer || __asan_init != nullptr;
+
+template <class Value>
+std::string text_of(const Value& value)
+{
+    std::ostringstream out;
+    out << value;
+    return out.str();
+}
 
 /// For BOOST_TEST: `text` holds each of `parts`.
 inline boost::test_tools::assertion_result mentions(const std::string& text,
