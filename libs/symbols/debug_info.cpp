@@ -44,7 +44,7 @@ segment segment_at(std::uintptr_t address) noexcept
         auto& found = *static_cast<segment*>(search);
         for (const auto& part : std::span(module->dlpi_phdr, module->dlpi_phnum)) {
             const segment each{module->dlpi_addr + part.p_vaddr, part.p_memsz, (part.p_flags & PF_X) != 0};
-            if (part.p_type == PT_LOAD && found.start - each.start < each.size)
+            if (part.p_type == PT_LOAD && each.contains(found.start))
                 return found = each, 1;
         }
         return 0;

@@ -33,6 +33,8 @@ std::string module_at(std::uintptr_t address);
 
 struct segment
 {
+    [[nodiscard]] bool contains(std::uintptr_t address) const noexcept { return address - start < size; }
+
     std::uintptr_t start = 0;
     std::size_t size = 0; ///< Zero for the heap and the stacks.
     bool is_code = false;

@@ -14,8 +14,7 @@ namespace {
 
 struct allocator_code
 {
-    std::uintptr_t start = 0;
-    std::size_t size = 0;
+    symbols::segment code;
     code_owner owner = code_owner::program;
 };
 
@@ -29,8 +28,7 @@ allocator_list find_allocators() noexcept
     for (const link_map* module = _r_debug.r_map; module != nullptr && count < found.size(); module = module->l_next) {
         for (const char* name : {"malloc", "je_malloc"}) {
             if (void* const function = find_in(*module, name)) {
-                const symbols::segment code = symbols::segment_at(std::bit_cast<std::uintptr_t>(function));
-                found[count++] = {code.start, code.size,
+                found[count++] = {symbols::segment_at(std::bit_cast<std::uintptr_t>(function)),
                                   module == _r_debug.r_map ? code_owner::either : code_owner::allocator};
                 break;
             }
@@ -55,7 +53,7 @@ code_owner owner_of_code(const void* address) noexcept
         known = true;
     }
     for (const allocator_code& each : allocators)
-        if (std::bit_cast<std::uintptr_t>(address) - each.start < each.size)
+        if (each.code.contains(std::bit_cast<std::uintptr_t>(address)))
             return each.owner;
     return code_owner::program;
 }

@@ -19,30 +19,29 @@ bool scheduler::is_spinning(const thread& member) const noexcept
     return member.effort.load(std::memory_order_relaxed) > free_effort_;
 }
 
-/// Whether the plain schedule ends the turn of `self` at this call, by which that is used up.
-bool scheduler::yields(thread& self, activity last) noexcept
+/// When the plain schedule ends the turn of `self`, which has used it up by this call.
+scheduler::turn_end scheduler::plain_turn_end(const thread& self, activity last) noexcept
 {
-    const auto at_a_later_call = [&] { return self.turn_left = 0, false; };
     if (last == activity::yield)
-        return true;
+        return turn_end::now;
 
     // An allocator or a logger reads the clock under locks that we cannot see.
     if (last == activity::clock && !is_spinning(self))
-        return self.owes_turn && at_a_later_call();
+        return self.owes_turn ? turn_end::ask_at_next_call : turn_end::ask_after_another_turn;
     if (self.held_count <= self.owes_turn.value_or(0))
-        return true;
+        return turn_end::now;
 
     // A thread that holds a lock would only make the others wait for it.
     constexpr std::int64_t longest_turn = 64 * turn_length;
     if (!is_spinning(self) && plain_turn_left_ >= -longest_turn)
-        return false;
+        return turn_end::ask_after_another_turn;
 
     // If it loops, its turns could all end at the same call, where it holds what another thread keeps trying. So it is
     // watched for a lap, and then stopped where it holds the fewest locks.
     constexpr int longest_lap = 32;
     fewest_locks_ = overtime_ == 0 ? self.held_count : std::min<std::size_t>(fewest_locks_, self.held_count);
-    ++overtime_;
-    return overtime_ > (self.held_count == fewest_locks_ ? 1 : 2) * longest_lap || at_a_later_call();
+    const int most_overtime = self.held_count == fewest_locks_ ? longest_lap : 2 * longest_lap;
+    return ++overtime_ > most_overtime ? turn_end::now : turn_end::ask_at_next_call;
 }
 
 void scheduler::renew_turn(thread& member) noexcept
@@ -63,7 +62,10 @@ void scheduler::end_turn(thread& self, activity last) noexcept
     bool over = false;
     if (!choices_.cuts_off() && last != activity::release && self.turn_left <= 0) {
         plain_turn_left_ -= turn_length - self.turn_left.exchange(turn_length);
-        over = yields(self, last);
+        const turn_end when = plain_turn_end(self, last);
+        if (when == turn_end::ask_at_next_call)
+            self.turn_left = 0;
+        over = when == turn_end::now;
     }
     if (over) {
         renew_turn(self);

@@ -86,9 +86,16 @@ public:
     net::agenda doubts;
 
 private:
+    enum class turn_end
+    {
+        now,
+        ask_at_next_call,
+        ask_after_another_turn
+    };
+
     void hand_over() noexcept;
     void give_turn(thread& next) noexcept;
-    bool yields(thread& self, activity last) noexcept;
+    turn_end plain_turn_end(const thread& self, activity last) noexcept;
     void renew_turn(thread& member) noexcept;
     bool catch_up() noexcept;
     void admit_returned() noexcept;
