@@ -57,8 +57,20 @@ private:
         return nullptr;
     }
 
+    /// Until it waits, the caller is an outsider that runs, for which the clock would stand.
+    void await_caller()
+    {
+        const sim::machine_lock lock;
+        while (!awaited_) {
+            sim::wait waiting({.action = ""});
+            waiting.on(&awaited_);
+            waiting.block();
+        }
+    }
+
     void run()
     {
+        await_caller();
         simulation_state& state = simulation_access::state_of(running_.emplace(options_, layout_));
         {
             const sim::machine_lock lock;
@@ -109,6 +121,8 @@ private:
     void await_outcome()
     {
         const sim::machine_lock lock;
+        awaited_ = true;
+        sim::wake(&awaited_);
         while (!over_) {
             sim::wait waiting({.action = "", .until = sim::deadline::after(sim::watchdog::interval)});
             waiting.on(this);
@@ -125,6 +139,7 @@ private:
     std::optional<simulation> running_;
     sim::scheduler* watched_ = nullptr;
     std::exception_ptr failure_;
+    bool awaited_ = false;
     bool over_ = false;
     bool abandoned_ = false;
 };
