@@ -95,7 +95,12 @@ long call_futex(const raw_call& call)
     const clockid_t id = (operation & FUTEX_CLOCK_REALTIME) != 0 ? CLOCK_REALTIME : CLOCK_MONOTONIC;
     const auto wake = [&](int most, std::uint32_t mask) {
         const long woken = call.make();
-        return woken < 0 ? woken : woken + sim::wake(call.at<const void*>(0), most - static_cast<int>(woken), mask);
+        if (woken < 0)
+            return woken;
+        const int in_machine = sim::wake(call.at<const void*>(0), most - static_cast<int>(woken), mask);
+        if (in_machine != 0)
+            sim::pay_turn();
+        return woken + in_machine;
     };
 
     switch (operation & FUTEX_CMD_MASK) {

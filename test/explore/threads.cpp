@@ -11,6 +11,7 @@
 #include <mutex>
 #include <random>
 #include <semaphore.h>
+#include <semaphore>
 #include <set>
 #include <shared_mutex>
 
@@ -416,6 +417,45 @@ BOOST_AUTO_TEST_CASE(a_thread_that_polls_by_a_try_does_not_starve_another)
                 break;
     };
     LOCKSTEP_CHECK(explore(test, {.runs = 100}));
+}
+
+BOOST_AUTO_TEST_CASE(a_thread_that_sleeps_with_a_lock_or_a_semaphore_does_not_starve_another)
+{
+    const auto share = [](const auto& take, const auto& give) {
+        bool done = false;
+        const auto setter = run_after(1ms, [&] { take(), done = true, give(); });
+        bool seen = false;
+        for (int lap = 0; lap < 400 && !seen; ++lap)
+            take(), seen = done, sleep_for(100us), give();
+        require(seen);
+    };
+    const auto with_mutex = [&](simulation&) {
+        std::mutex mutex;
+        share([&] { mutex.lock(); }, [&] { mutex.unlock(); });
+    };
+    const auto with_semaphore = [&](simulation&) {
+        sem_t semaphore{};
+        ::sem_init(&semaphore, 0, 1);
+        share([&] { ::sem_wait(&semaphore); }, [&] { ::sem_post(&semaphore); });
+    };
+    const auto with_futex = [&](simulation&) {
+        std::binary_semaphore semaphore(1);
+        share([&] { semaphore.acquire(); }, [&] { semaphore.release(); });
+    };
+    const auto with_condition = [&](simulation&) {
+        std::mutex mutex;
+        std::condition_variable given;
+        bool free = true;
+        const auto take = [&] {
+            std::unique_lock lock(mutex);
+            given.wait(lock, [&] { return std::exchange(free, false); });
+        };
+        share(take, [&] { (void)std::lock_guard{mutex}, free = true, given.notify_one(); });
+    };
+    LOCKSTEP_CHECK(explore(with_futex, {.runs = 200, .max_stall = 0s}));
+    LOCKSTEP_CHECK(explore(with_condition, {.runs = 200, .max_stall = 0s}));
+    LOCKSTEP_CHECK(explore(with_mutex, {.runs = 200, .max_stall = 0s}));
+    LOCKSTEP_CHECK(explore(with_semaphore, {.runs = 200, .max_stall = 0s}));
 }
 
 BOOST_AUTO_TEST_CASE(three_threads_sign_in_every_order)

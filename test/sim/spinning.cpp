@@ -8,6 +8,7 @@
 #include <sys/socket.h>
 
 #include <atomic>
+#include <set>
 
 namespace {
 
@@ -15,6 +16,33 @@ constexpr lockstep::context_options small_budget{.handler_budget = 100'000};
 
 /// Ten times the calls that are free under that budget.
 constexpr int many_calls = 250'000;
+
+void make_calls(int count)
+{
+    std::mutex mutex;
+    for (int call = 0; call < count; ++call)
+        const std::lock_guard lock(mutex);
+}
+
+/// Runs `loop` with no lock held, under a lock, and as a future's task, which is inside a `call_once`.
+void on_every_kind_of_thread(const std::function<void()>& loop)
+{
+    loop();
+    std::mutex outer;
+    (void)std::lock_guard{outer}, loop();
+    std::async(std::launch::async, loop).get();
+}
+
+/// Takes `wanted` by tries, and sets `done` under it.
+std::jthread poll_for(std::mutex& wanted, std::atomic<bool>& done)
+{
+    return run_after(1ms, [&] {
+        while (!wanted.try_lock()) {
+        }
+        done = true;
+        wanted.unlock();
+    });
+}
 
 } // namespace
 
@@ -108,13 +136,8 @@ BOOST_AUTO_TEST_CASE(a_loop_of_nested_locks_loses_its_turn_where_it_holds_the_fe
         std::mutex outer;
         std::mutex wanted;
         std::mutex inner;
-        bool done = false;
-        const auto setter = run_after(1ms, [&] {
-            while (!wanted.try_lock()) {
-            }
-            done = true;
-            wanted.unlock();
-        });
+        std::atomic<bool> done = false;
+        const auto setter = poll_for(wanted, done);
         const auto all_along = variant < 2 ? std::unique_lock<std::mutex>() : std::unique_lock(outer);
         if (variant % 2 == 1)
             (void)std::lock_guard{inner}; // shifts the loop by one call
@@ -125,6 +148,115 @@ BOOST_AUTO_TEST_CASE(a_loop_of_nested_locks_loses_its_turn_where_it_holds_the_fe
         }
         BOOST_TEST((sim.elapsed() >= 1ms && sim.elapsed() < 2ms));
     }
+}
+
+BOOST_AUTO_TEST_CASE(a_long_lap_does_not_starve_a_try)
+{
+    const auto loop = [](int calls) {
+        std::mutex wanted;
+        std::atomic<bool> done = false;
+        const auto setter = poll_for(wanted, done);
+        make_calls(30);
+        while (!done)
+            (void)std::lock_guard{wanted}, make_calls(calls);
+    };
+    for (const int calls : {55, 95, 100, 127, 1000}) {
+        BOOST_TEST_INFO(calls << " calls in a lap");
+        BOOST_CHECK_NO_THROW(
+            simulate([&](simulation&) { on_every_kind_of_thread([&] { loop(calls); }); }, small_budget));
+    }
+}
+
+BOOST_AUTO_TEST_CASE(threads_that_back_off_do_not_stay_in_step)
+{
+    std::array<std::mutex, 2> mutexes;
+    const auto take_both = [&](std::size_t first, int calls, bool yields) {
+        for (bool begins = true;; begins = false) {
+            const std::lock_guard lock(mutexes.at(first));
+            if (begins)
+                sleep_for(1ms);
+            make_calls(calls);
+            if (std::unique_lock(mutexes.at(1 - first), std::try_to_lock))
+                return;
+            if (yields)
+                std::this_thread::yield();
+        }
+    };
+    for (const int calls : {0, 61, 91, 100}) {
+        for (const bool yields : {false, true}) {
+            const auto test = [&](simulation&) {
+                const auto other = std::async(std::launch::async, take_both, 1, calls, yields);
+                std::async(std::launch::async, take_both, 0, calls, yields).get();
+            };
+            BOOST_TEST_INFO(calls << " calls in a lap, yields: " << yields);
+            BOOST_REQUIRE_NO_THROW(simulate(test, small_budget));
+        }
+    }
+}
+
+BOOST_AUTO_TEST_CASE(locking_hand_over_hand_does_not_starve_a_try)
+{
+    for (const std::size_t wanted : {0U, 1U}) {
+        const auto test = [&](simulation&) {
+            std::array<std::mutex, 2> ring;
+            std::atomic<bool> done = false;
+            std::unique_lock held(ring[0]);
+            const auto setter = poll_for(ring.at(wanted), done);
+            for (std::size_t step = 1; !done; ++step)
+                held = std::unique_lock(ring.at(step % 2));
+            held.unlock();
+        };
+        BOOST_CHECK_NO_THROW(simulate(test, small_budget));
+    }
+}
+
+BOOST_AUTO_TEST_CASE(a_loop_is_seen_at_each_of_its_calls)
+{
+    for (const int awaited : {0, 1}) {
+        const auto test = [&](simulation&) {
+            std::atomic<int> phase = -1;
+            const std::jthread looper([&](const std::stop_token& stop) {
+                for (int step = 0; !stop.stop_requested(); ++step)
+                    phase = step % 2, make_calls(1);
+            });
+            while (phase != awaited)
+                make_calls(1);
+        };
+        BOOST_CHECK_NO_THROW(simulate(test, small_budget));
+    }
+}
+
+BOOST_AUTO_TEST_CASE(a_body_that_spins_from_its_start_repeats)
+{
+    const auto count_laps = [](simulation&) {
+        int laps = 0;
+        for (const auto end = steady_clock::now() + 100us; steady_clock::now() < end;)
+            ++laps;
+        return laps;
+    };
+
+    // A signal holds up the calling thread at one moment after another, as a busy machine would.
+    const auto hold_up = [](int) {
+        for (const auto end = steady_clock::now() + 5ms; steady_clock::now() < end;) {
+        }
+    };
+    const auto old_handler = std::signal(SIGUSR2, hold_up);
+    sigevent to_this_thread{};
+    to_this_thread.sigev_notify = SIGEV_THREAD_ID;
+    to_this_thread.sigev_signo = SIGUSR2;
+    to_this_thread._sigev_un._tid = ::gettid();
+    timer_t timer{};
+    BOOST_TEST_REQUIRE(::timer_create(CLOCK_MONOTONIC, &to_this_thread, &timer) == 0);
+
+    std::set<int> counts;
+    for (nanoseconds delay = 2us; delay < 100us; delay += 2us) {
+        const itimerspec once{.it_interval = {}, .it_value = {0, delay.count()}};
+        ::timer_settime(timer, 0, &once, nullptr);
+        counts.insert(simulate(count_laps, small_budget));
+    }
+    ::timer_delete(timer);
+    std::signal(SIGUSR2, old_handler);
+    BOOST_TEST(counts.size() == 1U);
 }
 
 BOOST_AUTO_TEST_CASE(settle_returns_beside_a_thread_that_spins)

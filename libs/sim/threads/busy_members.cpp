@@ -4,6 +4,7 @@
 #include "sim/threads/thread_reports.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 namespace lockstep::sim {
@@ -28,7 +29,8 @@ scheduler::turn_end scheduler::plain_turn_end(const thread& self, activity last)
     // An allocator or a logger reads the clock under locks that we cannot see.
     if (last == activity::clock && !is_spinning(self))
         return self.owes_turn ? turn_end::ask_at_next_call : turn_end::ask_after_another_turn;
-    if (self.held_count <= self.owes_turn.value_or(0))
+    const std::size_t held = self.locks_held();
+    if (held <= self.owes_turn.value_or(0))
         return turn_end::now;
 
     // A thread that holds a lock would only make the others wait for it.
@@ -37,17 +39,33 @@ scheduler::turn_end scheduler::plain_turn_end(const thread& self, activity last)
         return turn_end::ask_after_another_turn;
 
     // If it loops, its turns could all end at the same call, where it holds what another thread keeps trying. So it is
-    // watched for a lap, and then stopped where it holds the fewest locks.
-    constexpr int longest_lap = 32;
-    fewest_locks_ = overtime_ == 0 ? self.held_count : std::min<std::size_t>(fewest_locks_, self.held_count);
-    const int most_overtime = self.held_count == fewest_locks_ ? longest_lap : 2 * longest_lap;
-    return ++overtime_ > most_overtime ? turn_end::now : turn_end::ask_at_next_call;
+    // watched for what may be a lap, and then stopped where it holds the fewest locks.
+    if (overtime_.calls == 0)
+        overtime_ = {.lap = guess_lap(), .fewest_locks = held};
+    overtime_.fewest_locks = std::min(overtime_.fewest_locks, held);
+    const std::uint32_t most = held == overtime_.fewest_locks ? overtime_.lap : 2 * overtime_.lap;
+    return ++overtime_.calls > most ? turn_end::now : turn_end::ask_at_next_call;
+}
+
+/// In calls. A guess that is twice as long is made half as often, so long laps are covered and turns stay short.
+std::uint32_t scheduler::guess_lap() noexcept
+{
+    constexpr std::uint32_t shortest = 32;
+    constexpr std::uint32_t most_times_longer = 1024;
+    const std::uint32_t length = shortest << std::countr_zero(drift_() | most_times_longer);
+    return length + static_cast<std::uint32_t>(drift_() % shortest);
+}
+
+/// Turns of one length could keep in step with a loop for ever, which real threads do not.
+std::int64_t scheduler::length_of_turn(const thread& member) noexcept
+{
+    return is_spinning(member) ? 1 + static_cast<std::int64_t>(drift_() % (2 * turn_length - 1)) : turn_length;
 }
 
 void scheduler::renew_turn(thread& member) noexcept
 {
     plain_turn_left_ = turn_length;
-    overtime_ = 0;
+    overtime_ = {};
     member.owes_turn.reset();
 }
 

@@ -12,6 +12,8 @@
 
 #include <boost/container/static_vector.hpp>
 
+#include <ranges>
+
 namespace lockstep::sim {
 namespace {
 
@@ -168,10 +170,12 @@ thread* thread_choices::choose(decision_kind kind, const thread* caller) noexcep
     return nullptr;
 }
 
-/// If so, the schedule is plain until the thread that has waited longest has had a whole turn.
+/// If so, the schedule is plain until the thread that has waited longest has had a whole turn, or one that is owed
+/// a turn has got it.
 bool thread_choices::owes_fairness(decision_kind kind) noexcept
 {
-    if (oldest_has_waited_ <= longest_wait_for_a_turn)
+    if (oldest_has_waited_ <= longest_wait_for_a_turn &&
+        std::ranges::none_of(ready_ | std::views::take(most_candidates), &thread::is_owed_turn))
         return false;
     asked()->note_cap(kind, search_cap::turns);
     return true;

@@ -41,12 +41,8 @@ int note_unlock(const void* lock, int result, int most_woken) noexcept
     thread* const self = this_thread.member;
     if (self != nullptr)
         self->let_go(lock);
-
-    // Its next lock call ends its turn, or a loop that holds the lock whenever it blocks would starve the others.
-    if (wake_if_awaited(lock, most_woken) != 0 && self != nullptr) {
-        self->turn_left.store(std::min<std::int64_t>(self->turn_left, 0), std::memory_order_relaxed);
-        self->owes_turn = self->held_count;
-    }
+    if (wake_if_awaited(lock, most_woken) != 0 && self != nullptr)
+        owe_turn(*self);
     return result;
 }
 

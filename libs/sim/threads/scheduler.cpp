@@ -95,6 +95,8 @@ void scheduler::admit(thread& joining) noexcept
     joining.number = ++last_number_;
     joining.looked_up_names = joining.used_sockets = joining.woke_spuriously = false;
     joining.owes_turn.reset();
+    joining.wakings = 0;
+    joining.is_owed_turn = false;
     joining.varied = session_.variation != nullptr;
     if (joining.varied && joining.lasting && &joining != &owner_)
         joining.has_run ? session_.variation->note_survivor() : session_.variation->note_first_use();
@@ -221,8 +223,9 @@ void scheduler::give_turn(thread& next) noexcept
     running_ = &next;
     ++turns_;
     renew_turn(next);
-    next.turn_left = turn_length;
+    next.turn_left = length_of_turn(next);
     next.has_run = true;
+    next.is_owed_turn = false;
 
     if (session_.log().recording())
         session_.log().add_step({.time = clock().now(), .kind = step_kind::thread, .thread = next.number});

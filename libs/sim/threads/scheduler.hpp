@@ -13,6 +13,7 @@
 
 #include <exception>
 #include <optional>
+#include <random>
 
 namespace lockstep::sim {
 
@@ -93,9 +94,19 @@ private:
         ask_after_another_turn
     };
 
+    /// The part of the present turn since it should have ended.
+    struct overtime
+    {
+        std::uint32_t calls = 0;
+        std::uint32_t lap = 0;        ///< How many calls are watched.
+        std::size_t fewest_locks = 0; ///< Held at any call so far.
+    };
+
     void hand_over() noexcept;
     void give_turn(thread& next) noexcept;
     turn_end plain_turn_end(const thread& self, activity last) noexcept;
+    std::uint32_t guess_lap() noexcept;
+    std::int64_t length_of_turn(const thread& member) noexcept;
     void renew_turn(thread& member) noexcept;
     bool catch_up() noexcept;
     void admit_returned() noexcept;
@@ -121,8 +132,8 @@ private:
     int last_number_ = 0;
     int turns_to_notice_answer_ = 0;
     std::int64_t plain_turn_left_ = 0;
-    int overtime_ = 0;             // calls since the present turn should have ended
-    std::size_t fewest_locks_ = 0; // held at any of those
+    overtime overtime_;
+    std::minstd_rand drift_; // the same in every run
     std::uint64_t turns_ = 0;
     std::uint64_t free_effort_;
 

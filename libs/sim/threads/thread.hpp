@@ -134,6 +134,8 @@ struct thread : std::enable_shared_from_this<thread>
     std::atomic<std::uint64_t> effort{0}; ///< Since it last blocked.
     std::uint64_t effort_charged = 0;
     std::optional<std::size_t> owes_turn; ///< It has woken a thread that waits for a lock, and then held this many.
+    std::uint64_t wakings = 0;            ///< By other members.
+    bool is_owed_turn = false;            ///< For the latest of those.
     bool read_clock = false;              ///< Lately, during that effort.
     bool moved_bytes = false;             ///< Since it was last charged, so it is working.
 

@@ -43,6 +43,17 @@ void await_turn(thread& self) noexcept
     }
 }
 
+/// What a thread is woken for, its waker may take back every time before it runs. A real thread gets there first now
+/// and then.
+void note_waking(thread& sleeper, thread& waker) noexcept
+{
+    constexpr std::uint64_t wakings_for_a_turn = 101; // a prime, so as not to keep in step with a loop
+    if (++sleeper.wakings % wakings_for_a_turn == 0) {
+        sleeper.is_owed_turn = true;
+        owe_turn(waker);
+    }
+}
+
 } // namespace
 
 void end_turn(thread& self, activity last) noexcept
@@ -83,6 +94,8 @@ void unblock(thread& sleeper, bool called) noexcept
     }
     if (!by_member)
         live->outside().note_answer(waker);
+    else if (called && waker->has_turn())
+        note_waking(sleeper, *waker);
     live->make_ready(sleeper);
 }
 

@@ -53,6 +53,21 @@ inline void count(activity call) noexcept
         count(*self, call);
 }
 
+/// The calling member has woken a thread that wants what it has let go of. Its next lock call ends its turn, or a loop
+/// that holds that whenever it blocks would starve the others.
+inline void owe_turn(thread& self) noexcept
+{
+    self.turn_left.store(std::min<std::int64_t>(self.turn_left, 0), std::memory_order_relaxed);
+    self.owes_turn = self.locks_held();
+}
+
+/// Ends an owed turn at once, after a call that gives up what can be taken back with no call.
+inline void pay_turn() noexcept
+{
+    if (thread* const self = this_thread.member; self != nullptr && self->owes_turn)
+        count(*self, activity::lock);
+}
+
 /// The calling member may have let another go on, which a real kernel could run at once.
 inline void note_release(thread& self) noexcept
 {
