@@ -185,8 +185,9 @@ BOOST_AUTO_TEST_CASE(threads_that_back_off_do_not_stay_in_step)
     for (const int calls : {0, 61, 91, 100}) {
         for (const bool yields : {false, true}) {
             const auto test = [&](simulation&) {
-                const auto other = std::async(std::launch::async, take_both, 1, calls, yields);
+                auto other = std::async(std::launch::async, take_both, 1, calls, yields);
                 std::async(std::launch::async, take_both, 0, calls, yields).get();
+                other.get();
             };
             BOOST_TEST_INFO(calls << " calls in a lap, yields: " << yields);
             BOOST_REQUIRE_NO_THROW(simulate(test, small_budget));
