@@ -51,11 +51,7 @@ BOOST_AUTO_TEST_SUITE(spinning)
 BOOST_AUTO_TEST_CASE(work_that_ends_costs_about_its_real_time)
 {
     const simulation sim(small_budget);
-    std::mutex mutex;
-    auto done = std::async(std::launch::async, [&] {
-        for (int call = 0; call < many_calls; ++call)
-            const std::lock_guard lock(mutex);
-    });
+    auto done = std::async(std::launch::async, make_calls, many_calls);
     BOOST_TEST(done.wait_for(10ms) == std::future_status::ready);
 }
 

@@ -52,14 +52,14 @@ std::uint32_t scheduler::guess_lap() noexcept
 {
     constexpr std::uint32_t shortest = 32;
     constexpr std::uint32_t most_times_longer = 1024;
-    const std::uint32_t length = shortest << std::countr_zero(drift_() | most_times_longer);
-    return length + static_cast<std::uint32_t>(drift_() % shortest);
+    const std::uint32_t length = shortest << std::countr_zero(drift_.next() | most_times_longer);
+    return length + static_cast<std::uint32_t>(drift_.below(shortest));
 }
 
 /// Turns of one length could keep in step with a loop for ever, which real threads do not.
 std::int64_t scheduler::length_of_turn(const thread& member) noexcept
 {
-    return is_spinning(member) ? 1 + static_cast<std::int64_t>(drift_() % (2 * turn_length - 1)) : turn_length;
+    return is_spinning(member) ? 1 + static_cast<std::int64_t>(drift_.below(2 * turn_length - 1)) : turn_length;
 }
 
 void scheduler::renew_turn(thread& member) noexcept

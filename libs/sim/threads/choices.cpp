@@ -12,8 +12,6 @@
 
 #include <boost/container/static_vector.hpp>
 
-#include <ranges>
-
 namespace lockstep::sim {
 namespace {
 
@@ -136,16 +134,19 @@ thread* thread_choices::choose(decision_kind kind, const thread* caller) noexcep
             return &ready_.front();
 
         boost::container::static_vector<chain_id, most_candidates> numbers;
+        bool one_is_owed = false;
         auto each = ready_.begin();
-        for (; each != ready_.end() && numbers.size() < most_candidates; ++each)
+        for (; each != ready_.end() && numbers.size() < most_candidates; ++each) {
             numbers.push_back(chain_of(*each));
+            one_is_owed = one_is_owed || each->is_owed_turn;
+        }
         if (each != ready_.end())
             decisions->note_cap(kind, search_cap::candidates);
 
         const bool goes_on = kind == decision_kind::preempt;
         thread& first = ready_.front();
         thread& oldest = goes_on && numbers.size() > 1 ? *std::next(ready_.begin()) : first;
-        const bool is_due = numbers.size() > 1 && owes_fairness(kind);
+        const bool is_due = numbers.size() > 1 && owes_fairness(kind, one_is_owed);
         const std::size_t index = is_due ? 0
                                          : decisions->choose(kind, numbers.size(), {numbers.data(), numbers.size()},
                                                              goes_on && first.at_own_mutex);
@@ -172,10 +173,9 @@ thread* thread_choices::choose(decision_kind kind, const thread* caller) noexcep
 
 /// If so, the schedule is plain until the thread that has waited longest has had a whole turn, or one that is owed
 /// a turn has got it.
-bool thread_choices::owes_fairness(decision_kind kind) noexcept
+bool thread_choices::owes_fairness(decision_kind kind, bool one_is_owed) noexcept
 {
-    if (oldest_has_waited_ <= longest_wait_for_a_turn &&
-        std::ranges::none_of(ready_ | std::views::take(most_candidates), &thread::is_owed_turn))
+    if (oldest_has_waited_ <= longest_wait_for_a_turn && !one_is_owed)
         return false;
     asked()->note_cap(kind, search_cap::turns);
     return true;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "sim/random_source.hpp"
 #include "sim/session.hpp"
 #include "sim/threads/choices.hpp"
 #include "sim/threads/leaver.hpp"
@@ -13,7 +14,6 @@
 
 #include <exception>
 #include <optional>
-#include <random>
 
 namespace lockstep::sim {
 
@@ -133,7 +133,7 @@ private:
     int turns_to_notice_answer_ = 0;
     std::int64_t plain_turn_left_ = 0;
     overtime overtime_;
-    std::minstd_rand drift_; // the same in every run
+    detail::random_source drift_{0}; // the same in every run
     std::uint64_t turns_ = 0;
     std::uint64_t free_effort_;
 

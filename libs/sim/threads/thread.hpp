@@ -133,7 +133,7 @@ struct thread : std::enable_shared_from_this<thread>
     std::atomic<std::int64_t> turn_left{0};
     std::atomic<std::uint64_t> effort{0}; ///< Since it last blocked.
     std::uint64_t effort_charged = 0;
-    std::optional<std::size_t> owes_turn; ///< It has woken a thread that waits for a lock, and then held this many.
+    std::optional<std::size_t> owes_turn; ///< Since `owe_turn`, when it held this many locks.
     std::uint64_t wakings = 0;            ///< By other members.
     bool is_owed_turn = false;            ///< For the latest of those.
     bool read_clock = false;              ///< Lately, during that effort.
