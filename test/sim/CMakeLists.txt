@@ -28,10 +28,8 @@ if(TARGET Boost::thread AND spdlog_FOUND AND LOCKSTEP_STANDALONE_ASIO AND LOCKST
     if(NOT CMAKE_CXX_FLAGS_DEBUG MATCHES -fsanitize AND NOT CMAKE_CXX_FLAGS MATCHES -fsanitize)
         target_link_libraries(test_sim_libraries PRIVATE ${LOCKSTEP_JEMALLOC})
 
-        add_executable(test_sim_own_malloc own_malloc.cpp)
-        target_link_libraries(test_sim_own_malloc PRIVATE lockstep_test_main lockstep::lockstep ${LOCKSTEP_JEMALLOC})
-        add_test(NAME test_sim_own_malloc COMMAND test_sim_own_malloc)
-        set_tests_properties(test_sim_own_malloc PROPERTIES TIMEOUT 900)
+        lockstep_add_test(test_sim_own_malloc own_malloc.cpp)
+        target_link_libraries(test_sim_own_malloc PRIVATE ${LOCKSTEP_JEMALLOC})
     endif()
     add_test(NAME test_sim_libraries COMMAND test_sim_libraries)
     set_tests_properties(test_sim_libraries PROPERTIES TIMEOUT 900)
