@@ -56,32 +56,58 @@ USES = {
     "marbles": ["sim", "core", "record"],
     "serve": ["sim", "core", "record"],
     "explore": ["symbols", "sim", "core"],
-    "run": ["net", "symbols", "sim", "explore"],
+    "run": ["net", "symbols", "sim", "os", "explore"],
 }
 WITHOUT_ASIO = ["net", "symbols", "sim", "os", "run"]
+BOOST_WITHOUT_ASIO = r"boost/(config|container|core|endian|intrusive|nowide|program_options)\b"
+
+# The part of each header in include/lockstep. The first pattern that matches counts. Any part may include a plain one.
+HEADERS = {
+    "plain": r"any_duration|error|detail/core/(duration|factory|lone_thread|quote|save_file|utf8)",
+    "net": r"socket_call|traffic",
+    "sim": r"basic_\w+|clock_hold|\w*(context|explore)_options|explore_report|network_link|pending|real_time"
+    r"|schedule_policy|simulation|trace|detail/core/context_hooks|detail/frameworks/(simulation_fixture|assertion_watch)",
+    "core": r"fail_on_exception|host|network|step_clock|test_context|yield|detail/core/\w+|detail/frameworks/context_fixture",
+    "record": r"\w*executor\w*|\w*record\w*|spawn\w+|task\w*|use_task|with_timeout|detail/record/\w+",
+    "marbles": r"diagram\w*|legend|parse_error|stream_error|theme|validate|detail/marbles/\w+",
+    "serve": r"byte_view|peer|serve",
+    "explore": r"explore",
+    "frameworks": r"boost_test|catch2|doctest|gtest|lockstep|detail/frameworks/\w+",
+}
 
 
 def includes_of(path):
-    return re.findall(r'^#include [<"]([^>"]+)', path.read_text(), re.MULTILINE)
+    return re.findall(r'^#\s*include [<"]([^>"]+)', path.read_text(), re.MULTILINE)
+
+
+def part_of(name):
+    """The part that an included name belongs to, or None if it is not ours."""
+    if header := re.fullmatch(r"lockstep/(.*)\.hpp", name):
+        return next((part for part, pattern in HEADERS.items() if re.fullmatch(pattern, header[1])), "no part")
+    return name.split("/")[0] if Path("libs", name).is_file() else None
 
 
 @functools.cache
 def includes_asio(path):
     ours = [root / name for name in includes_of(path) for root in (Path("include"), Path("libs"))]
-    return any(name.startswith("boost/asio") for name in includes_of(path)) or any(
+    boost = [name for name in includes_of(path) if name.startswith("boost/")]
+    return any(not re.match(BOOST_WITHOUT_ASIO, name) for name in boost) or any(
         includes_asio(header) for header in ours if header.is_file()
     )
 
 
 def dependencies_point_one_way():
-    for path in tracked("libs/*.cpp", "libs/*.hpp"):
-        part = path.parts[1]
-        for used in {name.split("/")[0] for name in includes_of(path)} & USES.keys() - {part, *USES[part]}:
-            yield f"{path}: libs/{part} may not include libs/{used}"
-        if part in WITHOUT_ASIO and includes_asio(path):
-            yield f"{path}: libs/{part} may not include Asio"
-    if includes_asio(Path("include/lockstep/simulation.hpp")):
-        yield "include/lockstep/simulation.hpp: it may not include Asio"
+    for path in tracked("libs/*.cpp", "libs/*.hpp", "include/*.hpp"):
+        part = path.parts[1] if path.parts[0] == "libs" else part_of(str(path.relative_to("include")))
+        if part == "no part":
+            yield f"{path}: HEADERS in {__file__} gives it no part"
+        for name in includes_of(path):
+            if ".." in name:
+                yield f"{path}: include {name} by its path from libs/ or include/"
+            elif part != "frameworks" and part_of(name) not in {None, "plain", part, *USES.get(part, [])}:
+                yield f"{path}: {part} may not include {name}, which belongs to {part_of(name)}"
+        if part in ["plain", *WITHOUT_ASIO] and includes_asio(path):
+            yield f"{path}: {part} may not include Asio, or a Boost library that is not known to do without it"
 
 
 def both_builds_list_the_same_files(database):

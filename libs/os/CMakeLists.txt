@@ -16,6 +16,7 @@ lockstep_add_sources(os
     signalling_calls.cpp
     sleep_calls.cpp
     socket_calls.cpp
+    stdio_calls.cpp
     system_calls.cpp
     thread_calls.cpp
     timed_wait_calls.cpp

@@ -1,55 +1,20 @@
-// The sources of entropy, and the streams of stdio, whose own reads and writes cannot be replaced.
+// The sources of entropy.
 
 #include "os/replacement.hpp"
 
 #include "sim/chance.hpp"
-#include "sim/socket_routing.hpp"
 
-#include <fcntl.h>
 #include <sys/random.h>
 #include <unistd.h>
 
-#include <cstdio>
 #include <cstdlib>
 
 namespace lockstep::os {
 namespace {
 
-namespace chance = sim::chance;
-
 std::span<std::byte> bytes_at(void* data, std::size_t size) noexcept
 {
     return {static_cast<std::byte*>(data), size};
-}
-
-int descriptor_in(void* cookie) noexcept
-{
-    return static_cast<int>(reinterpret_cast<std::intptr_t>(cookie));
-}
-
-/// A stream that goes through the replaced calls.
-FILE* open_stream(int descriptor, const char* mode) noexcept
-{
-    const cookie_io_functions_t calls{
-        .read = [](void* cookie, char* data, size_t size) { return ::read(descriptor_in(cookie), data, size); },
-        .write = [](void* cookie, const char* data,
-                    size_t size) { return std::max<ssize_t>(::write(descriptor_in(cookie), data, size), 0); },
-        .seek = nullptr,
-        .close = [](void* cookie) { return ::close(descriptor_in(cookie)); }};
-    // NOLINTNEXTLINE(performance-no-int-to-ptr)
-    FILE* const stream = ::fopencookie(reinterpret_cast<void*>(std::intptr_t{descriptor}), mode, calls);
-    if (stream != nullptr)
-        stream->_fileno = descriptor; // for fileno(), by which an ifstream reads
-    return stream;
-}
-
-template <class Real>
-FILE* open_path(const char* path, const char* mode, Real real)
-{
-    if (!chance::is_seeded() || (std::string_view(path) != "/dev/urandom" && std::string_view(path) != "/dev/random"))
-        return real(path, mode);
-    const int descriptor = ::open(path, O_RDWR | O_CLOEXEC);
-    return descriptor >= 0 ? open_stream(descriptor, mode) : nullptr;
 }
 
 } // namespace
@@ -101,23 +66,4 @@ LOCKSTEP_REPLACES_WEAKLY unsigned _ZNSt13random_device9_M_getvalEv(void* device)
 {
     return sim::chance::is_seeded() ? sim::chance::draw<unsigned>()
                                     : LOCKSTEP_REAL(_ZNSt13random_device9_M_getvalEv)(device);
-}
-
-LOCKSTEP_REPLACES FILE* fopen(const char* path, const char* mode)
-{
-    return os::open_path(path, mode, LOCKSTEP_REAL(fopen));
-}
-
-LOCKSTEP_REPLACES FILE* fopen64(const char* path, const char* mode)
-{
-    return os::open_path(path, mode, LOCKSTEP_REAL(fopen64));
-}
-
-LOCKSTEP_REPLACES FILE* fdopen(int descriptor, const char* mode) noexcept
-{
-    const bool goes_through_us =
-        sim::is_simulated(descriptor) ||
-        (this_thread.member != nullptr &&
-         (sim::chance::is_device(descriptor) || sim::files::kind_of(descriptor) == sim::files::kind::own_pipe));
-    return goes_through_us ? os::open_stream(descriptor, mode) : LOCKSTEP_REAL(fdopen)(descriptor, mode);
 }

@@ -61,11 +61,6 @@ LOCKSTEP_REPLACES int timer_settime(timer_t timer, int flags, const itimerspec* 
     if (face == nullptr || (flags & TIMER_ABSTIME) == 0 || value == nullptr || !sim::is_valid(&value->it_value) ||
         sim::to_duration(value->it_value) == nanoseconds::zero())
         return LOCKSTEP_REAL(timer_settime)(timer, flags, value, old);
-
-    // No call tells which clock a timer is on, but the two lie far apart.
-    const nanoseconds given = sim::to_duration(value->it_value) - face->elapsed;
-    const nanoseconds length = std::min(given - face->steady_start, given - face->system_start,
-                                        [](nanoseconds one, nanoseconds other) { return abs(one) < abs(other); });
-    const itimerspec relative{value->it_interval, sim::to_timespec(std::max(length, nanoseconds(1)))};
+    const itimerspec relative{value->it_interval, sim::length_until(value->it_value, *face)};
     return LOCKSTEP_REAL(timer_settime)(timer, 0, &relative, old);
 }

@@ -10,19 +10,6 @@
 namespace lockstep::os {
 namespace {
 
-namespace names = sim::names;
-
-/// For the calls that answer in memory of their own.
-template <class Call>
-hostent* in_own_room(Call call)
-{
-    static constinit thread_local hostent entry{};
-    static constinit thread_local std::array<char, 2048> space{};
-    hostent* result = nullptr;
-    call({&entry, space, &result, &h_errno});
-    return result;
-}
-
 std::span<char> room_of(char* text, socklen_t size) noexcept
 {
     return {text, text != nullptr ? size : 0};
@@ -78,8 +65,9 @@ LOCKSTEP_REPLACES hostent* gethostbyname2(const char* name, int family)
     sim::session* const here = sim::simulating_session();
     if (here == nullptr)
         return LOCKSTEP_REAL(gethostbyname2)(name, family);
-    return os::in_own_room(
-        [&](const sim::names::host_entry_room& room) { sim::names::host_by_name(*here, name, family, room); });
+    hostent* result = nullptr;
+    sim::names::host_by_name(*here, name, family, sim::names::room_of_this_thread(result));
+    return result;
 }
 
 LOCKSTEP_REPLACES hostent* gethostbyname(const char* name)
@@ -101,9 +89,9 @@ LOCKSTEP_REPLACES hostent* gethostbyaddr(const void* address, socklen_t length, 
     sim::session* const here = sim::simulating_session();
     if (here == nullptr)
         return LOCKSTEP_REAL(gethostbyaddr)(address, length, family);
-    return os::in_own_room([&](const sim::names::host_entry_room& room) {
-        sim::names::host_by_address(*here, address, length, family, room);
-    });
+    hostent* result = nullptr;
+    sim::names::host_by_address(*here, address, length, family, sim::names::room_of_this_thread(result));
+    return result;
 }
 
 // These would send a query of their own.

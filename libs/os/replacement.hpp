@@ -46,16 +46,10 @@ int with_signal_mask(const sigset_t* signals, Wait wait)
     return result;
 }
 
-/// For a call that gives an error number: -1 and `errno`, or 0.
-inline int with_errno(int error) noexcept
-{
-    return error == 0 ? 0 : sim::fail(error);
-}
-
 /// The linker takes from a static archive only what is referenced. Each file of replacements defines one of these.
 #define LOCKSTEP_FILES_OF_REPLACEMENTS(each)                                                                           \
     each(c11) each(chance) each(clock) each(descriptor) each(exception) each(host) each(initialiser) each(lock)        \
-        each(name) each(poll) each(process) each(reactor) each(signalling) each(sleep) each(socket) each(system)       \
+        each(name) each(poll) each(process) each(reactor) each(signalling) each(sleep) each(socket) each(stdio) each(system)       \
             each(thread) each(timed_wait) each(transfer)
 
 #define LOCKSTEP_DECLARE_LINK(name) void link_##name##_calls() noexcept;

@@ -55,12 +55,12 @@ int wait_on_semaphore(sem_t* semaphore, clockid_t id, const timespec* time, Real
 {
     sim::count(activity::lock);
     if (waits_here_for(semaphore, id, time))
-        return cancellable(with_errno(sim::wait_on_semaphore(semaphore, deadline_of(id, time))));
+        return cancellable(sim::with_errno(sim::wait_on_semaphore(semaphore, deadline_of(id, time))));
 
     const sim::outsider_wait waiting(id, time);
     const bool could_be_woken =
         time == nullptr || sim::could_be_signalled(semaphore, sim::is_process_shared(semaphore));
-    return with_errno(sim::wait_really_until(id, time, {"waits on a shared semaphore", {}, could_be_woken, nullptr},
+    return sim::with_errno(sim::wait_really_until(id, time, {"waits on a shared semaphore", {}, could_be_woken, nullptr},
                                              [&](const timespec* until) { return real(until) == 0 ? 0 : errno; }));
 }
 

@@ -38,7 +38,7 @@ LOCKSTEP_REPLACES int clock_nanosleep(clockid_t id, int flags, const timespec* t
 
 LOCKSTEP_REPLACES int nanosleep(const timespec* length, timespec* left)
 {
-    return os::with_errno(clock_nanosleep(CLOCK_REALTIME, 0, length, left));
+    return sim::with_errno(clock_nanosleep(CLOCK_REALTIME, 0, length, left));
 }
 
 LOCKSTEP_REPLACES int usleep(useconds_t length)

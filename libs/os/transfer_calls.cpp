@@ -13,7 +13,6 @@
 #include <unistd.h>
 
 #include <climits>
-#include <vector>
 
 // What _FORTIFY_SOURCE makes of a read into a buffer whose size the compiler knows.
 extern "C" {
@@ -70,31 +69,14 @@ bool either_is_simulated(int one, int other) noexcept
     return sim::is_simulated(one) || sim::is_simulated(other);
 }
 
-/// `sendfile` to a simulated socket. The file's position moves only by what the socket has taken.
 template <class Offset>
 ssize_t send_file(int to, int from, Offset* offset, size_t size) noexcept
 {
-    constexpr size_t most_at_once = 1 << 16;
-    if (sim::is_simulated(from))
-        return sim::fail_unmodelled("sendfile", from);
-    const off64_t start = offset != nullptr ? *offset : ::lseek64(from, 0, SEEK_CUR);
-    if (start < 0)
-        return fail(errno == EBADF && offset == nullptr ? EBADF : EINVAL);
-
-    std::vector<char> bytes(std::min(size, most_at_once));
-    ssize_t total = 0;
-    for (ssize_t found = 1, taken = 1; taken == found && found > 0 && static_cast<size_t>(total) < size;) {
-        found = ::pread64(from, bytes.data(), std::min(bytes.size(), size - static_cast<size_t>(total)), start + total);
-        taken = found > 0 ? sim::send_bytes("sendfile", to, bytes.data(), static_cast<size_t>(found), 0) : found;
-        if (taken < 0 && total == 0)
-            return -1;
-        total += std::max<ssize_t>(taken, 0);
-    }
-    if (offset != nullptr)
-        *offset += static_cast<Offset>(total);
-    else
-        ::lseek64(from, start + total, SEEK_SET);
-    return total;
+    if (offset == nullptr)
+        return sim::send_file(to, from, std::nullopt, size);
+    const ssize_t sent = sim::send_file(to, from, *offset, size);
+    *offset += static_cast<Offset>(std::max<ssize_t>(sent, 0));
+    return sent;
 }
 
 bool would_escape(const msghdr* message) noexcept

@@ -27,8 +27,10 @@ lockstep_add_sources(sim
     pending_text.cpp
     poller.cpp
     random_policy.cpp
+    raw_call.cpp
     real_call.cpp
     scopes.cpp
+    selection.cpp
     session.cpp
     session_slot.cpp
     signal_stack.cpp
@@ -40,10 +42,11 @@ lockstep_add_sources(sim
     socket_messages.cpp
     socket_routing.cpp
     socket_table.cpp
+    stdio_stream.cpp
     system_call.cpp
     threads/abandoned.cpp
-    threads/bell.cpp
     threads/allocator.cpp
+    threads/bell.cpp
     threads/busy_members.cpp
     threads/choices.cpp
     threads/deadline.cpp
@@ -56,6 +59,7 @@ lockstep_add_sources(sim
     threads/scheduler.cpp
     threads/signalling.cpp
     threads/stacks.cpp
+    threads/static_guard.cpp
     threads/stream_locks.cpp
     threads/thread_reports.cpp
     threads/turn.cpp

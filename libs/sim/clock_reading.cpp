@@ -62,4 +62,13 @@ bool read_virtual(clockid_t id, timespec& time) noexcept
     return true;
 }
 
+// The two clocks lie far apart, so the nearer one is meant.
+timespec length_until(const timespec& time, const clock_face& face) noexcept
+{
+    const nanoseconds given = to_duration(time) - face.elapsed;
+    const nanoseconds length = std::min(given - face.steady_start, given - face.system_start,
+                                        [](nanoseconds one, nanoseconds other) { return abs(one) < abs(other); });
+    return to_timespec(std::max(length, nanoseconds(1)));
+}
+
 } // namespace lockstep::sim

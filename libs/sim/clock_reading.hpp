@@ -29,4 +29,7 @@ inline bool read_bare_steady_clock(clockid_t id, timespec& time) noexcept
     return true;
 }
 
+/// How long it is until `time`, which is on either the steady clock or the wall clock. It is at least a nanosecond.
+timespec length_until(const timespec& time, const clock_face& face) noexcept;
+
 } // namespace lockstep::sim

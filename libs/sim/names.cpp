@@ -182,6 +182,13 @@ int name(session& here, const sockaddr* address, socklen_t size, std::span<char>
     }
 }
 
+host_entry_room room_of_this_thread(hostent*& result) noexcept
+{
+    static constinit thread_local hostent entry{};
+    static constinit thread_local std::array<char, 2048> space{};
+    return {&entry, space, &result, &h_errno};
+}
+
 int host_by_name(session& here, const char* name, int family, const host_entry_room& room) noexcept
 {
     addrinfo hints{};

@@ -23,6 +23,9 @@ struct host_entry_room
     int* error;
 };
 
+/// For the calls that answer in memory of their own, which the next of them reuses.
+host_entry_room room_of_this_thread(hostent*& result) noexcept;
+
 /// `gethostbyname2_r` and `gethostbyaddr_r`.
 int host_by_name(session& here, const char* name, int family, const host_entry_room& room) noexcept;
 int host_by_address(session& here, const void* address, socklen_t size, int family,

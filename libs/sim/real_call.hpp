@@ -33,6 +33,12 @@ inline int fail(int error) noexcept
     return -1;
 }
 
+/// For a call that gives an error number: -1 and `errno`, or 0.
+inline int with_errno(int error) noexcept
+{
+    return error == 0 ? 0 : fail(error);
+}
+
 } // namespace lockstep::sim
 
 /// The real function behind a replaced one: `LOCKSTEP_REAL(close)(descriptor)`.

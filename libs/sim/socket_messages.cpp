@@ -2,7 +2,10 @@
 
 #include "sim/socket_routing.hpp"
 
+#include <unistd.h>
+
 #include <climits>
+#include <vector>
 
 namespace lockstep::sim {
 
@@ -54,6 +57,29 @@ ssize_t receive_message(const char* name, int descriptor, msghdr& message, int f
         message.msg_flags = whole > room ? MSG_TRUNC : 0;
         return (flags & MSG_TRUNC) != 0 ? whole : std::min(whole, room);
     });
+}
+
+ssize_t send_file(int to, int from, std::optional<std::int64_t> offset, size_t size) noexcept
+{
+    constexpr size_t most_at_once = 1 << 16;
+    if (is_simulated(from))
+        return fail_unmodelled("sendfile", from);
+    const off64_t start = offset ? *offset : ::lseek64(from, 0, SEEK_CUR);
+    if (start < 0)
+        return fail(errno == EBADF && !offset ? EBADF : EINVAL);
+
+    std::vector<char> bytes(std::min(size, most_at_once));
+    ssize_t total = 0;
+    for (ssize_t found = 1, taken = 1; taken == found && found > 0 && static_cast<size_t>(total) < size;) {
+        found = ::pread64(from, bytes.data(), std::min(bytes.size(), size - static_cast<size_t>(total)), start + total);
+        taken = found > 0 ? send_bytes("sendfile", to, bytes.data(), static_cast<size_t>(found), 0) : found;
+        if (taken < 0 && total == 0)
+            return -1;
+        total += std::max<ssize_t>(taken, 0);
+    }
+    if (!offset)
+        ::lseek64(from, start + total, SEEK_SET);
+    return total;
 }
 
 msghdr message_of(const iovec* pieces, size_t count, const void* address, socklen_t size) noexcept

@@ -3,6 +3,8 @@
 
 #include "os/replacement.hpp"
 
+#include "os/command/exec_hook.hpp"
+
 #include <alloca.h>
 #include <fcntl.h>
 #include <unistd.h>
@@ -10,16 +12,6 @@
 #include <climits>
 #include <cstdarg>
 #include <cstdio>
-#include <functional>
-
-namespace lockstep::run {
-
-/// The preloaded library defines this. It calls `real` with the name and the environment to use, and returns as that.
-__attribute__((visibility("hidden"))) int
-follow_exec(const char* name, bool searches_path, char* const* environment,
-            const std::function<int(const char* name, char* const* environment)>& real) noexcept;
-
-} // namespace lockstep::run
 
 // The child of a vfork comes here too, so nothing may allocate.
 namespace lockstep::os {
@@ -57,7 +49,7 @@ int with_listed_arguments(const char* first, std::va_list& rest, Call call) noex
 } // namespace
 } // namespace lockstep::os
 
-using lockstep::run::follow_exec;
+using os::follow_exec;
 
 LOCKSTEP_REPLACES int execve(const char* path, char* const arguments[], char* const environment[]) noexcept
 {

@@ -2,6 +2,7 @@
 
 #include "run/preload/hosted_program.hpp"
 
+#include "os/command/exec_hook.hpp"
 #include "run/preload/mapped_channel.hpp"
 #include "run/program_environment.hpp"
 #include "run/program_file.hpp"
@@ -21,7 +22,6 @@
 
 namespace lockstep::run {
 
-using exec_call = std::function<int(const char* name, char* const* environment)>;
 
 namespace {
 
@@ -133,7 +133,7 @@ try {
     refuse(failure);
 }
 
-int exec_simulated(const program_file& next, char* const* plain, const exec_call& real)
+int exec_simulated(const program_file& next, char* const* plain, const os::exec_call& real)
 {
     if (!next.obstacle.empty() && !next.is_broken)
         throw error("the program would become " + detail::quote(next.path) + ", which " + next.obstacle + '.');
@@ -165,10 +165,11 @@ int exec_simulated(const program_file& next, char* const* plain, const exec_call
 }
 
 } // namespace
+} // namespace lockstep::run
 
-// For libs/os/command/exec_calls.cpp. In the child of a vfork it must change nothing.
-int follow_exec(const char* name, bool searches_path, char* const* environment, const exec_call& real) noexcept
+int lockstep::os::follow_exec(const char* name, bool searches_path, char* const* environment, const exec_call& real) noexcept
 try {
+    using namespace run;
     if (::getpid() != followed_process)
         return real(name, environment);
 
@@ -182,7 +183,5 @@ try {
     errno = failure;
     return -1;
 } catch (const std::exception& failure) {
-    refuse(failure);
+    run::refuse(failure);
 }
-
-} // namespace lockstep::run
