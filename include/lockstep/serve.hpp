@@ -27,7 +27,7 @@ public:
     stand_in_server& operator=(stand_in_server&& other) noexcept;
     ~stand_in_server();
 
-    /// How many connections it has accepted.
+    /// How many connections it has accepted. It first accepts those that have arrived.
     [[nodiscard]] std::size_t connections() const;
 
     /// The TCP port that it listens on, or 0 for a Unix socket.

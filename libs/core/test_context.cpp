@@ -53,6 +53,8 @@ test_context::~test_context()
                    stderr);
         std::abort();
     }
+    if (driver_->membership().joined()) // the simulation is verified after the test's variables have gone
+        driver_->sources().bequeath_failures(driver_->session().sources());
     tear_down();
 }
 

@@ -16,6 +16,7 @@ public:
         : test_(test), context_(options)
     {
         its_driver().log().cap(most_logged_steps);
+        its_driver().sources().answer_for_failures();
         context_access::vary(context_, decisions);
     }
 

@@ -273,11 +273,18 @@ void recorder::describe_unseen(std::vector<std::string>& lines)
     describe_failures(lines);
 }
 
-bool recorder::spent() const
+bool recorder::has_unseen() const
 {
     const std::lock_guard lock(mutex);
-    return weak_from_this().use_count() == 1 && outlived_.empty() &&
-           std::ranges::all_of(failures_, [](const failed_task& each) { return each.failure->seen.load(); });
+    return std::ranges::any_of(failures_, [](const failed_task& each) { return !each.failure->seen; });
+}
+
+bool recorder::spent() const
+{
+    if (weak_from_this().use_count() != 1 || has_unseen())
+        return false;
+    const std::lock_guard lock(mutex);
+    return outlived_.empty();
 }
 
 spawn_log recorder::log() const

@@ -24,6 +24,7 @@ public:
     std::size_t describe_pending(std::vector<std::string>& lines) override;
     void describe_leftovers(std::vector<std::string>& lines) override;
     void describe_unseen(std::vector<std::string>& lines) override;
+    [[nodiscard]] bool has_unseen() const override;
     [[nodiscard]] bool spent() const override;
 
     void leave(boost::asio::execution_context& ending) noexcept override;

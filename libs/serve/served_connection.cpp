@@ -61,8 +61,8 @@ asio::awaitable<void> served_connection::expect(std::string bytes, boost::source
             if (!receive(received_, bytes.size() - have))
                 co_await more_input();
         } catch (const connection_ended& end) {
-            throw connection_ended(end.code(), "ended (" + end.code().message() + ") before expect()" +
-                                                   describe_place(where) + " was met" + byte_diff(bytes, received_));
+            raise(connection_ended(end.code(), "ended (" + end.code().message() + ") before expect()" +
+                                                   describe_place(where) + " was met" + byte_diff(bytes, received_)));
         }
     }
 
@@ -73,7 +73,7 @@ asio::awaitable<void> served_connection::expect(std::string bytes, boost::source
     const std::string failure = "sent other bytes than expect()" + describe_place(where) + " wanted" +
                                 byte_diff(bytes, std::exchange(received_, {}));
     report_(failure);
-    throw wrong_bytes("the client " + failure);
+    raise(wrong_bytes("the client " + failure));
 }
 
 asio::awaitable<std::string> served_connection::read(std::size_t size)
@@ -126,7 +126,7 @@ asio::awaitable<void> served_connection::send(std::string bytes)
     }
     if (output_end_ && ++dropped_sends_ > most_dropped_sends) {
         co_await yield(); // as in more_input()
-        throw connection_ended(output_end_, {});
+        raise(connection_ended(output_end_, {}));
     }
 }
 
@@ -199,7 +199,7 @@ asio::awaitable<void> served_connection::more_input()
     if (!input_end_)
         co_return co_await ready(wait_type::wait_read);
     co_await yield(); // a script that catches this and reads again is then a livelock, and no hang
-    throw connection_ended(input_end_, {});
+    raise(connection_ended(input_end_, {}));
 }
 
 asio::awaitable<void> served_connection::ready(wait_type way)

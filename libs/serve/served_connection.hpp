@@ -58,6 +58,7 @@ public:
 
     any_socket socket;
     const std::size_t index;
+    std::exception_ptr last_thrown; ///< The latest `connection_ended` or `wrong_bytes`.
 
 private:
     class read_scope;
@@ -68,6 +69,13 @@ private:
         std::vector<std::shared_ptr<completion>> waiters;
         bool watched = false;
     };
+
+    template <class Failure>
+    [[noreturn]] void raise(const Failure& failure)
+    {
+        last_thrown = std::make_exception_ptr(failure);
+        throw failure;
+    }
 
     [[nodiscard]] int descriptor();
     [[nodiscard]] bool is_open() const;

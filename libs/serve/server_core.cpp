@@ -2,6 +2,8 @@
 
 #include "record/describe_exception.hpp"
 
+#include <boost/asio/post.hpp>
+
 #include <algorithm>
 #include <array>
 #include <cstdio>
@@ -26,7 +28,8 @@ bool is_disconnection(const boost::system::error_code& code) noexcept
     constexpr std::array<std::string_view, 3> layers{"beast.http", "boost.beast.websocket", "asio.ssl.stream"};
     if (code.value() == 1 && std::ranges::find(layers, code.category().name()) != layers.end())
         return true;
-    return code == asio::error::eof || code == asio::error::connection_reset || code == asio::error::broken_pipe;
+    return code == asio::error::eof || code == asio::error::connection_reset || code == asio::error::broken_pipe ||
+           code == asio::error::not_connected || code == asio::error::timed_out;
 }
 
 } // namespace
@@ -60,9 +63,12 @@ void server_core::start()
 void server_core::wait_for_clients()
 {
     const auto on_ready = [self = shared_from_this()](boost::system::error_code) {
-        if (self->acceptor_ && self->accept_waiting())
+        const bool can_go_on = self->accept_waiting();
+        self->start_scripts();
+        if (can_go_on)
             self->wait_for_clients();
     };
+    const std::lock_guard lock(accepting_);
     std::visit([&](auto& open) { open.async_wait(asio::socket_base::wait_read, on_ready); }, *acceptor_);
 }
 
@@ -71,6 +77,7 @@ bool server_core::accept_waiting()
 {
     constexpr int most_errors = 100;
 
+    const std::lock_guard lock(accepting_);
     for (int errors = 0; errors < most_errors && acceptor_;) {
         boost::system::error_code refused;
         served_connection::any_socket accepted =
@@ -83,12 +90,42 @@ bool server_core::accept_waiting()
         }
 
         const std::size_t index = accepted_++;
-        const auto connection = std::make_shared<served_connection>(
-            std::move(accepted), index, [this, index](const std::string& what) { note_failure(index, what); });
-        open_.emplace(index, connection);
-        tasks_.spawn(converse(shared_from_this(), script_, connection));
+        without_script_.push_back(std::make_shared<served_connection>(
+            std::move(accepted), index, [this, index](const std::string& what) { note_failure(index, what); }));
     }
     return false;
+}
+
+void server_core::start_scripts()
+{
+    std::unique_lock lock(accepting_);
+    const auto waiting = std::exchange(without_script_, {});
+    lock.unlock();
+    for (const auto& connection : waiting) {
+        open_.emplace(connection->index, connection);
+        tasks_.spawn(converse(shared_from_this(), script_, connection));
+    }
+}
+
+void server_core::close_acceptor() noexcept
+{
+    const std::lock_guard lock(accepting_);
+    acceptor_.reset();
+    without_script_.clear();
+}
+
+// A client's connect ends before the server has accepted, and a test that counts just then must not see the difference.
+std::size_t server_core::connections()
+{
+    if (may_use_sockets_of(virtual_context_))
+        accept_waiting();
+    std::unique_lock lock(accepting_);
+    const std::size_t count = accepted_;
+    const bool any_waits = !without_script_.empty();
+    lock.unlock();
+    if (any_waits)
+        asio::post(relay_executor(scripts_), [self = shared_from_this()] { self->start_scripts(); });
+    return count;
 }
 
 asio::awaitable<void> server_core::converse(std::shared_ptr<server_core> self,
@@ -99,16 +136,17 @@ asio::awaitable<void> server_core::converse(std::shared_ptr<server_core> self,
     try {
         co_await (*script)(client);
     } catch (...) {
-        self->note_exception(connection->index, std::current_exception());
+        self->note_exception(*connection, std::current_exception());
     }
     connection->close();
     self->open_.erase(connection->index);
 }
 
-void server_core::note_exception(std::size_t index, const std::exception_ptr& thrown)
+void server_core::note_exception(const served_connection& connection, const std::exception_ptr& thrown)
 {
     if (!script_) // being stopped fails no script
         return;
+    const std::size_t index = connection.index;
 
     // A client need not finish what it was saying if a sweep has cut it off, or the server's host has crashed.
     const auto is_excused = [](const boost::system::system_error& failed) {
@@ -124,7 +162,9 @@ void server_core::note_exception(std::size_t index, const std::exception_ptr& th
         if (!is_disconnection(failed.code()) && !is_excused(failed))
             note_failure(index, "ended because its script threw " + describe_exception(thrown));
     } catch (const asio::multiple_exceptions& both) {
-        note_exception(index, both.first_exception());
+        // Asio keeps only the left side's exception, which may merely answer the failure of the right side.
+        const bool is_lost = is_cancellation(both.first_exception()) && connection.last_thrown;
+        note_exception(connection, is_lost ? connection.last_thrown : both.first_exception());
     } catch (...) {
         note_failure(index, "ended because its script threw " + describe_exception(thrown));
     }
@@ -147,11 +187,12 @@ std::string server_core::about(std::size_t index, const std::string& what) const
 // A test often ends the moment that its client has written, before the context has run the script that would object.
 void server_core::catch_up() noexcept
 {
-    if (!acceptor_ || running_frame::contains(*scripts_))
+    if (!script_ || running_frame::contains(*scripts_))
         return;
     const frames_hidden hidden;
     try {
         accept_waiting();
+        start_scripts();
         if (!open_.empty())
             note_server_ran(scripts_->context());
         for (const auto& [index, connection] : std::map(open_))
@@ -167,9 +208,9 @@ void server_core::stop() noexcept
 {
     const std::lock_guard lock(scripts_->running);
     catch_up();
-    if (!acceptor_)
+    if (!script_)
         return;
-    acceptor_.reset();
+    close_acceptor();
     script_.reset();
     for (const auto& [index, connection] : std::exchange(open_, {}))
         connection->close();
@@ -187,7 +228,7 @@ void server_core::stop() noexcept
 void server_core::leave(asio::execution_context&) noexcept
 {
     const std::lock_guard lock(scripts_->running);
-    acceptor_.reset();
+    close_acceptor();
     script_.reset();
     open_.clear();
 }
@@ -206,7 +247,7 @@ std::size_t server_core::describe_pending(std::vector<std::string>& lines)
     if (!lock)
         return 0;
     lines.insert(lines.end(), failures_.begin(), failures_.end());
-    if (acceptor_)
+    if (script_)
         lines.push_back(name_ + ", which keeps run() going until its handle goes");
     std::size_t listed = 0;
     for (const auto& [index, connection] : open_)
@@ -227,6 +268,12 @@ void server_core::describe_unseen(std::vector<std::string>& lines)
     const std::lock_guard lock(scripts_->running);
     lines.insert(lines.end(), failures_.begin(), failures_.end());
     failures_told_ = true;
+}
+
+bool server_core::has_unseen() const
+{
+    const std::lock_guard lock(scripts_->running);
+    return !failures_.empty();
 }
 
 std::string_view server_core::remedy_for_leftovers() const noexcept

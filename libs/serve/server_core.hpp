@@ -28,11 +28,13 @@ public:
     /// Brings the scripts up to date, and gives their failures away.
     [[nodiscard]] std::vector<std::string> take_failures();
 
-    [[nodiscard]] std::size_t connections() const noexcept { return accepted_; }
+    /// First accepts those that wait. It runs no script, and waits for none.
+    [[nodiscard]] std::size_t connections();
 
     std::size_t describe_pending(std::vector<std::string>& lines) override;
     void describe_leftovers(std::vector<std::string>& lines) override;
     void describe_unseen(std::vector<std::string>& lines) override;
+    [[nodiscard]] bool has_unseen() const override;
     [[nodiscard]] std::string_view remedy_for_leftovers() const noexcept override;
     [[nodiscard]] bool spent() const override;
 
@@ -41,28 +43,34 @@ public:
     const std::uint16_t port;
 
 private:
+    bool accept_waiting();
+    void close_acceptor() noexcept;
+
     // All from here on is under the lock of `scripts_`.
     void wait_for_clients();
-    bool accept_waiting();
+    void start_scripts();
     void catch_up() noexcept;
     static boost::asio::awaitable<void> converse(std::shared_ptr<server_core> self,
                                                  std::shared_ptr<const server_script> script,
                                                  std::shared_ptr<served_connection> connection);
-    void note_exception(std::size_t index, const std::exception_ptr& thrown);
+    void note_exception(const served_connection& connection, const std::exception_ptr& thrown);
     void note_failure(std::size_t index, const std::string& what);
     [[nodiscard]] std::string about(std::size_t index, const std::string& what) const;
 
     const std::shared_ptr<script_relay> scripts_;
     const spawner tasks_;
     const std::string name_;
+    const test_context* const virtual_context_ = as_test_context(scripts_->context());
     const bool is_explored_ = run_is_explored();
 
-    // The first two are empty once it has stopped.
-    std::optional<any_acceptor> acceptor_;
-    std::shared_ptr<const server_script> script_;
-    std::map<std::size_t, std::shared_ptr<served_connection>> open_;
-    std::atomic<std::size_t> accepted_{0};
+    // These have a lock of their own, since whoever counts the connections may hold one that a script wants.
+    std::mutex accepting_;
+    std::optional<any_acceptor> acceptor_; // empty once it has stopped
+    std::vector<std::shared_ptr<served_connection>> without_script_;
+    std::size_t accepted_ = 0;
 
+    std::shared_ptr<const server_script> script_; // null once it has stopped
+    std::map<std::size_t, std::shared_ptr<served_connection>> open_;
     std::vector<std::string> failures_;
     bool failures_told_ = false;
 };

@@ -20,6 +20,11 @@ void report_to_test(const boost::asio::any_io_executor& executor, std::shared_pt
         add_work_source_of_this_thread(std::move(server));
 }
 
+bool may_use_sockets_of(const test_context* owner) noexcept
+{
+    return owner == nullptr || joins_a_simulation() || is_driven_here(owner);
+}
+
 bool run_is_explored() noexcept
 {
     const sim::session* live = sim::this_thread.live;

@@ -10,6 +10,9 @@ namespace lockstep::detail {
 /// Has `verify()` and the deadlock report of the test that `executor` belongs to ask `server`, if there is such a test.
 void report_to_test(const boost::asio::any_io_executor& executor, std::shared_ptr<work_source> server);
 
+/// False on a thread that the bare context `owner` does not simulate. That may be null, or have gone.
+[[nodiscard]] bool may_use_sockets_of(const test_context* owner) noexcept;
+
 /// Whether a sweep has interfered with the test that is running on this thread.
 [[nodiscard]] bool sweep_has_interfered() noexcept;
 

@@ -5,6 +5,7 @@
 #include <lockstep/detail/core/context_hooks.hpp>
 #include <lockstep/pending.hpp>
 
+#include <atomic>
 #include <chrono>
 #include <mutex>
 #include <thread>
@@ -25,7 +26,13 @@ public:
     void describe(pending_work& work) const;
 
     /// Throws `error` if a test that ends at `now` leaves something behind.
-    void verify(std::chrono::nanoseconds now, const exception_log& exceptions = {}) const;
+    void verify(std::chrono::nanoseconds now, const exception_log& exceptions = {});
+
+    /// Gives `heir` those that hold an exception which nobody has seen, unless their failures are answered for.
+    void bequeath_failures(work_sources& heir) const;
+
+    /// Says that the test has a verdict on their failures, as it has once `verify` has thrown.
+    void answer_for_failures() noexcept { answered_for_ = true; }
 
     /// A line for each exception that nobody has seen.
     [[nodiscard]] std::vector<std::string> unseen_exceptions() const;
@@ -39,6 +46,7 @@ private:
     mutable std::mutex mutex_;
     list sources_;
     std::size_t prune_at_ = 16;
+    std::atomic<bool> answered_for_{false};
     std::thread::id asker_ = std::this_thread::get_id();
 };
 

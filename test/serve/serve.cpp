@@ -4,6 +4,7 @@
 #include <lockstep/boost_test.hpp>
 
 #include <boost/asio.hpp>
+#include <boost/asio/experimental/awaitable_operators.hpp>
 #include <boost/beast/http/error.hpp>
 #include <boost/beast/websocket/error.hpp>
 
@@ -311,6 +312,41 @@ BOOST_AUTO_TEST_CASE(the_end_of_the_connection_ends_other_scripts_quietly)
     ctx.verify();
 }
 
+BOOST_AUTO_TEST_CASE(a_script_with_two_sides_is_judged_by_the_side_that_failed)
+{
+    using asio::experimental::awaitable_operators::operator&&;
+    test_context ctx;
+    const auto server = serve(ctx.get_executor(), 6379, [](peer& client) -> awaitable<void> {
+        awaitable<void> talk = client.index() == 0 ? echo_lines(client) : pong(client);
+        co_await (lockstep::sleep_for(1h) && std::move(talk));
+    });
+    ctx.block_on(ask("a\r\n"));
+    BOOST_CHECK_NO_THROW(ctx.verify());
+    ctx.block_on(ask("PI"));
+    BOOST_TEST(fails(ctx, {"connection 1", "before expect()", "^ byte 2"}));
+}
+
+BOOST_AUTO_TEST_CASE(the_raw_socket_of_a_client_that_has_gone_fails_nothing)
+{
+    test_context ctx;
+    std::vector<error_code> errors;
+    const auto script = [&](peer& client) -> awaitable<void> {
+        try {
+            co_await lockstep::sleep_for(1s);
+            co_await asio::async_write(client.socket(), asio::buffer("late"), use_awaitable);
+            client.socket().shutdown(tcp::socket::shutdown_send);
+        } catch (const system_error& failed) {
+            errors.push_back(failed.code());
+            throw;
+        }
+    };
+    const auto server = serve(ctx.get_executor(), 6379, script);
+    say(ctx, "");
+    ctx.advance(1min);
+    BOOST_TEST(errors == std::vector<error_code>{asio::error::not_connected});
+    BOOST_CHECK_NO_THROW(ctx.verify());
+}
+
 BOOST_AUTO_TEST_CASE(beasts_words_for_a_client_that_has_gone_fail_nothing)
 {
     namespace beast = boost::beast;
@@ -408,6 +444,69 @@ BOOST_AUTO_TEST_CASE(no_schedule_and_no_sweep_raises_a_false_alarm)
         lockstep::explore(conversation, {.runs = 100, .threads = lockstep::threads::many, .check_determinism = true}));
     LOCKSTEP_CHECK(
         lockstep::explore(conversation, {.runs = 3, .sweep = {.cancel = true, .destroy = true, .fault = true}}));
+}
+
+BOOST_AUTO_TEST_CASE(a_connection_counts_as_soon_as_its_client_has_made_it)
+{
+    LOCKSTEP_CHECK(lockstep::explore(
+        [](test_context& ctx) {
+            const auto server = serve(ctx.get_executor(), 6379, pong);
+            tcp::socket socket = say(ctx, "PING\r\n");
+            BOOST_TEST(server.connections() == 1U);
+            std::string reply;
+            ctx.block_on(asio::async_read_until(socket, asio::dynamic_buffer(reply), '\n', use_awaitable));
+            BOOST_TEST(reply == "+PONG\r\n");
+        },
+        {.runs = 20}));
+}
+
+BOOST_AUTO_TEST_CASE(connections_may_be_counted_under_a_lock_that_a_script_wants)
+{
+    const auto test = [](lockstep::simulation&) {
+        std::mutex mutex;
+        std::condition_variable called;
+        asio::thread_pool pool(1);
+        const auto server = serve(pool.get_executor(), 6379, [&](peer&) -> awaitable<void> {
+            const std::lock_guard lock(mutex);
+            called.notify_one();
+            co_return;
+        });
+        std::unique_lock lock(mutex);
+        tcp::socket(pool).connect(local_port);
+        BOOST_TEST(server.connections() == 1U);
+        called.wait(lock);
+        BOOST_TEST(server.connections() == 1U);
+    };
+    LOCKSTEP_CHECK(lockstep::explore(test, {.runs = 50}));
+}
+
+BOOST_AUTO_TEST_CASE(a_failure_outlives_a_context_that_joined_a_simulation)
+{
+    const auto report = lockstep::explore([](lockstep::simulation&) {
+        test_context ctx;
+        const auto server = serve(ctx.get_executor(), 6379, pong);
+        ctx.block_on(ask("PONG\r\n"));
+    });
+    BOOST_TEST(mentions(report.message, {"^ byte 1"}));
+
+    lockstep::simulation sim;
+    {
+        test_context ctx;
+        const auto server = serve(ctx.get_executor(), 6379, pong);
+        ctx.block_on(ask("PONG\r\n"));
+        BOOST_TEST(fails(ctx, {"^ byte 1"}));
+    }
+    BOOST_CHECK_NO_THROW(sim.verify());
+    {
+        test_context ctx;
+        const lockstep::recording_spawner rec(ctx);
+        rec.spawn([]() -> awaitable<void> {
+            co_await lockstep::yield();
+            throw std::runtime_error("unseen");
+        });
+        ctx.run();
+    }
+    BOOST_TEST(throws<lockstep::error>([&] { sim.verify(); }, {"nobody saw", "unseen"}));
 }
 
 BOOST_AUTO_TEST_CASE(an_explored_run_fails_for_other_bytes)
