@@ -1,6 +1,9 @@
 #pragma once
 
 // All of lockstep but the adapters for test frameworks.
+//
+// A type that only holds values, such as options, a report, a log or an error, is like a standard container: any thread
+// may use its own copy, and it throws only what its comments say, and `std::bad_alloc`.
 
 #include <lockstep/clock_hold.hpp>
 #include <lockstep/context_options.hpp>

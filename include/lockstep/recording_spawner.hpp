@@ -52,7 +52,8 @@ public:
     /// `limit` is real.
     ///
     /// Rethrows a task's exception that nobody has seen, or throws `task_errors` if there are several. Throws
-    /// `timeout_error` at the limit, `deadlock_error` if nothing more can happen, and `usage_error` inside a handler.
+    /// `timeout_error` at the limit, `deadlock_error` if nothing more can happen, and `usage_error` for a negative
+    /// limit or inside a handler.
     void wait_idle(any_duration limit) const;
 
     /// The same as an operation with the signature `void(exception_ptr)`. A task of this recorder that awaits it does

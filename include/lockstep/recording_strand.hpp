@@ -46,6 +46,7 @@ public:
     [[nodiscard]] bool paused() const;
 
     /// Lets the oldest handler of a paused strand run, and returns when it has. Returns false if there is none.
+    /// On the thread of its `test_context` it drives that context, and elsewhere it waits for another thread to.
     /// Throws `usage_error` if the strand is not paused or is running the caller, and `timeout_error` if nothing runs
     /// the handler.
     bool step() const;

@@ -4,6 +4,10 @@
 
 namespace lockstep {
 
+namespace detail {
+struct relay_access;
+}
+
 /// What `recording_strand`, `sync_executor` and `immediate_executor` derive from, and what asking one of them for a
 /// property returns: the same executor, without the verbs of its class. Any thread.
 ///
@@ -15,9 +19,6 @@ class BOOST_SYMBOL_VISIBLE relay_executor
     using outstanding_work = boost::asio::execution::outstanding_work_t;
 
 public:
-    /// Only lockstep has a `target` to give it.
-    explicit relay_executor(std::shared_ptr<detail::relay> target) noexcept : relay_(std::move(target)) {}
-
     relay_executor(const relay_executor& other) noexcept : relay_executor(other, other.properties_) {}
 
     relay_executor(relay_executor&& other) noexcept
@@ -93,13 +94,12 @@ public:
     /// Whether the two run their work in the same place, whatever their properties.
     friend bool operator==(const relay_executor& a, const relay_executor& b) noexcept { return a.relay_ == b.relay_; }
 
-    /// For lockstep's own use.
-    friend const std::shared_ptr<detail::relay>& relay_of(const relay_executor& executor) noexcept
-    {
-        return executor.relay_;
-    }
+protected:
+    explicit relay_executor(std::shared_ptr<detail::relay> target) noexcept : relay_(std::move(target)) {}
 
 private:
+    friend struct detail::relay_access;
+
     struct properties
     {
         bool never;
@@ -129,13 +129,22 @@ namespace detail {
 
 using lockstep::relay_executor;
 
+struct relay_access
+{
+    static relay_executor executor_of(std::shared_ptr<relay> target) noexcept
+    {
+        return relay_executor(std::move(target));
+    }
+    static const std::shared_ptr<relay>& relay_of(const relay_executor& executor) noexcept { return executor.relay_; }
+};
+
 /// The relay behind `executor`, or null if it is not one of lockstep's.
 inline std::shared_ptr<relay> find_relay(const boost::asio::any_io_executor& executor)
 {
     // Asking for a property turns each class derived from relay_executor into its base.
     const auto plain = boost::asio::prefer(executor, boost::asio::execution::outstanding_work.untracked);
     const auto* ours = plain.target<relay_executor>();
-    return ours != nullptr ? relay_of(*ours) : nullptr;
+    return ours != nullptr ? relay_access::relay_of(*ours) : nullptr;
 }
 
 } // namespace detail

@@ -69,7 +69,7 @@ public:
     void cancel() const { group().cancel(detail::cancel_reach::attached); }
 
     /// This spawner's executor, for I/O objects and plain Asio work. A recorder waits for all that is done through it.
-    [[nodiscard]] boost::asio::any_io_executor get_executor() const { return relay_executor(root_); }
+    [[nodiscard]] boost::asio::any_io_executor get_executor() const { return detail::relay_access::executor_of(root_); }
 
 private:
     friend class recording_spawner;

@@ -22,7 +22,7 @@ struct step_clock
     using time_point = std::chrono::time_point<step_clock>;
     static constexpr bool is_steady = true;
 
-    /// Throws `usage_error` on a thread that has no `test_context`.
+    /// Throws `usage_error` on a thread that has no `test_context` and is in no `simulation`.
     static time_point now();
 };
 

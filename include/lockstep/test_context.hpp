@@ -59,6 +59,7 @@ public:
     {}
 
     /// Destroys the pending handlers, and prints the open sockets and armed timers that outlive it. Never throws.
+    /// On a thread that does not own the context, it prints that and aborts.
     ~test_context();
 
     /// The live context of this thread, or null. In a simulation that is the one that it is driving, or else the latest

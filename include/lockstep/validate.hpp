@@ -14,7 +14,7 @@
 namespace lockstep {
 namespace detail {
 
-using lockstep::diagram_list; // its earlier name stood in public signatures
+using lockstep::diagram_list; // programs may spell this name
 
 /// With a null `context`, uses this thread's or makes one.
 diagram_result run_diagram(test_context* context, const diagram_list& inputs, std::unique_ptr<any_stream> stream,

@@ -120,7 +120,7 @@ void event_sources::describe(pending_work& work, std::size_t outstanding)
     for (const descriptor_wait& each : reactor.waits())
         items.push_back({each.waiting, [this, each] {
                              const net::socket* socket = find_socket(each.descriptor);
-                             const bool accepts = each.action == "read" && socket != nullptr && socket->listening();
+                             const bool accepts = each.reads && socket != nullptr && socket->listening();
                              return std::string(accepts ? "accept" : each.action) + " on " +
                                     describe_descriptor(each.descriptor);
                          }});

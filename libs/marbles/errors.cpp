@@ -1,5 +1,7 @@
 #include "marbles/errors.hpp"
 
+#include "sim/exception_text.hpp"
+
 #include <lockstep/detail/core/cancellation.hpp>
 #include <lockstep/error.hpp>
 
@@ -34,10 +36,7 @@ exception_facts inspect(const std::exception_ptr& exception)
         return thrown.first_exception() ? inspect(thrown.first_exception())
                                         : exception_facts{&typeid(thrown), thrown.what()};
     } catch (const boost::system::system_error& thrown) {
-        // Its what() may name a line of Asio's source, which would make a report depend on the installation.
-        const std::string_view what = thrown.what();
-        return {&typeid(thrown), std::string(what.substr(0, what.rfind(" [" + thrown.code().to_string()))),
-                thrown.code()};
+        return {&typeid(thrown), std::string(sim::without_code_and_place(thrown.what())), thrown.code()};
     } catch (const std::system_error& thrown) {
         return {&typeid(thrown), thrown.what(), thrown.code()};
     } catch (const std::exception& thrown) {

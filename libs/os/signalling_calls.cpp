@@ -60,8 +60,9 @@ int wait_on_semaphore(sem_t* semaphore, clockid_t id, const timespec* time, Real
     const sim::outsider_wait waiting(id, time);
     const bool could_be_woken =
         time == nullptr || sim::could_be_signalled(semaphore, sim::is_process_shared(semaphore));
-    return sim::with_errno(sim::wait_really_until(id, time, {"waits on a shared semaphore", {}, could_be_woken, nullptr},
-                                             [&](const timespec* until) { return real(until) == 0 ? 0 : errno; }));
+    return sim::with_errno(sim::wait_really_until(id, time,
+                                                  {"waits on a shared semaphore", {}, could_be_woken, nullptr},
+                                                  [&](const timespec* until) { return real(until) == 0 ? 0 : errno; }));
 }
 
 } // namespace

@@ -14,7 +14,8 @@ namespace {
 template <class Real>
 FILE* open_path(const char* path, const char* mode, Real real)
 {
-    if (!sim::chance::is_seeded() || (std::string_view(path) != "/dev/urandom" && std::string_view(path) != "/dev/random"))
+    if (!sim::chance::is_seeded() ||
+        (std::string_view(path) != "/dev/urandom" && std::string_view(path) != "/dev/random"))
         return real(path, mode);
     const int descriptor = ::open(path, O_RDWR | O_CLOEXEC);
     return descriptor >= 0 ? sim::open_stream(descriptor, mode) : nullptr;

@@ -1,6 +1,10 @@
 #pragma once
 
+#include "sim/exception_text.hpp"
+
 #include <lockstep/detail/core/quote.hpp>
+
+#include <boost/system/system_error.hpp>
 
 #include <exception>
 
@@ -11,6 +15,8 @@ namespace lockstep::detail {
 {
     try {
         std::rethrow_exception(thrown);
+    } catch (const boost::system::system_error& known) {
+        return quote(sim::without_code_and_place(known.what()));
     } catch (const std::exception& known) {
         return quote(known.what());
     } catch (...) {

@@ -250,7 +250,7 @@ namespace {
 
 detail::strand_core& core_of(const recording_strand& strand) noexcept
 {
-    return static_cast<detail::strand_core&>(*relay_of(strand));
+    return static_cast<detail::strand_core&>(*detail::relay_access::relay_of(strand));
 }
 
 } // namespace

@@ -32,7 +32,8 @@ stand_in_server start_server(const asio::any_io_executor& executor, const Endpoi
 
     std::shared_ptr<server_core> core;
     try {
-        typename Endpoint::protocol_type::acceptor acceptor(asio::any_io_executor(relay_executor{scripts}), address);
+        typename Endpoint::protocol_type::acceptor acceptor(asio::any_io_executor(relay_access::executor_of(scripts)),
+                                                            address);
         acceptor.non_blocking(true);
         std::string name =
             "the stand-in server on " + describe_address(acceptor.local_endpoint()) + describe_place(where);

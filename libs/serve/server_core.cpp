@@ -38,7 +38,7 @@ server_core::server_core(std::shared_ptr<script_relay> scripts, any_acceptor acc
                          std::string name)
     : port(port_of(acceptor)),
       scripts_(std::move(scripts)),
-      tasks_(relay_executor(scripts_)),
+      tasks_(relay_access::executor_of(scripts_)),
       name_(std::move(name)),
       acceptor_(std::move(acceptor)),
       script_(std::make_shared<const server_script>(std::move(script)))
@@ -124,7 +124,7 @@ std::size_t server_core::connections()
     const bool any_waits = !without_script_.empty();
     lock.unlock();
     if (any_waits)
-        asio::post(relay_executor(scripts_), [self = shared_from_this()] { self->start_scripts(); });
+        asio::post(relay_access::executor_of(scripts_), [self = shared_from_this()] { self->start_scripts(); });
     return count;
 }
 

@@ -1,5 +1,6 @@
 #include "sim/exception_log.hpp"
 
+#include "sim/exception_text.hpp"
 #include "symbols/debug_info.hpp"
 #include "symbols/frame.hpp"
 
@@ -72,8 +73,8 @@ symbols::name exception_name(const char* type)
 std::string type_and_text(const char* type, std::string_view text)
 {
     const std::string name = exception_name(type).text();
-    if (name == "boost::system::system_error") // It goes on with the place in Asio that made the code.
-        text = text.substr(0, text.rfind(" [", text.find(" at /")));
+    if (name == "boost::system::system_error")
+        text = without_code_and_place(text);
     return text.empty() ? name : name + ' ' + detail::quote(text);
 }
 

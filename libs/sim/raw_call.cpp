@@ -24,9 +24,9 @@ long route_futex_wait(const raw_call& call, clockid_t id, bool relative, std::ui
         (call.at<int>(1) & FUTEX_PRIVATE_FLAG) == 0 && has_child_processes() && is_in_shared_memory(word);
     if (waits_in_machine() && !is_shared && mask != 0 && (time == nullptr || is_valid(time)))
         return with_errno(wait_on_futex(word, expected, mask,
-                                             time == nullptr ? deadline{}
-                                             : relative      ? deadline::after(to_duration(*time))
-                                                             : deadline::at(id, *time)));
+                                        time == nullptr ? deadline{}
+                                        : relative      ? deadline::after(to_duration(*time))
+                                                        : deadline::at(id, *time)));
 
     session* const here = session::bare();
     while (here != nullptr && time == nullptr && !is_shared && peek(*word) == expected) {
@@ -36,8 +36,8 @@ long route_futex_wait(const raw_call& call, clockid_t id, bool relative, std::ui
             return result;
     }
 
-    const long result = call.wait(
-        id, relative, {"waits on a shared futex", {}, is_shared || could_be_signalled(word, false), word});
+    const long result =
+        call.wait(id, relative, {"waits on a shared futex", {}, is_shared || could_be_signalled(word, false), word});
     if (here != nullptr && peek(*word) != expected)
         here->timed_wait.object = nullptr;
     return result;

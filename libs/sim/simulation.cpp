@@ -233,6 +233,7 @@ basic_network& simulation::network()
 
 const trace& simulation::trace() const
 {
+    sim::check_member(state_->session, "trace()");
     if (!state_->session.log().on())
         throw usage_error("this simulation keeps no trace.\nMake it with simulation sim({.trace = true}).");
     return state_->session.log().contents();

@@ -78,7 +78,7 @@ bool shut_down_if_dead(int descriptor) noexcept
     if (!files::has(descriptor))
         return false;
     const machine_lock lock;
-    auto* const target = dynamic_cast<socket_file*>(files::find(descriptor).get());
+    auto* const target = as_socket(files::find(descriptor).get());
     if (target == nullptr || target->table() != nullptr)
         return false;
     target->hang_up();

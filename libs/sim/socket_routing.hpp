@@ -97,7 +97,7 @@ auto on_socket(const char* name, int descriptor, Call call) noexcept -> std::inv
         count(activity::poll);
         const machine_lock lock;
         const std::shared_ptr<file> found = files::find(descriptor);
-        auto* const target = dynamic_cast<socket_file*>(found.get());
+        auto* const target = as_socket(found.get());
         return target != nullptr ? c_result(on_socket_file(*target, call)) : fail(found ? ENOTSOCK : EBADF);
     }
 

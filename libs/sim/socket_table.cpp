@@ -43,7 +43,7 @@ socket_table::~socket_table()
 net::socket* socket_table::find_in_machine(int descriptor) const noexcept
 {
     const machine_lock lock;
-    const auto* const found = dynamic_cast<const socket_file*>(files::find(descriptor).get());
+    const auto* const found = as_socket(files::find(descriptor).get());
     return found != nullptr && found->table() == this ? found->socket() : nullptr;
 }
 

@@ -53,7 +53,7 @@ bool plain_tasks(std::size_t count)
     return ctx.elapsed() == 1s;
 }
 
-/// All alive at once, and each sleeps 100 times.
+/// All alive at once, and each sleeps 100 times, with a period of its own.
 bool threads(std::size_t count)
 {
     const lockstep::simulation sim;
@@ -61,9 +61,9 @@ bool threads(std::size_t count)
         std::vector<std::jthread> all;
         all.reserve(count);
         for (std::size_t index = 0; index < count; ++index)
-            all.emplace_back([] {
+            all.emplace_back([period = 1s - 1us * (index * 7919 % 100'000)] {
                 for (int nap = 0; nap < 100; ++nap)
-                    std::this_thread::sleep_for(1s);
+                    std::this_thread::sleep_for(period);
             });
     }
     return sim.elapsed() == 100s;

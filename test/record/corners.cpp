@@ -175,7 +175,8 @@ BOOST_AUTO_TEST_CASE(a_blocking_call_whose_work_is_dropped_says_so)
         void submit(const std::shared_ptr<relay>&, lockstep::detail::job, lockstep::detail::submission) override {}
     };
     test_context ctx;
-    const lockstep::relay_executor target(std::make_shared<dropping_relay>(lockstep::detail::placement::of(ctx, "")));
+    const auto target = lockstep::detail::relay_access::executor_of(
+        std::make_shared<dropping_relay>(lockstep::detail::placement::of(ctx, "")));
     BOOST_TEST(
         throws<lockstep::error>([&] { post(lockstep::sync_executor(target), [] {}); }, {"destroyed before it ran"}));
 }

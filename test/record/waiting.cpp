@@ -147,6 +147,18 @@ BOOST_AUTO_TEST_CASE(several_exceptions_are_all_reported)
     }
 }
 
+BOOST_AUTO_TEST_CASE(a_report_leaves_out_the_line_of_asio_that_made_an_error)
+{
+    const auto task = rec.spawn([]() -> boost::asio::awaitable<void> {
+        co_await lockstep::yield();
+        static constexpr boost::source_location place("asio/x.hpp", 9, "void f(T) [with T = int]");
+        throw boost::system::system_error(boost::system::error_code(boost::asio::error::eof, &place), "read [1:2] of");
+    });
+    ctx.run();
+    BOOST_TEST(throws<lockstep::error>([&] { ctx.verify(); }, {"threw \"read [1:2] of: End of file\"\n"}));
+    BOOST_CHECK_THROW(task.get(), boost::system::system_error);
+}
+
 BOOST_AUTO_TEST_CASE(a_timeout_mentions_the_exception_that_may_have_caused_it)
 {
     const auto producer = rec.spawn(fail_after(1s, "broke"));

@@ -292,6 +292,7 @@ BOOST_AUTO_TEST_CASE(misuse_is_named)
     const lockstep::real_time outside;
     std::thread([&] {
         BOOST_TEST(throws<usage_error>([&] { sim.settle(); }, {"no member"}));
+        BOOST_TEST(throws<usage_error>([&] { std::ignore = sim.trace(); }, {"no member"}));
         BOOST_TEST(throws<usage_error>([] { simulation(); }, {"one at a time"}));
     }).join();
 }

@@ -1,6 +1,8 @@
 // A simulation never hangs in silence.
 
 #include "sim/common.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/thread_reports.hpp"
 
 #include <sys/eventfd.h>
 
@@ -95,6 +97,24 @@ BOOST_AUTO_TEST_CASE(a_loop_on_an_atomic_is_noticed_in_real_time)
             }
         },
         {"thread 1 has run for", "no call", "thread 2", "is ready to run"}, {.real_time_limit = 100ms}));
+}
+
+BOOST_AUTO_TEST_CASE(a_short_list_of_threads_has_the_one_that_runs_and_counts_the_rest)
+{
+    simulation sim;
+    std::vector<std::jthread> sleepers;
+    while (sleepers.size() < 30)
+        sleepers.push_back(run_after(1s, [] {}));
+    lockstep::pending_work work;
+    std::jthread([&] {
+        const lockstep::sim::machine_lock lock;
+        describe_threads(*lockstep::sim::scheduler::live(), work, nullptr, 2);
+    }).join();
+
+    BOOST_TEST(work.threads == 32U);
+    BOOST_TEST_REQUIRE(work.lines.size() == 4U);
+    BOOST_TEST(mentions(work.lines[2], {"thread 32", "is running"}));
+    BOOST_TEST(work.lines[3] == "and 29 more threads");
 }
 
 BOOST_AUTO_TEST_CASE(loops_that_make_calls_for_ever_use_up_a_budget)

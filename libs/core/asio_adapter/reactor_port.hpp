@@ -26,6 +26,7 @@ struct descriptor_wait
 {
     int descriptor;
     std::string_view action;
+    bool reads;
     const operation* waiting;
 };
 

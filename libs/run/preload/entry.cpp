@@ -22,7 +22,6 @@
 
 namespace lockstep::run {
 
-
 namespace {
 
 // Never destroyed.
@@ -167,7 +166,8 @@ int exec_simulated(const program_file& next, char* const* plain, const os::exec_
 } // namespace
 } // namespace lockstep::run
 
-int lockstep::os::follow_exec(const char* name, bool searches_path, char* const* environment, const exec_call& real) noexcept
+int lockstep::os::follow_exec(const char* name, bool searches_path, char* const* environment,
+                              const exec_call& real) noexcept
 try {
     using namespace run;
     if (::getpid() != followed_process)

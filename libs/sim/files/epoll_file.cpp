@@ -40,7 +40,7 @@ std::string epoll_file::describe()
     std::string text;
     std::size_t sockets = 0;
     for (const auto& [key, each] : interests_)
-        if (dynamic_cast<socket_file*>(each.target) != nullptr && ++sockets <= most_named)
+        if (sim::as_socket(each.target) != nullptr && ++sockets <= most_named)
             text += (sockets == 1 ? " with " : "; ") + each.target->describe();
     if (sockets > most_named)
         text += "; and " + counted(sockets - most_named, "more socket");
@@ -101,7 +101,7 @@ int epoll_file::control(int operation, int descriptor, const epoll_event* event)
     if (operation != EPOLL_CTL_DEL && event == nullptr)
         return -EFAULT;
     const std::shared_ptr<file> target = files::find(descriptor);
-    if (auto* const socket = dynamic_cast<socket_file*>(target.get()); socket != nullptr && operation == EPOLL_CTL_ADD)
+    if (auto* const socket = sim::as_socket(target.get()); socket != nullptr && operation == EPOLL_CTL_ADD)
         if (const int error = socket->place(host))
             return error;
     if (delegate)

@@ -14,6 +14,7 @@ using net::event_mask;
 
 class epoll_file;
 class file;
+class socket_file;
 
 /// One descriptor in one epoll.
 struct interest
@@ -53,6 +54,8 @@ public:
     [[nodiscard]] virtual event_mask poll() = 0;
     [[nodiscard]] virtual std::string describe() = 0;
 
+    [[nodiscard]] virtual socket_file* as_socket() noexcept { return nullptr; }
+
     /// These move one counter, and do not block.
     virtual int read(std::uint64_t& /*value*/) { return -EINVAL; }
     virtual int write(std::uint64_t /*value*/) { return -EINVAL; }
@@ -66,6 +69,12 @@ public:
     std::uint64_t used_in = 0; ///< The serial number of the last simulation that used it, or the greatest of all.
     chain<interest, &interest::in_target> watchers;
 };
+
+/// Null unless `any` is a socket. Every call on a socket asks this, and a `dynamic_cast` would be a tenth of its cost.
+inline socket_file* as_socket(file* any) noexcept
+{
+    return any != nullptr ? any->as_socket() : nullptr;
+}
 
 /// Blocks until one of `files` signals, or as `terms` say. `terms.until` is kept true if the simulation ends meanwhile.
 /// Returns 0 if the call is worth another try, `-ETIMEDOUT` or `-EINTR`.

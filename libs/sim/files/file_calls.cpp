@@ -39,7 +39,7 @@ auto unless_socket(int descriptor, Call call) -> std::optional<std::invoke_resul
 {
     const machine_lock lock;
     const std::shared_ptr<file> found = find(descriptor);
-    if (dynamic_cast<socket_file*>(found.get()) != nullptr)
+    if (as_socket(found.get()) != nullptr)
         return std::nullopt;
     return found ? call(*found) : -EBADF;
 }
@@ -129,7 +129,7 @@ int close(int descriptor)
 {
     const machine_lock lock;
     const std::shared_ptr<file> closed = remove(descriptor);
-    if (auto* const socket = dynamic_cast<socket_file*>(closed.get()); socket != nullptr && closed.use_count() == 1)
+    if (auto* const socket = as_socket(closed.get()); socket != nullptr && closed.use_count() == 1)
         on_socket_file(*socket, [](socket_handle handle) { return handle.linger(); });
     return closed ? 0 : -EBADF;
 }

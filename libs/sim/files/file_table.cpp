@@ -9,7 +9,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include <unordered_map>
+#include <vector>
 
 namespace lockstep::sim::files {
 namespace {
@@ -23,7 +23,38 @@ struct open_descriptor
 
 struct descriptor_table
 {
-    std::unordered_map<int, open_descriptor> open;
+    /// Null if no descriptor so high has been open. One that is closed has no target.
+    open_descriptor* find(int descriptor) noexcept
+    {
+        const std::size_t index = index_of(descriptor);
+        return index < range_of(descriptor).size() ? &range_of(descriptor)[index] : nullptr;
+    }
+
+    open_descriptor& make(int descriptor)
+    {
+        if (find(descriptor) == nullptr)
+            range_of(descriptor).resize(index_of(descriptor) + 1);
+        return *find(descriptor);
+    }
+
+    template <class Visit>
+    void for_each_open(Visit visit)
+    {
+        for (const int first : {0, first_high})
+            for (int descriptor = first; const open_descriptor* entry = find(descriptor); ++descriptor)
+                if (entry->target)
+                    visit(descriptor, *entry);
+    }
+
+    std::vector<open_descriptor>& range_of(int descriptor) noexcept { return descriptor >= first_high ? high : low; }
+
+    static std::size_t index_of(int descriptor) noexcept
+    {
+        return static_cast<std::size_t>(descriptor >= first_high ? descriptor - first_high : descriptor);
+    }
+
+    std::vector<open_descriptor> low;
+    std::vector<open_descriptor> high;
     std::vector<int> free_high;
     int next_high = first_high;
     pid_t process = ::getpid();
@@ -77,7 +108,7 @@ int enter(int descriptor, std::shared_ptr<file> opened, bool close_on_exec)
         return descriptor;
     const bool is_lasting = this_thread.self != nullptr && this_thread.self->initialisers != 0;
     opened->used_in = live_serial();
-    descriptors->open[descriptor] = {std::move(opened), close_on_exec, is_lasting ? 0 : live_serial()};
+    descriptors->make(descriptor) = {std::move(opened), close_on_exec, is_lasting ? 0 : live_serial()};
     set_kind(descriptor, kind::simulated);
     return descriptor;
 }
@@ -107,24 +138,24 @@ int add_as(std::shared_ptr<file> opened, bool close_on_exec, int descriptor)
 
 std::shared_ptr<file> find(int descriptor) noexcept
 {
-    const auto found = descriptors->open.find(descriptor);
-    if (found == descriptors->open.end())
+    const open_descriptor* const found = descriptors->find(descriptor);
+    if (found == nullptr || !found->target)
         return nullptr;
-    found->second.target->used_in = live_serial();
-    return found->second.target;
+    found->target->used_in = live_serial();
+    return found->target;
 }
 
 std::shared_ptr<file> remove(int descriptor, bool keep_number) noexcept
 {
-    auto found = descriptors->open.extract(descriptor);
-    if (!found)
+    open_descriptor* const found = descriptors->find(descriptor);
+    if (found == nullptr || !found->target)
         return nullptr;
     set_kind(descriptor, kind::kernel);
     if (descriptor >= first_high)
         descriptors->free_high.push_back(descriptor);
     else if (!keep_number)
         system_call(SYS_close, descriptor);
-    return std::move(found.mapped().target);
+    return std::move(found->target);
 }
 
 bool in_vfork_child() noexcept
@@ -134,7 +165,7 @@ bool in_vfork_child() noexcept
 
 bool& close_on_exec(int descriptor) noexcept
 {
-    return descriptors->open[descriptor].close_on_exec;
+    return descriptors->make(descriptor).close_on_exec;
 }
 
 void close_unused_since(std::uint64_t serial) noexcept
@@ -147,9 +178,10 @@ void close_unused_since(std::uint64_t serial) noexcept
 
     // A survivor may have been waiting on one all along.
     std::vector<int> unused;
-    for (const auto& [descriptor, entry] : descriptors->open)
+    descriptors->for_each_open([&](int descriptor, const open_descriptor& entry) {
         if (entry.opened_in == serial && !is_in_use(*entry.target))
             unused.push_back(descriptor);
+    });
     for (const int descriptor : unused)
         remove(descriptor);
 }
@@ -158,8 +190,7 @@ void forget_all() noexcept
 {
     if (!descriptors.is_made())
         return;
-    for (const auto& [descriptor, entry] : descriptors->open)
-        set_kind(descriptor, kind::kernel);
+    descriptors->for_each_open([](int descriptor, const open_descriptor&) { set_kind(descriptor, kind::kernel); });
     descriptors.forget();
 }
 

@@ -25,6 +25,7 @@ public:
         return *static_cast<socket_file*>(target.watch->data.ptr);
     }
 
+    socket_file* as_socket() noexcept override { return this; }
     event_mask poll() override;
     std::string describe() override;
 

@@ -80,15 +80,12 @@ symbols::stack stack_of(thread& member) noexcept
         return symbols::this_stack();
 
     // A signal would cut a call in the kernel short, and one that has not begun is nowhere.
-    if (member.id == 0 || member.status == thread_status::away)
+    if (member.id == 0 || member.status == thread_status::away || member.status == thread_status::overtaken)
         return {};
     const std::uint32_t seen = stack_answered.rings();
     member.stack_request = &requested_stack;
-    if (member.status == thread_status::overtaken)
-        return member.stack_request = nullptr, symbols::stack{};
+    member.bell.ring();
     const bool runs = member.status == thread_status::running;
-    if (!runs)
-        member.bell.ring();
 
     const nanoseconds began = real_now();
     for (nanoseconds waited{}; stack_answered.rings() == seen && waited < std::chrono::seconds(2);
@@ -101,17 +98,19 @@ symbols::stack stack_of(thread& member) noexcept
     return stack_answered.rings() != seen ? requested_stack : symbols::stack{};
 }
 
-void answer_stack_request() noexcept
+bool answer_stack_request() noexcept
 {
     thread* const self = this_thread.self;
     if (self == nullptr || self->stack_request.load(std::memory_order_relaxed) == nullptr)
-        return;
-    if (symbols::stack* const answer = self->stack_request.exchange(nullptr)) {
-        thread* const member = std::exchange(this_thread.member, nullptr); // the unwinder's locks are not the program's
-        *answer = symbols::this_stack();
-        this_thread.member = member;
-        stack_answered.ring();
-    }
+        return false;
+    symbols::stack* const answer = self->stack_request.exchange(nullptr);
+    if (answer == nullptr)
+        return false;
+    thread* const member = std::exchange(this_thread.member, nullptr); // the unwinder's locks are not the program's
+    *answer = symbols::this_stack();
+    this_thread.member = member;
+    stack_answered.ring();
+    return true;
 }
 
 } // namespace lockstep::sim

@@ -8,8 +8,8 @@ namespace lockstep::sim {
 /// Where `member` is. Empty if it does not answer. It needs the `machine_lock`.
 symbols::stack stack_of(thread& member) noexcept;
 
-/// A parked thread calls this whenever it wakes.
-void answer_stack_request() noexcept;
+/// A parked thread calls this whenever it wakes. Returns whether it was asked, for which its bell rings once.
+bool answer_stack_request() noexcept;
 
 /// Makes a member that runs with no call answer, and come to rest if it is abandoned. Inside the C library it does
 /// neither until that has been `tried_for` long, so call this again and again.

@@ -16,6 +16,9 @@ namespace {
 
 using detail::format_duration;
 
+// A test that gets a notice may be healthy, and must not be held up by it.
+constexpr std::size_t most_in_a_notice = 20;
+
 std::string describe_wait(const wait_terms& terms)
 {
     std::string text = terms.action;
@@ -54,7 +57,8 @@ void conclude(scheduler& members, long_run::finding found, const std::string& pr
     const decider* const decisions = members.session().variation;
     const bool is_read = decisions == nullptr || !decisions->terse || found != long_run::finding::exhausted;
     if (is_read)
-        describe_threads(members, work, nullptr);
+        describe_threads(members, work, nullptr,
+                         found == long_run::finding::exhausted ? all_threads : most_in_a_notice);
     if (is_read && all_blocked)
         members.session().describe_work(work);
     const Error error(with_pending(problem, work, remedy));
@@ -104,14 +108,19 @@ std::string describe(thread& member)
     return text;
 }
 
-void describe_threads(scheduler& members, pending_work& work, const thread* except)
+void describe_threads(scheduler& members, pending_work& work, const thread* except, std::size_t most_waiting)
 {
+    std::size_t waiting = 0;
     for (thread& member : members.members()) {
         if (&member == except)
             continue;
         ++work.threads;
-        work.lines.push_back(describe(member));
+        const bool waits = member.status == thread_status::blocked || member.status == thread_status::ready;
+        if (!waits || ++waiting <= most_waiting)
+            work.lines.push_back(describe(member));
     }
+    if (waiting > most_waiting)
+        work.lines.push_back("and " + counted(waiting - most_waiting, "more thread"));
     timer_file::describe_armed(work);
 }
 

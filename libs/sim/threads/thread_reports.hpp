@@ -5,6 +5,8 @@
 
 #include <lockstep/pending.hpp>
 
+#include <limits>
+
 // What a simulation says of its threads. All of it needs the `machine_lock`.
 namespace lockstep::sim {
 
@@ -16,8 +18,11 @@ std::string name_of(const thread& any);
 /// One line: who it is, what it waits for, and where.
 std::string describe(thread& member);
 
-/// Adds each member but `except`, and the armed timers.
-void describe_threads(scheduler& members, pending_work& work, const thread* except);
+inline constexpr std::size_t all_threads = std::numeric_limits<std::size_t>::max();
+
+/// Adds each member but `except`, and the armed timers. Of those that wait, only `most_waiting` get a line.
+void describe_threads(scheduler& members, pending_work& work, const thread* except,
+                      std::size_t most_waiting = all_threads);
 
 // Each of these gives the simulation up, or only prints if it has a finding of `slow`.
 void report_deadlock(scheduler& members) noexcept;

@@ -25,14 +25,17 @@ void await_turn(thread& self) noexcept
         if (self.is_member() && scheduler::live()->take_over_if_unattended())
             continue;
 
-        const std::uint32_t seen = self.bell.rings();
+        std::uint32_t seen = self.bell.rings();
         const nanoseconds limit = longest_sleep(self);
         const bool takes_turns = self.is_member();
         bool rung = false;
         {
             const machine_unlock unlocked;
             rung = takes_turns ? self.bell.wait_for_turn(seen, limit) : self.bell.wait(seen, limit);
-            answer_stack_request();
+
+            // A request rings once. If that was all, this thread need not queue for the lock, which the asker holds.
+            while (answer_stack_request() && self.bell.rings() == ++seen)
+                rung = self.bell.wait(seen, limit);
         }
         if (rung || self.status == thread_status::running || self.status == thread_status::abandoned)
             continue;

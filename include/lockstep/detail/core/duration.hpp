@@ -8,7 +8,7 @@
 
 namespace lockstep::detail {
 
-using lockstep::any_duration; // its earlier name stood in public signatures
+using lockstep::any_duration; // programs may spell this name
 
 /// Exact, in the largest of s, ms, us and ns that it reaches: "2.5 s", "150 ms", "0 s".
 inline std::string format_duration(std::chrono::nanoseconds length)

@@ -34,7 +34,7 @@ private:
 template <class Executor = boost::asio::any_io_executor>
 void launch_task(std::shared_ptr<spawned_task> task)
 {
-    const Executor executor = relay_executor(task);
+    const Executor executor = relay_access::executor_of(task);
     const auto begin = [started = task.get()] { return started->begin(); };
     boost::asio::co_spawn(executor, begin, task_ending(std::move(task)));
 }

@@ -64,7 +64,7 @@ public:
 
     [[nodiscard]] boost::asio::any_io_executor outside_strand() const final
     {
-        return relay_executor(std::make_shared<task_scope>(group, spawn_kind::detached, background));
+        return relay_access::executor_of(std::make_shared<task_scope>(group, spawn_kind::detached, background));
     }
 
     const std::shared_ptr<task_group> group;
