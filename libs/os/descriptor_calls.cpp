@@ -7,6 +7,7 @@
 
 #include <fcntl.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <cstdarg>
@@ -51,6 +52,18 @@ int duplicate_to(const char* name, int from, int to, int flags, Real real)
     return sim::c_result(files::duplicate_to(from, to, (flags & O_CLOEXEC) != 0));
 }
 
+template <class Status>
+int describe_file(int descriptor, Status& status) noexcept
+{
+    const int mode = files::mode_of(descriptor);
+    if (mode < 0)
+        return fail(-mode);
+    status = {};
+    status.st_mode = static_cast<mode_t>(mode);
+    status.st_nlink = 1;
+    return 0;
+}
+
 int note_pipe(int result, const int* ends) noexcept
 {
     for (int end = 0; end < 2 && result == 0; ++end)
@@ -79,6 +92,38 @@ LOCKSTEP_REPLACES int close(int descriptor)
     sim::files::set_kind(descriptor, sim::files::kind::kernel);
     return sim::then_release(LOCKSTEP_REAL(close)(descriptor));
 }
+
+#if __GLIBC_PREREQ(2, 34)
+
+LOCKSTEP_REPLACES int close_range(unsigned first, unsigned last, int flags) noexcept
+{
+    sim::files::before_closing_range(first, last, flags);
+    return LOCKSTEP_REAL(close_range)(first, last, flags);
+}
+
+LOCKSTEP_REPLACES void closefrom(int first) noexcept
+{
+    sim::files::before_closing_range(static_cast<unsigned>(std::max(first, 0)), ~0U, 0);
+    LOCKSTEP_REAL(closefrom)(first);
+}
+
+#endif
+
+#if __GLIBC_PREREQ(2, 33)
+
+LOCKSTEP_REPLACES int fstat(int descriptor, struct stat* status) noexcept
+{
+    return sim::files::has(descriptor) ? os::describe_file(descriptor, *status)
+                                       : LOCKSTEP_REAL(fstat)(descriptor, status);
+}
+
+LOCKSTEP_REPLACES int fstat64(int descriptor, struct stat64* status) noexcept
+{
+    return sim::files::has(descriptor) ? os::describe_file(descriptor, *status)
+                                       : LOCKSTEP_REAL(fstat64)(descriptor, status);
+}
+
+#endif
 
 LOCKSTEP_REPLACES int pipe(int ends[2]) noexcept
 {

@@ -3,6 +3,7 @@
 #include "os/replacement.hpp"
 
 #include "sim/threads/outside.hpp"
+#include "sim/threads/signals.hpp"
 #include "sim/timed_wait.hpp"
 
 #include <sys/resource.h>
@@ -70,14 +71,10 @@ LOCKSTEP_REPLACES int pclose(FILE* stream)
     return os::await_child(0, [=] { return LOCKSTEP_REAL(pclose)(stream); });
 }
 
-// The kernel would pick a thread that is parked, and its handler would run at a moment that no run repeats.
 LOCKSTEP_REPLACES int kill(pid_t process, int number) noexcept
 {
-    sigset_t blocked;
-    if (this_thread.member != nullptr && process == ::getpid() &&
-        ::pthread_sigmask(SIG_BLOCK, nullptr, &blocked) == 0 && number != 0 && ::sigismember(&blocked, number) == 0)
-        return ::raise(number);
-    return LOCKSTEP_REAL(kill)(process, number);
+    const auto real = [=] { return LOCKSTEP_REAL(kill)(process, number); };
+    return this_thread.member != nullptr && process == ::getpid() ? sim::signal_own_process(number, real) : real();
 }
 
 LOCKSTEP_REPLACES int sigwait(const sigset_t* wanted, int* number)

@@ -2,6 +2,7 @@
 
 #include "os/replacement.hpp"
 
+#include "sim/files/file_calls.hpp"
 #include "sim/raw_call.hpp"
 #include "sim/socket_routing.hpp"
 
@@ -15,7 +16,10 @@
 namespace lockstep::os {
 namespace {
 
-constexpr long futex_waitv = 449; // newer than the oldest kernel headers that will do
+// Newer than the oldest kernel headers that will do. All architectures have the same numbers for these.
+constexpr long io_uring_setup = 425;
+constexpr long close_range_call = 436;
+constexpr long futex_waitv = 449;
 
 long route(long number, const sim::raw_call& call)
 {
@@ -23,6 +27,9 @@ long route(long number, const sim::raw_call& call)
         return sim::call_futex(call);
     if (number == SYS_execve) // the command must see it
         return ::execve(call.at<const char*>(0), call.at<char* const*>(1), call.at<char* const*>(2));
+    if (number == close_range_call)
+        return sim::files::before_closing_range(call.at<unsigned>(0), call.at<unsigned>(1), call.at<int>(2)),
+               call.make();
     if (this_thread.live == nullptr || this_thread.inside != 0)
         return call.make();
 
@@ -30,6 +37,8 @@ long route(long number, const sim::raw_call& call)
     switch (number) {
     case futex_waitv:
         return call.wait(call.at<clockid_t>(4), false, {"waits on several futexes", {}, true, nullptr});
+    case io_uring_setup: // a ring cannot see simulated descriptors, and its users all do without one on an old kernel
+        return this_thread.member != nullptr && this_thread.active != nullptr ? fail(ENOSYS) : call.make();
     case SYS_clock_gettime:
         return ::clock_gettime(first, call.at<timespec*>(1));
     case SYS_nanosleep:

@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/outside.hpp"
 #include "sim/threads/registry.hpp"
+#include "sim/threads/signals.hpp"
 #include "sim/timed_wait.hpp"
 
 #include <csignal>
@@ -103,13 +103,5 @@ LOCKSTEP_REPLACES int pthread_cancel(pthread_t handle)
 
 LOCKSTEP_REPLACES int pthread_kill(pthread_t handle, int number) noexcept
 {
-    using sim::registry::interruption;
-    struct sigaction action{};
-    const bool is_handled = number != 0 && !sim::nobody_waits_in_machine() && handle != ::pthread_self() &&
-                            sim::has_handler(number, action) && !sim::registry::blocks_signal(handle, number);
-    const int error = LOCKSTEP_REAL(pthread_kill)(handle, number);
-    if (error == 0 && is_handled)
-        sim::registry::interrupt(handle, (action.sa_flags & SA_RESTART) != 0 ? interruption::restarting_signal
-                                                                             : interruption::signal);
-    return error;
+    return sim::signal_thread(handle, number);
 }

@@ -10,6 +10,7 @@
 
 #include <charconv>
 #include <ctime>
+#include <fstream>
 #include <sstream>
 
 namespace lockstep::run {
@@ -33,7 +34,7 @@ po::options_description run_options()
     po::options_description options("Options of run", help_width);
     auto add = options.add_options();
     add("seed", takes("N"), "run one random schedule in place of the plain one");
-    add("replay", takes("STRING"), "run the schedule that explore printed");
+    add("replay", takes("STRING"), "run the schedule that explore printed, or that in the file @FILE");
     add("trace", takes("FILE"), "write the turns of the threads, for Perfetto");
     add("pcap", takes("FILE"), "write the TCP and UDP traffic, for Wireshark");
     add("in-debugger", "become the program, as gdb's exec-wrapper must, and stop at a deadlock");
@@ -49,6 +50,7 @@ po::options_description search_options()
     add("seed", takes("N"), "try another series of schedules (0)");
     add("shrink-runs", takes("N"), "the most runs to spend on shrinking a failure (1000)");
     add("no-splits", "let each read and write of a stream take all that it can");
+    add("no-spurious-wakeups", "end no wait on a condition variable without a signal");
     return options;
 }
 
@@ -197,6 +199,16 @@ void read_common(const given_options& given, arguments& asked)
             asked.for_replay.push_back("--" + name);
 }
 
+std::string replay_text(const std::string& given)
+{
+    if (!given.starts_with('@'))
+        return given;
+    std::string text;
+    if (std::ifstream file(given.substr(1)); !(file >> text))
+        reject_line("--replay finds no replay string in the file " + detail::quote(given.substr(1)));
+    return text;
+}
+
 void read_run(const given_options& given, arguments& asked)
 {
     given.forbid_together("replay", "seed", "the string names the schedule");
@@ -209,7 +221,7 @@ void read_run(const given_options& given, arguments& asked)
     asked.pcap_path = given.text("pcap");
     asked.in_debugger = given.has("in-debugger");
     if (given.has("replay")) {
-        asked.replay = detail::decode_replay(given.text("replay"));
+        asked.replay = detail::decode_replay(replay_text(given.text("replay")));
         asked.options.start = std::chrono::sys_seconds(asked.replay->wall_clock);
     }
 }
@@ -224,6 +236,7 @@ void read_explore(const given_options& given, arguments& asked)
     search.seed = given.number("seed", 0).value_or(search.seed);
     search.shrink_runs = given.number("shrink-runs", 0).value_or(usual_shrink_runs);
     search.vary.splits = !given.has("no-splits");
+    search.vary.spurious_wakeups = !given.has("no-spurious-wakeups");
     search = detail::with_environment(search);
     asked.jobs = given.number("jobs", 1, most_jobs).value_or(asked.jobs);
     asked.timeout = asked.timeout.value_or(usual_timeout);

@@ -8,6 +8,7 @@
 #include "sim/pending_text.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
+#include <lockstep/detail/core/save_file.hpp>
 
 #include <cstring>
 #include <iostream>
@@ -199,14 +200,51 @@ private:
     run_result shrink(const run_result& failed)
     {
         run_result latest;
+        run_result least_so_far = failed;
         runs_ended_ = 0;
         const auto attempt = [&](const std::vector<detail::choice>& choices, run_mode mode) -> const run_result& {
             progress_.update(runs_ended_, asked_.search.shrink_runs);
-            return latest = run_script(choices, mode);
+            latest = run_script(choices, mode);
+            if (latest.fails_like(failed) && latest.taken.choices.size() < least_so_far.taken.choices.size())
+                least_so_far = latest;
+            return latest;
         };
-        run_result least = detail::shrink_by_cutting(attempt, failed, asked_.search.shrink_runs);
-        progress_.clear();
-        return least;
+        try {
+            run_result least = detail::shrink_by_cutting(attempt, failed, asked_.search.shrink_runs);
+            progress_.clear();
+            return least;
+        } catch (const interrupted&) {
+            progress_.clear();
+            least_so_far.message += "Shrinking was interrupted.\n";
+            show(least_so_far);
+            throw;
+        }
+    }
+
+    /// The kernel takes no argument above 128 KiB, and no reader wants one near that.
+    static std::string replay_argument(const detail::schedule& taken)
+    {
+        constexpr std::size_t longest_shown = 2000;
+        std::string text = detail::encode_replay(taken);
+        if (text.size() <= longest_shown)
+            return text;
+        const std::string path = "lockstep-" + std::to_string(taken.fit) + ".replay";
+        try {
+            detail::save_file(path, "the replay string", text + '\n');
+        } catch (const error& failure) {
+            std::cerr << failure.what() << '\n';
+            return text;
+        }
+        return '@' + path;
+    }
+
+    void show(const run_result& failed) const
+    {
+        std::vector<std::string> words{command_, "run"};
+        words.insert(words.end(), asked_.for_replay.begin(), asked_.for_replay.end());
+        words.insert(words.end(), {"--replay", replay_argument(failed.taken), "--"});
+        words.insert(words.end(), asked_.program.begin(), asked_.program.end());
+        std::cerr << failed.message << "Replay it with:\n  " << shell_line(words) << '\n';
     }
 
     void conclude(const numbered_failure& found)
@@ -227,12 +265,7 @@ private:
             shown.message += "The same schedule then ended otherwise, so the program has undefined behaviour, or "
                              "depends on something real: a file, a child process, or another of the --jobs.\n";
         }
-
-        std::vector<std::string> words{command_, "run"};
-        words.insert(words.end(), asked_.for_replay.begin(), asked_.for_replay.end());
-        words.insert(words.end(), {"--replay", detail::encode_replay(shown.taken), "--"});
-        words.insert(words.end(), asked_.program.begin(), asked_.program.end());
-        std::cerr << shown.message << "Replay it with:\n  " << shell_line(words) << '\n';
+        show(shown);
     }
 
     const arguments& asked_;

@@ -58,6 +58,7 @@ lockstep_add_sources(sim
     threads/registry.cpp
     threads/scheduler.cpp
     threads/signalling.cpp
+    threads/signals.cpp
     threads/stacks.cpp
     threads/static_guard.cpp
     threads/stream_locks.cpp

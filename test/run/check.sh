@@ -148,6 +148,11 @@ run_says_that_only_a_signal_can_end_it() {
     says "waits for a signal"
 }
 
+run_names_an_alarm_that_cannot_end_a_deadlock() {
+    ends 123 run -- "$subject" alarm
+    says "An alarm() is set"
+}
+
 run_does_not_pass_for_a_replay_that_it_ignored() {
     LOCKSTEP_REPLAY=ls2-0 ends 125 run -- "$subject" date
     says "Give the string to --replay"
@@ -332,6 +337,28 @@ explore_splits_reads_unless_told_not_to() {
     ends 1 explore -- "$subject" tcp
     says "takes only"
     ends 0 explore --runs 20 --no-splits -- "$subject" tcp
+}
+
+explore_wakes_in_vain_unless_told_not_to() {
+    ends 1 explore -- "$subject" spurious
+    says "it woke early"
+    ends 0 explore --runs 20 --no-spurious-wakeups -- "$subject" spurious
+}
+
+explore_puts_a_long_replay_string_in_a_file() {
+    ends 1 explore --shrink-runs 0 -- "$subject" turns
+    says "--replay @lockstep-"
+    output=$(eval "${output##*$'\n'}" 2>&1)
+    (($? == 3)) || fail "the replay did not fail"
+    omits "does not fit"
+    ends 125 run --replay @absent -- "$subject" turns
+    says 'no replay string in the file "absent"'
+}
+
+explore_gives_what_it_has_when_it_is_interrupted() {
+    ends 143 explore -- "$subject" turns failed_before
+    says "Shrinking was interrupted"
+    says "Replay it with"
 }
 
 explore_shares_its_runs_among_shards() {

@@ -11,6 +11,7 @@
 
 #include <array>
 #include <chrono>
+#include <condition_variable>
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
@@ -352,6 +353,46 @@ void lose_an_update(char** words)
         *words != nullptr ? std::abort() : std::exit(3);
 }
 
+void wait_with_no_predicate(char**)
+{
+    std::mutex mutex;
+    std::condition_variable changed;
+    std::unique_lock lock(mutex);
+    require(changed.wait_for(lock, 1s) == std::cv_status::timeout, "it woke early");
+}
+
+/// Fails unless the threads seldom change over, so only after many departures. It can end the search at its second
+/// failure.
+void depend_on_long_turns(char** words)
+{
+    std::mutex mutex;
+    std::thread::id last;
+    int changes = 0;
+    const auto work = [&] {
+        for (int count = 0; count < 5000; ++count) {
+            const std::lock_guard lock(mutex);
+            changes += last != std::this_thread::get_id() ? 1 : 0;
+            last = std::this_thread::get_id();
+        }
+    };
+    std::jthread other(work);
+    work();
+    other.join();
+    if (changes < 1000)
+        return;
+    if (*words != nullptr && ::open(*words, O_CREAT | O_EXCL, 0600) < 0)
+        ::kill(::getppid(), SIGTERM);
+    std::exit(3);
+}
+
+void sleep_until_an_alarm(char**)
+{
+    ::alarm(1000);
+    std::mutex mutex;
+    std::unique_lock lock(mutex);
+    std::condition_variable().wait(lock, [] { return false; });
+}
+
 void lose_an_update_before_exec_and_after(char** words)
 {
     sleep_for(1h);
@@ -450,6 +491,9 @@ constexpr scenario scenarios[] = {{"echo", echo},
                                   {"refused", make_refused_calls},
                                   {"order", print_order_of_threads},
                                   {"update", lose_an_update},
+                                  {"spurious", wait_with_no_predicate},
+                                  {"turns", depend_on_long_turns},
+                                  {"alarm", sleep_until_an_alarm},
                                   {"locks", lock_in_two_orders},
                                   {"race", race_on_data},
                                   {"freed", use_after_free}};

@@ -9,6 +9,8 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/timerfd.h>
 
 #include <random>
@@ -243,6 +245,72 @@ CONFORMANCE_CASE(a_blocked_receive_ends_by_its_timeout_or_a_shutdown)
 
     const auto closer = run_after(1ms, [&] { ::shutdown(sockets[1], SHUT_RDWR); });
     BOOST_TEST(::recv(sockets[1], &byte, 1, 0) == 0);
+}
+
+CONFORMANCE_CASE(a_closed_socket_cannot_leave_an_epoll)
+{
+    const descriptor epoll(::epoll_create1(0));
+    const int closed = ::socket(AF_INET, SOCK_STREAM, 0);
+    BOOST_TEST(watch(epoll, EPOLL_CTL_ADD, closed, EPOLLIN) == 0);
+    ::close(closed);
+    BOOST_TEST(watch(epoll, EPOLL_CTL_DEL, closed, EPOLLIN) == EBADF);
+    BOOST_TEST(error_of(::close(closed)) == EBADF);
+}
+
+#if __GLIBC_PREREQ(2, 34)
+
+CONFORMANCE_CASE(a_socket_has_the_status_of_one)
+{
+    const descriptor socket(::socket(AF_INET, SOCK_STREAM, 0));
+    const descriptor event(::eventfd(0, 0));
+    struct stat status{};
+    BOOST_TEST((::fstat(socket, &status) == 0 && S_ISSOCK(status.st_mode)));
+    BOOST_TEST((::fstat(event, &status) == 0 && !S_ISSOCK(status.st_mode) && !S_ISDIR(status.st_mode)));
+}
+
+CONFORMANCE_CASE(a_range_of_descriptors_can_be_closed)
+{
+    auto sockets = connected_on_loopback();
+    const int number = ::fcntl(sockets[0], F_DUPFD, 300);
+    const auto as_range = static_cast<unsigned>(number);
+    sockets[0].reset();
+    if (error_of(::close_range(as_range, as_range, CLOSE_RANGE_CLOEXEC)) == 0) // Linux 5.11
+        BOOST_TEST(::fcntl(number, F_GETFD) == FD_CLOEXEC);
+
+    ::closefrom(number);
+    char byte = 1;
+    BOOST_TEST(::recv(sockets[1], &byte, 1, 0) == 0);
+    const descriptor zeros(::fcntl(descriptor(::open("/dev/zero", O_RDONLY)), F_DUPFD, number));
+    BOOST_TEST(int(zeros) == number);
+    BOOST_TEST((::read(zeros, &byte, 1) == 1 && byte == 0));
+}
+
+#endif
+
+BOOST_AUTO_TEST_CASE(a_loop_that_takes_back_what_it_writes_to_a_pipe_does_not_starve_its_reader)
+{
+    simulation sim;
+    const auto pipe = ends_of(::pipe);
+    std::atomic<bool> has_read = false;
+    const std::jthread reader([&] {
+        char token = 0;
+        has_read = ::read(pipe[0], &token, 1) == 1;
+        std::ignore = ::write(pipe[1], &token, 1);
+    });
+    sim.settle();
+    int laps = 0;
+    for (char token = 0; !has_read && laps < 1000; ++laps)
+        if (::write(pipe[1], &token, 1) != 1 || ::read(pipe[0], &token, 1) != 1)
+            BOOST_FAIL("the token is lost");
+    BOOST_TEST(laps < 1000);
+    std::ignore = ::write(pipe[1], "", 1);
+}
+
+BOOST_AUTO_TEST_CASE(a_member_finds_no_io_uring)
+{
+    const simulation sim;
+    std::array<std::uint64_t, 15> parameters{};
+    BOOST_TEST(error_of(::syscall(SYS_io_uring_setup, 1, parameters.data())) == ENOSYS);
 }
 
 CONFORMANCE_CASE(a_stream_of_stdio_works_on_a_socket)

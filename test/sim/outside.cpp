@@ -31,6 +31,29 @@ BOOST_AUTO_TEST_CASE(wake_ups_cross_in_both_directions)
     BOOST_TEST(ball == 1000);
 }
 
+BOOST_AUTO_TEST_CASE(a_signal_to_the_process_interrupts_the_main_thread)
+{
+    const auto test = [] {
+        for (const auto wait : {+[] { return ::usleep(60'000'000); }, +[] { return ::pause(); }}) {
+            std::atomic<bool> has_woken = false;
+            const std::jthread sender([&] {
+                for (int count = 0; count < 20'000 && (sleep_for(1ms), !has_woken); ++count)
+                    ::kill(::getpid(), SIGUSR2);
+            });
+            const int error = error_of(wait());
+            has_woken = true;
+            BOOST_TEST_REQUIRE(error == EINTR);
+        }
+    };
+    const auto before = std::signal(SIGUSR2, [](int) {});
+    test();
+    {
+        const simulation sim;
+        test();
+    }
+    std::signal(SIGUSR2, before);
+}
+
 BOOST_AUTO_TEST_CASE(a_timeout_does_not_beat_an_outsiders_job)
 {
     for (const bool computes : {true, false}) {

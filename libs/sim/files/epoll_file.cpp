@@ -7,6 +7,8 @@
 #include "sim/system_call.hpp"
 #include "sim/threads/sanitizers.hpp"
 
+#include <fcntl.h>
+
 namespace lockstep::sim {
 namespace {
 
@@ -60,6 +62,8 @@ void epoll_file::add_kernel_part(kernel_part& part)
 
 int epoll_file::control_kernel(int operation, int descriptor, const epoll_event* event)
 {
+    if (kernel_epoll_ < 0 && system_call(SYS_fcntl, descriptor, F_GETFD) < 0) // or the new epoll might get its number
+        return -EBADF;
     if (kernel_epoll_ < 0)
         kernel_epoll_ = static_cast<int>(system_call(SYS_epoll_create1, EPOLL_CLOEXEC));
     if (kernel_epoll_ < 0)

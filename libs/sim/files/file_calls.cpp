@@ -7,11 +7,13 @@
 #include "sim/files/timer_file.hpp"
 #include "sim/socket_routing.hpp"
 #include "sim/system_call.hpp"
+#include "sim/threads/signalling.hpp"
 #include "sim/threads/turn.hpp"
 
 #include <fcntl.h>
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
 #include <sys/timerfd.h>
 
 namespace lockstep::sim::files {
@@ -132,6 +134,27 @@ int close(int descriptor)
     if (auto* const socket = as_socket(closed.get()); socket != nullptr && closed.use_count() == 1)
         on_socket_file(*socket, [](socket_handle handle) { return handle.linger(); });
     return closed ? 0 : -EBADF;
+}
+
+void before_closing_range(unsigned first, unsigned last, int flags) noexcept
+{
+    constexpr int only_mark = 1 << 2; // CLOSE_RANGE_CLOEXEC
+    if (nobody_waits_in_machine() || this_thread.inside != 0 || in_vfork_child() || (flags & ~only_mark) != 0)
+        return;
+    const machine_lock lock;
+    for (const int descriptor : known_between(first, last)) {
+        if (flags != only_mark)
+            has(descriptor) ? void(close(descriptor)) : set_kind(descriptor, kind::kernel);
+        else if (has(descriptor))
+            close_on_exec(descriptor) = true;
+    }
+}
+
+int mode_of(int descriptor)
+{
+    return on_file<file>(descriptor, [](file& target) -> int {
+        return target.as_socket() != nullptr ? S_IFSOCK | ACCESSPERMS : S_IRUSR | S_IWUSR;
+    });
 }
 
 int duplicate(int descriptor, int least, bool close_on_exec)

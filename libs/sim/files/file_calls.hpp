@@ -23,6 +23,12 @@ int get_timer(int descriptor, itimerspec* value);
 
 int close(int descriptor);
 
+/// Does to those from `first` to `last` what `close_range` is about to do to the kernel's. Any descriptor will do.
+void before_closing_range(unsigned first, unsigned last, int flags) noexcept;
+
+/// The `st_mode` of `fstat`.
+int mode_of(int descriptor);
+
 /// `dup` and `F_DUPFD`.
 int duplicate(int descriptor, int least, bool close_on_exec);
 

@@ -163,6 +163,20 @@ bool in_vfork_child() noexcept
     return descriptors.is_made() && descriptors->process != ::getpid();
 }
 
+std::vector<int> known_between(unsigned first, unsigned last)
+{
+    std::vector<int> found;
+    for (unsigned each = first; each <= last && each < kinds.size(); ++each)
+        if (kind_of(static_cast<int>(each)) != kind::kernel)
+            found.push_back(static_cast<int>(each));
+    descriptors->for_each_open([&](int descriptor, const open_descriptor&) {
+        if (const auto each = static_cast<unsigned>(descriptor);
+            descriptor >= first_high && each >= first && each <= last)
+            found.push_back(descriptor);
+    });
+    return found;
+}
+
 bool& close_on_exec(int descriptor) noexcept
 {
     return descriptors->make(descriptor).close_on_exec;

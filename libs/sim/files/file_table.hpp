@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstdint>
 #include <memory>
+#include <vector>
 
 namespace lockstep::sim {
 class file;
@@ -64,6 +65,9 @@ std::shared_ptr<file> find(int descriptor) noexcept;
 /// Returns what it stood for, which closes when nothing else refers to it. The kernel's descriptor is closed too,
 /// unless the caller is about to put another in its place.
 std::shared_ptr<file> remove(int descriptor, bool keep_number = false) noexcept;
+
+/// Those from `first` to `last` whose kind is not `kernel`.
+std::vector<int> known_between(unsigned first, unsigned last);
 
 /// It must be open.
 bool& close_on_exec(int descriptor) noexcept;

@@ -5,6 +5,7 @@
 #include "sim/files/timer_file.hpp"
 #include "sim/socket_messages.hpp"
 #include "sim/system_call.hpp"
+#include "sim/threads/scheduler.hpp"
 #include "sim/threads/turn.hpp"
 
 #include <fcntl.h>
@@ -77,6 +78,18 @@ bool is_non_blocking(int descriptor) noexcept
     return (system_call(SYS_fcntl, descriptor, F_GETFL) & O_NONBLOCK) != 0;
 }
 
+/// Wakes the readers of what has been written. Left until the end of a turn, that could always come after a loop had
+/// taken it back.
+ssize_t then_wake_readers(ssize_t written) noexcept
+{
+    if (written <= 0)
+        return written;
+    const machine_lock lock;
+    if (scheduler* const live = scheduler::live())
+        live->outside().poll();
+    return written;
+}
+
 } // namespace
 
 int poll_in_machine(std::span<pollfd> watched, deadline until)
@@ -125,7 +138,7 @@ ssize_t send_to_own_pair(int descriptor, msghdr message, int flags)
     message.msg_iov = rest.data();
     for (ssize_t sent = 0;;) {
         ssize_t result = LOCKSTEP_REAL(sendmsg)(descriptor, &message, flags | MSG_DONTWAIT);
-        result = result < 0 ? -errno : result;
+        result = result < 0 ? -errno : then_wake_readers(result);
         if (result == -EAGAIN && blocks) {
             result = await_kernel_descriptor(descriptor, POLLOUT);
             if (result == 0)
@@ -151,7 +164,7 @@ ssize_t write_to_own_pipe(int descriptor, std::span<const iovec> buffers)
 {
     const auto write = [descriptor](std::span<const iovec> pieces) {
         const ssize_t result = LOCKSTEP_REAL(writev)(descriptor, pieces.data(), static_cast<int>(pieces.size()));
-        return result < 0 ? -errno : result;
+        return result < 0 ? -errno : then_wake_readers(result);
     };
     count_shared_call();
     net::buffer_cursor data(buffers);

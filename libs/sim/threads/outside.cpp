@@ -70,14 +70,17 @@ bool has_child_processes() noexcept
     return look_for_children() != children::none;
 }
 
+bool has_alarm() noexcept
+{
+    itimerval alarm{};
+    return ::getitimer(ITIMER_REAL, &alarm) == 0 && timerisset(&alarm.it_value);
+}
+
 void note_signal_wait() noexcept
 {
     if (this_thread.member == nullptr || has_other_threads() || has_child_processes())
         return;
-    itimerval alarm{};
-    sigset_t pending{};
-    if (::getitimer(ITIMER_REAL, &alarm) != 0 || timerisset(&alarm.it_value) || ::sigpending(&pending) != 0 ||
-        ::sigisemptyset(&pending) == 0)
+    if (sigset_t pending{}; has_alarm() || ::sigpending(&pending) != 0 || ::sigisemptyset(&pending) == 0)
         return;
     print("lockstep: the only thread waits for a signal, and no child process or alarm is there to send one.\nThat is "
           "no deadlock, so the wait goes on.\n");

@@ -16,6 +16,7 @@ bool is_running_in_kernel(const thread& other) noexcept;
 bool has_handler(int number, struct sigaction& action) noexcept;
 
 bool has_child_processes() noexcept;
+bool has_alarm() noexcept;
 
 /// The calling thread asks whether a child has ended, so a loop that sleeps in between is waiting for it.
 void note_child_is_polled() noexcept;

@@ -73,12 +73,12 @@ std::string_view verdict_or_notice(long_run::finding found) noexcept
 }
 
 /// Much work with no wait in it only suggests a livelock. A whole program may well do that much, and is left to it.
-void conclude_from_effort(scheduler& members, long_run::finding found, const std::string& problem,
-                          std::string_view remedy) noexcept
+void conclude_from_effort(scheduler& members, long_run::finding found, const std::string& problem, std::string remedy,
+                          std::string_view hint_for_a_program = {}) noexcept
 {
     if (members.session().host != nullptr) {
         found = long_run::finding::slow;
-        remedy = "This is only a notice. The program goes on.";
+        remedy = "This is only a notice. The program goes on." + std::string(hint_for_a_program);
     }
     conclude<livelock_error>(members, found, at_this_time(members, verdict_or_notice(found)) + ": " + problem, remedy);
 }
@@ -126,11 +126,13 @@ void describe_threads(scheduler& members, pending_work& work, const thread* exce
 
 void report_deadlock(scheduler& members) noexcept
 {
+    std::string remedy = "Look for what each of these waits for and never gets: a stop() before a join, a run() that "
+                         "returned before its work was posted, or a notification that came too early.";
+    if (members.session().host != nullptr && has_alarm())
+        remedy += "\nAn alarm() is set, but it runs in real time, and its signal ends no simulated wait.";
     conclude<deadlock_error>(members, long_run::finding::exhausted,
                              at_this_time(members, "deadlock") + ": every thread is blocked, and no timer can fire",
-                             "Look for what each of these waits for and never gets: a stop() before a join, a run() "
-                             "that returned before its work was posted, or a notification that came too early.",
-                             true);
+                             remedy, true);
 }
 
 void report_cycle(scheduler& members) noexcept
@@ -174,17 +176,19 @@ void report_spin(scheduler& members, const thread& spinner, long_run::finding fo
 {
     conclude_from_effort(members, found, name_of(spinner) + " keeps making calls that never block",
                          "Look for what that loop waits for. If it is work that does end, raise "
-                         "context_options::handler_budget.");
+                         "context_options::handler_budget.",
+                         " If that loop waits for time to pass, a smaller --handler-budget ends it sooner.");
 }
 
 void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, long_run::finding found) noexcept
 {
-    conclude_from_effort(members, found,
-                         name_of(busy) + " has run for " +
-                             format_duration(std::chrono::floor<std::chrono::milliseconds>(spent)) +
-                             " of real time with no call to the C library, and no other thread runs meanwhile",
-                         "If it spins on an atomic, make it wait(), sleep or yield in that loop. If it computes, raise "
-                         "context_options::real_time_limit.");
+    conclude_from_effort(
+        members, found,
+        name_of(busy) + " has run for " + format_duration(std::chrono::floor<std::chrono::milliseconds>(spent)) +
+            " of real time with no call to the C library, and no other thread runs meanwhile",
+        "If it spins on an atomic, make it wait(), sleep or yield in that loop. If it computes, raise "
+        "context_options::real_time_limit.",
+        " After --real-time-limit seconds the other threads run beside it, and the run may not repeat.");
 }
 
 void report_lost_turn(const thread& sleeper) noexcept
