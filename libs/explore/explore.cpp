@@ -174,6 +174,10 @@ public:
         if (left_a_try_unvaried_)
             report_.notes.emplace_back("The executable defines malloc, so the tries of locks in it were not varied. "
                                        "Move that malloc to a shared library.");
+        if (tried_a_lock_late_)
+            report_.notes.emplace_back(
+                "A thread tries a mutex that another has locked before. That try may never have "
+                "been made to fail. To explore that, try the mutex once at the start of the test.");
         return std::move(report_);
     }
 
@@ -281,6 +285,7 @@ private:
         if (report_.exhaustive)
             report_.caps.merge(run.caps);
         left_a_try_unvaried_ = left_a_try_unvaried_ || run.left_a_try_unvaried;
+        tried_a_lock_late_ = tried_a_lock_late_ || run.tried_a_lock_late;
         if (options_.check_determinism && run.failure != run_failure::livelock &&
             run.failure != run_failure::data_race && !run.first_use)
             repeat(run);
@@ -320,12 +325,12 @@ private:
     bool confirm_livelock(const run_result& cut_off)
     {
         progress_.clear();
+        std::fprintf(stderr,
+                     "lockstep: run %zu seems to be stuck, since it is far longer than those before it. Shrinking it, "
+                     "and then confirming that "
+                     "once under the context's whole budget.\n",
+                     report_.runs);
         const run_result least = shrink(runner_, cut_off, options_.shrink_runs);
-        std::fprintf(
-            stderr,
-            "lockstep: run %zu seems to be stuck, since it is far longer than those before it. Confirming that "
-            "once under the context's whole budget.\n",
-            report_.runs);
 
         const std::uint64_t limit = std::exchange(runner_.most_work, sim::run_limits::none);
         const run_result& shown = show(least);
@@ -364,6 +369,7 @@ private:
     bool may_be_a_warm_up_;
     bool was_a_warm_up_ = false;
     bool left_a_try_unvaried_ = false;
+    bool tried_a_lock_late_ = false;
     std::vector<sim::thread_move> moves_;
     const shard share_ = shard_from_environment();
     runner runner_;

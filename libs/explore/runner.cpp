@@ -115,6 +115,7 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint6
     result_.work = decisions.work();
     result_.caps = decisions.caps();
     result_.left_a_try_unvaried = decisions.left_a_try_unvaried;
+    result_.tried_a_lock_late = decisions.tried_a_lock_late;
     result_.fingerprints = decisions.fingerprints();
     result_.untraced ^= decisions.untraced();
     result_.first_use = decisions.saw_first_use();

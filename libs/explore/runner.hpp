@@ -49,6 +49,7 @@ struct run_result
     std::size_t options_at_last_choice = 0;
     std::set<search_cap> caps;
     bool left_a_try_unvaried = false;
+    bool tried_a_lock_late = false;
 
     trace log;
     std::vector<std::size_t> fingerprints; ///< One for each step of `log`.

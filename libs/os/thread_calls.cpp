@@ -2,6 +2,7 @@
 
 #include "os/replacement.hpp"
 
+#include "sim/threads/abandoned.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/signals.hpp"
 #include "sim/timed_wait.hpp"
@@ -13,6 +14,13 @@ namespace {
 
 /// Stands for a resolver's thread that was never started. A real one is the address of its control block.
 constexpr pthread_t absent_thread = 1;
+
+int after_join(pthread_t handle, int error) noexcept
+{
+    if (error == 0)
+        sim::note_joined(handle);
+    return error;
+}
 
 /// `time` is null for none.
 template <class Real>
@@ -26,14 +34,14 @@ int join_until(pthread_t handle, void** result, clockid_t id, const timespec* ti
         return 0;
     }
     if (this_thread.member == nullptr || (time != nullptr && !sim::is_deadline(id, *time)))
-        return sim::wait_really_until(id, time, {"joins a thread", {}, true, nullptr}, real);
+        return after_join(handle, sim::wait_really_until(id, time, {"joins a thread", {}, true, nullptr}, real));
 
     sim::count(activity::poll);
     for (;;) {
         const int error =
             sim::registry::await_end(handle, time != nullptr ? sim::deadline::at(id, *time) : sim::deadline{});
         if (error != EINTR)
-            return error != 0 ? error : LOCKSTEP_REAL(pthread_join)(handle, result);
+            return error != 0 ? error : after_join(handle, LOCKSTEP_REAL(pthread_join)(handle, result));
         ::pthread_testcancel();
     }
 }
@@ -82,7 +90,7 @@ LOCKSTEP_REPLACES int pthread_clockjoin_np(pthread_t handle, void** result, cloc
 LOCKSTEP_REPLACES int pthread_tryjoin_np(pthread_t handle, void** result) noexcept
 {
     if (this_thread.member == nullptr)
-        return LOCKSTEP_REAL(pthread_tryjoin_np)(handle, result);
+        return os::after_join(handle, LOCKSTEP_REAL(pthread_tryjoin_np)(handle, result));
     const timespec long_ago{};
     const int error = pthread_timedjoin_np(handle, result, &long_ago);
     return error == ETIMEDOUT ? EBUSY : error;

@@ -228,6 +228,9 @@ public:
     /// The program has taken a lock by a try, and that lock has no room to say so.
     std::atomic<bool> tried_untagged_lock{false};
 
+    /// A mutex was first tried after another thread had held it, and that thread could not be interrupted for the try.
+    std::atomic<bool> tried_a_lock_late{false};
+
     /// A lock was tried by code that may be the program's or an allocator's.
     std::atomic<bool> left_a_try_unvaried{false};
 

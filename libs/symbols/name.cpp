@@ -246,7 +246,10 @@ bool name::is_library() const noexcept
     if (empty())
         return false;
     const std::string& outermost = scopes_.front();
-    return outermost.starts_with('_') || std::ranges::find(namespaces, outermost) != namespaces.end();
+    // Asio keeps its customisation points in namespaces beside its own.
+    return outermost.starts_with('_') || outermost.starts_with("boost_asio_") ||
+           outermost.starts_with("asio_execution_") || outermost.starts_with("asio_handler_") ||
+           std::ranges::find(namespaces, outermost) != namespaces.end();
 }
 
 std::string name::text() const

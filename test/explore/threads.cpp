@@ -8,6 +8,7 @@
 #include <sys/socket.h>
 
 #include <atomic>
+#include <latch>
 #include <mutex>
 #include <random>
 #include <semaphore.h>
@@ -268,6 +269,55 @@ BOOST_AUTO_TEST_CASE(a_loop_that_spins_until_another_thread_has_run_is_no_livelo
         },
         {.equivalent_orders = true});
     BOOST_TEST((!spun.report.finished && spun.report.caps == std::set{search_cap::turns}));
+}
+
+BOOST_AUTO_TEST_CASE(a_thread_gets_past_the_yields_of_an_atomics_wait)
+{
+    const auto forgets_to_notify = [](simulation&) {
+        std::atomic<int> flag{0};
+        const std::jthread other([&] { flag = 1; });
+        flag.wait(0);
+    };
+    const explore_report stuck = explore(forgets_to_notify, {.runs = 20});
+    BOOST_TEST(stuck.failure == run_failure::deadlock);
+    BOOST_TEST(stuck.trace.departures.size() == 1U);
+
+    const auto counts_down_too_early = [](simulation&) {
+        std::latch done(1);
+        std::atomic<int> result{0};
+        const std::jthread other([&] { done.count_down(), result = 1; });
+        done.wait();
+        require(result == 1);
+    };
+    BOOST_TEST(explore(counts_down_too_early, {.runs = 100}).failure == run_failure::exception);
+}
+
+BOOST_AUTO_TEST_CASE(a_thread_that_sleeps_between_tries_is_not_starved_by_one_that_yields)
+{
+    const auto test = [](simulation& sim) {
+        std::mutex mutex;
+        const std::jthread holder([&](const std::stop_token& stop) {
+            for (; !stop.stop_requested(); std::this_thread::yield())
+                (void)std::lock_guard{mutex}, sleep_for(1ms);
+        });
+        sim.settle();
+        while (!mutex.try_lock() && sim.elapsed() < 1s)
+            sleep_for(300us);
+        require(sim.elapsed() < 1s);
+        mutex.unlock();
+    };
+    LOCKSTEP_CHECK(explore(test, {.runs = 30, .shrink_runs = 0}));
+}
+
+BOOST_AUTO_TEST_CASE(a_search_says_that_a_first_try_may_not_have_failed)
+{
+    const auto is_noted = [](std::string_view one, std::string_view two) {
+        return text_of(search_all([&] { return follow_scripts(one, two); }).report)
+                   .find("never have been made to fail") != std::string::npos;
+    };
+    BOOST_TEST(is_noted("t", "a"));
+    BOOST_TEST(!is_noted("t", "t"));
+    BOOST_TEST(!is_noted("t", "b"));
 }
 
 BOOST_AUTO_TEST_CASE(a_run_that_never_ends_is_cut_off_and_a_long_one_is_not_failed)

@@ -151,6 +151,25 @@ BOOST_AUTO_TEST_CASE(the_system_executor_serves_test_after_test_and_between_them
     }
 }
 
+BOOST_AUTO_TEST_CASE(a_timer_that_a_deadlock_leaves_on_the_system_executor_harms_no_later_test)
+{
+    const auto deadlock = [](bool with_timer) {
+        const auto body = [with_timer](simulation&) {
+            std::optional<asio::steady_timer> limit;
+            if (with_timer)
+                limit.emplace(asio::system_executor(), 30s).async_wait(asio::detached);
+            std::mutex mutex;
+            const std::lock_guard lock(mutex);
+            std::jthread([&] { const std::lock_guard wanted(mutex); }).join();
+        };
+        BOOST_CHECK_THROW(simulate(body), deadlock_error);
+    };
+    deadlock(true);
+    for (int run = 0; run < 30; ++run) // enough for its stack to be used again
+        deadlock(false);
+    simulate([](simulation&) { BOOST_TEST(wait_on_system_executor(1min) == 1min); });
+}
+
 BOOST_AUTO_TEST_CASE(an_idle_context_does_not_hide_a_deadlock)
 {
     const auto join_without_stop = [](simulation&) {

@@ -7,6 +7,7 @@
 #include <sys/eventfd.h>
 
 #include <filesystem>
+#include <set>
 
 namespace {
 
@@ -175,6 +176,31 @@ BOOST_AUTO_TEST_CASE(many_deadlocks_use_up_no_threads_or_descriptors)
 
     BOOST_TEST((support::under_any_sanitizer || entries_in("/proc/self/task") <= threads + 20));
     BOOST_TEST(entries_in("/proc/self/fd") <= descriptors + 10);
+}
+
+BOOST_AUTO_TEST_CASE(threads_that_ended_before_a_deadlock_give_their_stacks_back)
+{
+    std::set<pthread_t> handles; // the C library gives each new stack another
+    for (int run = 0; run < 100; ++run) {
+        BOOST_TEST_REQUIRE(gets_stuck<deadlock_error>(
+            [&](simulation&) {
+                std::jthread worker([] {});
+                handles.insert(worker.native_handle());
+                std::promise<void>().get_future().wait();
+            },
+            {"thread 1"}));
+    }
+    BOOST_TEST((support::under_any_sanitizer || handles.size() < 50U));
+}
+
+BOOST_AUTO_TEST_CASE(a_report_says_that_a_thread_got_stuck_as_it_unwound)
+{
+    BOOST_TEST(gets_stuck<deadlock_error>(
+        [](simulation&) {
+            const std::jthread other([] { std::promise<void>().get_future().wait(); });
+            throw std::runtime_error("a check has failed");
+        },
+        {"thread 1 joins thread 2", "while an exception unwinds it\n  thread 2"}));
 }
 
 BOOST_AUTO_TEST_CASE(an_abandoned_thread_can_be_joined)

@@ -1,5 +1,6 @@
 #include "sim/files/timer_file.hpp"
 
+#include "sim/files/epoll_file.hpp"
 #include "sim/pending_text.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "symbols/never_destroyed.hpp"
@@ -96,6 +97,7 @@ void timer_file::hear_answer(thread& setter, nanoseconds length)
     if (found.what == heartbeat::finding::kind::ask_again)
         return expire();
     asking_.reset();
+    is_only_a_beat_ = false;
     never_due_ = found.what == heartbeat::finding::kind::never_due;
     arm(found.what == heartbeat::finding::kind::due ? deadline{found.time} : deadline{});
 }
@@ -126,8 +128,8 @@ int timer_file::set(int flags, const itimerspec& value)
     const deadline next = given == nanoseconds::zero() ? deadline{}
                           : absolute                   ? deadline::at(id_, value.it_value)
                                                        : deadline::after(given);
-    if (!absolute && given == heartbeat::period && interval_ == nanoseconds::zero() && !next.is_real() &&
-        is_of_a_reactor())
+    is_only_a_beat_ = !absolute && given == heartbeat::period && interval_ == nanoseconds::zero() && is_of_a_reactor();
+    if (is_only_a_beat_ && !next.is_real())
         beats_from_ = scheduler::live()->clock().now();
     arm(next, beats_from_.has_value());
     return 0;
@@ -179,6 +181,29 @@ void timer_file::describe_armed(pending_work& work)
     std::ranges::sort(deadlines);
     work.timers += deadlines.size();
     list_some(work, deadlines, "timer", describe_timer);
+}
+
+bool timer_file::survivor_may_have_timers(std::uint64_t serial, bool any_is_busy) noexcept
+{
+    return std::ranges::any_of(*all_timers, [&](const timer_file& each) {
+        const bool is_armed =
+            (each.next_.finite() || each.never_due_) && (!each.is_only_a_beat_ || each.used_in == serial);
+        return is_armed && each.is_of_a_reactor() &&
+               (any_is_busy || waiters::any(static_cast<const file*>(each.watchers.front().epoll), ~0U));
+    });
+}
+
+bool timer_file::wake_leftover_reactors()
+{
+    bool any = false;
+    for (timer_file& each : *all_timers) {
+        if (each.next_.is_real() && each.next_.finite() && !each.expired_ && !each.is_only_a_beat_ &&
+            each.is_of_a_reactor()) {
+            each.expire();
+            any = true;
+        }
+    }
+    return any;
 }
 
 nanoseconds timer_file::next_real_deadline() noexcept

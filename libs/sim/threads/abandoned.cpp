@@ -1,11 +1,13 @@
 #include "sim/threads/abandoned.hpp"
 
 #include "sim/files/file_table.hpp"
+#include "sim/files/timer_file.hpp"
 #include "sim/system_call.hpp"
 #include "sim/threads/leak_check.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
+#include "sim/threads/signalling.hpp"
 #include "sim/threads/stacks.hpp"
 #include "symbols/never_destroyed.hpp"
 
@@ -13,6 +15,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <deque>
+#include <map>
 #include <set>
 
 namespace lockstep::sim {
@@ -23,16 +26,35 @@ struct abandoned_run
 {
     std::uint64_t serial;
     std::vector<std::shared_ptr<thread>> threads;
+    bool keeps_stacks = false; ///< The timer queue of a static pool may point into them.
 };
 
 constexpr std::size_t runs_kept = 8;
 constinit symbols::never_destroyed<std::deque<abandoned_run>> abandoned_runs;
+constinit symbols::never_destroyed<std::vector<std::shared_ptr<thread>>> never_freed;
 constinit std::atomic<std::size_t> resting{0};
 constinit bell came_to_rest;
 constinit const thread* aborting = nullptr;
 
 /// The handles that the program may still join. The C library has only so many, since it uses them again.
 constinit symbols::never_destroyed<std::set<pthread_t>> unjoined;
+
+/// The members that have ended and are yet to be joined, with the serial numbers of their simulations.
+constinit symbols::never_destroyed<std::map<pthread_t, std::uint64_t>> ended;
+
+void join_ended(std::uint64_t serial) noexcept
+{
+    std::vector<pthread_t> handles;
+    for (const auto& [handle, ended_in] : *ended)
+        if (ended_in == serial)
+            handles.push_back(handle);
+    for (const pthread_t handle : handles) {
+        ended->erase(handle);
+        unjoined->insert(handle);
+        const machine_unlock unlocked;
+        LOCKSTEP_REAL(pthread_join)(handle, nullptr);
+    }
+}
 
 void print_verdict(const std::exception_ptr& error) noexcept
 {
@@ -54,9 +76,11 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
     thread& owner = stuck.owner();
     const bool owner_is_parked = owner.status == thread_status::blocked || owner.status == thread_status::ready;
     std::vector<thread*> spinners;
+    bool survivor_is_busy = false;
     for (thread& member : stuck.members()) {
         if (member.lasting && &member != &owner) {
             member.may_be_stuck = member.status == thread_status::blocked;
+            survivor_is_busy = survivor_is_busy || !member.may_be_stuck;
             continue;
         }
         if (member.status == thread_status::blocked)
@@ -70,6 +94,7 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
         if (&member != &owner || stuck.on_abandon)
             run.threads.push_back(registry::remove(member));
     }
+    run.keeps_stacks = timer_file::survivor_may_have_timers(run.serial, survivor_is_busy);
     stuck.close();
     stuck.session().forget_contexts();
 
@@ -139,24 +164,43 @@ void tidy_abandoned() noexcept
         }
     }
 
+    if (sanitizers::any()) // it would report them at exit
+        join_ended(abandoned_runs->back().serial);
     if (abandoned_runs->size() <= runs_kept)
         return;
     abandoned_run& oldest = (*abandoned_runs)[abandoned_runs->size() - 1 - runs_kept];
     files::close_unused_since(oldest.serial);
+    join_ended(oldest.serial);
 
     // A sanitizer must see each thread end.
     if (sanitizers::any())
         return;
-    std::erase_if(oldest.threads, [](const std::shared_ptr<thread>& each) {
+    std::erase_if(oldest.threads, [&](const std::shared_ptr<thread>& each) {
         if (!each->at_rest)
             return false;
         each->dismissed = true;
         each->bell.ring();
-        LOCKSTEP_REAL(pthread_join)(each->handle, nullptr);
+        if (oldest.keeps_stacks)
+            never_freed->push_back(each); // it reads its record until it has gone
+        else
+            LOCKSTEP_REAL(pthread_join)(each->handle, nullptr);
         --resting;
         return true;
     });
     std::erase_if(*abandoned_runs, [](const abandoned_run& each) { return each.threads.empty(); });
+}
+
+void note_ended(const thread& member) noexcept
+{
+    (*ended)[member.handle] = scheduler::live()->session().serial();
+}
+
+void note_joined(pthread_t handle) noexcept
+{
+    if (nobody_waits_in_machine())
+        return;
+    const machine_lock lock;
+    ended->erase(handle);
 }
 
 bool forget_if_abandoned(pthread_t handle) noexcept
@@ -173,6 +217,7 @@ std::size_t abandoned_threads() noexcept
 void forget_abandoned() noexcept
 {
     abandoned_runs.forget();
+    ended.forget();
     resting = 0;
 }
 

@@ -19,6 +19,13 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept;
 /// Waits until those of the latest simulation have come to rest, and frees the threads and descriptors of older ones.
 void tidy_abandoned() noexcept;
 
+/// A member has ended, and has yet to be joined. If its simulation is abandoned, nobody may be left to do that. It
+/// needs the `machine_lock`.
+void note_ended(const thread& member) noexcept;
+
+/// The thread with this handle has really been joined or detached. Any thread.
+void note_joined(pthread_t handle) noexcept;
+
 /// For a join, a detach or a new thread with this handle. True, once, if it was an abandoned thread's. Any thread.
 bool forget_if_abandoned(pthread_t handle) noexcept;
 

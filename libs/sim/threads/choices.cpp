@@ -18,6 +18,10 @@ namespace {
 // Real threads are fair in the end. Without that, a loop that spins until another thread has run would be a livelock.
 constexpr std::uint64_t longest_wait_for_a_turn = 1000;
 
+// libstdc++ yields four times before it blocks on an atomic, a latch or a semaphore. If each took a departure, and
+// counted towards fairness, no schedule would get a thread to block there before another has run.
+constexpr int yields_with_one_decision = 8;
+
 // A check and then an act take a lock twice, and the rival may not have come to it yet.
 constexpr std::uint8_t takings_of_an_own_mutex = 3;
 
@@ -76,7 +80,7 @@ decider* thread_choices::asked() const noexcept
 
 thread* thread_choices::pick() noexcept
 {
-    undisturbed_ = 0;
+    undisturbed_ = yields_to_pass_ = 0;
     if (ready_.empty() || asked() == nullptr)
         return ready_.empty() ? nullptr : &ready_.front();
     if (thread* const sweeping = call_sweeper())
@@ -86,7 +90,11 @@ thread* thread_choices::pick() noexcept
 
 thread* thread_choices::pick_at_call(thread& self, activity last, bool over) noexcept
 {
-    const std::uint64_t weight = std::max<std::uint64_t>(static_cast<std::uint16_t>(last), 1);
+    const int yields_to_pass = last == activity::yield ? yields_to_pass_ : 0;
+    yields_to_pass_ = std::max(yields_to_pass - 1, 0);
+    over = over && yields_to_pass == 0;
+
+    const std::uint64_t weight = yields_to_pass != 0 ? 1 : std::max<std::uint64_t>(static_cast<std::uint16_t>(last), 1);
     slow_have_waited_ += slow_.empty() ? 0 : weight;
     if (!slow_.empty() && slow_have_waited_ > longest_wait_for_a_turn) {
         members_.session().variation->note_cap(decision_kind::slow, search_cap::turns);
@@ -118,7 +126,12 @@ thread* thread_choices::pick_at_call(thread& self, activity last, bool over) noe
     if (next == &self) {
         self.in_queue.unlink();
         self.status = thread_status::running;
-    } else if (!ready_.empty() && &ready_.front() == &self) {
+        if (over && last == activity::yield && !ready_.empty())
+            yields_to_pass_ = yields_with_one_decision - 1;
+        return next;
+    }
+    yields_to_pass_ = 0;
+    if (!ready_.empty() && &ready_.front() == &self) {
         self.in_queue.unlink();
         ready_.push_back(self);
     }
@@ -346,6 +359,8 @@ void note_tried(const thread& self, pthread_mutex_t* mutex) noexcept
     if (!has_room_for_tag(mutex)) {
         decisions->tried_untagged_lock = true;
     } else if (std::optional<mutex_tag> tag = present_tag_of(mutex)) {
+        if (tag->tried == 0 && tag->only_taker == 0)
+            decisions->tried_a_lock_late = true;
         tag->tried = 1;
         set_tag(mutex, *tag);
     }

@@ -63,7 +63,8 @@ private:
     // In calls, as `activity` weighs them.
     std::uint64_t oldest_has_waited_ = 0;
     std::uint64_t slow_have_waited_ = 0;
-    int undisturbed_ = 0; // the member whose turn makes up for its wait
+    int undisturbed_ = 0;    // the member whose turn makes up for its wait
+    int yields_to_pass_ = 0; // the running member has gone on at a yield, and so does at this many that follow at once
 };
 
 /// The calling member has taken `mutex`, is letting go of it, or has found it busy.

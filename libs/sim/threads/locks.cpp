@@ -55,6 +55,17 @@ void count_lock(thread& self, const pthread_mutex_t* mutex = nullptr) noexcept
     self.waited_for_lock = true;
 }
 
+/// A varied schedule could have the holder take the lock back before every try, which real threads do not keep up.
+void count_try(thread& self, bool has_taken) noexcept
+{
+    constexpr int failures_for_a_turn = 100;
+    self.failed_tries = has_taken ? 0 : std::min(self.failed_tries + 1, failures_for_a_turn);
+    if (self.failed_tries == failures_for_a_turn) {
+        const machine_lock lock;
+        self.is_owed_turn = true;
+    }
+}
+
 /// Ends such a call, which `is_try` if it can give up. Returns its `result`.
 int end_lock_call(pthread_mutex_t* mutex, bool is_try, int result) noexcept
 {
@@ -63,6 +74,8 @@ int end_lock_call(pthread_mutex_t* mutex, bool is_try, int result) noexcept
         return result;
     if (result == EBUSY || result == ETIMEDOUT)
         self->waited_for_lock = self->locks_held() != 0;
+    if (self->varied && is_try)
+        count_try(*self, result == 0);
     if (result != 0 || !self->varied)
         return result;
 

@@ -49,6 +49,8 @@ void end_thread(void* record) noexcept
         locks::note_end(*ending);
         if (ending->is_member())
             sanitizers::release(&sanitizers::before_blocking);
+        if (ending->is_member() && !detached && !ending->lasting && ending.get() != &scheduler::live()->owner())
+            note_ended(*ending);
         if (ending->is_member())
             scheduler::live()->leave(*ending);
         ending->in_group.unlink();
@@ -269,6 +271,7 @@ int detach(pthread_t handle) noexcept
             target != nullptr && target->role != thread_role::outsider && target->started_at.size != 0)
             return std::exchange(target->detached, true) ? EINVAL : 0;
     }
+    note_joined(handle);
     return LOCKSTEP_REAL(pthread_detach)(handle);
 }
 

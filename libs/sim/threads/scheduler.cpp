@@ -96,6 +96,7 @@ void scheduler::admit(thread& joining) noexcept
     joining.looked_up_names = joining.used_sockets = joining.woke_spuriously = false;
     joining.owes_turn.reset();
     joining.wakings = 0;
+    joining.failed_tries = 0;
     joining.is_owed_turn = false;
     joining.varied = session_.variation != nullptr;
     if (joining.varied && joining.lasting && &joining != &owner_)
@@ -279,7 +280,7 @@ void scheduler::go_on_when_idle() noexcept
     if (!settling_.empty())
         return settling_.front().end(wake_reason::timed_out);
     if (next == never)
-        return report_deadlock(*this);
+        return timer_file::wake_leftover_reactors() ? void() : report_deadlock(*this);
 
     // An owner that waits until a later time will get there, however many timers lie on the way.
     const wait* const owners = owner_.waiting;

@@ -7,6 +7,7 @@
 #include <ucontext.h>
 
 #include <csignal>
+#include <exception>
 
 namespace lockstep::sim {
 namespace {
@@ -49,6 +50,12 @@ void on_nudge(int /*number*/, siginfo_t* /*cause*/, void* interrupted) noexcept
     errno = saved_errno;
 }
 
+symbols::stack own_stack(thread& self) noexcept
+{
+    self.unwinds = std::uncaught_exceptions() != 0;
+    return symbols::this_stack();
+}
+
 /// A real-time signal that the program has no use for, or 0.
 int nudging_signal() noexcept
 {
@@ -77,7 +84,7 @@ void nudge(thread& member, nanoseconds tried_for) noexcept
 symbols::stack stack_of(thread& member) noexcept
 {
     if (&member == this_thread.self)
-        return symbols::this_stack();
+        return own_stack(member);
 
     // A signal would cut a call in the kernel short, and one that has not begun is nowhere.
     if (member.id == 0 || member.status == thread_status::away || member.status == thread_status::overtaken)
@@ -107,7 +114,7 @@ bool answer_stack_request() noexcept
     if (answer == nullptr)
         return false;
     thread* const member = std::exchange(this_thread.member, nullptr); // the unwinder's locks are not the program's
-    *answer = symbols::this_stack();
+    *answer = own_stack(*self);
     this_thread.member = member;
     stack_answered.ring();
     return true;

@@ -135,7 +135,8 @@ struct thread : std::enable_shared_from_this<thread>
     std::uint64_t effort_charged = 0;
     std::optional<std::size_t> owes_turn; ///< Since `owe_turn`, when it held this many locks.
     std::uint64_t wakings = 0;            ///< By other members.
-    bool is_owed_turn = false;            ///< For the latest of those.
+    bool is_owed_turn = false;            ///< For the latest of those, or for its failed tries.
+    int failed_tries = 0;                 ///< Of locks, in a row.
     bool read_clock = false;              ///< Lately, during that effort.
     bool moved_bytes = false;             ///< Since it was last charged, so it is working.
 
@@ -155,6 +156,7 @@ struct thread : std::enable_shared_from_this<thread>
 
     // A stack that another thread has asked for.
     std::atomic<symbols::stack*> stack_request{nullptr};
+    std::atomic<bool> unwinds{false}; ///< An exception was passing through it when it last answered.
     std::atomic<bool> at_rest{false}; ///< It is abandoned, and has let go of its locks.
     std::atomic<bool> dismissed{false};
     std::atomic<bool> runs_on{false};        ///< It was abandoned as it ran, and must be nudged until it rests.

@@ -105,6 +105,8 @@ std::string describe(thread& member)
         text += ", in " + call;
     if (!place.empty())
         text += (call.empty() ? ", in " : ", from ") + place;
+    if (calls.size != 0 && member.unwinds)
+        text += ", while an exception unwinds it";
     return text;
 }
 
@@ -186,7 +188,8 @@ void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spen
         members, found,
         name_of(busy) + " has run for " + format_duration(std::chrono::floor<std::chrono::milliseconds>(spent)) +
             " of real time with no call to the C library, and no other thread runs meanwhile",
-        "If it spins on an atomic, make it wait(), sleep or yield in that loop. If it computes, raise "
+        "If it spins on an atomic, or on wait_for(0s) of a future, make it wait(), sleep or yield in that loop. If it "
+        "computes, raise "
         "context_options::real_time_limit.",
         " After --real-time-limit seconds the other threads run beside it, and the run may not repeat.");
 }
