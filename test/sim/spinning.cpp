@@ -269,4 +269,21 @@ BOOST_AUTO_TEST_CASE(settle_returns_beside_a_thread_that_spins)
     BOOST_TEST(sim.elapsed() == 1min);
 }
 
+BOOST_AUTO_TEST_CASE(a_loop_whose_turns_all_run_out_at_the_clock_lets_others_run)
+{
+    const simulation sim;
+    std::mutex mutex;
+    std::atomic<bool> done = false;
+    const std::jthread other([&] { done = true; });
+    int laps = 0;
+    std::ignore = steady_clock::now(), std::ignore = steady_clock::now();
+    for (; !done && laps < 1000; ++laps) { // each is as long as a turn
+        for (int count = 0; count < 15; ++count)
+            std::ignore = steady_clock::now();
+        for (int count = 0; count < 4; ++count)
+            (void)std::lock_guard{mutex};
+    }
+    BOOST_TEST(laps < 1000);
+}
+
 BOOST_AUTO_TEST_SUITE_END()

@@ -83,6 +83,8 @@ void scheduler::end_turn(thread& self, activity last) noexcept
         const turn_end when = plain_turn_end(self, last);
         if (when == turn_end::ask_at_next_call)
             self.turn_left = 0;
+        else if (when == turn_end::ask_after_another_turn && plain_turn_left_ < -turn_length) // it may be in step
+            self.turn_left -= static_cast<std::int64_t>(drift_.below(turn_length / 2));
         over = when == turn_end::now;
     }
     if (over) {
