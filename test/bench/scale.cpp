@@ -141,7 +141,7 @@ struct cost
     double megabytes;
 };
 
-cost cost_of(bool (*work)(std::size_t), std::size_t count)
+cost cost_of_process(bool (*work)(std::size_t), std::size_t count)
 {
     const pid_t child = ::fork();
     if (child == 0)
@@ -155,6 +155,25 @@ cost cost_of(bool (*work)(std::size_t), std::size_t count)
         return static_cast<double>(time.tv_sec) * 1e3 + static_cast<double>(time.tv_usec) / 1e3;
     };
     return {milliseconds(usage.ru_utime) + milliseconds(usage.ru_stime), static_cast<double>(usage.ru_maxrss) / 1024};
+}
+
+/// The least of five runs.
+cost least_cost_of(bool (*work)(std::size_t), std::size_t count)
+{
+    cost least = cost_of_process(work, count);
+    for (int run = 1; run < 5; ++run) {
+        const cost next = cost_of_process(work, count);
+        least = {std::min(least.milliseconds, next.milliseconds), std::min(least.megabytes, next.megabytes)};
+    }
+    return least;
+}
+
+/// Less that of a process which does nothing, which would hide some of the growth.
+cost cost_of(bool (*work)(std::size_t), std::size_t count)
+{
+    static const cost empty = least_cost_of([](std::size_t) { return true; }, 0);
+    const cost whole = least_cost_of(work, count);
+    return {whole.milliseconds - empty.milliseconds, whole.megabytes - empty.megabytes};
 }
 
 void report(const char* name, bool (*work)(std::size_t), std::size_t count)
