@@ -247,6 +247,20 @@ CONFORMANCE_CASE(a_blocked_receive_ends_by_its_timeout_or_a_shutdown)
     BOOST_TEST(::recv(sockets[1], &byte, 1, 0) == 0);
 }
 
+CONFORMANCE_CASE(a_read_of_a_pipe_goes_on_after_a_handler_that_restarts_calls)
+{
+    const auto before = std::signal(SIGUSR2, [](int) {}); // with SA_RESTART
+    const auto pipe = ends_of(::pipe);
+    const auto writer = run_after(1ms, [&, reader = ::pthread_self()] {
+        ::pthread_kill(reader, SIGUSR2);
+        sleep_for(1ms);
+        std::ignore = ::write(pipe[1], "x", 1);
+    });
+    char byte = 0;
+    BOOST_TEST(::read(pipe[0], &byte, 1) == 1);
+    std::signal(SIGUSR2, before);
+}
+
 CONFORMANCE_CASE(a_closed_socket_cannot_leave_an_epoll)
 {
     const descriptor epoll(::epoll_create1(0));

@@ -92,12 +92,12 @@ ssize_t then_wake_readers(ssize_t written) noexcept
 
 } // namespace
 
-int poll_in_machine(std::span<pollfd> watched, deadline until)
+int poll_in_machine(std::span<pollfd> watched, deadline until, bool restarts)
 {
     const machine_lock lock;
     if (until.is_real())
         timer_file::fire_real();
-    wait_terms terms{.action = "waits on", .until = until};
+    wait_terms terms{.action = "waits on", .until = until, .restarts = restarts};
     for (bool last_look = until.left() <= nanoseconds::zero();;) {
         const poll_round round(watched);
         if (round.ready != 0 || last_look)
@@ -126,8 +126,8 @@ int await_kernel_descriptor(int descriptor, short events)
     socklen_t size = sizeof timeout;
     system_call(SYS_getsockopt, descriptor, SOL_SOCKET, events == POLLIN ? SO_RCVTIMEO : SO_SNDTIMEO, &timeout, &size);
     const nanoseconds length = to_duration({timeout.tv_sec, timeout.tv_usec * 1000});
-    const int ready =
-        poll_in_machine({&watched, 1}, length != nanoseconds::zero() ? deadline::after(length) : deadline{});
+    const deadline until = length != nanoseconds::zero() ? deadline::after(length) : deadline{};
+    const int ready = poll_in_machine({&watched, 1}, until, !until.finite());
     return ready == 0 ? -EAGAIN : std::min(ready, 0);
 }
 

@@ -12,8 +12,8 @@
 // Waits in the machine for descriptors, simulated or the kernel's. An error is a negated `errno`.
 namespace lockstep::sim {
 
-/// `poll`.
-int poll_in_machine(std::span<pollfd> watched, deadline until);
+/// `poll`. If it stands for a call that `restarts`, a signal whose handler has SA_RESTART does not end it.
+int poll_in_machine(std::span<pollfd> watched, deadline until, bool restarts = false);
 
 /// For a member: returns 0 once a call that needs `events` would not block in the kernel, which is at once if the
 /// descriptor is non-blocking.
