@@ -265,6 +265,8 @@ void recorder::describe_leftovers(std::vector<std::string>& lines)
     describe_tasks(lines, false);
     lines.insert(lines.end(), outlived_.begin(), outlived_.end());
     describe_failures(lines);
+    for (failed_task& each : failures_)
+        each.is_told = true;
 }
 
 void recorder::describe_unseen(std::vector<std::string>& lines)
@@ -276,15 +278,14 @@ void recorder::describe_unseen(std::vector<std::string>& lines)
 bool recorder::has_unseen() const
 {
     const std::lock_guard lock(mutex);
-    return std::ranges::any_of(failures_, [](const failed_task& each) { return !each.failure->seen; });
+    return std::ranges::any_of(failures_, [](const failed_task& each) { return !each.is_told && !each.failure->seen; });
 }
 
 bool recorder::spent() const
 {
-    if (weak_from_this().use_count() != 1 || has_unseen())
-        return false;
     const std::lock_guard lock(mutex);
-    return outlived_.empty();
+    return weak_from_this().use_count() == 1 && outlived_.empty() &&
+           std::ranges::all_of(failures_, [](const failed_task& each) { return each.failure->seen.load(); });
 }
 
 spawn_log recorder::log() const

@@ -46,6 +46,7 @@ private:
     {
         std::string description;
         std::shared_ptr<task_failure> failure;
+        bool is_told = false; // as a leftover
     };
 
     void on_run(const spawned_task& task) override;

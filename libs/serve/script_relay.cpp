@@ -26,6 +26,7 @@ bool script_relay::run(std::optional<std::uint64_t> number)
 
     if (!discards_) {
         const running_frame frame(*this, nullptr);
+        ++begun_;
         work();
     }
     return true;

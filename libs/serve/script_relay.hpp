@@ -2,6 +2,7 @@
 
 #include "record/forwarding_relay.hpp"
 
+#include <atomic>
 #include <map>
 #include <optional>
 
@@ -23,6 +24,8 @@ public:
     /// From here on a handler is destroyed in place of being run. Under `running`.
     void discard_handlers() noexcept { discards_ = true; }
 
+    [[nodiscard]] std::uint64_t handlers_begun() const noexcept { return begun_; }
+
     /// Held while a handler runs.
     std::recursive_mutex running;
 
@@ -31,6 +34,7 @@ private:
     bool run(std::optional<std::uint64_t> number);
 
     bool discards_ = false;
+    std::atomic<std::uint64_t> begun_{0};
 
     // A lock of their own, because whoever submits may hold one that a running script wants.
     std::mutex waiting_mutex_;

@@ -73,7 +73,8 @@ asio::awaitable<void> served_connection::expect(std::string bytes, boost::source
     const std::string failure = "sent other bytes than expect()" + describe_place(where) + " wanted" +
                                 byte_diff(bytes, std::exchange(received_, {}));
     report_(failure);
-    raise(wrong_bytes("the client " + failure));
+    last_thrown_ = std::make_shared<thrown_failure>(std::make_exception_ptr(wrong_bytes("the client " + failure)));
+    std::rethrow_exception(last_thrown_->copy);
 }
 
 asio::awaitable<std::string> served_connection::read(std::size_t size)
@@ -158,6 +159,30 @@ std::string served_connection::describe_read() const
 {
     return reading_.empty() ? ""
                             : "is in " + reading_ + (received_.empty() ? "" : ", and has " + show_bytes(received_));
+}
+
+void served_connection::raise(connection_ended end)
+{
+    last_thrown_ = std::make_shared<thrown_failure>(std::make_exception_ptr(end));
+    end.life = std::shared_ptr<void>(nullptr, [record = last_thrown_, scripts = scripts_](void*) {
+        if (const auto running = scripts.lock())
+            record->gone_in = running->handlers_begun();
+    });
+    throw std::move(end);
+}
+
+std::exception_ptr served_connection::uncaught() const
+{
+    const std::uint64_t gone_in = last_thrown_ ? last_thrown_->gone_in.load() : 0;
+    const bool is_new = last_thrown_ && (gone_in == 0 || gone_in == scripts_.lock()->handlers_begun());
+    return is_new ? last_thrown_->copy : nullptr;
+}
+
+bool served_connection::is_connected() const
+{
+    boost::system::error_code failure;
+    std::visit([&](const auto& each) { std::ignore = each.remote_endpoint(failure); }, socket);
+    return !failure;
 }
 
 bool served_connection::is_open() const

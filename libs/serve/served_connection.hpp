@@ -1,5 +1,7 @@
 #pragma once
 
+#include "serve/script_relay.hpp"
+
 #include <lockstep/detail/record/completion.hpp>
 #include <lockstep/error.hpp>
 #include <lockstep/peer.hpp>
@@ -19,6 +21,8 @@ struct connection_ended : boost::system::system_error
 
     /// The failure that it is if nobody catches it. Empty unless it came from an `expect`.
     std::shared_ptr<const std::string> unmet;
+
+    std::shared_ptr<void> life; ///< Tells its connection when the last copy goes.
 };
 
 /// What `expect` throws once it has reported other bytes.
@@ -37,8 +41,9 @@ public:
     using any_socket = std::variant<boost::asio::ip::tcp::socket, boost::asio::local::stream_protocol::socket>;
 
     /// `report` takes what the connection has done wrong, as the rest of a sentence about it.
-    served_connection(any_socket accepted, std::size_t number, std::function<void(const std::string&)> report)
-        : socket(std::move(accepted)), index(number), report_(std::move(report))
+    served_connection(any_socket accepted, std::size_t number, std::weak_ptr<const script_relay> scripts,
+                      std::function<void(const std::string&)> report)
+        : socket(std::move(accepted)), index(number), scripts_(std::move(scripts)), report_(std::move(report))
     {}
 
     boost::asio::awaitable<void> expect(std::string bytes, boost::source_location where);
@@ -56,9 +61,14 @@ public:
     /// The read that the script waits in, as the rest of a sentence about the connection. Empty if there is none.
     [[nodiscard]] std::string describe_read() const;
 
+    /// What it threw last, if the script has not dealt with that in an earlier handler than the one that runs. Or null.
+    [[nodiscard]] std::exception_ptr uncaught() const;
+
+    /// False once the kernel has given the client up, or the script has taken the socket.
+    [[nodiscard]] bool is_connected() const;
+
     any_socket socket;
     const std::size_t index;
-    std::exception_ptr last_thrown; ///< The latest `connection_ended` or `wrong_bytes`.
 
 private:
     class read_scope;
@@ -70,13 +80,13 @@ private:
         bool watched = false;
     };
 
-    template <class Failure>
-    [[noreturn]] void raise(const Failure& failure)
+    struct thrown_failure
     {
-        last_thrown = std::make_exception_ptr(failure);
-        throw failure;
-    }
+        std::exception_ptr copy;
+        std::atomic<std::uint64_t> gone_in{0}; // the number of the handler, or 0 while it lives
+    };
 
+    [[noreturn]] void raise(connection_ended end);
     [[nodiscard]] int descriptor();
     [[nodiscard]] bool is_open() const;
 
@@ -90,7 +100,9 @@ private:
     void watch(wait_type way, const std::shared_ptr<completion>& waiter);
     void wake(wait_type way);
 
+    std::weak_ptr<const script_relay> scripts_;
     std::function<void(const std::string&)> report_;
+    std::shared_ptr<thrown_failure> last_thrown_;
     std::array<readiness, 2> ways_; // by wait_read and wait_write
     std::string received_;
     std::string reading_;

@@ -22,14 +22,15 @@ std::uint16_t port_of(const server_core::any_acceptor& acceptor)
 }
 
 /// What a script's own use of the socket throws when the client has gone.
-bool is_disconnection(const boost::system::error_code& code) noexcept
+bool is_disconnection(const boost::system::error_code& code, const served_connection& connection)
 {
     // The first code of each: end_of_stream, closed and stream_truncated. By name, so that OpenSSL is not needed.
     constexpr std::array<std::string_view, 3> layers{"beast.http", "boost.beast.websocket", "asio.ssl.stream"};
     if (code.value() == 1 && std::ranges::find(layers, code.category().name()) != layers.end())
         return true;
-    return code == asio::error::eof || code == asio::error::connection_reset || code == asio::error::broken_pipe ||
-           code == asio::error::not_connected || code == asio::error::timed_out;
+    if (code == asio::error::not_connected || code == asio::error::timed_out) // which a script may also say of its own
+        return !connection.is_connected();
+    return code == asio::error::eof || code == asio::error::connection_reset || code == asio::error::broken_pipe;
 }
 
 } // namespace
@@ -90,8 +91,9 @@ bool server_core::accept_waiting()
         }
 
         const std::size_t index = accepted_++;
-        without_script_.push_back(std::make_shared<served_connection>(
-            std::move(accepted), index, [this, index](const std::string& what) { note_failure(index, what); }));
+        without_script_.push_back(
+            std::make_shared<served_connection>(std::move(accepted), index, scripts_,
+                                                [this, index](const std::string& what) { note_failure(index, what); }));
     }
     return false;
 }
@@ -159,12 +161,12 @@ void server_core::note_exception(const served_connection& connection, const std:
         if (!end.unmet->empty() && !is_excused(end))
             note_failure(index, *end.unmet);
     } catch (const boost::system::system_error& failed) {
-        if (!is_disconnection(failed.code()) && !is_excused(failed))
+        if (!is_disconnection(failed.code(), connection) && !is_excused(failed))
             note_failure(index, "ended because its script threw " + describe_exception(thrown));
     } catch (const asio::multiple_exceptions& both) {
         // Asio keeps only the left side's exception, which may merely answer the failure of the right side.
-        const bool is_lost = is_cancellation(both.first_exception()) && connection.last_thrown;
-        note_exception(connection, is_lost ? connection.last_thrown : both.first_exception());
+        const std::exception_ptr lost = is_cancellation(both.first_exception()) ? connection.uncaught() : nullptr;
+        note_exception(connection, lost ? lost : both.first_exception());
     } catch (...) {
         note_failure(index, "ended because its script threw " + describe_exception(thrown));
     }
@@ -273,7 +275,7 @@ void server_core::describe_unseen(std::vector<std::string>& lines)
 bool server_core::has_unseen() const
 {
     const std::lock_guard lock(scripts_->running);
-    return !failures_.empty();
+    return !failures_told_ && !failures_.empty();
 }
 
 std::string_view server_core::remedy_for_leftovers() const noexcept

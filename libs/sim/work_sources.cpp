@@ -43,7 +43,7 @@ void work_sources::describe(pending_work& work) const
         work.tasks += source->describe_pending(work.lines);
 }
 
-void work_sources::verify(std::chrono::nanoseconds now, const exception_log& exceptions)
+void work_sources::verify(std::chrono::nanoseconds now, const exception_log& exceptions) const
 {
     pending_work left;
     std::string_view remedy; // for the first of them
@@ -54,7 +54,6 @@ void work_sources::verify(std::chrono::nanoseconds now, const exception_log& exc
     }
     if (left.lines.empty())
         return;
-    answer_for_failures();
     left.notes = exceptions.describe();
     throw error(
         with_pending("the test ended at " + detail::format_duration(now) + " and left this behind", left, remedy));

@@ -5,7 +5,6 @@
 #include <lockstep/detail/core/context_hooks.hpp>
 #include <lockstep/pending.hpp>
 
-#include <atomic>
 #include <chrono>
 #include <mutex>
 #include <thread>
@@ -26,12 +25,12 @@ public:
     void describe(pending_work& work) const;
 
     /// Throws `error` if a test that ends at `now` leaves something behind.
-    void verify(std::chrono::nanoseconds now, const exception_log& exceptions = {});
+    void verify(std::chrono::nanoseconds now, const exception_log& exceptions = {}) const;
 
     /// Gives `heir` those that hold an exception which nobody has seen, unless their failures are answered for.
     void bequeath_failures(work_sources& heir) const;
 
-    /// Says that the test has a verdict on their failures, as it has once `verify` has thrown.
+    /// Says that someone else gives the verdict on them, as `explore` does for its own contexts.
     void answer_for_failures() noexcept { answered_for_ = true; }
 
     /// A line for each exception that nobody has seen.
@@ -46,7 +45,7 @@ private:
     mutable std::mutex mutex_;
     list sources_;
     std::size_t prune_at_ = 16;
-    std::atomic<bool> answered_for_{false};
+    bool answered_for_ = false;
     std::thread::id asker_ = std::this_thread::get_id();
 };
 

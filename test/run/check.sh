@@ -110,6 +110,7 @@ run_leaves_child_processes_real() {
     says "[none][none]"
     LD_PRELOAD=libm.so.6 ASAN_OPTIONS=verify_asan_link_order=0 ends 0 run -- "$subject" child
     says "[libm.so.6][none]"
+    ends 0 run -- "$subject" close_range
     ends 0 run -- "$subject" pair
     omits "does not replace"
     skip_the_rest_if_sanitized

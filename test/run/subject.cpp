@@ -385,6 +385,20 @@ void depend_on_long_turns(char** words)
     std::exit(3);
 }
 
+/// As Python's subprocess does, before the program has any simulated descriptor.
+void close_all_in_a_child(char**)
+{
+    const pid_t child = ::vfork(); // NOLINT(bugprone-unsafe-functions)
+    if (child == 0) {
+        ::syscall(SYS_close_range, 3U, ~0U, 0);
+        ::_exit(0);
+    }
+    ::waitpid(child, nullptr, 0);
+    const int closed = ::socket(AF_INET, SOCK_STREAM, 0);
+    ::close(closed);
+    require(::listen(closed, 1) != 0, "a socket is still open");
+}
+
 void sleep_until_an_alarm(char**)
 {
     ::alarm(1000);
@@ -493,6 +507,7 @@ constexpr scenario scenarios[] = {{"echo", echo},
                                   {"update", lose_an_update},
                                   {"spurious", wait_with_no_predicate},
                                   {"turns", depend_on_long_turns},
+                                  {"close_range", close_all_in_a_child},
                                   {"alarm", sleep_until_an_alarm},
                                   {"locks", lock_in_two_orders},
                                   {"race", race_on_data},

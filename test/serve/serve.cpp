@@ -326,6 +326,28 @@ BOOST_AUTO_TEST_CASE(a_script_with_two_sides_is_judged_by_the_side_that_failed)
     BOOST_TEST(fails(ctx, {"connection 1", "before expect()", "^ byte 2"}));
 }
 
+BOOST_AUTO_TEST_CASE(a_scripts_own_exception_is_not_taken_for_the_end_of_its_client)
+{
+    using asio::experimental::awaitable_operators::operator&&;
+    const auto strict = [](peer& client) -> awaitable<void> {
+        try {
+            co_await echo_lines(client);
+        } catch (const system_error&) {
+            throw std::runtime_error("it hung up before QUIT");
+        }
+    };
+    test_context ctx;
+    const auto server = serve(ctx.get_executor(), 6379, [&](peer& client) -> awaitable<void> {
+        if (client.index() == 1)
+            throw system_error(asio::error::timed_out);
+        co_await (lockstep::sleep_for(1h) && strict(client));
+    });
+    ctx.block_on(ask("a\r\n"));
+    BOOST_TEST(fails(ctx, {"connection 0", "its script threw"}));
+    const tcp::socket silent = say(ctx, "");
+    BOOST_TEST(fails(ctx, {"connection 1", "timed out"}));
+}
+
 BOOST_AUTO_TEST_CASE(the_raw_socket_of_a_client_that_has_gone_fails_nothing)
 {
     test_context ctx;
@@ -504,6 +526,7 @@ BOOST_AUTO_TEST_CASE(a_failure_outlives_a_context_that_joined_a_simulation)
             co_await lockstep::yield();
             throw std::runtime_error("unseen");
         });
+        BOOST_TEST(fails(ctx, {"task"})); // which has yet to fail
         ctx.run();
     }
     BOOST_TEST(throws<lockstep::error>([&] { sim.verify(); }, {"nobody saw", "unseen"}));

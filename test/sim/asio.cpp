@@ -153,21 +153,43 @@ BOOST_AUTO_TEST_CASE(the_system_executor_serves_test_after_test_and_between_them
 
 BOOST_AUTO_TEST_CASE(a_timer_that_a_deadlock_leaves_on_the_system_executor_harms_no_later_test)
 {
-    const auto deadlock = [](bool with_timer) {
-        const auto body = [with_timer](simulation&) {
+    const auto deadlock = [](std::optional<nanoseconds> length) {
+        const auto body = [length](simulation&) {
             std::optional<asio::steady_timer> limit;
-            if (with_timer)
-                limit.emplace(asio::system_executor(), 30s).async_wait(asio::detached);
+            if (length)
+                limit.emplace(asio::system_executor(), *length).async_wait(asio::detached);
             std::mutex mutex;
             const std::lock_guard lock(mutex);
             std::jthread([&] { const std::lock_guard wanted(mutex); }).join();
         };
         BOOST_CHECK_THROW(simulate(body), deadlock_error);
     };
-    deadlock(true);
-    for (int run = 0; run < 30; ++run) // enough for its stack to be used again
-        deadlock(false);
-    simulate([](simulation&) { BOOST_TEST(wait_on_system_executor(1min) == 1min); });
+    for (const nanoseconds length : {30s, 600s}) {
+        deadlock(length);
+        for (int run = 0; run < 30; ++run) // enough for its stack to be used again
+            deadlock(std::nullopt);
+        simulate([&](simulation&) { BOOST_TEST(wait_on_system_executor(2 * length) == 2 * length); });
+    }
+}
+
+BOOST_AUTO_TEST_CASE(a_timer_that_repeats_on_the_system_executor_hides_no_later_deadlock)
+{
+    std::optional<asio::steady_timer> ticker;
+    std::atomic<bool> goes_on = true;
+    std::promise<void> stopped;
+    const std::function<void(error_code)> tick = [&](error_code) {
+        if (!goes_on)
+            return stopped.set_value();
+        ticker->expires_after(1min);
+        ticker->async_wait(tick);
+    };
+    simulate([&](simulation&) { ticker.emplace(asio::system_executor()), tick({}); });
+    BOOST_CHECK_THROW(simulate([](simulation&) { std::promise<void>().get_future().wait(); }), deadlock_error);
+    simulate([&](simulation&) {
+        goes_on = false;
+        stopped.get_future().wait();
+        wait_on_system_executor(1s);
+    });
 }
 
 BOOST_AUTO_TEST_CASE(an_idle_context_does_not_hide_a_deadlock)

@@ -6,8 +6,8 @@
 
 #include <lockstep/error.hpp>
 
-#include <algorithm>
 #include <array>
+#include <map>
 
 namespace lockstep::detail {
 namespace {
@@ -109,14 +109,16 @@ std::vector<descriptor_wait> reactor_port::waits() const
 {
     constexpr std::array<std::string_view, epoll_reactor::max_ops> actions{"read", "write", "wait for an error"};
 
-    std::vector<descriptor_wait> found;
+    std::multimap<std::pair<int, std::string_view>, const operation*> in_order;
     visit_states([&](descriptor_state& state) {
         for (std::size_t kind = 0; kind < actions.size(); ++kind)
             for (asio_operation* each : operations_in((state.*state_queues)[kind]))
-                found.push_back({state.*state_descriptor, actions[kind], kind == epoll_reactor::read_op, opaque(each)});
+                in_order.emplace(std::pair(state.*state_descriptor, actions[kind]), opaque(each));
     });
-    std::ranges::stable_sort(found, {},
-                             [](const descriptor_wait& each) { return std::pair(each.descriptor, each.action); });
+    std::vector<descriptor_wait> found;
+    found.reserve(in_order.size());
+    for (const auto& [place, waiting] : in_order)
+        found.push_back({place.first, place.second, place.second == actions[epoll_reactor::read_op], waiting});
     return found;
 }
 

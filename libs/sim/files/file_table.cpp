@@ -117,6 +117,11 @@ int enter(int descriptor, std::shared_ptr<file> opened, bool close_on_exec)
 
 constinit std::array<std::atomic<kind>, most_of_a_range> kinds{};
 
+void prepare()
+{
+    static_cast<void>(*descriptors);
+}
+
 int add(std::shared_ptr<file> opened, bool close_on_exec, int least)
 {
     return enter(take_number(least), std::move(opened), close_on_exec);

@@ -53,6 +53,9 @@ bool in_vfork_child() noexcept;
 
 // The rest need the `machine_lock`. An error is a negated `errno`.
 
+/// Makes the table, so that `in_vfork_child` knows whose it is.
+void prepare();
+
 /// Gives `opened` a descriptor that is no less than `least`.
 int add(std::shared_ptr<file> opened, bool close_on_exec, int least = 0);
 

@@ -109,7 +109,7 @@ int timer_file::set(int flags, const itimerspec& value)
         return -EINVAL;
     const bool absolute = (flags & TFD_TIMER_ABSTIME) != 0;
     const nanoseconds given = to_duration(value.it_value);
-    expired_ = clock_was_set_ = never_due_ = false;
+    expired_ = clock_was_set_ = never_due_ = may_hide_timers_ = false;
 
     thread* const setter = this_thread.self;
     if (setter != nullptr && setter->probe.asker != nullptr) {
@@ -183,22 +183,25 @@ void timer_file::describe_armed(pending_work& work)
     list_some(work, deadlines, "timer", describe_timer);
 }
 
-bool timer_file::survivor_may_have_timers(std::uint64_t serial, bool any_is_busy) noexcept
+bool timer_file::note_abandoned(std::uint64_t serial, bool any_is_busy) noexcept
 {
-    return std::ranges::any_of(*all_timers, [&](const timer_file& each) {
+    bool any = false;
+    for (timer_file& each : *all_timers) {
         const bool is_armed =
             (each.next_.finite() || each.never_due_) && (!each.is_only_a_beat_ || each.used_in == serial);
-        return is_armed && each.is_of_a_reactor() &&
-               (any_is_busy || waiters::any(static_cast<const file*>(each.watchers.front().epoll), ~0U));
-    });
+        if (is_armed && each.is_of_a_reactor() &&
+            (any_is_busy || waiters::any(static_cast<const file*>(each.watchers.front().epoll), ~0U)))
+            any = each.may_hide_timers_ = true;
+    }
+    return any;
 }
 
 bool timer_file::wake_leftover_reactors()
 {
     bool any = false;
     for (timer_file& each : *all_timers) {
-        if (each.next_.is_real() && each.next_.finite() && !each.expired_ && !each.is_only_a_beat_ &&
-            each.is_of_a_reactor()) {
+        if (each.next_.is_real() && each.next_.finite() && !each.expired_ &&
+            (!each.is_only_a_beat_ || each.may_hide_timers_) && each.is_of_a_reactor()) {
             each.expire();
             any = true;
         }

@@ -31,10 +31,10 @@ public:
     static void leave_simulation() noexcept;
     static void describe_armed(pending_work& work);
 
-    /// Whether a reactor that outlives the simulation `serial` may hold timers of that. Ask once its abandoned threads
-    /// have left their waits: a thread that still waits on a reactor is a survivor, and one that is busy may be about
-    /// to.
-    [[nodiscard]] static bool survivor_may_have_timers(std::uint64_t serial, bool any_is_busy) noexcept;
+    /// Returns whether a reactor that outlives the simulation `serial` may hold timers of that. Call it once its
+    /// abandoned threads have left their waits: a thread that still waits on a reactor is a survivor, and one that is
+    /// busy may be about to.
+    [[nodiscard]] static bool note_abandoned(std::uint64_t serial, bool any_is_busy) noexcept;
 
     /// Wakes the reactors that an earlier simulation has left with a timer. Asio sets its timerfd only for a new
     /// earliest one, so they may have taken this simulation's timers with no call. Returns false if there is none.
@@ -69,7 +69,8 @@ private:
     std::optional<nanoseconds> beats_from_; // when a reactor asked for a beat that is being skipped
     std::optional<heartbeat> asking_;
     bool never_due_ = false;
-    bool is_only_a_beat_ = false; // as far as is known, its reactor has no timer
+    bool is_only_a_beat_ = false;  // as far as is known, its reactor has no timer
+    bool may_hide_timers_ = false; // even so, since an abandoned run cancels none
 };
 
 } // namespace lockstep::sim

@@ -40,20 +40,28 @@ constinit const thread* aborting = nullptr;
 constinit symbols::never_destroyed<std::set<pthread_t>> unjoined;
 
 /// The members that have ended and are yet to be joined, with the serial numbers of their simulations.
-constinit symbols::never_destroyed<std::map<pthread_t, std::uint64_t>> ended;
+constinit symbols::never_destroyed<std::map<pthread_t, std::uint64_t>> ended_members;
 
 void join_ended(std::uint64_t serial) noexcept
 {
     std::vector<pthread_t> handles;
-    for (const auto& [handle, ended_in] : *ended)
+    for (const auto& [handle, ended_in] : *ended_members)
         if (ended_in == serial)
             handles.push_back(handle);
     for (const pthread_t handle : handles) {
-        ended->erase(handle);
+        ended_members->erase(handle);
         unjoined->insert(handle);
         const machine_unlock unlocked;
         LOCKSTEP_REAL(pthread_join)(handle, nullptr);
     }
+}
+
+/// A sanitizer would report them as leaked.
+void join_all_ended() noexcept
+{
+    const machine_lock lock;
+    for (std::size_t index = 0; index < abandoned_runs->size(); ++index)
+        join_ended((*abandoned_runs)[index].serial);
 }
 
 void print_verdict(const std::exception_ptr& error) noexcept
@@ -94,7 +102,7 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
         if (&member != &owner || stuck.on_abandon)
             run.threads.push_back(registry::remove(member));
     }
-    run.keeps_stacks = timer_file::survivor_may_have_timers(run.serial, survivor_is_busy);
+    run.keeps_stacks = timer_file::note_abandoned(run.serial, survivor_is_busy);
     stuck.close();
     stuck.session().forget_contexts();
 
@@ -164,8 +172,8 @@ void tidy_abandoned() noexcept
         }
     }
 
-    if (sanitizers::any()) // it would report them at exit
-        join_ended(abandoned_runs->back().serial);
+    if (sanitizers::any() && abandoned_runs->size() == 1)
+        std::atexit(join_all_ended);
     if (abandoned_runs->size() <= runs_kept)
         return;
     abandoned_run& oldest = (*abandoned_runs)[abandoned_runs->size() - 1 - runs_kept];
@@ -192,7 +200,7 @@ void tidy_abandoned() noexcept
 
 void note_ended(const thread& member) noexcept
 {
-    (*ended)[member.handle] = scheduler::live()->session().serial();
+    (*ended_members)[member.handle] = scheduler::live()->session().serial();
 }
 
 void note_joined(pthread_t handle) noexcept
@@ -200,7 +208,7 @@ void note_joined(pthread_t handle) noexcept
     if (nobody_waits_in_machine())
         return;
     const machine_lock lock;
-    ended->erase(handle);
+    ended_members->erase(handle);
 }
 
 bool forget_if_abandoned(pthread_t handle) noexcept
@@ -217,7 +225,7 @@ std::size_t abandoned_threads() noexcept
 void forget_abandoned() noexcept
 {
     abandoned_runs.forget();
-    ended.forget();
+    ended_members.forget();
     resting = 0;
 }
 

@@ -101,6 +101,8 @@ void outside_watch::add_if_concerned(wait& blocking) noexcept
     const wait_terms& terms = blocking.terms;
     if (terms.outside || !terms.real.empty() || (terms.until.is_real() && terms.until.finite()))
         waits_.push_back(blocking);
+    if (!terms.real.empty())
+        gather(polled_);
 
     if (!terms.outside)
         return;
@@ -111,25 +113,19 @@ void outside_watch::add_if_concerned(wait& blocking) noexcept
             unanswered_ = {};
 }
 
-void outside_watch::poll_kernel_for(nanoseconds limit) noexcept
+void outside_watch::gather(std::vector<pollfd>& watched) const noexcept
 {
-    std::vector<pollfd> watched;
+    watched.clear();
     for (const wait& each : waits_)
         watched.insert(watched.end(), each.terms.real.begin(), each.terms.real.end());
+}
 
-    if (limit != nanoseconds::zero()) {
-        const std::uint32_t seen = bell_.rings();
-        const machine_unlock unlocked;
-        if (watched.empty())
-            bell_.wait(seen, limit);
-        else
-            poll_kernel(watched, std::min<nanoseconds>(limit, 1ms));
-        return;
-    }
-
-    if (!watched.empty())
-        poll_kernel(watched);
-    auto result = watched.begin();
+void outside_watch::poll_waits() noexcept
+{
+    gather(polled_);
+    if (!polled_.empty())
+        poll_kernel(polled_);
+    auto result = polled_.begin();
     for (auto next = waits_.begin(); next != waits_.end();) {
         wait& each = *next++;
         const auto first = std::exchange(result, result + std::ssize(each.terms.real));
@@ -256,7 +252,17 @@ bool outside_watch::keeps_clock(nanoseconds gap) noexcept
 
 void outside_watch::pass_real_time() noexcept
 {
-    poll_kernel_for(pause_);
+    std::vector<pollfd> watched;
+    gather(watched);
+    const nanoseconds limit = pause_;
+    if (limit == nanoseconds::zero())
+        return poll_waits();
+    const std::uint32_t seen = bell_.rings();
+    const machine_unlock unlocked;
+    if (watched.empty())
+        bell_.wait(seen, limit);
+    else
+        poll_kernel(watched, std::min<nanoseconds>(limit, 1ms));
 }
 
 void outside_watch::note_answer(thread* outsider) noexcept

@@ -44,7 +44,7 @@ public:
     void poll() noexcept
     {
         if (!waits_.empty())
-            poll_kernel_for({});
+            poll_waits();
     }
 
     /// Whether the clock may not yet move by `gap`. With `never`, whether it is too early to call it a deadlock.
@@ -82,12 +82,14 @@ private:
     [[nodiscard]] outlook expected() const noexcept;
     [[nodiscard]] bool any_running(nanoseconds waited) noexcept;
     [[nodiscard]] bool is_held(nanoseconds waited) noexcept;
-    void poll_kernel_for(nanoseconds limit) noexcept;
+    void gather(std::vector<pollfd>& watched) const noexcept;
+    void poll_waits() noexcept;
 
     scheduler& members_;
     chain<wait, &wait::in_list> waits_;
     chain<thread, &thread::in_queue> away_;
-    std::set<int> asked_; // descriptors, since the last answer
+    std::set<int> asked_;        // descriptors, since the last answer
+    std::vector<pollfd> polled_; // grown as a wait begins, since a signal handler's write to a pipe leads to a poll
     sim::bell bell_;
 
     // All in real time.

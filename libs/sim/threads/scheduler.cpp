@@ -1,6 +1,7 @@
 #include "sim/threads/scheduler.hpp"
 
 #include "sim/decider.hpp"
+#include "sim/files/file_table.hpp"
 #include "sim/files/socket_file.hpp"
 #include "sim/files/timer_file.hpp"
 #include "sim/threads/abandoned.hpp"
@@ -44,6 +45,7 @@ scheduler::scheduler(sim::session& shared)
       free_effort_(std::max<std::uint64_t>(shared.options().handler_budget / 4, 1 << 14)),
       outside_(*this)
 {
+    files::prepare();
     waiters::prepare();
     live_ = this;
     admit(owner_);
@@ -111,6 +113,8 @@ void scheduler::admit(thread& joining) noexcept
 
 void scheduler::make_ready(thread& member) noexcept
 {
+    if (!member.lasting || &member == &owner_)
+        moves_left_for_survivors_.reset();
     member.status = thread_status::ready;
     ready_.push_back(member);
     if (idling_)
@@ -279,8 +283,13 @@ void scheduler::go_on_when_idle() noexcept
         return;
     if (!settling_.empty())
         return settling_.front().end(wake_reason::timed_out);
-    if (next == never)
-        return timer_file::wake_leftover_reactors() ? void() : report_deadlock(*this);
+    if (next == never && timer_file::wake_leftover_reactors()) {
+        constexpr int most_moves = 10'000; // an earlier test may have left a timer that repeats
+        moves_left_for_survivors_ = most_moves;
+        return;
+    }
+    if (next == never || (moves_left_for_survivors_ && --*moves_left_for_survivors_ <= 0))
+        return report_deadlock(*this);
 
     // An owner that waits until a later time will get there, however many timers lie on the way.
     const wait* const owners = owner_.waiting;

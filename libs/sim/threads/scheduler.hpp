@@ -126,6 +126,7 @@ private:
     chain<thread, &thread::in_queue> returned_; // from being away, at a moment that no run repeats
     chain<wait, &wait::in_list> settling_;
     thread* running_ = nullptr;
+    std::optional<int> moves_left_for_survivors_; // to end what would have been a deadlock without their timers
     thread* maybe_in_cycle_ = nullptr;
     std::optional<leaver> leaver_;
     bool idling_ = false;

@@ -64,10 +64,9 @@ int signal_own_process(int number, const std::function<int()>& real) noexcept
     const std::optional<main_member> main = find_main_member();
     const auto effect = main ? effect_on(main->handle, number) : std::nullopt;
     const bool is_for_kernel = number == 0 || blocks_here(number) || (effect && main->waits_in_kernel);
-    const int result = is_for_kernel ? real() : ::raise(number);
-    if (result == 0 && effect)
+    if (effect) // first, since the handler may give up the turn
         registry::interrupt(main->handle, *effect);
-    return result;
+    return is_for_kernel ? real() : ::raise(number);
 }
 
 } // namespace lockstep::sim

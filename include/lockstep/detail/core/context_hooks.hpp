@@ -42,7 +42,7 @@ public:
     /// As `describe_leftovers`, but only for exceptions that nobody has seen.
     virtual void describe_unseen(std::vector<std::string>& /*lines*/) {}
 
-    /// Whether that would add a line.
+    /// Whether that would add a line which `describe_leftovers` has not given yet.
     [[nodiscard]] virtual bool has_unseen() const { return false; }
 
     /// True once it has nothing to say and never will; the context then drops it.
