@@ -173,9 +173,11 @@ void served_connection::raise(connection_ended end)
 
 std::exception_ptr served_connection::uncaught() const
 {
-    const std::uint64_t gone_in = last_thrown_ ? last_thrown_->gone_in.load() : 0;
-    const bool is_new = last_thrown_ && (gone_in == 0 || gone_in == scripts_.lock()->handlers_begun());
-    return is_new ? last_thrown_->copy : nullptr;
+    const auto running = scripts_.lock();
+    if (!last_thrown_ || !running)
+        return nullptr;
+    const std::uint64_t gone_in = last_thrown_->gone_in;
+    return gone_in == 0 || gone_in == running->handlers_begun() ? last_thrown_->copy : nullptr;
 }
 
 bool served_connection::is_connected() const
