@@ -73,6 +73,27 @@ BOOST_AUTO_TEST_CASE(a_timeout_does_not_beat_an_outsiders_job)
     }
 }
 
+BOOST_AUTO_TEST_CASE(an_outsider_is_not_missed_as_it_falls_asleep_or_wakes)
+{
+    for (int round = 0; round < 10; ++round) {
+        std::latch go(1);
+        std::promise<void> done;
+        const std::jthread outsider([&] {
+            go.wait();
+            for (int nap = 0; nap < 100; ++nap) {
+                for (const auto end = steady_clock::now() + 50us; steady_clock::now() < end;) {
+                }
+                sleep_for(50us);
+            }
+            done.set_value();
+        });
+
+        const simulation sim;
+        go.count_down();
+        BOOST_TEST(done.get_future().wait_for(1min) == std::future_status::ready);
+    }
+}
+
 BOOST_AUTO_TEST_CASE(an_idle_or_polling_outsider_does_not_keep_the_clock)
 {
     std::latch end(1);

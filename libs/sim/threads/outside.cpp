@@ -139,7 +139,7 @@ void outside_watch::poll_waits() noexcept
     }
 }
 
-outside_watch::outlook outside_watch::expected() const noexcept
+outside_watch::outlook outside_watch::expected() noexcept
 {
     bool napping = false;
     const context_options& options = members_.session().options();
@@ -162,12 +162,12 @@ outside_watch::outlook outside_watch::expected() const noexcept
         raise_to(expectation::likely);
     for (const thread& each : away_)
         raise_to(each.paces_clock ? expectation::certain : expectation::possible);
-    for (const thread& each : registry::others()) {
+    for (thread& each : registry::others()) {
         if (is_parked(each))
             continue;
         const nanoseconds wakes_at = each.sleeps_until;
-        const bool naps = wakes_at != nanoseconds::zero() && each.slept.load() < options.deadlock_grace &&
-                          wakes_at - looked_at_ <= options.real_time_limit;
+        const bool sleeps = wakes_at != nanoseconds::zero() && wakes_at - looked_at_ <= options.real_time_limit;
+        const bool naps = (each.has_woken.exchange(false) || sleeps) && each.slept.load() < options.deadlock_grace;
         raise_to(naps ? expectation::likely : expectation::possible);
         napping = napping || naps;
     }
@@ -223,13 +223,14 @@ bool outside_watch::keeps_clock(nanoseconds gap) noexcept
     looked_at_ = now;
     pause_ = std::clamp<nanoseconds>((now - *kept_since_) / 8, 50us, 10ms);
 
-    // In this order, since a sleeper is running before it says that it has woken.
-    const outlook ahead = gap != nanoseconds::zero() ? expected() : outlook{};
-    const expectation found = std::max(ahead.answer, by_signal ? expectation::likely : expectation::none);
     if (any_running(ran_for_)) {
         ran_for_ += passed;
         return true;
     }
+
+    // Only now: a thread that was just seen asleep in a nap is either still in it, or has said that it woke.
+    const outlook ahead = gap != nanoseconds::zero() ? expected() : outlook{};
+    const expectation found = std::max(ahead.answer, by_signal ? expectation::likely : expectation::none);
     if (gap != nanoseconds::zero() && is_held(unanswered_))
         return true;
     if (found == expectation::certain && unanswered_ >= notice_after && !std::exchange(told_, true))
@@ -294,7 +295,7 @@ outsider_wait::outsider_wait(clockid_t id, const timespec* time) noexcept
 outsider_sleep::outsider_sleep(nanoseconds length) noexcept : self_(this_thread.self), length_(length)
 {
     if (self_ != nullptr)
-        self_->sleeps_until.store(net::later(real_now(), length), std::memory_order_relaxed);
+        self_->sleeps_until = net::later(real_now(), length);
 }
 
 outsider_sleep::~outsider_sleep()
@@ -302,7 +303,8 @@ outsider_sleep::~outsider_sleep()
     if (self_ == nullptr)
         return;
     self_->slept.store(net::later(self_->slept.load(std::memory_order_relaxed), length_), std::memory_order_relaxed);
-    self_->sleeps_until.store({}, std::memory_order_relaxed);
+    self_->has_woken = true;
+    self_->sleeps_until = nanoseconds::zero();
 }
 
 } // namespace lockstep::sim

@@ -79,7 +79,7 @@ private:
         bool napping = false; ///< An outsider takes a short sleep, which has a bound of its own.
     };
 
-    [[nodiscard]] outlook expected() const noexcept;
+    [[nodiscard]] outlook expected() noexcept;
     [[nodiscard]] bool any_running(nanoseconds waited) noexcept;
     [[nodiscard]] bool is_held(nanoseconds waited) noexcept;
     void gather(std::vector<pollfd>& watched) const noexcept;

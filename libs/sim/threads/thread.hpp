@@ -152,6 +152,7 @@ struct thread : std::enable_shared_from_this<thread>
     // An outsider's sleeps, in real time.
     std::atomic<nanoseconds> sleeps_until{};
     std::atomic<nanoseconds> slept{}; ///< Before this one, since it last dealt with another thread.
+    std::atomic<bool> has_woken{};    ///< From one, since the `outside_watch` last asked.
     bool waited_out = false;          ///< It never stops running, so the clock no longer stands for it.
 
     // A stack that another thread has asked for.
