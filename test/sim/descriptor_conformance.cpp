@@ -249,7 +249,11 @@ CONFORMANCE_CASE(a_blocked_receive_ends_by_its_timeout_or_a_shutdown)
 
 CONFORMANCE_CASE(a_read_of_a_pipe_goes_on_after_a_handler_that_restarts_calls)
 {
-    const auto before = std::signal(SIGUSR2, [](int) {}); // with SA_RESTART
+    struct sigaction restarting{}; // ThreadSanitizer's signal() leaves SA_RESTART out
+    struct sigaction before{};
+    restarting.sa_handler = [](int) {};
+    restarting.sa_flags = SA_RESTART;
+    ::sigaction(SIGUSR2, &restarting, &before);
     const auto pipe = ends_of(::pipe);
     const auto writer = run_after(1ms, [&, reader = ::pthread_self()] {
         ::pthread_kill(reader, SIGUSR2);
@@ -258,7 +262,7 @@ CONFORMANCE_CASE(a_read_of_a_pipe_goes_on_after_a_handler_that_restarts_calls)
     });
     char byte = 0;
     BOOST_TEST(::read(pipe[0], &byte, 1) == 1);
-    std::signal(SIGUSR2, before);
+    ::sigaction(SIGUSR2, &before, nullptr);
 }
 
 CONFORMANCE_CASE(a_closed_socket_cannot_leave_an_epoll)
