@@ -1,5 +1,6 @@
 #include "serve/test_link.hpp"
 
+#include "core/membership.hpp"
 #include "record/test_context_of.hpp"
 #include "sim/decider.hpp"
 #include "sim/session.hpp"
