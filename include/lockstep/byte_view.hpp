@@ -5,9 +5,9 @@
 #include <concepts>
 #include <cstddef>
 #include <iterator>
+#include <ranges>
 #include <string_view>
 #include <type_traits>
-#include <utility>
 
 namespace lockstep {
 
@@ -36,8 +36,8 @@ struct byte_view
     {}
 
     /// A `vector`, an `array` or a `span` of bytes.
-    template <class Range, std::contiguous_iterator Iterator = decltype(std::begin(std::declval<const Range&>()))>
-        requires(sizeof(std::iter_value_t<Iterator>) == 1 && !std::convertible_to<const Range&, std::string_view>)
+    template <std::ranges::contiguous_range Range>
+        requires(sizeof(std::ranges::range_value_t<Range>) == 1 && !std::convertible_to<const Range&, std::string_view>)
     byte_view(const Range& range) noexcept : byte_view(boost::asio::const_buffer(std::data(range), std::size(range)))
     {}
 
