@@ -5,9 +5,31 @@
 #include <poll.h>
 #include <semaphore.h>
 
+#include <functional>
 #include <latch>
 
 BOOST_AUTO_TEST_SUITE(outside)
+
+namespace {
+
+/// An outsider does `job`, while a member waits for it with a timeout.
+void check_clock_waits_for_outsider(const std::function<void()>& job)
+{
+    std::latch go(1);
+    std::promise<void> done;
+    const std::jthread outsider([&] {
+        go.wait();
+        job();
+        done.set_value();
+    });
+
+    const simulation sim;
+    go.count_down();
+    BOOST_TEST(done.get_future().wait_for(1min) == std::future_status::ready);
+    BOOST_TEST(sim.elapsed() == 0s);
+}
+
+} // namespace
 
 BOOST_AUTO_TEST_CASE(wake_ups_cross_in_both_directions)
 {
@@ -56,42 +78,23 @@ BOOST_AUTO_TEST_CASE(a_signal_to_the_process_interrupts_the_main_thread)
 
 BOOST_AUTO_TEST_CASE(a_timeout_does_not_beat_an_outsiders_job)
 {
-    for (const bool computes : {true, false}) {
-        std::latch go(1);
-        std::promise<void> done;
-        const std::jthread outsider([&] {
-            go.wait();
+    for (const bool computes : {true, false})
+        check_clock_waits_for_outsider([&] {
             for (const auto end = steady_clock::now() + 20ms; steady_clock::now() < end;)
                 sleep_for(computes ? 0ms : 5ms);
-            done.set_value();
         });
-
-        const simulation sim;
-        go.count_down();
-        BOOST_TEST(done.get_future().wait_for(1min) == std::future_status::ready);
-        BOOST_TEST(sim.elapsed() == 0s);
-    }
 }
 
 BOOST_AUTO_TEST_CASE(an_outsider_is_not_missed_as_it_falls_asleep_or_wakes)
 {
-    for (int round = 0; round < 10; ++round) {
-        std::latch go(1);
-        std::promise<void> done;
-        const std::jthread outsider([&] {
-            go.wait();
+    for (int round = 0; round < 10; ++round)
+        check_clock_waits_for_outsider([] {
             for (int nap = 0; nap < 100; ++nap) {
                 for (const auto end = steady_clock::now() + 50us; steady_clock::now() < end;) {
                 }
                 sleep_for(50us);
             }
-            done.set_value();
         });
-
-        const simulation sim;
-        go.count_down();
-        BOOST_TEST(done.get_future().wait_for(1min) == std::future_status::ready);
-    }
 }
 
 BOOST_AUTO_TEST_CASE(an_idle_or_polling_outsider_does_not_keep_the_clock)
@@ -191,18 +194,11 @@ BOOST_AUTO_TEST_CASE(a_thread_that_waits_for_a_signal_lets_the_clock_run)
 
 BOOST_AUTO_TEST_CASE(a_timeout_does_not_beat_an_outsiders_short_timed_wait)
 {
-    std::latch go(1);
-    std::promise<void> done;
-    const std::jthread outsider([&] {
-        go.wait();
+    check_clock_waits_for_outsider([] {
         std::mutex mutex;
         std::unique_lock lock(mutex);
         std::condition_variable().wait_for(lock, 20ms);
-        done.set_value();
     });
-    const simulation sim;
-    go.count_down();
-    BOOST_TEST(done.get_future().wait_for(1min) == std::future_status::ready);
 }
 
 BOOST_AUTO_TEST_CASE(a_wait_that_had_no_answer_does_not_cut_the_next_one_short)
