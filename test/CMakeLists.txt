@@ -1,4 +1,4 @@
-foreach(part core sim record serve marbles net explore reports frameworks run)
+foreach(part core sim record serve marbles net explore reports frameworks run asios)
     add_subdirectory(${part})
 endforeach()
 

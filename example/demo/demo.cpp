@@ -51,7 +51,7 @@ bool retries_through_an_outage()
 bool fetches_across_a_bad_network()
 {
     lockstep::test_context ctx;
-    const journal log("Beast's HTTP client and server talk over a simulated link with 20 ms of latency");
+    const journal log("An HTTP client and server talk over a simulated link with 20 ms of latency");
 
     auto& net = ctx.network();
     const auto app = net.add_host("app.test", "10.0.0.1");

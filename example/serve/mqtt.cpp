@@ -2,7 +2,7 @@
 
 #include <boost/version.hpp>
 
-#if BOOST_VERSION >= 108800
+#if BOOST_VERSION >= 108800 && !defined(LOCKSTEP_STANDALONE_ASIO)
 
 #include <lockstep/boost_test.hpp>
 #include <lockstep/serve.hpp>

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
+#include <lockstep/detail/core/which_asio.hpp>
 #include <lockstep/socket_call.hpp>
 
 #include <cstddef>
@@ -7,18 +10,6 @@
 #include <string>
 #include <system_error>
 #include <vector>
-
-namespace boost {
-namespace asio {
-class io_context;
-namespace ip {
-class address;
-}
-} // namespace asio
-namespace system {
-class error_code;
-}
-} // namespace boost
 
 namespace lockstep {
 
@@ -40,9 +31,9 @@ class basic_host
 public:
     /// Sockets that are opened from these belong to this host. Their handlers and timers are those of
     /// `test_context::current()`, and they throw `usage_error` if there is none.
-    [[nodiscard]] boost::asio::io_context& context() const;
+    [[nodiscard]] detail::asio::io_context& context() const;
 
-    template <class Context = boost::asio::io_context>
+    template <class Context = detail::asio::io_context>
     [[nodiscard]] typename Context::executor_type get_executor() const
     {
         Context& its_own = context();
@@ -53,8 +44,8 @@ public:
     [[nodiscard]] const std::string& name() const noexcept;
 
     /// The first of its addresses, and all of them.
-    [[nodiscard]] boost::asio::ip::address address() const;
-    [[nodiscard]] std::vector<boost::asio::ip::address> addresses() const;
+    [[nodiscard]] detail::asio::ip::address address() const;
+    [[nodiscard]] std::vector<detail::asio::ip::address> addresses() const;
 
     /// No read, or no write, on one of its streams moves more than `bytes`. `SIZE_MAX` lifts the cap.
     /// Throws `usage_error` for 0.
@@ -63,7 +54,7 @@ public:
 
     /// Fails the `nth` such call from now, counted from 1 over all its sockets, and leaves that socket as it was.
     /// Calls that would only wait do not count. Throws `usage_error` unless `error` is an `errno` value.
-    void fail(socket_call call, std::size_t nth, boost::system::error_code error) const;
+    void fail(socket_call call, std::size_t nth, asio_error_code error) const;
     void fail(socket_call call, std::size_t nth, std::errc error) const;
 
     /// TCP connects to `port` get no answer, as behind a firewall, until `answer_connects`.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/any_duration.hpp>
 #include <lockstep/basic_host.hpp>
 #include <lockstep/network_link.hpp>
@@ -37,7 +39,7 @@ public:
     /// Adds a host whose name resolves to its IPv4 or IPv6 addresses. If none is given, it gets one in 198.18.0.0/15.
     basic_host add_host(std::string_view name);
     basic_host add_host(std::string_view name, std::string_view address);
-    basic_host add_host(std::string_view name, const boost::asio::ip::address& address);
+    basic_host add_host(std::string_view name, const detail::asio::ip::address& address);
     basic_host add_host(std::string_view name, std::initializer_list<std::string_view> addresses);
 
     /// The host of the sockets that are opened with no host named. Others see it as 192.0.2.254 or 2001:db8::fffe.

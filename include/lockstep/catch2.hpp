@@ -2,6 +2,10 @@
 
 // The adapter for Catch2, versions 2 and 3. If both are installed, include the one that you want first.
 
+#include <lockstep/detail/core/cpp20.hpp>
+
+#define LOCKSTEP_MAY_ONLY_SIMULATE // see detail/core/asio.hpp
+
 #include <lockstep/detail/frameworks/context_fixture.hpp>
 #include <lockstep/detail/frameworks/simulation_fixture.hpp>
 #include <lockstep/lockstep.hpp>

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/diagram_input.hpp>
 #include <lockstep/diagram_output.hpp>
 
@@ -31,7 +33,7 @@ public:
 
     /// What the stream runs on.
     [[nodiscard]] test_context& context() const noexcept;
-    [[nodiscard]] boost::asio::any_io_executor executor() const noexcept;
+    [[nodiscard]] asio::any_io_executor executor() const noexcept;
 
 private:
     friend struct detail::factory;

@@ -1,9 +1,12 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/marbles/input_port.hpp>
 #include <lockstep/diagram_output.hpp>
 
-#include <boost/asio/error.hpp>
+#include LOCKSTEP_ASIO_HEADER(error.hpp)
 
 namespace lockstep {
 
@@ -11,22 +14,22 @@ namespace lockstep {
 class diagram_bytes
 {
 public:
-    using executor_type = boost::asio::any_io_executor;
+    using executor_type = asio::any_io_executor;
 
     /// That of the diagram's context.
     [[nodiscard]] executor_type get_executor() const noexcept { return port_.executor(); }
 
     /// Reads from one value; what does not fit waits for the next read. A finish is `error::eof`, and a cancelled read
     /// ends with `error::operation_aborted`. Completes with `void(error_code, std::size_t)`.
-    template <class Buffers, class Token = boost::asio::deferred_t>
+    template <class Buffers, class Token = asio::deferred_t>
     auto async_read_some(const Buffers& buffers, Token&& token = {}) const
     {
-        return port_.async_pull<void(boost::system::error_code, std::size_t)>(
-            std::forward<Token>(token), finish_read<Buffers>{port_, buffers}, boost::asio::buffer_size(buffers));
+        return port_.async_pull<void(asio_error_code, std::size_t)>(
+            std::forward<Token>(token), finish_read<Buffers>{port_, buffers}, asio::buffer_size(buffers));
     }
 
     /// As `diagram_output::async_write_some`.
-    template <class Buffers, class Token = boost::asio::deferred_t>
+    template <class Buffers, class Token = asio::deferred_t>
     auto async_write_some(const Buffers& buffers, Token&& token = {}) const
     {
         return detail::factory::make<diagram_output>(detail::output_port(port_.run()))
@@ -47,12 +50,12 @@ private:
         template <class Handler>
         void operator()(Handler&& handler, detail::pulled answer) const
         {
-            const boost::asio::const_buffer bytes(answer.text.data(), answer.text.size());
-            std::forward<Handler>(handler)(code_of(port, answer), boost::asio::buffer_copy(buffers, bytes));
+            const asio::const_buffer bytes(answer.text.data(), answer.text.size());
+            std::forward<Handler>(handler)(code_of(port, answer), asio::buffer_copy(buffers, bytes));
         }
     };
 
-    static boost::system::error_code code_of(const detail::input_port& port, detail::pulled answer);
+    static asio_error_code code_of(const detail::input_port& port, detail::pulled answer);
 
     detail::input_port port_;
 };

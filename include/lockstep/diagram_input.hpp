@@ -1,9 +1,12 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/marbles/input_pumps.hpp>
 #include <lockstep/diagram_bytes.hpp>
 
-#include <boost/asio/deferred.hpp>
+#include LOCKSTEP_ASIO_HEADER(deferred.hpp)
 
 // GCC warns of its own coroutine frames when they hold a type that is local to the user's file.
 #pragma GCC diagnostic push
@@ -25,13 +28,13 @@ class diagram_input
 
 public:
     using value_type = T;
-    using executor_type = boost::asio::any_io_executor;
+    using executor_type = asio::any_io_executor;
 
     /// That of the diagram's context.
     [[nodiscard]] executor_type get_executor() const noexcept { return port_.executor(); }
 
     /// The next value, or nothing for a finish or a cancelled pull. Throws at a `^`.
-    [[nodiscard]] boost::asio::awaitable<std::optional<T>> next() const
+    [[nodiscard]] asio::awaitable<std::optional<T>> next() const
     {
         if constexpr (std::same_as<T, std::string>)
             return detail::input_port::next(port_, true);
@@ -40,18 +43,18 @@ public:
     }
 
     /// The same as `next()`.
-    [[nodiscard]] boost::asio::awaitable<std::optional<T>> operator()() const { return next(); }
+    [[nodiscard]] asio::awaitable<std::optional<T>> operator()() const { return next(); }
 
     /// As `next()`, but completes with `void(error_code, std::optional<T>)`.
-    template <class Token = boost::asio::deferred_t>
+    template <class Token = asio::deferred_t>
     auto async_next(Token&& token = {}) const
     {
-        return port_.async_pull<void(boost::system::error_code, std::optional<T>)>(std::forward<Token>(token),
-                                                                                   finish_next{port_});
+        return port_.async_pull<void(asio_error_code, std::optional<T>)>(std::forward<Token>(token),
+                                                                         finish_next{port_});
     }
 
     /// Calls `on_value` for each value, and then `on_end` with the error, or with no error for a finish.
-    void subscribe(std::function<void(T)> on_value, std::function<void(boost::system::error_code)> on_end = {}) const
+    void subscribe(std::function<void(T)> on_value, std::function<void(asio_error_code)> on_end = {}) const
     {
         port_.start(std::make_unique<detail::callback_pump<T>>(port_, std::move(on_value), std::move(on_end)));
     }
@@ -94,13 +97,13 @@ private:
         template <class Handler>
         void operator()(Handler&& handler, detail::pulled answer) const
         {
-            std::forward<Handler>(handler)(
-                answer.is == status::error ? port.error().code() : boost::system::error_code(),
-                answer.is == status::value ? std::optional<T>(port.value_of<T>(answer.text)) : std::nullopt);
+            std::forward<Handler>(handler)(answer.is == status::error ? port.error().code() : asio_error_code(),
+                                           answer.is == status::value ? std::optional<T>(port.value_of<T>(answer.text))
+                                                                      : std::nullopt);
         }
     };
 
-    static boost::asio::awaitable<std::optional<T>> next_value(detail::input_port port)
+    static asio::awaitable<std::optional<T>> next_value(detail::input_port port)
     {
         const std::optional<std::string> symbol = co_await detail::input_port::next(port, false);
         if (!symbol)
@@ -112,7 +115,7 @@ private:
     static Coro generate(executor_type /*executor*/, detail::input_port port)
     {
         for (;;) {
-            auto pull = port.async_pull<void(detail::pulled)>(boost::asio::deferred, detail::pass_answer{});
+            auto pull = port.async_pull<void(detail::pulled)>(asio::deferred, detail::pass_answer{});
             const detail::pulled answer = co_await std::move(pull);
             if (answer.is == status::error)
                 std::rethrow_exception(port.error().exception());

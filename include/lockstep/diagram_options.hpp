@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/legend.hpp>
 #include <lockstep/stream_error.hpp>
 #include <lockstep/theme.hpp>

@@ -1,14 +1,17 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/factory.hpp>
 #include <lockstep/detail/marbles/initiation.hpp>
 #include <lockstep/detail/marbles/output_port.hpp>
 
-#include <boost/asio/append.hpp>
-#include <boost/asio/async_result.hpp>
-#include <boost/asio/buffer.hpp>
-#include <boost/asio/deferred.hpp>
-#include <boost/asio/post.hpp>
+#include LOCKSTEP_ASIO_HEADER(append.hpp)
+#include LOCKSTEP_ASIO_HEADER(async_result.hpp)
+#include LOCKSTEP_ASIO_HEADER(buffer.hpp)
+#include LOCKSTEP_ASIO_HEADER(deferred.hpp)
+#include LOCKSTEP_ASIO_HEADER(post.hpp)
 
 namespace lockstep {
 
@@ -18,7 +21,7 @@ namespace lockstep {
 class diagram_output
 {
 public:
-    using executor_type = boost::asio::any_io_executor;
+    using executor_type = asio::any_io_executor;
 
     /// That of the diagram's context.
     [[nodiscard]] executor_type get_executor() const noexcept { return port_.executor(); }
@@ -38,11 +41,11 @@ public:
     void fail(const stream_error& error) const { port_.push(detail::output_port::failed(error)); }
 
     /// Takes all the bytes as one value, unless there are none. Completes with `void(error_code, std::size_t)`.
-    template <class Buffers, class Token = boost::asio::deferred_t>
+    template <class Buffers, class Token = asio::deferred_t>
     auto async_write_some(const Buffers& buffers, Token&& token = {}) const
     {
-        return boost::asio::async_initiate<Token, void(boost::system::error_code, std::size_t)>(
-            initiate_write{{get_executor()}}, token, port_, buffers);
+        return asio::async_initiate<Token, void(asio_error_code, std::size_t)>(initiate_write{{get_executor()}}, token,
+                                                                               port_, buffers);
     }
 
 private:
@@ -55,12 +58,11 @@ private:
         template <class Handler, class Buffers>
         void operator()(Handler handler, const detail::output_port& port, const Buffers& buffers) const
         {
-            std::string bytes(boost::asio::buffer_size(buffers), '\0');
-            boost::asio::buffer_copy(boost::asio::buffer(bytes), buffers);
+            std::string bytes(asio::buffer_size(buffers), '\0');
+            asio::buffer_copy(asio::buffer(bytes), buffers);
             if (!bytes.empty())
                 port.push(port.value(bytes));
-            boost::asio::post(port.executor(),
-                              boost::asio::append(std::move(handler), boost::system::error_code(), bytes.size()));
+            asio::post(port.executor(), asio::append(std::move(handler), asio_error_code(), bytes.size()));
         }
     };
 

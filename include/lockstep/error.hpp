@@ -1,14 +1,12 @@
 #pragma once
 
-#include <boost/config.hpp>
-
 #include <stdexcept>
 #include <string>
 
 namespace lockstep {
 
 /// The base of every exception that lockstep throws. `what()` starts with "lockstep: ".
-class BOOST_SYMBOL_VISIBLE error : public std::runtime_error
+class [[gnu::visibility("default")]] error : public std::runtime_error
 {
 public:
     /// `message` gets that prefix.
@@ -16,28 +14,28 @@ public:
 };
 
 /// Work is outstanding and nothing can happen.
-class BOOST_SYMBOL_VISIBLE deadlock_error : public error
+class [[gnu::visibility("default")]] deadlock_error : public error
 {
 public:
     using error::error;
 };
 
 /// Handlers or timers keep running and the call would never return.
-class BOOST_SYMBOL_VISIBLE livelock_error : public error
+class [[gnu::visibility("default")]] livelock_error : public error
 {
 public:
     using error::error;
 };
 
 /// A wait reached its limit.
-class BOOST_SYMBOL_VISIBLE timeout_error : public error
+class [[gnu::visibility("default")]] timeout_error : public error
 {
 public:
     using error::error;
 };
 
 /// lockstep was given an argument, or called at a moment, that it cannot honour.
-class BOOST_SYMBOL_VISIBLE usage_error : public error
+class [[gnu::visibility("default")]] usage_error : public error
 {
 public:
     using error::error;

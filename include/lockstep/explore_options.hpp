@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/context_options.hpp>
 #include <lockstep/schedule_policy.hpp>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/error.hpp>
 #include <lockstep/trace.hpp>
 
@@ -12,7 +14,7 @@
 namespace lockstep {
 
 /// A replay string is damaged, or no longer fits the test.
-class BOOST_SYMBOL_VISIBLE replay_error : public error
+class [[gnu::visibility("default")]] replay_error : public error
 {
 public:
     using error::error;

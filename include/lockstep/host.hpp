@@ -1,10 +1,13 @@
 #pragma once
 
-#include <lockstep/basic_host.hpp>
+#include <lockstep/detail/core/cpp20.hpp>
 
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/ip/address.hpp>
-#include <boost/system/error_code.hpp>
+#include <lockstep/basic_host.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(io_context.hpp)
+#include LOCKSTEP_ASIO_HEADER(ip/address.hpp)
+#include LOCKSTEP_ASIO_HEADER(error.hpp)
 
 namespace lockstep {
 
@@ -12,7 +15,7 @@ namespace lockstep {
 class host : public basic_host
 {
 public:
-    using executor_type = boost::asio::io_context::executor_type;
+    using executor_type = asio::io_context::executor_type;
 
     /// One of `simulation::network()`, which has no context of its own.
     host(const basic_host& given) noexcept : basic_host(given) {}
@@ -21,15 +24,12 @@ public:
     [[nodiscard]] executor_type get_executor() const { return context().get_executor(); }
 
     /// The same for code that takes an `io_context&`. To run or stop it is to run or stop the `test_context`.
-    [[nodiscard]] boost::asio::io_context& context() const
-    {
-        return context_ != nullptr ? *context_ : basic_host::context();
-    }
+    [[nodiscard]] asio::io_context& context() const { return context_ != nullptr ? *context_ : basic_host::context(); }
 
 private:
     friend class network;
 
-    boost::asio::io_context* context_ = nullptr;
+    asio::io_context* context_ = nullptr;
 };
 
 } // namespace lockstep

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/relay_executor.hpp>
 #include <lockstep/test_context.hpp>
 
@@ -7,7 +9,7 @@ namespace lockstep {
 
 namespace detail {
 
-class BOOST_SYMBOL_VISIBLE immediate_relay final : public relay
+class [[gnu::visibility("default")]] immediate_relay final : public relay
 {
 public:
     static std::shared_ptr<relay> only()
@@ -22,16 +24,16 @@ public:
     void start_work() noexcept override {}
     void finish_work() noexcept override {}
 
-    [[nodiscard]] boost::asio::execution_context& context() const noexcept override
+    [[nodiscard]] asio::execution_context& context() const noexcept override
     {
         test_context* const current = test_context::current();
         return current != nullptr ? *current : spare_;
     }
 
-    [[nodiscard]] boost::asio::any_io_executor outside_strand() const override { return {}; }
+    [[nodiscard]] asio::any_io_executor outside_strand() const override { return {}; }
 
 private:
-    mutable boost::asio::execution_context spare_;
+    mutable asio::execution_context spare_;
 };
 
 } // namespace detail

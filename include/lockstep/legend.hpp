@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/detail/marbles/legend_value.hpp>
 #include <lockstep/detail/marbles/value_text.hpp>
 

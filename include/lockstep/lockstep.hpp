@@ -5,6 +5,10 @@
 // A type that only holds values, such as options, a report, a log or an error, is like a standard container: any thread
 // may use its own copy, and it throws only what its comments say, and `std::bad_alloc`.
 
+#include <lockstep/detail/core/cpp20.hpp>
+
+#define LOCKSTEP_MAY_ONLY_SIMULATE // see detail/core/asio.hpp
+
 #include <lockstep/clock_hold.hpp>
 #include <lockstep/context_options.hpp>
 #include <lockstep/error.hpp>

@@ -25,7 +25,7 @@ enum class parse_problem
 std::ostream& operator<<(std::ostream& out, parse_problem problem);
 
 /// A diagram breaks the grammar. `what()` shows the place under a caret.
-class BOOST_SYMBOL_VISIBLE parse_error : public error
+class [[gnu::visibility("default")]] parse_error : public error
 {
 public:
     /// The last three are what the functions of their names return.

@@ -1,12 +1,15 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/byte_view.hpp>
+#include <lockstep/code_location.hpp>
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/factory.hpp>
 
-#include <boost/asio/awaitable.hpp>
-#include <boost/asio/ip/tcp.hpp>
-#include <boost/asio/local/stream_protocol.hpp>
-#include <boost/assert/source_location.hpp>
+#include LOCKSTEP_ASIO_HEADER(awaitable.hpp)
+#include LOCKSTEP_ASIO_HEADER(ip/tcp.hpp)
+#include LOCKSTEP_ASIO_HEADER(local/stream_protocol.hpp)
 
 #include <string>
 
@@ -20,7 +23,7 @@ class served_connection;
 ///
 /// Arguments are copied at the call. No read takes more from the socket than it was asked for. One that is cancelled
 /// leaves what it had for the next, and one that the end of the connection cuts short throws
-/// `boost::system::system_error`.
+/// `asio_system_error`.
 class peer
 {
 public:
@@ -29,18 +32,17 @@ public:
 
     /// Reads `bytes`. The first other byte fails the test and throws `error`. The end of the connection fails the test
     /// unless the script catches its exception.
-    [[nodiscard]] boost::asio::awaitable<void> expect(byte_view bytes,
-                                                      const boost::source_location& where = BOOST_CURRENT_LOCATION);
+    [[nodiscard]] asio::awaitable<void> expect(byte_view bytes, const code_location& where = LOCKSTEP_CURRENT_LOCATION);
 
     /// Reads exactly `size` bytes.
-    [[nodiscard]] boost::asio::awaitable<std::string> read(std::size_t size);
+    [[nodiscard]] asio::awaitable<std::string> read(std::size_t size);
 
     /// Reads up to and including `delimiter`. Throws `usage_error` if that is empty.
-    [[nodiscard]] boost::asio::awaitable<std::string> read_until(byte_view delimiter);
+    [[nodiscard]] asio::awaitable<std::string> read_until(byte_view delimiter);
 
     /// Writes all of `bytes`. They are dropped if the client has gone, so that the script gets to its next `expect`.
-    /// After 100 such calls it throws `boost::system::system_error`, which ends a script that only sends.
-    [[nodiscard]] boost::asio::awaitable<void> send(byte_view bytes);
+    /// After 100 such calls it throws `asio_system_error`, which ends a script that only sends.
+    [[nodiscard]] asio::awaitable<void> send(byte_view bytes);
 
     /// Aborts the connection: a TCP client gets `connection_reset`. Reads and sends then throw `usage_error`.
     void reset();
@@ -49,8 +51,8 @@ public:
     [[nodiscard]] std::size_t index() const noexcept;
 
     /// The socket itself, for TLS or Beast. It may be moved from. Each throws `usage_error` on the other's protocol.
-    [[nodiscard]] boost::asio::ip::tcp::socket& socket();
-    [[nodiscard]] boost::asio::local::stream_protocol::socket& local_socket();
+    [[nodiscard]] asio::ip::tcp::socket& socket();
+    [[nodiscard]] asio::local::stream_protocol::socket& local_socket();
 
 private:
     friend struct detail::factory;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/recording_options.hpp>
 #include <lockstep/spawn_record.hpp>
@@ -13,7 +15,7 @@ namespace lockstep {
 class test_context;
 
 /// Several tasks threw. `what()` names each.
-class BOOST_SYMBOL_VISIBLE task_errors : public error
+class [[gnu::visibility("default")]] task_errors : public error
 {
 public:
     /// `message` gets the prefix of every `error`.
@@ -59,10 +61,10 @@ public:
     /// The same as an operation with the signature `void(exception_ptr)`. A task of this recorder that awaits it does
     /// not wait for itself. Every type of cancellation ends it, with `operation_aborted`. Its errors, misuse
     /// too, go to the handler.
-    template <boost::asio::completion_token_for<void(std::exception_ptr)> Token>
+    template <asio::completion_token_for<void(std::exception_ptr)> Token>
     auto async_wait_idle(any_duration limit, Token&& token) const
     {
-        return boost::asio::async_initiate<Token, void(std::exception_ptr)>(
+        return asio::async_initiate<Token, void(std::exception_ptr)>(
             [](auto handler, const recording_spawner& self, std::chrono::nanoseconds length) {
                 std::shared_ptr<detail::completion> waiter;
                 {
@@ -72,6 +74,14 @@ public:
                 self.start_wait(std::move(waiter), length);
             },
             token, *this, limit.value);
+    }
+
+    /// To leave out the limit or the token is a compile error, which says so.
+    template <class... Arguments>
+        requires(sizeof...(Arguments) < 2)
+    asio::awaitable<void> async_wait_idle(Arguments&&... /*arguments*/) const
+    {
+        return detail::refuse_short_wait<Arguments...>();
     }
 
     /// Whether a wait would end at once.

@@ -1,12 +1,15 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/detail/record/completion.hpp>
 #include <lockstep/detail/record/destination.hpp>
 #include <lockstep/handler_record.hpp>
 #include <lockstep/recording_options.hpp>
 
-#include <boost/asio/async_result.hpp>
+#include LOCKSTEP_ASIO_HEADER(async_result.hpp)
 
 #include <string>
 #include <string_view>
@@ -62,14 +65,22 @@ public:
 
     /// The same as an operation with the signature `void(exception_ptr)`. It can be cancelled, and its errors, misuse
     /// too, go to the handler.
-    template <boost::asio::completion_token_for<void(std::exception_ptr)> Token>
+    template <asio::completion_token_for<void(std::exception_ptr)> Token>
     auto async_wait_idle(any_duration limit, Token&& token) const
     {
-        return boost::asio::async_initiate<Token, void(std::exception_ptr)>(
+        return asio::async_initiate<Token, void(std::exception_ptr)>(
             [](auto handler, const recording_strand& self, std::chrono::nanoseconds length) {
                 self.start_wait(detail::make_completion(std::move(handler), detail::pass_failure()), length);
             },
             token, *this, limit.value);
+    }
+
+    /// To leave out the limit or the token is a compile error, which says so.
+    template <class... Arguments>
+        requires(sizeof...(Arguments) < 2)
+    asio::awaitable<void> async_wait_idle(Arguments&&... /*arguments*/) const
+    {
+        return detail::refuse_short_wait<Arguments...>();
     }
 
     /// A copy of the log.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/detail/record/relay.hpp>
 
 namespace lockstep {
@@ -12,11 +14,11 @@ struct relay_access;
 /// property returns: the same executor, without the verbs of its class. Any thread.
 ///
 /// It is small enough for `any_io_executor` to hold without an allocation.
-class BOOST_SYMBOL_VISIBLE relay_executor
+class [[gnu::visibility("default")]] relay_executor
 {
-    using blocking = boost::asio::execution::blocking_t;
-    using relationship = boost::asio::execution::relationship_t;
-    using outstanding_work = boost::asio::execution::outstanding_work_t;
+    using blocking = asio::execution::blocking_t;
+    using relationship = asio::execution::relationship_t;
+    using outstanding_work = asio::execution::outstanding_work_t;
 
 public:
     relay_executor(const relay_executor& other) noexcept : relay_executor(other, other.properties_) {}
@@ -70,7 +72,7 @@ public:
         return {*this, {properties_.never, properties_.continuation, false, false}};
     }
 
-    [[nodiscard]] boost::asio::execution_context& query(boost::asio::execution::context_t) const noexcept
+    [[nodiscard]] asio::execution_context& query(asio::execution::context_t) const noexcept
     {
         return relay_->context();
     }
@@ -139,10 +141,10 @@ struct relay_access
 };
 
 /// The relay behind `executor`, or null if it is not one of lockstep's.
-inline std::shared_ptr<relay> find_relay(const boost::asio::any_io_executor& executor)
+inline std::shared_ptr<relay> find_relay(const asio::any_io_executor& executor)
 {
     // Asking for a property turns each class derived from relay_executor into its base.
-    const auto plain = boost::asio::prefer(executor, boost::asio::execution::outstanding_work.untracked);
+    const auto plain = asio::prefer(executor, asio::execution::outstanding_work.untracked);
     const auto* ours = plain.target<relay_executor>();
     return ours != nullptr ? relay_access::relay_of(*ours) : nullptr;
 }

@@ -2,6 +2,8 @@
 
 // It includes no Asio, so it serves code that is built on any version of Asio, or on none.
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/basic_network.hpp>
 #include <lockstep/clock_hold.hpp>
 #include <lockstep/context_options.hpp>

@@ -1,10 +1,9 @@
 #pragma once
 
+#include <lockstep/code_location.hpp>
 #include <lockstep/record_log.hpp>
 #include <lockstep/spawn_options.hpp>
 #include <lockstep/task_state.hpp>
-
-#include <boost/assert/source_location.hpp>
 
 #include <chrono>
 #include <cstdint>
@@ -30,7 +29,7 @@ struct spawn_record
     /// The `id` of the task that spawned it, or 0.
     std::uint64_t parent = 0;
 
-    boost::source_location location{};
+    code_location location{};
     std::chrono::nanoseconds start{};
     std::optional<std::chrono::nanoseconds> end{};
 

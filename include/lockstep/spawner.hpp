@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <utility>
 
 #include <lockstep/detail/record/launch.hpp>
@@ -16,7 +18,7 @@ struct spawn_traits
 {};
 
 template <class T>
-struct spawn_traits<boost::asio::awaitable<T>>
+struct spawn_traits<asio::awaitable<T>>
 {
     using value_type = T;
 };
@@ -24,6 +26,18 @@ struct spawn_traits<boost::asio::awaitable<T>>
 template <std::invocable Function>
 struct spawn_traits<Function> : spawn_traits<std::invoke_result_t<Function&>>
 {};
+
+template <class Body>
+concept spawnable = requires { typename spawn_traits<Body>::value_type; };
+
+template <class Body>
+task<void> refuse_spawn()
+{
+    static_assert(spawnable<Body>, "lockstep: spawn takes an asio::awaitable<T>, or a function with no parameters that "
+                                   "returns one, such as []() -> asio::awaitable<void> { co_return; }. For a plain "
+                                   "function, use asio::post(spawner.get_executor(), function)");
+    return {};
+}
 
 } // namespace detail
 
@@ -52,7 +66,7 @@ public:
     /// alive until the task ends. What it throws goes to the handle.
     template <class Body>
     task<spawn_value_t<Body>> spawn(Body body, const spawn_options& options = {},
-                                    const boost::source_location& where = BOOST_CURRENT_LOCATION) const
+                                    const code_location& where = LOCKSTEP_CURRENT_LOCATION) const
     {
         return start(std::move(body), spawn_kind::attached, options, where);
     }
@@ -60,16 +74,31 @@ public:
     /// The same, but outside the executor's strand if it is one, and out of the reach of `cancel()`.
     template <class Body>
     task<spawn_value_t<Body>> spawn_detached(Body body, const spawn_options& options = {},
-                                             const boost::source_location& where = BOOST_CURRENT_LOCATION) const
+                                             const code_location& where = LOCKSTEP_CURRENT_LOCATION) const
     {
         return start(std::move(body), spawn_kind::detached, options, where);
+    }
+
+    /// To spawn anything else is a compile error, which says what to pass.
+    template <class Body>
+        requires(!detail::spawnable<Body>)
+    task<void> spawn(Body /*body*/, const spawn_options& /*options*/ = {}) const
+    {
+        return detail::refuse_spawn<Body>();
+    }
+
+    template <class Body>
+        requires(!detail::spawnable<Body>)
+    task<void> spawn_detached(Body /*body*/, const spawn_options& /*options*/ = {}) const
+    {
+        return detail::refuse_spawn<Body>();
     }
 
     /// Cancels every running task that `spawn` started, and any that those go on to `spawn`.
     void cancel() const { group().cancel(detail::cancel_reach::attached); }
 
     /// This spawner's executor, for I/O objects and plain Asio work. A recorder waits for all that is done through it.
-    [[nodiscard]] boost::asio::any_io_executor get_executor() const { return detail::relay_access::executor_of(root_); }
+    [[nodiscard]] asio::any_io_executor get_executor() const { return detail::relay_access::executor_of(root_); }
 
 private:
     friend class recording_spawner;
@@ -85,12 +114,12 @@ private:
     template <class Source>
     static detail::task_group::launcher launcher() noexcept
     {
-        return &detail::launch_task<std::enable_if_t<!std::is_void_v<Source>, boost::asio::any_io_executor>>;
+        return &detail::launch_task<std::enable_if_t<!std::is_void_v<Source>, asio::any_io_executor>>;
     }
 
     template <class Body>
     task<spawn_value_t<Body>> start(Body body, spawn_kind kind, const spawn_options& options,
-                                    const boost::source_location& where) const
+                                    const code_location& where) const
     {
         if constexpr (std::invocable<Body&>) {
             auto made = std::make_shared<detail::spawned_function<spawn_value_t<Body>, Body>>(

@@ -1,8 +1,8 @@
 #pragma once
 
-#include <utility>
+#include <lockstep/detail/core/asio.hpp>
 
-#include <boost/asio/basic_waitable_timer.hpp>
+#include LOCKSTEP_ASIO_HEADER(basic_waitable_timer.hpp)
 
 #include <algorithm>
 #include <chrono>
@@ -30,7 +30,7 @@ struct step_clock
 
 /// Asio turns a wait into microseconds, which overflows for `time_point::max()` of so coarse a clock.
 template <>
-struct boost::asio::wait_traits<lockstep::step_clock>
+struct LOCKSTEP_ASIO_NAMESPACE::wait_traits<lockstep::step_clock>
 {
     static lockstep::steps to_wait_duration(const lockstep::steps& length)
     {
@@ -42,6 +42,6 @@ struct boost::asio::wait_traits<lockstep::step_clock>
 namespace lockstep {
 
 /// A timer that counts in `steps`, for the context's thread.
-using step_timer = boost::asio::basic_waitable_timer<step_clock>;
+using step_timer = asio::basic_waitable_timer<step_clock>;
 
 } // namespace lockstep

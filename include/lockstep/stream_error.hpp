@@ -1,6 +1,10 @@
 #pragma once
 
-#include <boost/system/error_code.hpp>
+#include <lockstep/detail/core/cpp20.hpp>
+
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(error.hpp)
 
 #include <concepts>
 #include <exception>
@@ -14,7 +18,7 @@ class stream_error
 public:
     stream_error() = default;
 
-    template <std::convertible_to<boost::system::error_code> Code>
+    template <std::convertible_to<asio_error_code> Code>
     stream_error(const Code& code) : code_(code)
     {}
 
@@ -32,13 +36,13 @@ public:
     [[nodiscard]] bool is_exception() const noexcept { return exception_ != nullptr; }
 
     /// The code, or that of a `system_error`. Any other exception gives `errc::io_error`.
-    [[nodiscard]] boost::system::error_code code() const;
+    [[nodiscard]] asio_error_code code() const;
 
-    /// The exception, or a `boost::system::system_error` that holds the code.
+    /// The exception, or an `asio_system_error` that holds the code.
     [[nodiscard]] std::exception_ptr exception() const;
 
 private:
-    boost::system::error_code code_;
+    asio_error_code code_;
     std::exception_ptr exception_;
 };
 

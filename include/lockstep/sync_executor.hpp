@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/detail/record/destination.hpp>
 

@@ -1,11 +1,14 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/factory.hpp>
 #include <lockstep/detail/record/task_core.hpp>
 
-#include <boost/asio/async_result.hpp>
-#include <boost/asio/awaitable.hpp>
-#include <boost/asio/use_awaitable.hpp>
+#include LOCKSTEP_ASIO_HEADER(async_result.hpp)
+#include LOCKSTEP_ASIO_HEADER(awaitable.hpp)
+#include LOCKSTEP_ASIO_HEADER(use_awaitable.hpp)
 
 #include <tuple>
 #include <type_traits>
@@ -119,20 +122,19 @@ public:
 
     /// Waits for the end and leaves the result alone. Signature `void(error_code)`. Cancelling the wait gives
     /// `operation_aborted`, and does not cancel the work.
-    template <boost::asio::completion_token_for<void(boost::system::error_code)> Token>
+    template <asio::completion_token_for<void(asio_error_code)> Token>
     auto async_wait(Token&& token) const
     {
-        return initiate<void(boost::system::error_code), Token>(
-            token, [](auto handler, const std::exception_ptr& gave_up) {
-                std::move(handler)(gave_up ? boost::asio::error::operation_aborted : boost::system::error_code());
-            });
+        return initiate<void(asio_error_code), Token>(token, [](auto handler, const std::exception_ptr& gave_up) {
+            std::move(handler)(gave_up ? asio::error::operation_aborted : asio_error_code());
+        });
     }
 
     /// `co_await handle.result()` waits for the end, and is then `get()`.
-    [[nodiscard]] boost::asio::awaitable<T> result() const { return await_result(*this); }
+    [[nodiscard]] asio::awaitable<T> result() const { return await_result(*this); }
 
     /// The same as an Asio operation, for any completion token.
-    template <boost::asio::completion_token_for<signature> Token>
+    template <asio::completion_token_for<signature> Token>
         requires std::is_void_v<T> || std::is_default_constructible_v<T>
     auto operator()(Token&& token) const
     {
@@ -167,7 +169,7 @@ private:
     auto initiate(Token& token, Upcall upcall) const
     {
         static_cast<void>(core());
-        return boost::asio::async_initiate<Token, Signature>(
+        return asio::async_initiate<Token, Signature>(
             [](auto handler, const std::shared_ptr<detail::task_core>& awaited, Upcall adapter) {
                 detail::task_core::await(awaited, detail::make_completion(std::move(handler), std::move(adapter)));
             },
@@ -195,9 +197,9 @@ private:
         }
     }
 
-    static boost::asio::awaitable<T> await_result(task self)
+    static asio::awaitable<T> await_result(task self)
     {
-        co_await self.async_wait(boost::asio::use_awaitable);
+        co_await self.async_wait(asio::use_awaitable);
         co_return self.get();
     }
 

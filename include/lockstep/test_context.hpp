@@ -1,15 +1,18 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/clock_hold.hpp>
 #include <lockstep/context_options.hpp>
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/asio_build.hpp>
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/error.hpp>
 #include <lockstep/pending.hpp>
 
-#include <boost/asio/awaitable.hpp>
-#include <boost/asio/cancellation_signal.hpp>
-#include <boost/asio/io_context.hpp>
+#include LOCKSTEP_ASIO_HEADER(awaitable.hpp)
+#include LOCKSTEP_ASIO_HEADER(cancellation_signal.hpp)
+#include LOCKSTEP_ASIO_HEADER(io_context.hpp)
 
 #include <chrono>
 #include <concepts>
@@ -45,7 +48,7 @@ using asio_build = detail::asio_build;
 /// The manual verbs (`step`, `run_ready`, `advance`, `advance_to_next`, `advance_until`, `stall`, `block_on`) throw
 /// `usage_error` inside a handler. They restart a stopped context, and end early if a handler stops it. Whatever drives
 /// the context passes on a handler's exception, and throws `livelock_error` when a budget runs out.
-class test_context : public boost::asio::io_context
+class test_context : public asio::io_context
 {
 public:
     /// Throws `usage_error` for bad options, if lockstep was built with other Asio settings, or if this thread has a
@@ -94,7 +97,7 @@ public:
     /// cannot end. Whenever it throws, the coroutine has been destroyed and never runs again. If that was awaiting an
     /// operation which cannot be cancelled, all pending work goes with it and the context can no longer be driven.
     template <class T>
-    T block_on(boost::asio::awaitable<T> operation)
+    T block_on(asio::awaitable<T> operation)
     {
         if constexpr (std::is_void_v<T>) {
             run_to_end(std::move(operation));
@@ -124,12 +127,11 @@ public:
     count_type poll();
     count_type poll_one();
 
-#if !defined(BOOST_ASIO_NO_DEPRECATED) && BOOST_ASIO_VERSION < 103400
+    // The overloads with an error code, where Asio still has them.
     using io_context::poll;
     using io_context::poll_one;
     using io_context::run;
     using io_context::run_one;
-#endif
 
     /// As in `io_context`, on virtual time.
     std::size_t run_for(any_duration length);
@@ -166,7 +168,7 @@ public:
     [[nodiscard]] const lockstep::trace& trace() const;
 
     /// The slot that `explore`'s cancellation sweep emits on. Bind it to the operation under test.
-    [[nodiscard]] boost::asio::cancellation_slot sweep_slot();
+    [[nodiscard]] asio::cancellation_slot sweep_slot();
 
     /// From here on `explore`'s cancellation sweep calls `action`, between two handlers, in place of emitting on a
     /// slot. What it uses must live until the context is last driven, or until an empty action replaces it.
@@ -178,12 +180,16 @@ public:
     /// What it was made with. Any thread.
     [[nodiscard]] const context_options& options() const noexcept;
 
+    /// To give it to the other Asio is a compile error, which says what to link.
+    template <detail::context_of_other_asio Context>
+        requires(detail::refuse_other_asio<Context>())
+    operator Context&() const;
+
 private:
     friend struct detail::context_access;
 
     template <class T>
-    static boost::asio::awaitable<void> store(boost::asio::awaitable<T> operation,
-                                              std::shared_ptr<std::optional<T>> result)
+    static asio::awaitable<void> store(asio::awaitable<T> operation, std::shared_ptr<std::optional<T>> result)
     {
         result->emplace(co_await std::move(operation));
     }
@@ -203,13 +209,13 @@ private:
     }
 
     void wait_for_condition(const std::function<bool()>& condition, std::chrono::nanoseconds limit);
-    void run_to_end(boost::asio::awaitable<void> operation);
+    void run_to_end(asio::awaitable<void> operation);
     std::size_t run_bounded(std::chrono::nanoseconds length, std::size_t most_handlers);
     void tear_down() noexcept;
 
     std::unique_ptr<sim::seeded_schedule> seeded_;
     std::unique_ptr<detail::driver> driver_;
-    std::optional<boost::asio::cancellation_signal> sweep_signal_{std::in_place};
+    std::optional<asio::cancellation_signal> sweep_signal_{std::in_place};
 };
 
 } // namespace lockstep

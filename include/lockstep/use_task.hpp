@@ -1,11 +1,14 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <utility>
 
 #include <lockstep/detail/record/operation_task.hpp>
 #include <lockstep/task.hpp>
 
-#include <boost/mp11/algorithm.hpp>
+#include <tuple>
+#include <variant>
 
 namespace lockstep {
 
@@ -21,6 +24,22 @@ struct use_task_t
 inline constexpr use_task_t use_task{};
 
 namespace detail {
+
+template <class... Types>
+struct type_list;
+
+/// `List` with each of `Types` that it does not have yet.
+template <class List, class... Types>
+struct with_distinct
+{
+    using type = List;
+};
+
+template <template <class...> class List, class... Kept, class Next, class... Rest>
+struct with_distinct<List<Kept...>, Next, Rest...>
+    : with_distinct<std::conditional_t<(std::is_same_v<Kept, Next> || ...), List<Kept...>, List<Kept..., Next>>,
+                    Rest...>
+{};
 
 template <class... Values>
 struct packed
@@ -46,7 +65,7 @@ struct value_from : packed<Arguments...>
 {};
 
 template <class... Rest>
-struct value_from<boost::system::error_code, Rest...> : packed<Rest...>
+struct value_from<asio_error_code, Rest...> : packed<Rest...>
 {};
 
 template <class... Rest>
@@ -59,7 +78,7 @@ struct arguments_of;
 template <class Return, class... Arguments, bool Nothrow>
 struct arguments_of<Return(Arguments...) noexcept(Nothrow)>
 {
-    using type = boost::mp11::mp_list<std::decay_t<Arguments>...>;
+    using type = type_list<std::decay_t<Arguments>...>;
     using value = typename value_from<std::decay_t<Arguments>...>::type;
 };
 
@@ -74,10 +93,10 @@ struct arguments_of<Return(Arguments...) && noexcept(Nothrow)> : arguments_of<Re
 template <class... Signatures>
 struct operation_traits
 {
-    using values = boost::mp11::mp_unique<std::variant<typename arguments_of<Signatures>::value...>>;
-    using stored = std::conditional_t<std::variant_size_v<values> == 1, boost::mp11::mp_first<values>, values>;
+    using values = typename with_distinct<std::variant<>, typename arguments_of<Signatures>::value...>::type;
+    using stored = std::conditional_t<std::variant_size_v<values> == 1, std::variant_alternative_t<0, values>, values>;
     using value = std::conditional_t<std::is_same_v<stored, std::monostate>, void, stored>;
-    using argument_lists = boost::mp11::mp_unique<boost::mp11::mp_list<typename arguments_of<Signatures>::type...>>;
+    using argument_lists = typename with_distinct<type_list<>, typename arguments_of<Signatures>::type...>::type;
 };
 
 template <class T>
@@ -92,7 +111,7 @@ template <class Handler, class ArgumentList>
 struct task_upcall;
 
 template <class Handler, class... Arguments>
-struct task_upcall<Handler, boost::mp11::mp_list<Arguments...>>
+struct task_upcall<Handler, type_list<Arguments...>>
 {
     void operator()(Arguments... arguments) const
     {
@@ -106,11 +125,11 @@ class task_handler;
 
 /// It can be copied, so an API that takes a `std::function` can be wrapped.
 template <class T, class... ArgumentLists>
-class task_handler<T, boost::mp11::mp_list<ArgumentLists...>>
-    : public task_upcall<task_handler<T, boost::mp11::mp_list<ArgumentLists...>>, ArgumentLists>...
+class task_handler<T, type_list<ArgumentLists...>>
+    : public task_upcall<task_handler<T, type_list<ArgumentLists...>>, ArgumentLists>...
 {
 public:
-    using cancellation_slot_type = boost::asio::cancellation_slot;
+    using cancellation_slot_type = asio::cancellation_slot;
     using task_upcall<task_handler, ArgumentLists>::operator()...;
 
     explicit task_handler(const std::shared_ptr<operation_with_value<T>>& operation)
@@ -121,9 +140,9 @@ public:
     [[nodiscard]] cancellation_slot_type get_cancellation_slot() const noexcept { return operation_->slot(); }
 
     template <class Value, class... Rest>
-    void complete(boost::system::error_code code, Rest... rest) const
+    void complete(asio_error_code code, Rest... rest) const
     {
-        store<Value>(code ? std::make_exception_ptr(boost::system::system_error(code)) : nullptr, std::move(rest)...);
+        store<Value>(code ? std::make_exception_ptr(asio_system_error(code)) : nullptr, std::move(rest)...);
     }
 
     template <class Value, class... Rest>
@@ -158,7 +177,7 @@ private:
 } // namespace lockstep
 
 template <class... Signatures>
-class boost::asio::async_result<lockstep::use_task_t, Signatures...>
+class LOCKSTEP_ASIO_NAMESPACE::async_result<lockstep::use_task_t, Signatures...>
 {
     using traits = lockstep::detail::operation_traits<Signatures...>;
     using value = typename traits::value;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
 #include <lockstep/detail/core/asio_build.hpp>
 #include <lockstep/detail/marbles/stream_adapter.hpp>
 #include <lockstep/diagram.hpp>

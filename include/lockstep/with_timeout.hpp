@@ -1,11 +1,12 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
+#include <lockstep/code_location.hpp>
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/duration.hpp>
 
-#include <utility>
-
-#include <boost/asio/awaitable.hpp>
-#include <boost/assert/source_location.hpp>
+#include LOCKSTEP_ASIO_HEADER(awaitable.hpp)
 
 #include <optional>
 #include <type_traits>
@@ -14,18 +15,16 @@ namespace lockstep {
 
 namespace detail {
 
-boost::asio::awaitable<void> run_within(boost::asio::awaitable<void> operation, std::chrono::nanoseconds limit,
-                                        boost::source_location where);
+asio::awaitable<void> run_within(asio::awaitable<void> operation, std::chrono::nanoseconds limit, code_location where);
 
 template <class T>
-boost::asio::awaitable<void> store_value(boost::asio::awaitable<T> operation, std::optional<T>& value)
+asio::awaitable<void> store_value(asio::awaitable<T> operation, std::optional<T>& value)
 {
     value.emplace(co_await std::move(operation));
 }
 
 template <class T>
-boost::asio::awaitable<T> value_within(boost::asio::awaitable<T> operation, std::chrono::nanoseconds limit,
-                                       boost::source_location where)
+asio::awaitable<T> value_within(asio::awaitable<T> operation, std::chrono::nanoseconds limit, code_location where)
 {
     std::optional<T> value;
     co_await run_within(store_value(std::move(operation), value), limit, where);
@@ -38,8 +37,8 @@ boost::asio::awaitable<T> value_within(boost::asio::awaitable<T> operation, std:
 /// `timeout_error`. Any executor, with or without a strand. A cancellation of the caller is passed on.
 /// Throws `usage_error` if `limit` is negative.
 template <class T>
-[[nodiscard]] boost::asio::awaitable<T> with_timeout(boost::asio::awaitable<T> operation, any_duration limit,
-                                                     const boost::source_location& where = BOOST_CURRENT_LOCATION)
+[[nodiscard]] asio::awaitable<T> with_timeout(asio::awaitable<T> operation, any_duration limit,
+                                              const code_location& where = LOCKSTEP_CURRENT_LOCATION)
 {
     if constexpr (std::is_void_v<T>)
         return detail::run_within(std::move(operation), limit.value, where);

@@ -1,21 +1,22 @@
 #pragma once
 
+#include <lockstep/detail/core/cpp20.hpp>
+
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/duration.hpp>
 
-#include <utility>
-
-#include <boost/asio/awaitable.hpp>
+#include LOCKSTEP_ASIO_HEADER(awaitable.hpp)
 
 // The ways in which a coroutine lets others go first.
 namespace lockstep {
 
 /// Lets every other ready handler run once. The clock stands still. Any executor.
-[[nodiscard]] boost::asio::awaitable<void> yield();
+[[nodiscard]] asio::awaitable<void> yield();
 
 /// Resumes when nothing else can happen at this instant. Throws `usage_error` unless it runs on a `test_context`.
-[[nodiscard]] boost::asio::awaitable<void> settle();
+[[nodiscard]] asio::awaitable<void> settle();
 
 /// Waits on a `steady_timer`. Throws `system_error` with `operation_aborted` if it is cancelled. Any executor.
-[[nodiscard]] boost::asio::awaitable<void> sleep_for(any_duration length);
+[[nodiscard]] asio::awaitable<void> sleep_for(any_duration length);
 
 } // namespace lockstep

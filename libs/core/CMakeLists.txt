@@ -32,6 +32,8 @@ lockstep_add_sources(core
 
 # Every handler passes through this batch, and confirming a livelock takes 16 million. GCC compiles as fast at -Og as at -O0.
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND NOT "${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_DEBUG}" MATCHES "(^| )-O")
-    set_source_files_properties(${PROJECT_BINARY_DIR}/CMakeFiles/lockstep.dir/Unity/unity_core_cxx.cxx
-        TARGET_DIRECTORY lockstep PROPERTIES COMPILE_OPTIONS $<$<OR:$<CONFIG:Debug>,$<CONFIG:>>:-Og>)
+    foreach(library IN LISTS lockstep_libraries)
+        set_source_files_properties(${PROJECT_BINARY_DIR}/CMakeFiles/${library}.dir/Unity/unity_core_cxx.cxx
+            TARGET_DIRECTORY ${library} PROPERTIES COMPILE_OPTIONS $<$<OR:$<CONFIG:Debug>,$<CONFIG:>>:-Og>)
+    endforeach()
 endif()

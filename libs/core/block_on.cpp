@@ -4,13 +4,13 @@
 #include "core/context_access.hpp"
 #include "core/variation.hpp"
 
-#include <boost/asio/bind_cancellation_slot.hpp>
-#include <boost/asio/co_spawn.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(bind_cancellation_slot.hpp)
+#include LOCKSTEP_ASIO_HEADER(co_spawn.hpp)
 
 namespace lockstep {
 namespace {
-
-namespace asio = boost::asio;
 
 /// Shared with the completion handler, which Asio may destroy long after the call.
 struct blocked_call

@@ -17,7 +17,7 @@ std::string context_fixture::leftovers(bool cut_short)
 }
 
 // A case that ends well keeps its pending work, since a derived fixture's destructor may still mean to run it.
-void run_coroutine_case(test_context& context, boost::asio::awaitable<void> body)
+void run_coroutine_case(test_context& context, asio::awaitable<void> body)
 {
     try {
         context.block_on(std::move(body));

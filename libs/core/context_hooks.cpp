@@ -42,7 +42,7 @@ void name_running_step(std::string trace_step::* field, std::string_view name)
 
 } // namespace
 
-test_context* as_test_context(boost::asio::execution_context& context) noexcept
+test_context* as_test_context(asio::execution_context& context) noexcept
 {
     // An io_context begins with its execution_context.
     return static_cast<test_context*>(sim::session::find_owner(&context) ? &context : owner_of_host_context(context));
@@ -69,7 +69,7 @@ bool is_driven_here(const test_context* context) noexcept
              context_access::driver_of(const_cast<test_context&>(*context)).membership().is_for_this_thread()));
 }
 
-void note_server_ran(boost::asio::execution_context& context) noexcept
+void note_server_ran(asio::execution_context& context) noexcept
 {
     if (test_context* owner = as_test_context(context); is_driven_here(owner))
         context_access::driver_of(*owner).note_server_ran();

@@ -6,9 +6,10 @@
 #include "sim/threads/registry.hpp"
 #include "sim/threads/verbs.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/error.hpp>
 
-#include <boost/asio/io_context.hpp>
+#include LOCKSTEP_ASIO_HEADER(io_context.hpp)
 
 namespace lockstep::detail {
 
@@ -50,7 +51,7 @@ context_options with_budgets(const context_options& own, context_options shared)
 
 } // namespace
 
-driver::driver(boost::asio::io_context& context, const context_options& options)
+driver::driver(asio::io_context& context, const context_options& options)
     : context_(context),
       membership_(options, &context, *this),
       session_(membership_.session()),
@@ -149,7 +150,7 @@ std::size_t driver::drive(drive_request& request)
     return count;
 }
 
-std::size_t driver::run_one_nested(boost::asio::io_context& context, std::string_view waiter)
+std::size_t driver::run_one_nested(asio::io_context& context, std::string_view waiter)
 {
     nested_waiter_ = context.stopped() ? std::string_view() : waiter;
     const std::size_t count = context.run_one();

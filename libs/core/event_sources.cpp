@@ -8,10 +8,11 @@
 #include "sim/socket_routing.hpp"
 #include "sim/threads/verbs.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/detail/core/quote.hpp>
 
-#include <boost/asio/io_context.hpp>
+#include LOCKSTEP_ASIO_HEADER(io_context.hpp)
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -130,7 +131,7 @@ void event_sources::describe(pending_work& work, std::size_t outstanding)
     std::vector<service_wait> others;
     if (!closed_) {
         add_lookup_waits(context_, others);
-        for (boost::asio::io_context* each : with_host_contexts(context_))
+        for (asio::io_context* each : with_host_contexts(context_))
             add_service_waits(*each, others);
     }
     for (const service_wait& each : others)

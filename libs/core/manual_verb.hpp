@@ -2,9 +2,10 @@
 
 #include "core/driver.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/error.hpp>
 
-#include <boost/asio/io_context.hpp>
+#include LOCKSTEP_ASIO_HEADER(io_context.hpp)
 
 namespace lockstep::detail {
 
@@ -32,7 +33,7 @@ inline void check_manual(driver& engine, const verb_name& verb)
 class manual_verb
 {
 public:
-    manual_verb(boost::asio::io_context& context, driver& engine, const verb_name& verb) : driver_(engine)
+    manual_verb(asio::io_context& context, driver& engine, const verb_name& verb) : driver_(engine)
     {
         check_manual(engine, verb);
         engine.events_.scheduler.add_quiet_work();

@@ -4,6 +4,7 @@
 
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/context_access.hpp"
+#include "core/errno_of.hpp"
 #include "sim/network_call.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
@@ -13,28 +14,25 @@
 namespace lockstep {
 
 /// Ties the network's life, and that of its hosts' contexts, to a context's.
-class detail::network_service final : public boost::asio::execution_context::service
+class detail::network_service final : public asio::execution_context::service
 {
 public:
-    static inline boost::asio::execution_context::id id;
+    static inline asio::execution_context::id id;
     using key_type = network_service;
 
-    explicit network_service(boost::asio::execution_context& owner)
+    explicit network_service(asio::execution_context& owner)
         : service(owner), owner_(*as_test_context(owner)), value_(context_access::driver_of(owner_).session(), &owner_)
     {}
 
-    static network_service& of(boost::asio::execution_context& owner)
-    {
-        return boost::asio::use_service<network_service>(owner);
-    }
+    static network_service& of(asio::execution_context& owner) { return asio::use_service<network_service>(owner); }
 
     [[nodiscard]] network& value() noexcept { return value_; }
 
-    boost::asio::io_context& context_of(net::machine& host)
+    asio::io_context& context_of(net::machine& host)
     {
         if (host.index == 0)
             return owner_;
-        boost::asio::io_context*& made = contexts_[&host];
+        asio::io_context*& made = contexts_[&host];
         if (made == nullptr) {
             driver& its_driver = context_access::driver_of(owner_);
             its_driver.check_thread("add_host()");
@@ -48,7 +46,7 @@ private:
 
     test_context& owner_;
     network value_;
-    std::map<const net::machine*, boost::asio::io_context*> contexts_;
+    std::map<const net::machine*, asio::io_context*> contexts_;
 };
 
 network& test_context::network()
@@ -65,7 +63,7 @@ basic_network::operator network&()
     return *with_asio_;
 }
 
-basic_host basic_network::add_host(std::string_view name, const boost::asio::ip::address& address)
+basic_host basic_network::add_host(std::string_view name, const asio::ip::address& address)
 {
     return add_host(name, address.to_string());
 }
@@ -88,7 +86,7 @@ host network::add_host(std::string_view name, std::string_view address)
     return with_context(basic_network::add_host(name, address));
 }
 
-host network::add_host(std::string_view name, const boost::asio::ip::address& address)
+host network::add_host(std::string_view name, const asio::ip::address& address)
 {
     return with_context(basic_network::add_host(name, address));
 }
@@ -103,7 +101,7 @@ host network::local_host() const
     return with_context(basic_network::local_host());
 }
 
-boost::asio::io_context& basic_host::context() const
+asio::io_context& basic_host::context() const
 {
     test_context* const context = test_context::current();
     if (context == nullptr || sim::this_thread.live != session_)
@@ -112,27 +110,27 @@ boost::asio::io_context& basic_host::context() const
     return detail::network_service::of(*context).context_of(*machine_);
 }
 
-boost::asio::ip::address basic_host::address() const
+asio::ip::address basic_host::address() const
 {
     return addresses().front();
 }
 
-std::vector<boost::asio::ip::address> basic_host::addresses() const
+std::vector<asio::ip::address> basic_host::addresses() const
 {
-    std::vector<boost::asio::ip::address> converted;
+    std::vector<asio::ip::address> converted;
     converted.reserve(machine_->addresses.size());
     for (const net::ip_address& each : machine_->addresses)
-        converted.push_back(boost::asio::ip::make_address(each.to_string()));
+        converted.push_back(asio::ip::make_address(each.to_string()));
     return converted;
 }
 
-void basic_host::fail(socket_call call, std::size_t nth, boost::system::error_code error) const
+void basic_host::fail(socket_call call, std::size_t nth, asio_error_code error) const
 {
-    if (error.value() <= 0 || error.default_error_condition().category() != boost::system::generic_category())
+    if (detail::errno_of(error) <= 0)
         throw usage_error("fail() was given " + detail::quote(error.message()) +
                           ", which no socket call can return.\nPass a system error such as "
                           "asio::error::connection_reset. For an end of file, close the peer.");
-    fail(call, nth, static_cast<std::errc>(error.value()));
+    fail(call, nth, static_cast<std::errc>(detail::errno_of(error)));
 }
 
 } // namespace lockstep

@@ -2,8 +2,10 @@
 
 #include "core/driver.hpp"
 
-#include <boost/asio/cancellation_signal.hpp>
-#include <boost/asio/io_context.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(cancellation_signal.hpp)
+#include LOCKSTEP_ASIO_HEADER(io_context.hpp)
 
 namespace lockstep::detail {
 
@@ -19,7 +21,7 @@ namespace lockstep::detail {
         return false;
 
     using cancellation = sim::decider::cancellation;
-    using type = boost::asio::cancellation_type;
+    using type = asio::cancellation_type;
     const cancellation how = decisions_.sweep_cancel(&owner_, signal_.slot().has_handler());
     if (how == cancellation::none)
         return false;

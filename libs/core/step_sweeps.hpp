@@ -2,9 +2,7 @@
 
 #include "sim/decider.hpp"
 
-namespace boost::asio {
-class cancellation_signal;
-}
+#include <lockstep/detail/core/which_asio.hpp>
 
 namespace lockstep::detail {
 
@@ -15,7 +13,7 @@ class step_sweeps
 {
 public:
     /// The cancel sweep emits on `signal`.
-    step_sweeps(driver& owner, boost::asio::cancellation_signal& signal, sim::decider& decisions) noexcept
+    step_sweeps(driver& owner, asio::cancellation_signal& signal, sim::decider& decisions) noexcept
         : owner_(owner), signal_(signal), decisions_(decisions)
     {}
 
@@ -31,7 +29,7 @@ private:
     bool act();
 
     driver& owner_;
-    boost::asio::cancellation_signal& signal_;
+    asio::cancellation_signal& signal_;
     sim::decider& decisions_;
 };
 

@@ -19,7 +19,7 @@ int check_before_making(const context_options& options, const detail::asio_build
     detail::check_build(build);
     sim::session::check_this_thread("a test_context");
     sim::session::check(options);
-    return options.concurrency_hint.value_or(BOOST_ASIO_CONCURRENCY_HINT_DEFAULT);
+    return options.concurrency_hint.value_or(LOCKSTEP_ASIO_MACRO(CONCURRENCY_HINT_DEFAULT));
 }
 
 } // namespace
@@ -116,7 +116,7 @@ const trace& test_context::trace() const
     return driver_->log().contents();
 }
 
-boost::asio::cancellation_slot test_context::sweep_slot()
+asio::cancellation_slot test_context::sweep_slot()
 {
     return sweep_signal_->slot();
 }

@@ -15,7 +15,7 @@ constexpr int most_times_passed_over = 1000;
 
 } // namespace
 
-variation::variation(driver& owner, boost::asio::cancellation_signal& sweep_signal, sim::decider& decisions)
+variation::variation(driver& owner, asio::cancellation_signal& sweep_signal, sim::decider& decisions)
     : owner_(owner),
       events_(owner.events()),
       decisions_(decisions),

@@ -14,7 +14,7 @@ class variation final : strand_client
 {
 public:
     /// The cancel sweep emits on `sweep_signal`.
-    variation(driver& owner, boost::asio::cancellation_signal& sweep_signal, sim::decider& decisions);
+    variation(driver& owner, asio::cancellation_signal& sweep_signal, sim::decider& decisions);
 
     /// Polls, if the lap has ended, and brings the handler that is to run next to the front.
     void arrange(const drive_request& request);

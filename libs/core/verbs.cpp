@@ -6,7 +6,6 @@
 namespace lockstep {
 namespace {
 
-namespace asio = boost::asio;
 using detail::drive_request;
 using detail::format_duration;
 using detail::manual_verb;

@@ -1,15 +1,14 @@
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/yield.hpp>
 
 #include "core/context_access.hpp"
 
-#include <boost/asio/post.hpp>
-#include <boost/asio/redirect_error.hpp>
-#include <boost/asio/steady_timer.hpp>
-#include <boost/asio/use_awaitable.hpp>
+#include LOCKSTEP_ASIO_HEADER(post.hpp)
+#include LOCKSTEP_ASIO_HEADER(redirect_error.hpp)
+#include LOCKSTEP_ASIO_HEADER(steady_timer.hpp)
+#include LOCKSTEP_ASIO_HEADER(use_awaitable.hpp)
 
 namespace lockstep {
-
-namespace asio = boost::asio;
 
 asio::awaitable<void> yield()
 {
@@ -30,10 +29,10 @@ asio::awaitable<void> settle()
             opened->expires_at({});
     });
 
-    boost::system::error_code aborted;
+    asio_error_code aborted;
     co_await gate->async_wait(asio::redirect_error(asio::use_awaitable, aborted));
     if (gate->expiry() == asio::steady_timer::time_point::max())
-        throw boost::system::system_error(aborted);
+        throw asio_system_error(aborted);
 }
 
 asio::awaitable<void> sleep_for(any_duration length)

@@ -7,7 +7,9 @@
 #include "explore/runner.hpp"
 #include "explore/shrink.hpp"
 #include "explore/strategies.hpp"
+#include "symbols/asio_locks.hpp"
 
+#include <lockstep/detail/core/asio_build.hpp>
 #include <lockstep/detail/core/quote.hpp>
 #include <lockstep/detail/frameworks/assertion_watch.hpp>
 
@@ -70,6 +72,19 @@ void describe_failure(explore_report& report, const run_result& run)
             "Asio promises no order for completions that are due together, such as timers armed in turn with one "
             "delay, "
             "though a real io_context seldom changes it. To rely on it, set .vary = {.ties = false}.");
+}
+
+/// The first time it is printed too, since a test seldom prints a report that has passed.
+void note_unvaried_asio_locks(explore_report& report)
+{
+    static const bool are_unvaried = [] {
+        const bool found = this_asio_build.locks != asio_locks::mutexes || symbols::asio_locks_with_atomics();
+        if (found)
+            std::fprintf(stderr, "lockstep: %s\n", symbols::unvaried_asio_locks_note);
+        return found;
+    }();
+    if (are_unvaried)
+        report.notes.emplace_back(symbols::unvaried_asio_locks_note);
 }
 
 struct replayed
@@ -178,6 +193,8 @@ public:
             report_.notes.emplace_back(
                 "A thread tries a mutex that another has locked before. That try may never have "
                 "been made to fail. To explore that, try the mutex once at the start of the test.");
+        if (ever_offered(decision_kind::thread) || ever_offered(decision_kind::preempt))
+            note_unvaried_asio_locks(report_);
         return std::move(report_);
     }
 

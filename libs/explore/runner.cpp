@@ -4,10 +4,11 @@
 #include "explore/strategies.hpp"
 #include "sim/session.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/cancellation.hpp>
 #include <lockstep/detail/frameworks/assertion_watch.hpp>
 
-#include <boost/asio/multiple_exceptions.hpp>
+#include LOCKSTEP_ASIO_HEADER(multiple_exceptions.hpp)
 #include <boost/container/static_vector.hpp>
 #include <boost/core/demangle.hpp>
 
@@ -215,7 +216,7 @@ void runner::note_exception() noexcept
     } catch (const livelock_error& thrown) {
         result_.failure = run_failure::livelock;
         result_.message = thrown.what();
-    } catch (const boost::asio::multiple_exceptions& thrown) {
+    } catch (const asio::multiple_exceptions& thrown) {
         // Both sides of `||` or `&&` have thrown. Asio keeps only the first exception.
         try {
             std::rethrow_exception(thrown.first_exception());

@@ -3,14 +3,15 @@
 #include "marbles/errors.hpp"
 #include "marbles/run.hpp"
 
-#include <boost/asio/post.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(post.hpp)
 
 #include <algorithm>
 #include <span>
 
 namespace lockstep::marbles {
 
-namespace asio = boost::asio;
 using detail::outcome;
 
 consumer::consumer(run& owner) : owner_(owner), expected_(owner.source->expected)

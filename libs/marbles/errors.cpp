@@ -1,15 +1,16 @@
 #include "marbles/errors.hpp"
 
+#include "core/errno_of.hpp"
 #include "sim/exception_text.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/cancellation.hpp>
 #include <lockstep/error.hpp>
 
-#include <boost/asio/error.hpp>
-#include <boost/asio/experimental/channel_error.hpp>
-#include <boost/asio/multiple_exceptions.hpp>
+#include LOCKSTEP_ASIO_HEADER(error.hpp)
+#include LOCKSTEP_ASIO_HEADER(experimental/channel_error.hpp)
+#include LOCKSTEP_ASIO_HEADER(multiple_exceptions.hpp)
 #include <boost/core/demangle.hpp>
-#include <boost/system/system_error.hpp>
 
 #include <cxxabi.h>
 #include <system_error>
@@ -17,8 +18,7 @@
 namespace lockstep {
 namespace {
 
-namespace asio = boost::asio;
-using boost::system::error_code;
+using error_code = asio_error_code;
 
 struct exception_facts
 {
@@ -35,11 +35,11 @@ exception_facts inspect(const std::exception_ptr& exception)
     } catch (const asio::multiple_exceptions& thrown) { // from `a() || b()`, when both fail
         return thrown.first_exception() ? inspect(thrown.first_exception())
                                         : exception_facts{&typeid(thrown), thrown.what()};
-    } catch (const boost::system::system_error& thrown) {
+    } catch (const asio_system_error& thrown) {
         return {&typeid(thrown), std::string(sim::without_code_and_place(thrown.what())), thrown.code()};
-    } catch (const std::system_error& thrown) {
-        return {&typeid(thrown), thrown.what(), thrown.code()};
     } catch (const std::exception& thrown) {
+        if (const auto* standard = dynamic_cast<const std::system_error*>(&thrown))
+            return {&typeid(thrown), thrown.what(), standard->code()};
         return {&typeid(thrown), thrown.what(), {}, dynamic_cast<const usage_error*>(&thrown) != nullptr};
     } catch (...) {
         const std::type_info* type = abi::__cxa_current_exception_type();
@@ -54,15 +54,21 @@ error_code stream_error::code() const
     if (!exception_)
         return code_;
     const error_code held = inspect(exception_).code;
-    return held ? held : make_error_code(boost::system::errc::io_error);
+    return held ? held : marbles::io_error();
 }
 
 std::exception_ptr stream_error::exception() const
 {
-    return code_ ? std::make_exception_ptr(boost::system::system_error(code_)) : exception_;
+    return code_ ? std::make_exception_ptr(asio_system_error(code_)) : exception_;
 }
 
 namespace marbles {
+
+error_code io_error() noexcept
+{
+    using generic = decltype(error_code().default_error_condition());
+    return {EIO, generic().category()};
+}
 
 std::string describe(const stream_error& error)
 {
@@ -74,9 +80,9 @@ std::string describe(const stream_error& error)
 bool is_same(const stream_error& bound, const stream_error& actual)
 {
     // Where only a code can pass, an exception arrives as its code. The same number may be in either of two categories.
-    const auto same_code = [](std::error_code left, std::error_code right) {
-        return left == right ||
-               (left.value() == right.value() && left.default_error_condition() == right.default_error_condition());
+    const auto same_code = [](const error_code& left, const error_code& right) {
+        return std::error_code(left) == std::error_code(right) ||
+               (detail::errno_of(left) != 0 && detail::errno_of(left) == detail::errno_of(right));
     };
     if (!actual.is_exception())
         return same_code(bound.code(), actual.code());

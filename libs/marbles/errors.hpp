@@ -7,6 +7,9 @@
 // What a stream's error means.
 namespace lockstep::marbles {
 
+/// `errc::io_error`, in the generic category that goes with Asio's error code.
+[[nodiscard]] asio_error_code io_error() noexcept;
+
 /// The code's message or the exception's `what()`.
 [[nodiscard]] std::string describe(const stream_error& error);
 

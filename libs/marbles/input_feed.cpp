@@ -2,13 +2,14 @@
 
 #include "marbles/run.hpp"
 
-#include <boost/asio/post.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(post.hpp)
 
 #include <algorithm>
 
 namespace lockstep::marbles {
 
-namespace asio = boost::asio;
 using status = detail::pulled::status;
 
 input_feed::input_feed(run& owner, const timeline& line, bool ends_when_exhausted)

@@ -3,16 +3,16 @@
 #include "marbles/characters.hpp"
 #include "marbles/run.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/diagram_bytes.hpp>
 
-#include <boost/asio/post.hpp>
-#include <boost/asio/this_coro.hpp>
-#include <boost/asio/use_awaitable.hpp>
+#include LOCKSTEP_ASIO_HEADER(post.hpp)
+#include LOCKSTEP_ASIO_HEADER(this_coro.hpp)
+#include LOCKSTEP_ASIO_HEADER(use_awaitable.hpp)
 #include <boost/core/demangle.hpp>
 
 namespace lockstep {
 
-namespace asio = boost::asio;
 using status = detail::pulled::status;
 
 namespace detail {
@@ -46,7 +46,7 @@ stream_error input_port::error() const
 {
     if (run_->input_error)
         return run_->input_error;
-    return run_->bound_error ? run_->bound_error : make_error_code(boost::system::errc::io_error);
+    return run_->bound_error ? run_->bound_error : marbles::io_error();
 }
 
 void input_port::keep(std::function<void()> close) const
@@ -74,7 +74,7 @@ void input_port::reject(std::string_view symbol, const std::type_info& type) con
 
 } // namespace detail
 
-boost::system::error_code diagram_bytes::code_of(const detail::input_port& port, detail::pulled answer)
+asio_error_code diagram_bytes::code_of(const detail::input_port& port, detail::pulled answer)
 {
     switch (answer.is) {
     case status::value:

@@ -1,17 +1,16 @@
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/marbles/output_port.hpp>
 
 #include "marbles/errors.hpp"
 #include "marbles/run.hpp"
 
-#include <boost/asio/bind_cancellation_slot.hpp>
-#include <boost/asio/co_spawn.hpp>
-#include <boost/asio/post.hpp>
+#include LOCKSTEP_ASIO_HEADER(bind_cancellation_slot.hpp)
+#include LOCKSTEP_ASIO_HEADER(co_spawn.hpp)
+#include LOCKSTEP_ASIO_HEADER(post.hpp)
 #include <boost/core/demangle.hpp>
 
 namespace lockstep::detail {
 namespace {
-
-namespace asio = boost::asio;
 
 void hand_over(const std::shared_ptr<marbles::run>& run, void (marbles::consumer::*take)(outcome), outcome result)
 {

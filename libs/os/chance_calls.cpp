@@ -67,3 +67,10 @@ LOCKSTEP_REPLACES_WEAKLY unsigned _ZNSt13random_device9_M_getvalEv(void* device)
     return sim::chance::is_seeded() ? sim::chance::draw<unsigned>()
                                     : LOCKSTEP_REAL(_ZNSt13random_device9_M_getvalEv)(device);
 }
+
+// The same for libc++: std::random_device::operator(), which reads /dev/urandom.
+LOCKSTEP_REPLACES_WEAKLY unsigned _ZNSt3__113random_deviceclEv(void* device)
+{
+    return sim::chance::is_seeded() ? sim::chance::draw<unsigned>()
+                                    : LOCKSTEP_REAL(_ZNSt3__113random_deviceclEv)(device);
+}

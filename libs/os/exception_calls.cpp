@@ -12,7 +12,11 @@
 #include <bit>
 #include <exception>
 
-#if defined(__GLIBCXX__)
+#if defined(_LIBCPP_VERSION)
+#define LOCKSTEP_RETHROW_SYMBOL "_ZSt17rethrow_exceptionSt13exception_ptr"
+#else
+#define LOCKSTEP_RETHROW_SYMBOL "_ZSt17rethrow_exceptionNSt15__exception_ptr13exception_ptrE"
+#endif
 
 namespace lockstep::os {
 namespace {
@@ -63,13 +67,6 @@ __attribute__((visibility("default"), used, weak)) void std::rethrow_exception(e
 {
     static constinit atomic<void*> real{nullptr};
     os::with_session([&](sim::session& here) { here.exceptions.note_rethrow(exception); });
-    lockstep::sim::cached_real<void (*)(exception_ptr)>(
-        real, "_ZSt17rethrow_exceptionNSt15__exception_ptr13exception_ptrE")(std::move(exception));
+    lockstep::sim::cached_real<void (*)(exception_ptr)>(real, LOCKSTEP_RETHROW_SYMBOL)(std::move(exception));
     __builtin_unreachable();
 }
-
-#else
-
-void lockstep::os::link_exception_calls() noexcept {}
-
-#endif

@@ -19,6 +19,10 @@ LOCKSTEP_REPLACES int pthread_once(pthread_once_t* control, void (*function)())
 
 namespace __cxxabiv1 {
 
+#if defined(_LIBCPP_VERSION)
+using __guard = std::uint64_t;
+#endif
+
 LOCKSTEP_REPLACES_WEAKLY int __cxa_guard_acquire(__guard* guard)
 {
     return sim::static_guard::acquire(guard) ? 1 : 0;

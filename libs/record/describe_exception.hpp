@@ -2,9 +2,10 @@
 
 #include "sim/exception_text.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/quote.hpp>
 
-#include <boost/system/system_error.hpp>
+#include LOCKSTEP_ASIO_HEADER(error.hpp)
 
 #include <exception>
 
@@ -15,7 +16,7 @@ namespace lockstep::detail {
 {
     try {
         std::rethrow_exception(thrown);
-    } catch (const boost::system::system_error& known) {
+    } catch (const asio_system_error& known) {
         return quote(sim::without_code_and_place(known.what()));
     } catch (const std::exception& known) {
         return quote(known.what());

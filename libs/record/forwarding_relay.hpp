@@ -29,10 +29,10 @@ public:
             targets_.keep_running(false);
     }
 
-    [[nodiscard]] boost::asio::execution_context& context() const noexcept final { return targets_.context(); }
-    [[nodiscard]] boost::asio::any_io_executor outside_strand() const final { return targets_.outside().executor(); }
+    [[nodiscard]] asio::execution_context& context() const noexcept final { return targets_.context(); }
+    [[nodiscard]] asio::any_io_executor outside_strand() const final { return targets_.outside().executor(); }
 
-    void leave(boost::asio::execution_context&) noexcept override
+    void leave(asio::execution_context&) noexcept override
     {
         std::unique_lock lock(work_mutex_);
         const auto dropped = targets_.close();

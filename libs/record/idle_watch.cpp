@@ -5,16 +5,16 @@
 #include "record/test_context_of.hpp"
 
 #include <lockstep/clock_hold.hpp>
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/lone_thread.hpp>
 
-#include <boost/asio/steady_timer.hpp>
+#include LOCKSTEP_ASIO_HEADER(steady_timer.hpp)
 
 #include <thread>
 
 namespace lockstep::detail {
 namespace {
 
-namespace asio = boost::asio;
 using std::chrono::nanoseconds;
 
 constexpr verb_name wait_idle_verb{"wait_idle()", "async_wait_idle()"};
@@ -116,7 +116,7 @@ private:
 
     void listen_to_timer()
     {
-        timer_.async_wait([self = shared_from_this()](boost::system::error_code) { self->on_timer(); });
+        timer_.async_wait([self = shared_from_this()](asio_error_code) { self->on_timer(); });
     }
 
     void on_timer()

@@ -4,8 +4,6 @@
 
 namespace lockstep::detail {
 
-namespace asio = boost::asio;
-
 operation_task::operation_task(const asio::any_io_executor& executor)
     : clock_(executor ? test_context_of(executor) : test_context::current()), executor_(executor)
 {

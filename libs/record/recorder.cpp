@@ -4,8 +4,11 @@
 #include "record/other_threads.hpp"
 #include "record/test_context_of.hpp"
 #include "record/wait_errors.hpp"
+#include "sim/pending_text.hpp"
+#include "sim/thread_state.hpp"
 
 #include <algorithm>
+#include <cstdio>
 
 namespace lockstep {
 namespace detail {
@@ -54,6 +57,19 @@ recorder::recorder(const placement& place, test_context* attached, const recordi
     if (attached_ != nullptr && virtual_ != nullptr)
         throw usage_error("a recording_spawner on one test_context cannot be attached to another.\nAttach only a "
                           "recorder that runs on real threads.");
+}
+
+// Each handle keeps the recorder alive, so nothing can ask for these any more.
+recorder::~recorder()
+{
+    std::erase_if(failures_, [](const failed_task& each) { return each.is_told; });
+    pending_work lost;
+    describe_failures(lost.lines);
+    if (!lost.lines.empty())
+        std::fputs(sim::with_pending("lockstep: a recording_spawner has gone, and left this behind", lost,
+                                     "To make that fail the test, call wait_idle() or ctx.verify() before it ends.\n")
+                       .c_str(),
+                   stderr);
 }
 
 void recorder::on_run(const spawned_task& task)
@@ -105,7 +121,7 @@ void recorder::on_activity_changed() noexcept
                                                  : clock_hold();
 }
 
-void recorder::leave(boost::asio::execution_context& ending) noexcept
+void recorder::leave(asio::execution_context& ending) noexcept
 {
     if (&ending == &context()) {
         task_group::leave(ending);
@@ -180,9 +196,31 @@ std::exception_ptr recorder::error_for(wait_end end, nanoseconds limit, std::str
     std::vector<std::string> lines;
     if (virtual_ == nullptr)
         describe_pending(lines);
-    return wait_error(end, "the recorder", limit, virtual_, lines,
-                      "Give a task that never ends {.background = true}, call cancel_all(), or raise the limit." +
-                          std::string(hint));
+    return wait_error(end, "the recorder", limit, virtual_, lines, remedy_for(end) + std::string(hint));
+}
+
+std::string recorder::remedy_for(wait_end end)
+{
+    const sim::unbroken_scope only_looking;
+    bool has_task = false;
+    bool has_plain_work = false;
+    std::unique_lock lock(mutex);
+    for (const group_member& each : members)
+        if (each.doing == activity::busy)
+            (each.running ? has_task : has_plain_work) = true;
+    lock.unlock();
+
+    std::string remedy;
+    const auto add = [&](bool applies, const char* line) {
+        if (applies)
+            remedy.append(remedy.empty() ? "" : "\n").append(line);
+    };
+    add(has_task, "Give a task that never ends {.background = true}, or call cancel_all().");
+    add(has_plain_work, "Plain work is no task, so the recorder cannot cancel it. End it yourself: cancel its timer, "
+                        "close its socket or reset its work guard. If it is not to be waited for, start it on the "
+                        "context's own executor.");
+    add(end == wait_end::limit, "If it is only slow, raise the limit.");
+    return remedy;
 }
 
 std::exception_ptr recorder::take_failures()
@@ -238,6 +276,13 @@ void recorder::describe_failures(std::vector<std::string>& lines) const
     list.finish();
 }
 
+void recorder::tell_failures(std::vector<std::string>& lines)
+{
+    describe_failures(lines);
+    for (failed_task& each : failures_)
+        each.is_told = true;
+}
+
 std::size_t recorder::describe_pending(std::vector<std::string>& lines)
 {
     const std::lock_guard lock(mutex);
@@ -264,15 +309,13 @@ void recorder::describe_leftovers(std::vector<std::string>& lines)
     const std::lock_guard lock(mutex);
     describe_tasks(lines, false);
     lines.insert(lines.end(), outlived_.begin(), outlived_.end());
-    describe_failures(lines);
-    for (failed_task& each : failures_)
-        each.is_told = true;
+    tell_failures(lines);
 }
 
 void recorder::describe_unseen(std::vector<std::string>& lines)
 {
     const std::lock_guard lock(mutex);
-    describe_failures(lines);
+    tell_failures(lines);
 }
 
 bool recorder::has_unseen() const

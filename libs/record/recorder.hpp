@@ -15,6 +15,7 @@ class recorder final : public task_group, public work_source, public std::enable
 {
 public:
     recorder(const placement& place, test_context* attached, const recording_options& options);
+    ~recorder() override;
 
     void wait(std::chrono::nanoseconds limit);
     void start_wait(std::shared_ptr<completion> waiter, std::chrono::nanoseconds limit);
@@ -27,7 +28,7 @@ public:
     [[nodiscard]] bool has_unseen() const override;
     [[nodiscard]] bool spent() const override;
 
-    void leave(boost::asio::execution_context& ending) noexcept override;
+    void leave(asio::execution_context& ending) noexcept override;
 
 private:
     /// A `spawn_record` in less than half the room.
@@ -46,7 +47,7 @@ private:
     {
         std::string description;
         std::shared_ptr<task_failure> failure;
-        bool is_told = false; // as a leftover
+        bool is_told = false; // in a verdict on the test
     };
 
     void on_run(const spawned_task& task) override;
@@ -56,12 +57,14 @@ private:
 
     [[nodiscard]] std::exception_ptr error_for(wait_end end, std::chrono::nanoseconds limit,
                                                std::string_view hint = {});
+    [[nodiscard]] std::string remedy_for(wait_end end);
     [[nodiscard]] std::exception_ptr take_failures();
 
     // Under the lock.
     [[nodiscard]] std::string describe(const spawned_task& task) const;
     std::size_t describe_tasks(std::vector<std::string>& lines, bool with_background);
     void describe_failures(std::vector<std::string>& lines) const;
+    void tell_failures(std::vector<std::string>& lines);
 
     /// The context that the work runs on, if it is one.
     test_context* const virtual_;

@@ -134,7 +134,7 @@ void strand_core::record(bool ran_inline)
     log_.add({log_.next_number(), clock_.now() - clock_.origin(), ran_inline});
 }
 
-void strand_core::leave(boost::asio::execution_context& ending) noexcept
+void strand_core::leave(asio::execution_context& ending) noexcept
 {
     forwarding_relay::leave(ending);
     std::unique_lock lock(mutex_);

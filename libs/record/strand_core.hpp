@@ -21,7 +21,7 @@ public:
     strand_core(const placement& place, std::string_view label, const recording_options& options);
 
     void submit(const std::shared_ptr<relay>& self, job work, submission how) override;
-    void leave(boost::asio::execution_context& ending) noexcept override;
+    void leave(asio::execution_context& ending) noexcept override;
 
     void set_paused(bool paused);
     [[nodiscard]] bool paused() const;

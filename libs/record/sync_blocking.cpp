@@ -11,7 +11,6 @@
 namespace lockstep::detail {
 namespace {
 
-namespace asio = boost::asio;
 using std::chrono::nanoseconds;
 using std::chrono::steady_clock;
 

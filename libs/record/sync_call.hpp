@@ -17,7 +17,7 @@ struct sync_target
     /// Whether it is an `asio::strand` that is running on this thread.
     [[nodiscard]] bool in_asio_strand() const;
 
-    boost::asio::any_io_executor executor;
+    asio::any_io_executor executor;
     std::shared_ptr<relay> ours; ///< Null unless the executor is one of lockstep's.
     strand_core* strand;         ///< Null unless it is a `recording_strand`.
     std::string name;

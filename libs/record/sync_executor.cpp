@@ -12,7 +12,6 @@ namespace lockstep {
 namespace detail {
 namespace {
 
-namespace asio = boost::asio;
 using stage = sync_call::stage;
 
 /// What is submitted to the target. It tells the caller if it is destroyed without having run.

@@ -2,14 +2,13 @@
 
 #include "record/wait_errors.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/spawner.hpp>
 
-#include <boost/asio/bind_cancellation_slot.hpp>
-#include <boost/asio/steady_timer.hpp>
+#include LOCKSTEP_ASIO_HEADER(bind_cancellation_slot.hpp)
+#include LOCKSTEP_ASIO_HEADER(steady_timer.hpp)
 
 namespace lockstep::detail {
-
-namespace asio = boost::asio;
 
 struct task_access
 {
@@ -27,8 +26,7 @@ struct cancel_reasons
 
 namespace {
 
-[[noreturn]] void throw_timeout(const task<>& ended, std::chrono::nanoseconds limit,
-                                const boost::source_location& where)
+[[noreturn]] void throw_timeout(const task<>& ended, std::chrono::nanoseconds limit, const code_location& where)
 {
     const timeout_error late("with_timeout()" + describe_place(where) +
                              " cancelled an operation that was still going "
@@ -46,8 +44,7 @@ namespace {
 } // namespace
 
 // The operation becomes a task, because a task can be cancelled from a timer on any thread.
-asio::awaitable<void> run_within(asio::awaitable<void> operation, std::chrono::nanoseconds limit,
-                                 boost::source_location where)
+asio::awaitable<void> run_within(asio::awaitable<void> operation, std::chrono::nanoseconds limit, code_location where)
 {
     check_limit("with_timeout()", limit);
     const asio::any_io_executor executor = co_await asio::this_coro::executor;
@@ -55,7 +52,7 @@ asio::awaitable<void> run_within(asio::awaitable<void> operation, std::chrono::n
 
     const auto why = std::make_shared<cancel_reasons>();
     asio::steady_timer timer(executor, limit);
-    timer.async_wait([running, why](boost::system::error_code code) {
+    timer.async_wait([running, why](asio_error_code code) {
         if (!code) {
             why->expired = true;
             running.cancel();

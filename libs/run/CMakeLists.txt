@@ -1,20 +1,19 @@
 # Static where there is a choice, since loading shared libraries would be most of the command's start-up.
 set(boost_version ${Boost_VERSION_STRING})
 foreach(Boost_USE_STATIC_LIBS ON OFF)
-    if(NOT TARGET Boost::program_options)
+    if(LOCKSTEP_USE_COMPILED_LIBRARIES AND NOT TARGET Boost::program_options)
         find_package(Boost ${boost_version} CONFIG QUIET COMPONENTS program_options)
     endif()
 endforeach()
-if(NOT TARGET Boost::program_options)
-    message(STATUS "lockstep: without Boost.Program_options, the lockstep command is not built")
+if(NOT LOCKSTEP_USE_COMPILED_LIBRARIES OR NOT TARGET Boost::program_options)
+    message(STATUS "lockstep: without a Boost.Program_options for this toolchain, the lockstep command is not built")
     return()
 endif()
 
 # The parts that know no Asio, as they were compiled for the library, with the object that libs/symbols bundles.
-set(parts "(symbols|net|sim|os)")
 add_library(lockstep_preload MODULE
-    "$<FILTER:$<TARGET_OBJECTS:lockstep>,INCLUDE,/lockstep\\.dir/(.*/)?(unity_${parts}_|libs/${parts}/)>"
-    "$<FILTER:$<TARGET_PROPERTY:lockstep,SOURCES>,INCLUDE,\\.o$>"
+    $<TARGET_OBJECTS:lockstep_machine>
+    ${lockstep_backtrace_object}
     ../explore/strategies.cpp
     ../os/command/exec_calls.cpp
     ../os/command/stream_calls.cpp
@@ -26,8 +25,7 @@ add_library(lockstep_preload MODULE
 
 # Each must come first in what is compiled: see replacement.hpp.
 set_source_files_properties(../os/command/exec_calls.cpp ../os/command/stream_calls.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-add_dependencies(lockstep_preload lockstep)
-target_link_libraries(lockstep_preload PRIVATE lockstep_spawner ${CMAKE_DL_LIBS})
+target_link_libraries(lockstep_preload PRIVATE Boost::headers Threads::Threads ${CMAKE_DL_LIBS})
 target_link_options(lockstep_preload PRIVATE "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/preload/exports.map")
 set_target_properties(lockstep_preload PROPERTIES LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/preload/exports.map)
 
@@ -55,7 +53,7 @@ add_executable(lockstep_command
     run_program.cpp)
 add_executable(lockstep::command ALIAS lockstep_command)
 add_dependencies(lockstep_command lockstep_preload)
-target_link_libraries(lockstep_command PRIVATE lockstep_spawner Boost::program_options ${CMAKE_DL_LIBS})
+target_link_libraries(lockstep_command PRIVATE Boost::program_options Threads::Threads ${CMAKE_DL_LIBS})
 target_compile_options(lockstep_command PRIVATE -ffunction-sections -fdata-sections)
 target_link_options(lockstep_command PRIVATE LINKER:--gc-sections)
 
@@ -78,7 +76,8 @@ set_target_properties(lockstep_command PROPERTIES OUTPUT_NAME lockstep EXPORT_NA
 
 set_target_properties(lockstep_command lockstep_preload PROPERTIES
     UNITY_BUILD ${LOCKSTEP_UNITY_BUILD}
-    INCLUDE_DIRECTORIES ${PROJECT_SOURCE_DIR}/libs
+    COMPILE_FEATURES cxx_std_20
+    INCLUDE_DIRECTORIES "${PROJECT_SOURCE_DIR}/libs;${PROJECT_SOURCE_DIR}/include"
     RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 if(NOT LOCKSTEP_BUILD_COMMAND)

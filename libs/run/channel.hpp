@@ -59,6 +59,9 @@ struct request
     /// Otherwise a program with a lockstep of its own is left to that.
     bool must_simulate = false;
 
+    /// Answers `channel::asio_locks_with_atomics`, which takes too long to do in every run.
+    bool looks_at_asio_locks = false;
+
     /// Absolute, since the program may change its folder. Empty for none.
     path_text trace_path{};
     path_text pcap_path{};
@@ -109,6 +112,7 @@ struct channel
     std::chrono::nanoseconds elapsed;
     bool files_are_saved;
     bool any_call_was_refused;
+    bool asio_locks_with_atomics;
     std::uint32_t fit;
     run_so_far so_far;
 

@@ -6,6 +6,7 @@
 #include "explore/shrink.hpp"
 #include "run/child.hpp"
 #include "sim/pending_text.hpp"
+#include "symbols/asio_locks.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/detail/core/save_file.hpp>
@@ -85,6 +86,8 @@ public:
             std::cerr << "The program's child processes were neither simulated nor explored.\n";
         if (any_call_was_refused_)
             std::cerr << "The program made a call that is not modelled, and went on. lockstep run names it.\n";
+        if (asio_locks_with_atomics_)
+            std::cerr << symbols::unvaried_asio_locks_note << '\n';
         return 0;
     }
 
@@ -115,6 +118,7 @@ private:
         for (std::uint64_t begun = 0; !running.empty() || (!first && begun < planned);) {
             for (; !first && begun < planned && running.size() < asked_.jobs; ++begun) {
                 made.sampling_run = share_.index + begun * share_.count;
+                made.looks_at_asio_locks = begun == 0;
                 running.try_emplace(made.sampling_run, program_, signals_, asked_, made);
             }
             std::vector<int> outputs;
@@ -171,6 +175,7 @@ private:
         }
         ++runs_ended_;
         any_call_was_refused_ = any_call_was_refused_ || run.shared->any_call_was_refused;
+        asio_locks_with_atomics_ = asio_locks_with_atomics_ || run.shared->asio_locks_with_atomics;
         any_had_children_ = any_had_children_ || ended->had_children;
         any_departed_ = any_departed_ || !result.taken.choices.empty();
         return result;
@@ -278,6 +283,7 @@ private:
     bool any_departed_ = false;
     bool any_had_children_ = false;
     bool any_call_was_refused_ = false;
+    bool asio_locks_with_atomics_ = false;
 };
 
 } // namespace

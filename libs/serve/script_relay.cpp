@@ -39,7 +39,7 @@ void script_relay::run_waiting()
     }
 }
 
-void script_relay::leave(boost::asio::execution_context& ending) noexcept
+void script_relay::leave(asio::execution_context& ending) noexcept
 {
     forwarding_relay::leave(ending);
     std::unique_lock lock(waiting_mutex_);

@@ -16,7 +16,7 @@ public:
     using forwarding_relay::forwarding_relay;
 
     void submit(const std::shared_ptr<relay>& self, job work, submission how) override;
-    void leave(boost::asio::execution_context& ending) noexcept override;
+    void leave(asio::execution_context& ending) noexcept override;
 
     /// Runs the handlers that wait, and those that they submit, on this thread. Under `running`.
     void run_waiting();

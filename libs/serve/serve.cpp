@@ -9,8 +9,6 @@ namespace lockstep {
 namespace detail {
 namespace {
 
-namespace asio = boost::asio;
-
 std::string describe_address(const asio::ip::tcp::endpoint& address)
 {
     const std::string host = address.address().to_string();
@@ -24,7 +22,7 @@ std::string describe_address(const asio::local::stream_protocol::endpoint& path)
 
 template <class Endpoint>
 stand_in_server start_server(const asio::any_io_executor& executor, const Endpoint& address, server_script script,
-                             const boost::source_location& where)
+                             const code_location& where)
 {
     const auto scripts = std::make_shared<script_relay>(placement::of(executor, "serve()"));
     if (!script)
@@ -38,7 +36,7 @@ stand_in_server start_server(const asio::any_io_executor& executor, const Endpoi
         std::string name =
             "the stand-in server on " + describe_address(acceptor.local_endpoint()) + describe_place(where);
         core = std::make_shared<server_core>(scripts, std::move(acceptor), std::move(script), std::move(name));
-    } catch (const boost::system::system_error& refused) {
+    } catch (const asio_system_error& refused) {
         throw usage_error("serve()" + describe_place(where) + " cannot listen on " + describe_address(address) + ": " +
                           refused.code().message() + ".\nGive it a free address of the executor's host.");
     }
@@ -60,21 +58,20 @@ Socket& socket_as(served_connection& connection, const char* complaint)
 } // namespace
 } // namespace detail
 
-stand_in_server serve(const boost::asio::any_io_executor& executor, std::uint16_t port, server_script script,
-                      const boost::source_location& where)
+stand_in_server serve(const asio::any_io_executor& executor, std::uint16_t port, server_script script,
+                      const code_location& where)
 {
-    return serve(executor, boost::asio::ip::tcp::endpoint(boost::asio::ip::tcp::v4(), port), std::move(script), where);
+    return serve(executor, asio::ip::tcp::endpoint(asio::ip::tcp::v4(), port), std::move(script), where);
 }
 
-stand_in_server serve(const boost::asio::any_io_executor& executor, const boost::asio::ip::tcp::endpoint& address,
-                      server_script script, const boost::source_location& where)
+stand_in_server serve(const asio::any_io_executor& executor, const asio::ip::tcp::endpoint& address,
+                      server_script script, const code_location& where)
 {
     return detail::start_server(executor, address, std::move(script), where);
 }
 
-stand_in_server serve(const boost::asio::any_io_executor& executor,
-                      const boost::asio::local::stream_protocol::endpoint& path, server_script script,
-                      const boost::source_location& where)
+stand_in_server serve(const asio::any_io_executor& executor, const asio::local::stream_protocol::endpoint& path,
+                      server_script script, const code_location& where)
 {
     return detail::start_server(executor, path, std::move(script), where);
 }
@@ -122,22 +119,22 @@ void stand_in_server::verify()
         throw error(text + '\n' + std::string(core().remedy_for_leftovers()));
 }
 
-boost::asio::awaitable<void> peer::expect(byte_view bytes, const boost::source_location& where)
+asio::awaitable<void> peer::expect(byte_view bytes, const code_location& where)
 {
     return connection_.expect(std::string(bytes.bytes), where);
 }
 
-boost::asio::awaitable<std::string> peer::read(std::size_t size)
+asio::awaitable<std::string> peer::read(std::size_t size)
 {
     return connection_.read(size);
 }
 
-boost::asio::awaitable<std::string> peer::read_until(byte_view delimiter)
+asio::awaitable<std::string> peer::read_until(byte_view delimiter)
 {
     return connection_.read_until(std::string(delimiter.bytes));
 }
 
-boost::asio::awaitable<void> peer::send(byte_view bytes)
+asio::awaitable<void> peer::send(byte_view bytes)
 {
     return connection_.send(std::string(bytes.bytes));
 }
@@ -152,15 +149,15 @@ std::size_t peer::index() const noexcept
     return connection_.index;
 }
 
-boost::asio::ip::tcp::socket& peer::socket()
+asio::ip::tcp::socket& peer::socket()
 {
-    return detail::socket_as<boost::asio::ip::tcp::socket>(
+    return detail::socket_as<asio::ip::tcp::socket>(
         connection_, "socket() was called on the peer of a Unix socket.\nCall local_socket().");
 }
 
-boost::asio::local::stream_protocol::socket& peer::local_socket()
+asio::local::stream_protocol::socket& peer::local_socket()
 {
-    return detail::socket_as<boost::asio::local::stream_protocol::socket>(
+    return detail::socket_as<asio::local::stream_protocol::socket>(
         connection_, "local_socket() was called on the peer of a TCP connection.\nCall socket().");
 }
 

@@ -2,10 +2,11 @@
 
 #include "serve/byte_diff.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/record/describe_task.hpp>
 #include <lockstep/yield.hpp>
 
-#include <boost/asio/use_awaitable.hpp>
+#include LOCKSTEP_ASIO_HEADER(use_awaitable.hpp)
 #include <boost/core/noncopyable.hpp>
 
 #include <sys/socket.h>
@@ -15,14 +16,12 @@
 namespace lockstep::detail {
 namespace {
 
-namespace asio = boost::asio;
-
 constexpr std::size_t largest_receive = 16384;
 
 /// What `errno` says, unless that is to try again later.
-boost::system::error_code lasting_error() noexcept
+asio_error_code lasting_error() noexcept
 {
-    return {errno == EAGAIN || errno == EINTR ? 0 : errno, boost::system::system_category()};
+    return {errno == EAGAIN || errno == EINTR ? 0 : errno, asio::error::get_system_category()};
 }
 
 } // namespace
@@ -45,7 +44,7 @@ private:
     std::shared_ptr<served_connection> owner_; // a context destroys coroutines in no particular order
 };
 
-asio::awaitable<void> served_connection::expect(std::string bytes, boost::source_location where)
+asio::awaitable<void> served_connection::expect(std::string bytes, code_location where)
 {
     const read_scope scope(*this, "expect(" + show_bytes(bytes) + ')' + describe_place(where));
     for (std::size_t checked = 0;;) {
@@ -135,7 +134,7 @@ void served_connection::reset()
 {
     std::visit(
         [](auto& open) {
-            boost::system::error_code ignored;                            // it may be closed already
+            asio_error_code ignored;                                      // it may be closed already
             open.set_option(asio::socket_base::linger(true, 0), ignored); // NOLINT(bugprone-unused-return-value)
             open.close(ignored);                                          // NOLINT(bugprone-unused-return-value)
         },
@@ -151,7 +150,7 @@ void served_connection::close()
     // To close over unread bytes would be a reset, which may overtake the last reply.
     for (std::string unread; is_open() && receive(unread, largest_receive);)
         unread.clear();
-    boost::system::error_code ignored;
+    asio_error_code ignored;
     std::visit([&](auto& open) { return open.close(ignored); }, socket); // NOLINT(bugprone-unused-return-value)
 }
 
@@ -182,7 +181,7 @@ std::exception_ptr served_connection::uncaught() const
 
 bool served_connection::is_connected() const
 {
-    boost::system::error_code failure;
+    asio_error_code failure;
     std::visit([&](const auto& each) { std::ignore = each.remote_endpoint(failure); }, socket);
     return !failure;
 }
@@ -242,7 +241,7 @@ void served_connection::watch(wait_type way, const std::shared_ptr<completion>& 
     ways_[way].waiters.push_back(waiter);
     if (std::exchange(ways_[way].watched, true))
         return;
-    const auto on_ready = [self = shared_from_this(), way](boost::system::error_code) {
+    const auto on_ready = [self = shared_from_this(), way](asio_error_code) {
         self->ways_[way].watched = false;
         self->wake(way);
     };

@@ -13,9 +13,9 @@
 namespace lockstep::detail {
 
 /// What a script's read or send throws when the client has gone.
-struct connection_ended : boost::system::system_error
+struct connection_ended : asio_system_error
 {
-    connection_ended(boost::system::error_code why, const std::string& unmet_expect)
+    connection_ended(asio_error_code why, const std::string& unmet_expect)
         : system_error(why), unmet(std::make_shared<const std::string>(unmet_expect))
     {}
 
@@ -38,7 +38,7 @@ struct wrong_bytes : error
 class served_connection : public std::enable_shared_from_this<served_connection>
 {
 public:
-    using any_socket = std::variant<boost::asio::ip::tcp::socket, boost::asio::local::stream_protocol::socket>;
+    using any_socket = std::variant<asio::ip::tcp::socket, asio::local::stream_protocol::socket>;
 
     /// `report` takes what the connection has done wrong, as the rest of a sentence about it.
     served_connection(any_socket accepted, std::size_t number, std::weak_ptr<const script_relay> scripts,
@@ -46,10 +46,10 @@ public:
         : socket(std::move(accepted)), index(number), scripts_(std::move(scripts)), report_(std::move(report))
     {}
 
-    boost::asio::awaitable<void> expect(std::string bytes, boost::source_location where);
-    boost::asio::awaitable<std::string> read(std::size_t size);
-    boost::asio::awaitable<std::string> read_until(std::string delimiter);
-    boost::asio::awaitable<void> send(std::string bytes);
+    asio::awaitable<void> expect(std::string bytes, code_location where);
+    asio::awaitable<std::string> read(std::size_t size);
+    asio::awaitable<std::string> read_until(std::string delimiter);
+    asio::awaitable<void> send(std::string bytes);
     void reset();
 
     /// Makes the script try again what it waits for.
@@ -72,7 +72,7 @@ public:
 
 private:
     class read_scope;
-    using wait_type = boost::asio::socket_base::wait_type;
+    using wait_type = asio::socket_base::wait_type;
 
     struct readiness
     {
@@ -95,8 +95,8 @@ private:
     [[nodiscard]] std::string take(std::size_t size);
 
     /// Throws `connection_ended` if there is nothing to wait for.
-    boost::asio::awaitable<void> more_input();
-    boost::asio::awaitable<void> ready(wait_type way);
+    asio::awaitable<void> more_input();
+    asio::awaitable<void> ready(wait_type way);
     void watch(wait_type way, const std::shared_ptr<completion>& waiter);
     void wake(wait_type way);
 
@@ -106,8 +106,8 @@ private:
     std::array<readiness, 2> ways_; // by wait_read and wait_write
     std::string received_;
     std::string reading_;
-    boost::system::error_code input_end_;
-    boost::system::error_code output_end_;
+    asio_error_code input_end_;
+    asio_error_code output_end_;
     int dropped_sends_ = 0;
 };
 

@@ -2,7 +2,9 @@
 
 #include "record/describe_exception.hpp"
 
-#include <boost/asio/post.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(post.hpp)
 
 #include <algorithm>
 #include <array>
@@ -10,8 +12,6 @@
 
 namespace lockstep::detail {
 namespace {
-
-namespace asio = boost::asio;
 
 constexpr std::size_t most_connections_listed = 20;
 
@@ -22,7 +22,7 @@ std::uint16_t port_of(const server_core::any_acceptor& acceptor)
 }
 
 /// What a script's own use of the socket throws when the client has gone.
-bool is_disconnection(const boost::system::error_code& code, const served_connection& connection)
+bool is_disconnection(const asio_error_code& code, const served_connection& connection)
 {
     // The first code of each: end_of_stream, closed and stream_truncated. By name, so that OpenSSL is not needed.
     constexpr std::array<std::string_view, 3> layers{"beast.http", "boost.beast.websocket", "asio.ssl.stream"};
@@ -63,7 +63,7 @@ void server_core::start()
 
 void server_core::wait_for_clients()
 {
-    const auto on_ready = [self = shared_from_this()](boost::system::error_code) {
+    const auto on_ready = [self = shared_from_this()](asio_error_code) {
         const bool can_go_on = self->accept_waiting();
         self->start_scripts();
         if (can_go_on)
@@ -80,7 +80,7 @@ bool server_core::accept_waiting()
 
     const std::lock_guard lock(accepting_);
     for (int errors = 0; errors < most_errors && acceptor_;) {
-        boost::system::error_code refused;
+        asio_error_code refused;
         served_connection::any_socket accepted =
             std::visit([&](auto& open) { return served_connection::any_socket(open.accept(refused)); }, *acceptor_);
         if (refused == asio::error::would_block)
@@ -151,7 +151,7 @@ void server_core::note_exception(const served_connection& connection, const std:
     const std::size_t index = connection.index;
 
     // A client need not finish what it was saying if a sweep has cut it off, or the server's host has crashed.
-    const auto is_excused = [](const boost::system::system_error& failed) {
+    const auto is_excused = [](const asio_system_error& failed) {
         return sweep_has_interfered() || failed.code() == asio::error::network_down;
     };
     try {
@@ -160,7 +160,7 @@ void server_core::note_exception(const served_connection& connection, const std:
     } catch (const connection_ended& end) {
         if (!end.unmet->empty() && !is_excused(end))
             note_failure(index, *end.unmet);
-    } catch (const boost::system::system_error& failed) {
+    } catch (const asio_system_error& failed) {
         if (!is_disconnection(failed.code(), connection) && !is_excused(failed))
             note_failure(index, "ended because its script threw " + describe_exception(thrown));
     } catch (const asio::multiple_exceptions& both) {
@@ -280,7 +280,7 @@ bool server_core::has_unseen() const
 
 std::string_view server_core::remedy_for_leftovers() const noexcept
 {
-    return "Mend the client or the script. If a client may hang up there, catch boost::system::system_error in the "
+    return "Mend the client or the script. If a client may hang up there, catch Asio's system_error in the "
            "script.";
 }
 

@@ -14,7 +14,7 @@ namespace lockstep::detail {
 class server_core final : public work_source, public context_bound, public std::enable_shared_from_this<server_core>
 {
 public:
-    using any_acceptor = std::variant<boost::asio::ip::tcp::acceptor, boost::asio::local::stream_protocol::acceptor>;
+    using any_acceptor = std::variant<asio::ip::tcp::acceptor, asio::local::stream_protocol::acceptor>;
 
     /// `acceptor` listens, on the executor of `scripts`. `name` is for messages.
     server_core(std::shared_ptr<script_relay> scripts, any_acceptor acceptor, server_script script, std::string name);
@@ -38,7 +38,7 @@ public:
     [[nodiscard]] std::string_view remedy_for_leftovers() const noexcept override;
     [[nodiscard]] bool spent() const override;
 
-    void leave(boost::asio::execution_context& ending) noexcept override;
+    void leave(asio::execution_context& ending) noexcept override;
 
     const std::uint16_t port;
 
@@ -50,9 +50,9 @@ private:
     void wait_for_clients();
     void start_scripts();
     void catch_up() noexcept;
-    static boost::asio::awaitable<void> converse(std::shared_ptr<server_core> self,
-                                                 std::shared_ptr<const server_script> script,
-                                                 std::shared_ptr<served_connection> connection);
+    static asio::awaitable<void> converse(std::shared_ptr<server_core> self,
+                                          std::shared_ptr<const server_script> script,
+                                          std::shared_ptr<served_connection> connection);
     void note_exception(const served_connection& connection, const std::exception_ptr& thrown);
     void note_failure(std::size_t index, const std::string& what);
     [[nodiscard]] std::string about(std::size_t index, const std::string& what) const;

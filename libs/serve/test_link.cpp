@@ -13,7 +13,7 @@
 
 namespace lockstep::detail {
 
-void report_to_test(const boost::asio::any_io_executor& executor, std::shared_ptr<work_source> server)
+void report_to_test(const asio::any_io_executor& executor, std::shared_ptr<work_source> server)
 {
     if (test_context* context = test_context_of(executor))
         add_work_source(*context, std::move(server));

@@ -1,14 +1,15 @@
 #pragma once
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/context_hooks.hpp>
 
-#include <boost/asio/any_io_executor.hpp>
+#include LOCKSTEP_ASIO_HEADER(any_io_executor.hpp)
 
 // All that a server knows of the test around it.
 namespace lockstep::detail {
 
 /// Has `verify()` and the deadlock report of the test that `executor` belongs to ask `server`, if there is such a test.
-void report_to_test(const boost::asio::any_io_executor& executor, std::shared_ptr<work_source> server);
+void report_to_test(const asio::any_io_executor& executor, std::shared_ptr<work_source> server);
 
 /// False on a thread that the bare context `owner` does not simulate. That may be null, or have gone.
 [[nodiscard]] bool may_use_sockets_of(const test_context* owner) noexcept;

@@ -8,7 +8,10 @@
 #include <lockstep/detail/core/quote.hpp>
 #include <lockstep/error.hpp>
 
+#include <unwind.h>
+
 #include <algorithm>
+#include <array>
 #include <cstring>
 #include <ranges>
 #include <system_error>
@@ -22,25 +25,47 @@ constexpr std::size_t most_exceptions_shown = 5;
 constexpr std::size_t most_throws_kept = 12;
 constexpr std::size_t longest_exception_text = 300;
 
+/// How libstdc++ and libc++abi both lay out the virtual functions of a `type_info`.
+struct catchable_type
+{
+    virtual ~catchable_type() = default;
+    virtual void first_other() const = 0;
+    virtual void second_other() const = 0;
+    virtual bool catches(const std::type_info* thrown, void** object, unsigned pointer_levels) const = 0;
+};
+
 /// The object as an `Exception`, if a catch of that type would take it.
 template <class Exception>
-const Exception* caught_as(const std::type_info& type, const void* exception)
+__attribute__((no_sanitize("vptr"))) const Exception* caught_as(const std::type_info& type, const void* exception)
 {
-#if defined(__GLIBCXX__)
+    const void* wanted = &typeid(Exception);
+    __asm__("" : "+r"(wanted)); // so that the optimiser forgets its type
     void* adjusted = const_cast<void*>(exception);
-    if (!type.__is_pointer_p() && typeid(Exception).__do_catch(&type, &adjusted, 1))
-        return static_cast<const Exception*>(adjusted);
-#endif
-    return nullptr;
+    const bool is_pointer = type.name()[0] == 'P';
+    return !is_pointer && static_cast<const catchable_type*>(wanted)->catches(&type, &adjusted, 1)
+               ? static_cast<const Exception*>(adjusted)
+               : nullptr;
 }
 
-const std::type_info* exception_type([[maybe_unused]] const std::exception_ptr& exception)
+const void* address_of(const std::exception_ptr& exception) noexcept
 {
-#if defined(__GLIBCXX__)
-    return exception ? exception.__cxa_exception_type() : nullptr;
-#else
-    return nullptr;
-#endif
+    const void* address = nullptr;
+    static_assert(sizeof exception == sizeof address);
+    std::memcpy(static_cast<void*>(&address), static_cast<const void*>(&exception), sizeof address);
+    return address;
+}
+
+/// The `__cxa_exception` of the Itanium C++ ABI, which lies in front of each exception.
+struct exception_header
+{
+    const std::type_info* type;
+    std::array<void*, 9> others;
+    _Unwind_Exception unwinding;
+};
+
+const std::type_info* exception_type(const std::exception_ptr& exception)
+{
+    return exception ? static_cast<const exception_header*>(address_of(exception))[-1].type : nullptr;
 }
 
 /// The text that a standard exception stores. It runs no code of the program's, unless it `may_ask` a `what()` of its
@@ -66,7 +91,8 @@ symbols::name exception_name(const char* type)
     // Boost and std::throw_with_nested throw what they are given inside a class of their own.
     const std::string whole = symbols::demangle_type(type);
     const std::vector<symbols::name> inside = symbols::types_within(whole);
-    const bool is_wrapped = whole.starts_with("boost::wrapexcept<") || whole.starts_with("std::_Nested_exception<");
+    const bool is_wrapped = whole.starts_with("boost::wrapexcept<") || whole.starts_with("std::_Nested_exception<") ||
+                            whole.starts_with("std::__nested<");
     return is_wrapped && !inside.empty() ? inside.front() : symbols::name(whole);
 }
 
@@ -89,14 +115,6 @@ std::string fate_at(std::uintptr_t catcher)
         return has_mark(catcher, "detached_handler") ? "; asio::detached dropped it" : "; it ended its coroutine";
     const symbols::frame place = symbols::frames_at(catcher - 1).front();
     return place.is_users ? "; caught in " + to_string(place) : "";
-}
-
-const void* address_of(const std::exception_ptr& exception) noexcept
-{
-    const void* address = nullptr;
-    static_assert(sizeof exception == sizeof address);
-    std::memcpy(static_cast<void*>(&address), static_cast<const void*>(&exception), sizeof address);
-    return address;
 }
 
 } // namespace

@@ -55,7 +55,7 @@ bool was_started_by_asio(const sim::thread& member)
 {
     const auto address = reinterpret_cast<std::uintptr_t>(member.start_function);
     const symbols::symbol found = symbols::symbol_at(address);
-    return found.start == address ? found.mangled.ends_with("asio_detail_posix_thread_function")
+    return found.start == address ? found.mangled.ends_with("_detail_posix_thread_function")
                                   : !symbols::module_at(address).starts_with("libstdc++");
 }
 

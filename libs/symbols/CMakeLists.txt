@@ -1,9 +1,11 @@
 # In the batch of the simulated machine, which needs the same standard headers.
 lockstep_add_sources(sim
+    asio_locks.cpp
     call_sites.cpp
     debug_info.cpp
     frame.cpp
     memory.cpp
+    module_names.cpp
     name.cpp
     stack.cpp
     unit_ranges.cpp)
@@ -23,8 +25,11 @@ execute_process(
             -Wl,-u,backtrace_create_state,-u,backtrace_pcinfo ${LOCKSTEP_BACKTRACE_LIBRARY}
     COMMAND_ERROR_IS_FATAL ANY)
 file(COPY_FILE ${bundled}.new ${bundled} ONLY_IF_DIFFERENT)
-target_sources(lockstep PRIVATE ${bundled})
-set_source_files_properties(debug_info.cpp TARGET_DIRECTORY lockstep PROPERTIES
+foreach(library IN LISTS lockstep_libraries)
+    target_sources(${library} PRIVATE ${bundled})
+endforeach()
+set(lockstep_backtrace_object ${bundled} PARENT_SCOPE)
+set_source_files_properties(debug_info.cpp TARGET_DIRECTORY lockstep_machine PROPERTIES
     COMPILE_DEFINITIONS LOCKSTEP_BACKTRACE_HEADER="${LOCKSTEP_BACKTRACE_HEADER}")
 
 # Its licence asks that its notice, which opens its header, goes with the binary.

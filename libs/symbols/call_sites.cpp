@@ -11,6 +11,14 @@
 namespace lockstep::symbols {
 namespace {
 
+[[maybe_unused]] std::string symbol_starting_at(std::uintptr_t address)
+{
+    if (address == 0)
+        return "";
+    symbol found = symbol_at(address);
+    return found.start == address ? std::move(found.mangled) : "";
+}
+
 #if defined(__x86_64__)
 
 /// Where the instruction at the start of `code` leads, if it is `opcode` and a distance from its own end.
@@ -38,12 +46,43 @@ std::uintptr_t behind_stub(std::uintptr_t stub)
 std::string symbol_called(std::string_view code, std::uintptr_t address)
 {
     const std::uintptr_t direct = relative_operand(code, address, "\xe8");
-    const std::uintptr_t target =
-        direct != 0 ? behind_stub(direct) : word_at(relative_operand(code, address, "\xff\x15"));
-    if (target == 0)
+    return symbol_starting_at(direct != 0 ? behind_stub(direct) : word_at(relative_operand(code, address, "\xff\x15")));
+}
+
+#elif defined(__aarch64__)
+
+/// The `count` bits of an instruction from bit `first` on, with their sign.
+std::uintptr_t signed_field(std::uint32_t instruction, int first, int count)
+{
+    return static_cast<std::uintptr_t>(static_cast<std::int32_t>(instruction << (32 - first - count)) >> (32 - count));
+}
+
+/// A shared library calls its own functions through stubs. After a landing pad, if any, each finds the page of a table
+/// with ADRP, and loads its target from there with LDR.
+std::uintptr_t behind_stub(std::uintptr_t stub)
+{
+    constexpr std::uint32_t landing_pad = 0xD503245F;
+    std::array<std::uint32_t, 3> code{};
+    read_memory(stub, std::as_writable_bytes(std::span(code)));
+    const std::size_t first = code[0] == landing_pad ? 1 : 0;
+    const std::uint32_t adrp = code[first];
+    const std::uint32_t ldr = code[first + 1];
+    if ((adrp & 0x9F00001F) != 0x90000010 || (ldr & 0xFFC003FF) != 0xF9400211) // into x16, and from that into x17
+        return stub;
+    const std::uintptr_t page = ((stub + 4 * first) >> 12) + (signed_field(adrp, 5, 19) << 2 | (adrp >> 29 & 3));
+    return word_at((page << 12) + (ldr >> 10 & 0xFFF) * sizeof(void*));
+}
+
+std::string symbol_called(std::string_view code, std::uintptr_t address)
+{
+    std::uint32_t instruction = 0;
+    if (address % sizeof instruction != 0 || code.size() < sizeof instruction)
         return "";
-    symbol called = symbol_at(target);
-    return called.start == target ? std::move(called.mangled) : "";
+    std::memcpy(&instruction, code.data(), sizeof instruction);
+    constexpr std::uint32_t branch_with_link = 0b100101;
+    return instruction >> 26 == branch_with_link
+               ? symbol_starting_at(behind_stub(address + (signed_field(instruction, 0, 26) << 2)))
+               : "";
 }
 
 #else

@@ -35,6 +35,22 @@ std::optional<std::size_t> heap_block_size(std::uintptr_t address) noexcept
     return size - word_size;
 }
 
+/// For an emulator, or a container, that refuses `process_vm_readv`. The kernel says whether a page can be read when it
+/// is given a path there, of which it reads no more than that page.
+__attribute__((no_sanitize("address", "thread"))) std::size_t copy_readable(std::uintptr_t address,
+                                                                            std::span<std::byte> into) noexcept
+{
+    constexpr std::uintptr_t smallest_page = 4096;
+    std::size_t count = 0;
+    for (; count < into.size(); ++count, ++address) {
+        const std::uintptr_t page = address - address % smallest_page;
+        if ((count == 0 || address == page) && ::access(std::bit_cast<const char*>(page), F_OK) != 0 && errno == EFAULT)
+            break;
+        into[count] = *std::bit_cast<const volatile std::byte*>(address);
+    }
+    return count;
+}
+
 } // namespace
 
 std::size_t read_memory(std::uintptr_t address, std::span<std::byte> into) noexcept
@@ -43,8 +59,11 @@ std::size_t read_memory(std::uintptr_t address, std::span<std::byte> into) noexc
     const iovec to{into.data(), into.size()};
     const iovec from{std::bit_cast<void*>(address), into.size()};
     const ssize_t count = ::process_vm_readv(::getpid(), &to, 1, &from, 1, 0);
+    const std::size_t size = count >= 0        ? static_cast<std::size_t>(count)
+                             : errno == EFAULT ? 0
+                                               : copy_readable(address, into);
     errno = saved;
-    return static_cast<std::size_t>(std::max<ssize_t>(count, 0));
+    return size;
 }
 
 std::uintptr_t word_at(std::uintptr_t address) noexcept

@@ -198,6 +198,13 @@ std::vector<name> lambdas_in_mangled(std::string_view mangled)
     return found;
 }
 
+/// Such as asio_execution_execute_fn, or asio_v103801_afgmo_detail_posix_thread_function.
+bool is_beside_asio(std::string_view name)
+{
+    return consume(name, "asio_") && (name.starts_with("execution_") || name.starts_with("handler_") ||
+                                      name.ends_with("_fn") || name.ends_with("detail_posix_thread_function"));
+}
+
 std::string join_scopes(auto first, auto last)
 {
     std::string text;
@@ -240,6 +247,11 @@ bool name::is_within(std::string_view scope) const noexcept
     return false;
 }
 
+bool name::is_asios() const noexcept
+{
+    return is_within("boost::asio") || is_within("asio");
+}
+
 bool name::is_library() const noexcept
 {
     constexpr std::array namespaces{"std"sv, "boost"sv, "asio"sv, "lockstep"sv, "testing"sv, "Catch"sv, "doctest"sv};
@@ -247,8 +259,7 @@ bool name::is_library() const noexcept
         return false;
     const std::string& outermost = scopes_.front();
     // Asio keeps its customisation points in namespaces beside its own.
-    return outermost.starts_with('_') || outermost.starts_with("boost_asio_") ||
-           outermost.starts_with("asio_execution_") || outermost.starts_with("asio_handler_") ||
+    return outermost.starts_with('_') || outermost.starts_with("boost_asio_") || is_beside_asio(outermost) ||
            std::ranges::find(namespaces, outermost) != namespaces.end();
 }
 

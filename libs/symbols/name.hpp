@@ -24,6 +24,9 @@ public:
     /// Whether it is `scope`, such as "boost::asio", or lies inside it.
     bool is_within(std::string_view scope) const noexcept;
 
+    /// Whether it lies inside either Asio.
+    [[nodiscard]] bool is_asios() const noexcept;
+
     /// Whether it belongs to the implementation, Boost, Asio, lockstep or a test framework.
     bool is_library() const noexcept;
 

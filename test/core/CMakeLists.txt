@@ -8,4 +8,9 @@ lockstep_add_test(test_core
     outside.cpp
     spinning.cpp
     verbs.cpp)
-target_link_libraries(test_core PRIVATE Boost::context)
+if(TARGET Boost::context)
+    target_link_libraries(test_core PRIVATE Boost::context)
+    target_compile_definitions(test_core PRIVATE WITH_BOOST_CONTEXT)
+else()
+    lockstep_skip("stackful coroutines: there is no Boost.Context for this toolchain")
+endif()

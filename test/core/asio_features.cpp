@@ -6,7 +6,9 @@
 #include <boost/asio/experimental/channel.hpp>
 #include <boost/asio/experimental/coro.hpp>
 #include <boost/asio/experimental/parallel_group.hpp>
+#if defined(WITH_BOOST_CONTEXT)
 #include <boost/asio/spawn.hpp>
+#endif
 
 namespace {
 
@@ -64,6 +66,7 @@ LOCKSTEP_TEST_CASE(generators)
     BOOST_TEST(ctx.elapsed() == 2h);
 }
 
+#if defined(WITH_BOOST_CONTEXT)
 BOOST_FIXTURE_TEST_CASE(stackful_coroutines, lockstep::fixture)
 {
     std::time_t woke = 0;
@@ -75,5 +78,6 @@ BOOST_FIXTURE_TEST_CASE(stackful_coroutines, lockstep::fixture)
     ctx.run();
     BOOST_TEST(woke == 946'684'800 + 3600);
 }
+#endif
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -14,15 +14,8 @@ target_compile_definitions(test_boost_header_only PRIVATE HEADER_ONLY)
 target_link_libraries(test_boost_header_only PRIVATE lockstep::lockstep)
 lockstep_check_framework(boost_header_only)
 
-# These must not compile, and the compiler must say why.
-function(lockstep_check_refusal name flag reason)
-    add_test(NAME refuses_${name} COMMAND ${CMAKE_CXX_COMPILER} -std=c++20 ${flag} ${ARGN}
-        "-I$<JOIN:$<TARGET_PROPERTY:lockstep_spawner,INTERFACE_INCLUDE_DIRECTORIES>,;-I>"
-        ${CMAKE_CURRENT_SOURCE_DIR}/boost_test.cpp COMMAND_EXPAND_LISTS)
-    set_tests_properties(refuses_${name} PROPERTIES PASS_REGULAR_EXPRESSION "${reason}" TIMEOUT 900)
-endfunction()
-lockstep_check_refusal(a_body_with_no_co_await -DNO_CO_AWAIT "needs a co_await" -fsyntax-only)
-lockstep_check_refusal(no_rtti -fno-rtti "remove -fno-rtti" -E -o /dev/null)
+lockstep_check_refusal(a_body_with_no_co_await "needs a co_await" boost_test.cpp -DNO_CO_AWAIT)
+lockstep_check_refusal(no_rtti "remove -fno-rtti" boost_test.cpp -fno-rtti -E -o /dev/null)
 
 find_package(GTest CONFIG QUIET)
 if(GTest_FOUND)

@@ -8,14 +8,11 @@ lockstep_add_test(test_marbles
 
 set(LOCKSTEP_SWIFT_CASES "" CACHE FILEPATH "The diagram cases of swift-async-algorithms, as JSON")
 lockstep_add_test(test_marbles_swift swift.cpp)
-target_include_directories(test_marbles_swift PRIVATE ${PROJECT_SOURCE_DIR}/example)
+target_include_directories(test_marbles_swift PRIVATE ${lockstep_programs}/example)
 set_tests_properties(test_marbles_swift PROPERTIES
     ENVIRONMENT "LOCKSTEP_SWIFT_CASES=${LOCKSTEP_SWIFT_CASES}" SKIP_RETURN_CODE 77)
 
-add_test(NAME test_marbles_compile_error COMMAND ${CMAKE_COMMAND}
-    -D "COMPILER=${CMAKE_CXX_COMPILER}" -D "FLAGS=${CMAKE_CXX_FLAGS}"
-    -D "INCLUDES=$<TARGET_PROPERTY:lockstep,INCLUDE_DIRECTORIES>"
-    -D "SOURCE=${CMAKE_CURRENT_SOURCE_DIR}/not_a_stream.cpp" -P ${CMAKE_CURRENT_SOURCE_DIR}/not_a_stream.cmake)
+lockstep_check_refusal(what_is_no_stream "does not return a stream" not_a_stream.cpp)
 
 option(LOCKSTEP_BUILD_FUZZER "Build the libFuzzer target for the diagram parser (needs Clang)" OFF)
 if(LOCKSTEP_BUILD_FUZZER)

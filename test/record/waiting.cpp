@@ -147,6 +147,7 @@ BOOST_AUTO_TEST_CASE(several_exceptions_are_all_reported)
     }
 }
 
+#if !defined(LOCKSTEP_STANDALONE_ASIO) // whose errors have no place
 BOOST_AUTO_TEST_CASE(a_report_leaves_out_the_line_of_asio_that_made_an_error)
 {
     const auto task = rec.spawn([]() -> boost::asio::awaitable<void> {
@@ -158,6 +159,7 @@ BOOST_AUTO_TEST_CASE(a_report_leaves_out_the_line_of_asio_that_made_an_error)
     BOOST_TEST(throws<lockstep::error>([&] { ctx.verify(); }, {"threw \"read [1:2] of: End of file\"\n"}));
     BOOST_CHECK_THROW(task.get(), boost::system::system_error);
 }
+#endif
 
 BOOST_AUTO_TEST_CASE(a_timeout_mentions_the_exception_that_may_have_caused_it)
 {

@@ -5,8 +5,10 @@
 
 #include <boost/asio.hpp>
 #include <boost/asio/experimental/awaitable_operators.hpp>
+#if !defined(LOCKSTEP_STANDALONE_ASIO)
 #include <boost/beast/http/error.hpp>
 #include <boost/beast/websocket/error.hpp>
+#endif
 
 #include <sys/wait.h>
 
@@ -369,6 +371,7 @@ BOOST_AUTO_TEST_CASE(the_raw_socket_of_a_client_that_has_gone_fails_nothing)
     BOOST_CHECK_NO_THROW(ctx.verify());
 }
 
+#if !defined(LOCKSTEP_STANDALONE_ASIO)
 BOOST_AUTO_TEST_CASE(beasts_words_for_a_client_that_has_gone_fail_nothing)
 {
     namespace beast = boost::beast;
@@ -385,6 +388,7 @@ BOOST_AUTO_TEST_CASE(beasts_words_for_a_client_that_has_gone_fail_nothing)
     ctx.block_on(ask(""));
     BOOST_TEST(fails(ctx, {"partial message"}));
 }
+#endif
 
 BOOST_AUTO_TEST_CASE(a_client_that_only_writes_need_not_drive_the_context)
 {

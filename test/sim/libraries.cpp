@@ -7,7 +7,7 @@
 #include <spdlog/async.h>
 #include <spdlog/sinks/ostream_sink.h>
 
-#if defined(BOOST_ASIO_VERSION) || defined(BOOST_ASIO_DETAIL_CONFIG_HPP)
+#if (defined(BOOST_ASIO_VERSION) || defined(BOOST_ASIO_DETAIL_CONFIG_HPP)) && !defined(LOCKSTEP_STANDALONE_ASIO)
 #error "simulation.hpp must not include Asio"
 #endif
 

@@ -2,16 +2,14 @@
 
 #include <lockstep/detail/core/lone_thread.hpp>
 
-#include <boost/asio/detail/conditionally_enabled_mutex.hpp>
-
 namespace lockstep::detail {
 
 /// Locks one of Asio's mutexes, unless the process has never had a second thread. Its scope must not start one.
+template <class Mutex>
 class brief_lock
 {
 public:
-    explicit brief_lock(boost::asio::detail::conditionally_enabled_mutex& mutex)
-        : locked_(is_lone_thread() ? nullptr : &mutex)
+    explicit brief_lock(Mutex& mutex) : locked_(is_lone_thread() ? nullptr : &mutex)
     {
         if (locked_ != nullptr)
             locked_->lock();
@@ -27,7 +25,7 @@ public:
     }
 
 private:
-    boost::asio::detail::conditionally_enabled_mutex* locked_;
+    Mutex* locked_;
 };
 
 } // namespace lockstep::detail

@@ -5,9 +5,10 @@
 #include "symbols/memo.hpp"
 #include "symbols/memory.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/asio_build.hpp>
 
-#include <boost/asio/awaitable.hpp>
+#include LOCKSTEP_ASIO_HEADER(awaitable.hpp)
 
 #include <algorithm>
 #include <array>
@@ -23,7 +24,7 @@ using std::uintptr_t;
 using symbols::word_at;
 
 /// The part of a coroutine's promise that is the same for every result and executor.
-struct promise_layout : boost::asio::detail::awaitable_frame_base<boost::asio::any_io_executor>
+struct promise_layout : asio::detail::awaitable_frame_base<asio::any_io_executor>
 {
     using awaitable_frame_base::caller_;
     using awaitable_frame_base::coro_;
@@ -212,7 +213,7 @@ coroutine_chain find_coroutines(const code_type& type, std::span<const uintptr_t
                 chain.lacks_lines |= function.file.empty();
             }
             // The operators only wrap their operands, which the user's code calls.
-            if (!function.function.empty() && !function.function.is_within("boost::asio"))
+            if (!function.function.empty() && !function.function.is_asios())
                 fits = [&name = function.function](auto callee) { return callee == name.scopes().back(); };
         }
         if (entry == innermost) {

@@ -6,7 +6,9 @@
 #include "symbols/frame.hpp"
 #include "symbols/memory.hpp"
 
-#include <boost/asio/detail/wait_op.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(detail/wait_op.hpp)
 
 #include <array>
 #include <bit>
@@ -124,7 +126,7 @@ std::string library_waiter(const code_type& type)
         return "nobody (asio::detached)";
     return last_argument(type, [](const symbols::name& each) {
         const std::string& last = each.scopes().back();
-        return each.is_within("boost") && !each.is_within("boost::asio") &&
+        return each.is_within("boost") && !each.is_asios() &&
                (each.is_lambda() || last.ends_with("_op") || last.ends_with("_handler"));
     });
 }
@@ -192,13 +194,13 @@ operation_outcome outcome_of(const operation* finished)
     const auto address = std::bit_cast<uintptr_t>(finished);
     const code_type& type = type_of_operation(address);
     const auto is_a = [&](std::string_view prefix) {
-        constexpr std::string_view scope = "4asio6detail"; // followed by the length of the class's name, and the name
+        constexpr std::string_view scope = "6detail"; // followed by the length of the class's name, and the name
         const std::size_t start = type.mangled.find(scope);
         return start != std::string::npos &&
                type.mangled.compare(std::min(start + scope.size() + 2, type.mangled.size()), prefix.size(), prefix) ==
                    0;
     };
-    const auto message_of = [](const boost::system::error_code& code) { return code ? code.message() : ""; };
+    const auto message_of = [](const asio_error_code& code) { return code ? code.message() : ""; };
     const asio_operation* base = revealed(const_cast<operation*>(finished));
 
     if (is_a("wait_handler"))

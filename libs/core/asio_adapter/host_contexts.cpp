@@ -5,15 +5,16 @@
 #include "sim/files/epoll_file.hpp"
 #include "sim/socket_table.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/error.hpp>
 
-#include <boost/asio/detail/reactive_socket_service.hpp>
-#include <boost/asio/generic/datagram_protocol.hpp>
-#include <boost/asio/generic/stream_protocol.hpp>
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/ip/tcp.hpp>
-#include <boost/asio/ip/udp.hpp>
-#include <boost/asio/local/stream_protocol.hpp>
+#include LOCKSTEP_ASIO_HEADER(detail/reactive_socket_service.hpp)
+#include LOCKSTEP_ASIO_HEADER(generic/datagram_protocol.hpp)
+#include LOCKSTEP_ASIO_HEADER(generic/stream_protocol.hpp)
+#include LOCKSTEP_ASIO_HEADER(io_context.hpp)
+#include LOCKSTEP_ASIO_HEADER(ip/tcp.hpp)
+#include LOCKSTEP_ASIO_HEADER(ip/udp.hpp)
+#include LOCKSTEP_ASIO_HEADER(local/stream_protocol.hpp)
 
 #include <array>
 #include <cstring>

@@ -1,11 +1,8 @@
 #pragma once
 
-#include <vector>
+#include <lockstep/detail/core/which_asio.hpp>
 
-namespace boost::asio {
-class execution_context;
-class io_context;
-} // namespace boost::asio
+#include <vector>
 
 namespace lockstep::net {
 struct machine;
@@ -19,12 +16,12 @@ class driver;
 ///
 /// It has no scheduler and no timers of its own: it uses `owner`'s. All that sets it apart is that its sockets are
 /// added to an epoll of `host`, which is the only place where the C library can see whose they are.
-boost::asio::io_context& add_host_context(boost::asio::io_context& owner, driver& its_driver, net::machine& host);
+asio::io_context& add_host_context(asio::io_context& owner, driver& its_driver, net::machine& host);
 
 /// `owner` and the contexts of its hosts.
-std::vector<boost::asio::io_context*> with_host_contexts(boost::asio::io_context& owner);
+std::vector<asio::io_context*> with_host_contexts(asio::io_context& owner);
 
 /// The owner of `context` if it is a host's, or else null. Any thread.
-boost::asio::execution_context* owner_of_host_context(boost::asio::execution_context& context);
+asio::execution_context* owner_of_host_context(asio::execution_context& context);
 
 } // namespace lockstep::detail

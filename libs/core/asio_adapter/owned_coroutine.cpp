@@ -66,7 +66,7 @@ struct owned_coroutine::state
 
 /// Awaits the body without taking it over. Asio's coroutines can await nothing but an `awaitable`.
 template <>
-class boost::asio::awaitable<lockstep::detail::owned_coroutine::state>
+class LOCKSTEP_ASIO_NAMESPACE::awaitable<lockstep::detail::owned_coroutine::state>
 {
 public:
     explicit awaitable(lockstep::detail::owned_coroutine::state& owner) noexcept : owner_(&owner) {}

@@ -1,8 +1,10 @@
 #pragma once
 
+#include <lockstep/detail/core/asio.hpp>
+
 #include <utility>
 
-#include <boost/asio/awaitable.hpp>
+#include LOCKSTEP_ASIO_HEADER(awaitable.hpp)
 
 #include <memory>
 
@@ -13,10 +15,10 @@ namespace lockstep::detail {
 class owned_coroutine
 {
 public:
-    explicit owned_coroutine(boost::asio::awaitable<void> body);
+    explicit owned_coroutine(asio::awaitable<void> body);
 
     /// What to give to `co_spawn`, once.
-    [[nodiscard]] boost::asio::awaitable<void> lend() const;
+    [[nodiscard]] asio::awaitable<void> lend() const;
 
     /// True from its first step until it has ended or is destroyed.
     [[nodiscard]] bool running() const noexcept;

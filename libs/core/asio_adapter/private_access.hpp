@@ -2,10 +2,11 @@
 
 #include "core/ready_queue.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/asio_build.hpp>
 
-#include <boost/asio/detail/reactor.hpp>
-#include <boost/asio/detail/scheduler.hpp>
+#include LOCKSTEP_ASIO_HEADER(detail/reactor.hpp)
+#include LOCKSTEP_ASIO_HEADER(detail/scheduler.hpp)
 
 #include <vector>
 
@@ -31,8 +32,6 @@
 
 namespace lockstep::detail {
 
-namespace asio = boost::asio;
-
 using asio_operation = asio::detail::scheduler_operation;
 using asio_queue = asio::detail::op_queue<asio_operation>;
 
@@ -44,6 +43,16 @@ inline operation* opaque(asio_operation* handler) noexcept
 inline asio_operation* revealed(operation* handler) noexcept
 {
     return reinterpret_cast<asio_operation*>(handler);
+}
+
+/// A member that one version of Asio holds by value, and another through a pointer.
+template <class Member>
+auto& held(Member& member) noexcept
+{
+    if constexpr (requires { *member; })
+        return *member;
+    else
+        return member;
 }
 
 /// What is in one of Asio's queues.

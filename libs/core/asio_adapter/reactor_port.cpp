@@ -8,13 +8,13 @@
 
 #include <array>
 #include <map>
+#include <mutex>
 
 namespace lockstep::detail {
 namespace {
 
 using asio::detail::epoll_reactor;
 using descriptor_state = epoll_reactor::descriptor_state;
-using reactor_lock = asio::detail::conditionally_enabled_mutex::scoped_lock;
 
 LOCKSTEP_EXPOSE(timer_descriptor, epoll_reactor::timer_fd_);
 LOCKSTEP_EXPOSE(registered, epoll_reactor::registered_descriptors_);
@@ -63,7 +63,7 @@ void reactor_port::poll(std::span<operation* const> queued, std::vector<operatio
 int reactor_port::descriptor_of(operation* handler)
 {
     auto* state = (descriptor_state*)revealed(handler); // only this cast may cross a private base
-    const reactor_lock lock(state->*state_mutex);
+    const std::lock_guard lock(state->*state_mutex);
     return state->*state_descriptor;
 }
 
@@ -71,7 +71,7 @@ const operation* reactor_port::first_wait_of(operation* handler)
 {
     constexpr std::array<unsigned, epoll_reactor::max_ops> events{EPOLLIN, EPOLLOUT, EPOLLPRI};
     auto* state = (descriptor_state*)revealed(handler);
-    const reactor_lock lock(state->*state_mutex);
+    const std::lock_guard lock(state->*state_mutex);
     for (std::size_t kind = events.size(); kind-- != 0;)
         if (asio_operation* first = (state->*state_queues)[kind].front();
             first != nullptr && (revealed(handler)->*task_result & (events[kind] | EPOLLERR | EPOLLHUP)) != 0)
@@ -83,7 +83,7 @@ void reactor_port::note_registration(void* state)
 {
     // Only the pipe that carries signals has a read waiting before it is registered.
     const bool internal = !(static_cast<descriptor_state*>(state)->*state_queues)[epoll_reactor::read_op].empty();
-    const reactor_lock lock(reactor_.*registered_mutex);
+    const std::lock_guard lock(reactor_.*registered_mutex);
     if (internal)
         signal_pipes_.push_back(state);
 }
@@ -92,11 +92,11 @@ template <class Visit>
 void reactor_port::visit_states(Visit visit) const
 {
     const auto visit_those_of = [&](epoll_reactor& each) {
-        const reactor_lock lock(each.*registered_mutex);
+        const std::lock_guard lock(each.*registered_mutex);
         for (descriptor_state* state = (each.*registered).first(); state != nullptr; state = state->*next_state) {
             if (std::ranges::find(signal_pipes_, state) != signal_pipes_.end())
                 continue;
-            const reactor_lock state_lock(state->*state_mutex);
+            const std::lock_guard state_lock(state->*state_mutex);
             visit(*state);
         }
     };

@@ -4,16 +4,18 @@
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/asio_adapter/shared_members.hpp"
 #include "sim/socket_table.hpp"
+#include "symbols/memory.hpp"
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/quote.hpp>
 #include <lockstep/error.hpp>
 
-#include <boost/asio/detail/resolver_service_base.hpp>
-#include <boost/asio/detail/scheduler_thread_info.hpp>
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/ip/tcp.hpp>
-#include <boost/asio/post.hpp>
-#include <boost/asio/steady_timer.hpp>
+#include LOCKSTEP_ASIO_HEADER(detail/resolver_service_base.hpp)
+#include LOCKSTEP_ASIO_HEADER(detail/scheduler_thread_info.hpp)
+#include LOCKSTEP_ASIO_HEADER(io_context.hpp)
+#include LOCKSTEP_ASIO_HEADER(ip/tcp.hpp)
+#include LOCKSTEP_ASIO_HEADER(post.hpp)
+#include LOCKSTEP_ASIO_HEADER(steady_timer.hpp)
 
 #include <unistd.h>
 
@@ -30,7 +32,7 @@ using service = execution_context::service;
 using std::chrono::nanoseconds;
 
 // What owns the thread, and the scheduler that the thread runs.
-#ifdef BOOST_ASIO_DETAIL_RESOLVER_THREAD_POOL_HPP
+#if LOCKSTEP_ASIO_MACRO(VERSION) >= 103600
 using thread_owner = asio::detail::resolver_thread_pool;
 #else
 using thread_owner = asio::detail::resolver_service_base;
@@ -39,15 +41,6 @@ using thread_owner = asio::detail::resolver_service_base;
 LOCKSTEP_EXPOSE(work_scheduler, thread_owner::work_scheduler_);
 LOCKSTEP_EXPOSE(start_mutex, thread_owner::mutex_);
 LOCKSTEP_EXPOSE(native_mutex, asio::detail::mutex::mutex_);
-
-template <class Holder>
-scheduler& held_scheduler(Holder& holder) noexcept
-{
-    if constexpr (std::is_same_v<Holder, scheduler>)
-        return holder;
-    else
-        return *holder;
-}
 
 /// A resolver holds this lock for nothing but starting its thread.
 bool is_starting_thread(thread_owner& resolver) noexcept
@@ -63,22 +56,25 @@ scheduler* find_starting_resolver(asio::io_context& owner)
 {
     for (asio::io_context* context : with_host_contexts(owner)) {
         service_registry& registry = *(context->*registry_of);
-        const asio::detail::mutex::scoped_lock lock(registry.*registry_mutex);
+        const std::lock_guard lock(registry.*registry_mutex);
         for (service* each = registry.*first_service; each != nullptr; each = each->*next_service)
             if (auto* resolver = dynamic_cast<thread_owner*>(each); resolver && is_starting_thread(*resolver))
-                return &held_scheduler(resolver->*work_scheduler);
+                return &held(resolver->*work_scheduler);
     }
     return nullptr;
 }
 
-/// True of the thread that a resolver of any context starts. Its function has a private type, known only by name.
-__attribute__((no_sanitize("vptr"))) bool is_resolver_thread(void* (*start)(void*), void* argument) noexcept
+/// True of the thread that a resolver of any context starts. Its argument has a private type, known only by name, and
+/// that of another thread may be anything.
+bool is_resolver_thread(void* argument) noexcept
 {
-    if (start != &asio::detail::boost_asio_detail_posix_thread_function)
-        return false;
-    const std::string_view name =
-        typeid(*static_cast<std::exception*>(argument)).name(); // any polymorphic type will do
-    return name.find("work_scheduler_runner") != std::string_view::npos;
+    using symbols::word_at;
+    constexpr std::uintptr_t word = sizeof(void*);
+    const std::uintptr_t type = word_at(word_at(std::bit_cast<std::uintptr_t>(argument)) - word);
+    std::array<char, 256> name{};
+    symbols::read_memory(word_at(type + word), std::as_writable_bytes(std::span(name)));
+    name.back() = '\0';
+    return std::string_view(name.data()).find("work_scheduler_runner") != std::string_view::npos;
 }
 
 void move_if_queued(const asio_operation* wanted, asio_queue& from, asio_queue& to) noexcept
@@ -168,7 +164,7 @@ private:
             return deliver();
         take_back(lookup);
         const auto timer = std::make_shared<asio::steady_timer>(context_, cost);
-        timer->async_wait([this, timer](boost::system::error_code) { deliver(); });
+        timer->async_wait([this, timer](asio_error_code) { deliver(); });
     }
 
     /// A lookup posts its own completion, before its time has passed.
@@ -176,7 +172,7 @@ private:
     {
         auto* thread = thread_access::thread_call_stack::contains(&main_);
         move_if_queued(lookup, static_cast<asio::detail::scheduler_thread_info*>(thread)->private_op_queue, answered_);
-        const asio::detail::conditionally_enabled_mutex::scoped_lock lock(main_.*queue_mutex);
+        const std::lock_guard lock(main_.*queue_mutex);
         move_if_queued(lookup, main_.*posted_queue, answered_);
     }
 
@@ -230,10 +226,12 @@ bool replace_resolver_thread(sim::session& here, void* (*&start)(void*), void* a
     auto& context = *static_cast<asio::io_context*>(here.owner());
     scheduler* worker = here.options().kernel_sockets ? nullptr : find_starting_resolver(context);
     if (worker == nullptr) {
-        if (!here.options().kernel_sockets && sim::session::bare() == &here && is_resolver_thread(start, argument)) {
+        if (!here.options().kernel_sockets && sim::session::bare() == &here && is_resolver_thread(argument)) {
+            static constinit std::atomic<void* (*)(void*)> asios_start{nullptr}; // the same for all its threads
+            asios_start = start;
             start = [](void* function) {
                 sim::this_thread.may_query_names = false;
-                return asio::detail::boost_asio_detail_posix_thread_function(function);
+                return asios_start.load()(function);
             };
             here.report(std::make_exception_ptr(usage_error(
                 "async_resolve() was called on a plain io_context or thread_pool, whose own thread knows nothing of "

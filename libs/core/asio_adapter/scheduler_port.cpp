@@ -4,7 +4,9 @@
 #include "core/asio_adapter/shared_members.hpp"
 #include "core/membership.hpp"
 
-#include <boost/asio/detail/scheduler_thread_info.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(detail/scheduler_thread_info.hpp)
 
 #include <array>
 #include <string_view>
@@ -55,7 +57,7 @@ private:
     {
         constexpr std::array<std::string_view, 4> users{"deadline_timer_service", "reactive_", "signal_set_service",
                                                         "serial_port_service"};
-        const asio::detail::mutex::scoped_lock lock(registry_.*registry_mutex);
+        const std::lock_guard lock(registry_.*registry_mutex);
         for (const service* each = registry_.*first_service; each != seen_ && !started_; each = each->*next_service) {
             const std::string_view name = typeid(*each).name();
             started_ = std::ranges::any_of(users, [&](auto user) { return name.find(user) != name.npos; });
@@ -312,7 +314,7 @@ private:
         owner.*task_interrupted = laps_begun_ && !listening.load(std::memory_order_relaxed);
     }
 
-    static void complete_prepared(void* runner, asio_operation* base, const boost::system::error_code&, std::size_t)
+    static void complete_prepared(void* runner, asio_operation* base, const asio_error_code&, std::size_t)
     {
         if (runner == nullptr)
             return;

@@ -2,14 +2,12 @@
 
 #include "core/ready_queue.hpp"
 
+#include <lockstep/detail/core/which_asio.hpp>
+
 #include <cstddef>
 #include <functional>
 #include <memory>
 #include <vector>
-
-namespace boost::asio {
-class io_context;
-}
 
 namespace lockstep::sim {
 class reactor_observer;
@@ -42,7 +40,7 @@ protected:
 class scheduler_port
 {
 public:
-    scheduler_port(boost::asio::io_context& context, ready_queue& ready, scheduler_client& client);
+    scheduler_port(asio::io_context& context, ready_queue& ready, scheduler_client& client);
     ~scheduler_port();
 
     /// Moves what has been posted to the ready queue. Returns false if the context is stopped.

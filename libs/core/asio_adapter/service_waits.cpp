@@ -4,9 +4,11 @@
 #include "core/asio_adapter/shared_members.hpp"
 #include "symbols/memory.hpp"
 
-#include <boost/asio/detail/null_mutex.hpp>
-#include <boost/asio/detail/signal_set_service.hpp>
-#include <boost/asio/experimental/detail/channel_service.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(detail/null_mutex.hpp)
+#include LOCKSTEP_ASIO_HEADER(detail/signal_set_service.hpp)
+#include LOCKSTEP_ASIO_HEADER(experimental/detail/channel_service.hpp)
 
 #include <bit>
 #include <cstring>
@@ -33,12 +35,12 @@ static_assert(sizeof(asio::experimental::detail::channel_operation) == sizeof(as
 template <class Service>
 void add_channel_waits(Service& channels, auto list, auto list_mutex, std::vector<service_wait>& waits)
 {
-    const asio::detail::mutex::scoped_lock lock(channels.*list_mutex);
+    const std::lock_guard lock(channels.*list_mutex);
     auto* oldest = channels.*list;
     while (oldest != nullptr && oldest->next_ != nullptr)
         oldest = oldest->next_;
     for (auto* channel = oldest; channel != nullptr; channel = channel->prev_) {
-        const typename decltype(channel->mutex_)::scoped_lock channel_lock(channel->mutex_);
+        const std::lock_guard channel_lock(channel->mutex_);
         const bool receives = channel->send_state_ == Service::waiter;
         for (auto* each : operations_in(channel->waiters_)) {
             // A handler with an executor of its own holds work on that too.
@@ -71,7 +73,7 @@ std::string signal_name(int number)
 void add_signal_waits(signal_set_service& signals, std::vector<service_wait>& waits)
 {
     std::vector<std::pair<asio::detail::op_queue<asio::detail::signal_op>*, std::string>> sets;
-    const asio::detail::static_mutex::scoped_lock lock(asio::detail::get_signal_state()->mutex_);
+    const std::lock_guard lock(asio::detail::get_signal_state()->mutex_);
     for (int number = 0; number < asio::detail::max_signal_number; ++number) {
         for (auto* each = (signals.*signal_table)[number]; each != nullptr; each = each->*next_registration) {
             const auto set =
@@ -94,7 +96,7 @@ void add_service_waits(asio::execution_context& context, std::vector<service_wai
     // A host's list of services runs into its owner's.
     std::vector<asio::execution_context::service*> services;
     asio::detail::service_registry& registry = *(context.*registry_of);
-    asio::detail::mutex::scoped_lock lock(registry.*registry_mutex);
+    std::unique_lock lock(registry.*registry_mutex);
     for (auto* each = registry.*first_service; each != nullptr; each = each->*next_service)
         if (&each->context() == &context)
             services.insert(services.begin(), each);

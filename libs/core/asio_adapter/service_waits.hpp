@@ -2,13 +2,11 @@
 
 #include "core/ready_queue.hpp"
 
+#include <lockstep/detail/core/which_asio.hpp>
+
 #include <cstddef>
 #include <string>
 #include <vector>
-
-namespace boost::asio {
-class execution_context;
-}
 
 namespace lockstep::detail {
 
@@ -21,6 +19,6 @@ struct service_wait
 };
 
 /// Adds the waits on the channels and the signal sets of `context`, oldest first. Hosts' contexts have their own.
-void add_service_waits(boost::asio::execution_context& context, std::vector<service_wait>& waits);
+void add_service_waits(asio::execution_context& context, std::vector<service_wait>& waits);
 
 } // namespace lockstep::detail

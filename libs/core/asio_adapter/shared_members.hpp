@@ -4,9 +4,13 @@
 
 #include "core/asio_adapter/private_access.hpp"
 
-#include <boost/asio/detail/service_registry.hpp>
-#include <boost/asio/detail/strand_executor_service.hpp>
-#include <boost/asio/detail/strand_service.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(detail/service_registry.hpp)
+#include LOCKSTEP_ASIO_HEADER(detail/strand_executor_service.hpp)
+#include LOCKSTEP_ASIO_HEADER(detail/strand_service.hpp)
+
+#include <mutex>
 
 namespace lockstep::detail {
 namespace {

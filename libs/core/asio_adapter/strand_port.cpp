@@ -4,10 +4,12 @@
 #include "core/asio_adapter/scheduler_port.hpp"
 #include "core/asio_adapter/shared_members.hpp"
 
-#include <boost/asio/detail/scheduler_thread_info.hpp>
-#include <boost/asio/detail/strand_executor_service.hpp>
-#include <boost/asio/detail/strand_service.hpp>
-#include <boost/asio/io_context.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(detail/scheduler_thread_info.hpp)
+#include LOCKSTEP_ASIO_HEADER(detail/strand_executor_service.hpp)
+#include LOCKSTEP_ASIO_HEADER(detail/strand_service.hpp)
+#include LOCKSTEP_ASIO_HEADER(io_context.hpp)
 
 #include <memory>
 
@@ -36,18 +38,20 @@ __attribute__((no_sanitize("thread"))) asio_operation* second_of(const asio_queu
     return first != nullptr ? first->*queue_next : nullptr;
 }
 
+template <class Mutex>
 struct strand_queues
 {
     asio_queue& turn; // what the strand runs in its next turn, or still has to in this one
     asio_queue& waiting;
-    asio::detail::mutex& waiting_mutex;
+    Mutex& waiting_mutex;
 };
 
 /// Stands behind the first handler of a strand's turn, and so runs between that and the second. The queue owns it.
+template <class Mutex>
 class strand_gap final : public asio_operation
 {
 public:
-    static void insert(const strand_queues& strand, strand_client& client)
+    static void insert(const strand_queues<Mutex>& strand, strand_client& client)
     {
         asio_operation* const second = second_of(strand.turn);
         if (second == nullptr || is_gap(second) || is_gap(strand.turn.front()))
@@ -58,7 +62,7 @@ public:
     }
 
 private:
-    strand_gap(const strand_queues& strand, strand_client& client)
+    strand_gap(const strand_queues<Mutex>& strand, strand_client& client)
         : asio_operation(&complete_gap), strand_(strand), client_(client)
     {}
 
@@ -67,40 +71,45 @@ private:
         return scheduler_port::type_of(opaque(handler)) == reinterpret_cast<std::uintptr_t>(&complete_gap);
     }
 
-    static void complete_gap(void* runner, asio_operation* base, const boost::system::error_code&, std::size_t)
+    static void complete_gap(void* runner, asio_operation* base, const asio_error_code&, std::size_t)
     {
         const std::unique_ptr<strand_gap> self(static_cast<strand_gap*>(base));
         if (runner == nullptr)
             return;
-        const strand_queues& strand = self->strand_;
+        const strand_queues<Mutex>& strand = self->strand_;
         if (!self->client_.pauses_strand())
             return insert(strand, self->client_);
 
         // The turn ends for want of handlers, and Asio asks for another because some wait.
-        const asio::detail::mutex::scoped_lock lock(strand.waiting_mutex);
+        const std::lock_guard lock(strand.waiting_mutex);
         strand.turn.push(strand.waiting);
         strand.waiting.push(strand.turn);
     }
 
-    strand_queues strand_;
+    strand_queues<Mutex> strand_;
     strand_client& client_;
 };
 
+template <class Mutex>
+void insert_gap(asio_queue& turn, asio_queue& waiting, Mutex& waiting_mutex, strand_client& client)
+{
+    strand_gap<Mutex>::insert({turn, waiting, waiting_mutex}, client);
+}
+
 void watch_executor_strands(strand_executor_service& strands, strand_client& client)
 {
-    const asio::detail::mutex::scoped_lock lock(strands.*executor_strands_mutex);
+    const std::lock_guard lock(strands.*executor_strands_mutex);
     for (executor_strand* each = strands.*first_executor_strand; each != nullptr; each = each->*next_executor_strand)
-        strand_gap::insert(
-            {each->*executor_strand_ready, each->*executor_strand_waiting, *(each->*executor_strand_mutex)}, client);
+        insert_gap(each->*executor_strand_ready, each->*executor_strand_waiting, held(each->*executor_strand_mutex),
+                   client);
 }
 
 void watch_context_strands(strand_service& strands, strand_client& client)
 {
-    const asio::detail::mutex::scoped_lock lock(strands.*context_strands_mutex);
+    const std::lock_guard lock(strands.*context_strands_mutex);
     for (auto& slot : strands.*context_strands)
         if (context_strand* each = slot.get())
-            strand_gap::insert(
-                {each->*context_strand_ready, each->*context_strand_waiting, each->*context_strand_mutex}, client);
+            insert_gap(each->*context_strand_ready, each->*context_strand_waiting, each->*context_strand_mutex, client);
 }
 
 } // namespace

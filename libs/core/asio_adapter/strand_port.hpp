@@ -1,8 +1,6 @@
 #pragma once
 
-namespace boost::asio {
-class io_context;
-}
+#include <lockstep/detail/core/which_asio.hpp>
 
 namespace lockstep::detail {
 
@@ -21,19 +19,18 @@ protected:
 class strand_port
 {
 public:
-    strand_port(boost::asio::io_context& context, strand_client& client) noexcept : context_(context), client_(client)
-    {}
+    strand_port(asio::io_context& context, strand_client& client) noexcept : context_(context), client_(client) {}
 
     /// Makes each strand that is about to run several handlers ask the client between them. Call it before each step.
     void watch();
 
 private:
-    boost::asio::io_context& context_;
+    asio::io_context& context_;
     strand_client& client_;
     const void* newest_without_strands_ = nullptr; // the context's newest service, when it last had no strand or host
 };
 
 /// Whether the running handler has deferred another, which Asio keeps out of the queue until it returns.
-[[nodiscard]] bool has_deferred_handlers(boost::asio::io_context& context);
+[[nodiscard]] bool has_deferred_handlers(asio::io_context& context);
 
 } // namespace lockstep::detail

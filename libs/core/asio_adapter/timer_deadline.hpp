@@ -3,7 +3,9 @@
 #include "core/asio_adapter/timer_table.hpp"
 #include "sim/thread_state.hpp"
 
-#include <boost/asio/detail/timer_queue_base.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(detail/timer_queue_base.hpp)
 
 #include <numeric>
 #include <optional>
@@ -14,7 +16,7 @@ namespace lockstep::detail {
 ///
 /// The queue's clock can be of any type, so it is asked whether the timer is due while the thread is shown other
 /// times. The answer is empty for a clock that does not follow them, such as a user's own mock.
-[[gnu::noinline]] inline std::optional<nanoseconds> probe_deadline(const boost::asio::detail::timer_queue_base& queue,
+[[gnu::noinline]] inline std::optional<nanoseconds> probe_deadline(const asio::detail::timer_queue_base& queue,
                                                                    sim::clock_face face, nanoseconds horizon)
 {
     const nanoseconds now = face.elapsed;

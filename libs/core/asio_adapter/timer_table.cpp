@@ -6,11 +6,13 @@
 #include "core/timer_heap.hpp"
 #include "sim/files/heartbeat.hpp"
 
-#include <boost/asio/detail/chrono_time_traits.hpp>
-#include <boost/asio/detail/timer_queue.hpp>
-#include <boost/asio/wait_traits.hpp>
-#if BOOST_ASIO_VERSION < 103600
-#include <boost/asio/detail/timer_queue_ptime.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(detail/chrono_time_traits.hpp)
+#include LOCKSTEP_ASIO_HEADER(detail/timer_queue.hpp)
+#include LOCKSTEP_ASIO_HEADER(wait_traits.hpp)
+#if LOCKSTEP_ASIO_MACRO(VERSION) < 103600
+#include LOCKSTEP_ASIO_HEADER(detail/timer_queue_ptime.hpp)
 #endif
 
 #include <boost/container/small_vector.hpp>
@@ -28,7 +30,7 @@ using asio::detail::wait_op;
 using steady_traits =
     asio::detail::chrono_time_traits<std::chrono::steady_clock, asio::wait_traits<std::chrono::steady_clock>>;
 
-#if BOOST_ASIO_VERSION >= 103600
+#if LOCKSTEP_ASIO_MACRO(VERSION) >= 103600
 using steady_queue = asio::detail::timer_queue<steady_traits, asio::execution_context::allocator<void>>;
 #else
 using steady_queue = asio::detail::timer_queue<steady_traits>;
@@ -45,7 +47,8 @@ LOCKSTEP_EXPOSE(data_index, steady_queue::per_timer_data::heap_index_);
 LOCKSTEP_EXPOSE(data_next, steady_queue::per_timer_data::next_);
 LOCKSTEP_EXPOSE(data_previous, steady_queue::per_timer_data::prev_);
 
-#if defined(BOOST_ASIO_DETAIL_TIMER_QUEUE_PTIME_HPP) && defined(BOOST_ASIO_HAS_BOOST_DATE_TIME)
+#if LOCKSTEP_ASIO_MACRO(VERSION) < 103600 && LOCKSTEP_ASIO_MACRO(HAS_BOOST_DATE_TIME) &&                               \
+    (LOCKSTEP_ASIO_MACRO(VERSION) < 103400 || !defined(BOOST_ASIO_NO_DEPRECATED))
 #define LOCKSTEP_HAS_PTIME_QUEUE
 using ptime_queue = asio::detail::timer_queue<asio::time_traits<boost::posix_time::ptime>>;
 LOCKSTEP_EXPOSE(ptime_inner, ptime_queue::impl_);

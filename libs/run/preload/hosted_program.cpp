@@ -3,6 +3,7 @@
 #include "explore/strategies.hpp"
 #include "sim/network_call.hpp"
 #include "sim/system_call.hpp"
+#include "symbols/asio_locks.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
 
@@ -166,6 +167,11 @@ void hosted_program::finish(stage ending) noexcept
         return;
     shared_.reached = ending;
     try {
+        const auto& offered = shared_.so_far.ordinals;
+        const auto ever_offered = [&](decision_kind kind) { return offered[static_cast<std::size_t>(kind)] != 0; };
+        if (shared_.asked.looks_at_asio_locks &&
+            (ever_offered(decision_kind::thread) || ever_offered(decision_kind::preempt)))
+            shared_.asio_locks_with_atomics = symbols::asio_locks_with_atomics();
         describe_departures();
         save_files();
         shared_.files_are_saved = true;

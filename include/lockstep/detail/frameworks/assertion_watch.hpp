@@ -1,7 +1,5 @@
 #pragma once
 
-#include <boost/config.hpp>
-
 #include <functional>
 
 namespace lockstep::detail {
@@ -15,7 +13,8 @@ using assertion_watch = bool (*)(const std::function<void()>& run, bool quiet);
 bool run_has_threads() noexcept;
 
 /// Ends a search, which then reports no failure.
-struct BOOST_SYMBOL_VISIBLE skipped_test{};
+struct [[gnu::visibility("default")]] skipped_test
+{};
 
 /// Called before main() by each framework's header. Returns true.
 bool add_assertion_watch(assertion_watch watch) noexcept;

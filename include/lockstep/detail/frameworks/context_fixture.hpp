@@ -20,7 +20,7 @@ struct context_fixture
 };
 
 /// `block_on`. If that throws, all pending handlers are destroyed while the fixture's members still exist.
-void run_coroutine_case(test_context& context, boost::asio::awaitable<void> body);
+void run_coroutine_case(test_context& context, asio::awaitable<void> body);
 
 // A body with no co_await, co_return or return would compile, and then crash. Any other converts an awaitable to its
 // return type, and that defines this friend.
@@ -47,13 +47,13 @@ struct returning_body
 template <class Case>
 struct case_body
 {
-    using promise_type = typename std::coroutine_traits<boost::asio::awaitable<void>>::promise_type;
+    using promise_type = typename std::coroutine_traits<asio::awaitable<void>>::promise_type;
 
     template <class Converting = Case, std::size_t = sizeof(returning_body<Converting>)>
-    case_body(boost::asio::awaitable<void> made) noexcept : coroutine(std::move(made))
+    case_body(asio::awaitable<void> made) noexcept : coroutine(std::move(made))
     {}
 
-    boost::asio::awaitable<void> coroutine;
+    asio::awaitable<void> coroutine;
 };
 
 /// Instantiated at the end of the file, and so after the body.

@@ -12,7 +12,7 @@ class callback_pump final : public input_waiter
 {
 public:
     using value_callback = std::function<void(T)>;
-    using end_callback = std::function<void(boost::system::error_code)>;
+    using end_callback = std::function<void(asio_error_code)>;
 
     callback_pump(input_port port, value_callback on_value, end_callback on_end)
         : port_(std::move(port)), on_value_(std::move(on_value)), on_end_(std::move(on_end))
@@ -24,7 +24,7 @@ public:
             on_value_(port_.value_of<T>(answer.text));
             port_.start(std::make_unique<callback_pump>(port_, std::move(on_value_), std::move(on_end_)));
         } else if (answer.is != pulled::status::cancelled && on_end_) {
-            on_end_(answer.is == pulled::status::error ? port_.error().code() : boost::system::error_code());
+            on_end_(answer.is == pulled::status::error ? port_.error().code() : asio_error_code());
         }
     }
 
@@ -60,7 +60,7 @@ public:
 private:
     void send(Channel& channel, const stream_error& error, T value)
     {
-        auto sent = [port = port_, target = channel_](boost::system::error_code refused) {
+        auto sent = [port = port_, target = channel_](asio_error_code refused) {
             if (!refused)
                 port.start(std::make_unique<channel_pump>(port, target));
         };

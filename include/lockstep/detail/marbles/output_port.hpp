@@ -1,14 +1,13 @@
 #pragma once
 
-#include <utility>
-
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/diagram_result.hpp>
 #include <lockstep/legend.hpp>
 #include <lockstep/stream_error.hpp>
 
-#include <boost/asio/any_io_executor.hpp>
-#include <boost/asio/awaitable.hpp>
-#include <boost/asio/cancellation_signal.hpp>
+#include LOCKSTEP_ASIO_HEADER(any_io_executor.hpp)
+#include LOCKSTEP_ASIO_HEADER(awaitable.hpp)
+#include LOCKSTEP_ASIO_HEADER(cancellation_signal.hpp)
 
 #include <memory>
 
@@ -39,8 +38,9 @@ enum class finish_codes
 };
 
 template <class T>
-concept error_argument = std::same_as<T, boost::system::error_code> || std::same_as<T, std::error_code> ||
-                         std::same_as<T, std::exception_ptr> || boost::system::is_error_code_enum<T>::value;
+concept error_argument =
+    std::same_as<T, asio_error_code> || std::same_as<T, std::error_code> || std::same_as<T, std::exception_ptr> ||
+    (std::is_enum_v<T> && std::convertible_to<T, asio_error_code>);
 
 class output_port
 {
@@ -98,12 +98,12 @@ public:
     void record(outcome result) const;
 
     /// Runs such a loop, or the coroutine that is the stream. `ended` is its completion.
-    void spawn(boost::asio::awaitable<void> coroutine) const;
+    void spawn(asio::awaitable<void> coroutine) const;
     void ended(const std::exception_ptr& failure) const;
 
     [[nodiscard]] bool diagram_cancels() const noexcept;
-    [[nodiscard]] boost::asio::cancellation_slot slot() const noexcept;
-    [[nodiscard]] const boost::asio::any_io_executor& executor() const noexcept;
+    [[nodiscard]] asio::cancellation_slot slot() const noexcept;
+    [[nodiscard]] const asio::any_io_executor& executor() const noexcept;
     [[nodiscard]] const std::shared_ptr<marbles::run>& run() const noexcept { return run_; }
 
 private:

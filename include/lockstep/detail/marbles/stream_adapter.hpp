@@ -1,14 +1,15 @@
 #pragma once
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/marbles/any_stream.hpp>
 #include <lockstep/detail/marbles/stream_shapes.hpp>
 #include <lockstep/diagram.hpp>
 #include <lockstep/error.hpp>
 
-#include <boost/asio/bind_cancellation_slot.hpp>
-#include <boost/asio/co_spawn.hpp>
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/this_coro.hpp>
+#include LOCKSTEP_ASIO_HEADER(bind_cancellation_slot.hpp)
+#include LOCKSTEP_ASIO_HEADER(co_spawn.hpp)
+#include LOCKSTEP_ASIO_HEADER(io_context.hpp)
+#include LOCKSTEP_ASIO_HEADER(this_coro.hpp)
 
 #include <array>
 
@@ -23,15 +24,15 @@ constexpr any_stream::flow flow_of(shape form) noexcept
 }
 
 template <class Executor>
-void spawn_on(const output_port& port, boost::asio::awaitable<void, Executor> coroutine)
+void spawn_on(const output_port& port, asio::awaitable<void, Executor> coroutine)
 {
-    if constexpr (std::same_as<Executor, boost::asio::any_io_executor>) {
+    if constexpr (std::same_as<Executor, asio::any_io_executor>) {
         port.spawn(std::move(coroutine));
     } else {
-        const Executor executor(*port.executor().template target<boost::asio::io_context::executor_type>());
-        boost::asio::co_spawn(executor, std::move(coroutine),
-                              boost::asio::bind_cancellation_slot(
-                                  port.slot(), [port](const std::exception_ptr& failure) { port.ended(failure); }));
+        const Executor executor(*port.executor().template target<asio::io_context::executor_type>());
+        asio::co_spawn(executor, std::move(coroutine),
+                       asio::bind_cancellation_slot(
+                           port.slot(), [port](const std::exception_ptr& failure) { port.ended(failure); }));
     }
 }
 
@@ -51,15 +52,15 @@ auto pull_from(Stream& stream)
 #endif
 
 template <class Executor, class Stream>
-boost::asio::awaitable<void, Executor> pull_in_a_loop(Stream& stream, output_port port)
+asio::awaitable<void, Executor> pull_in_a_loop(Stream& stream, output_port port)
 {
-    namespace this_coro = boost::asio::this_coro;
+    namespace this_coro = asio::this_coro;
     while (port.begin_pull()) {
         // Asio would refuse to call the stream. The cancellation comes again as soon as the pull waits.
         if (port.cancelled()) {
-            const boost::asio::cancellation_state state = co_await this_coro::cancellation_state;
+            const asio::cancellation_state state = co_await this_coro::cancellation_state;
             const bool throws = co_await this_coro::throw_if_cancelled();
-            if (throws && state.cancelled() != boost::asio::cancellation_type::none)
+            if (throws && state.cancelled() != asio::cancellation_type::none)
                 co_await this_coro::reset_cancellation_state();
         }
         outcome result;
@@ -138,7 +139,7 @@ private:
     struct chunk
     {
         std::array<char, std::size_t{1} << 20> bytes;
-        boost::system::error_code error; ///< One that came with bytes answers the next pull.
+        asio_error_code error; ///< One that came with bytes answers the next pull.
     };
 
     template <class Stream>
@@ -146,16 +147,16 @@ private:
     {
         if (!chunk_)
             chunk_.reset(new chunk); // left uninitialised, so only the pages in use cost anything
-        auto answer = [port, last = chunk_](boost::system::error_code code, std::size_t size) {
-            last->error = size != 0 ? std::exchange(code, {}) : boost::system::error_code();
+        auto answer = [port, last = chunk_](asio_error_code code, std::size_t size) {
+            last->error = size != 0 ? std::exchange(code, {}) : asio_error_code();
             port.answer(
                 port.interpret(finish_codes::closed_channel_or_eof, code, std::string_view(last->bytes.data(), size)));
         };
         if (chunk_->error)
             answer(chunk_->error, 0);
         else
-            stream.async_read_some(boost::asio::mutable_buffer(chunk_->bytes.data(), chunk_->bytes.size()),
-                                   boost::asio::bind_cancellation_slot(port.slot(), std::move(answer)));
+            stream.async_read_some(asio::mutable_buffer(chunk_->bytes.data(), chunk_->bytes.size()),
+                                   asio::bind_cancellation_slot(port.slot(), std::move(answer)));
     }
 
     /// Keeps what the call returns, which may be a subscription that ends when it is destroyed.

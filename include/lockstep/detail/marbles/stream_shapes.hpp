@@ -11,7 +11,7 @@ namespace lockstep::detail {
 /// The completion handler of one pull.
 struct pull_handler
 {
-    using cancellation_slot_type = boost::asio::cancellation_slot;
+    using cancellation_slot_type = asio::cancellation_slot;
 
     output_port port;
     finish_codes codes = finish_codes::closed_channel_or_eof;
@@ -36,18 +36,18 @@ struct pull_handler
 template <class T>
 inline constexpr bool is_pull = false;
 template <class T, class Executor>
-inline constexpr bool is_pull<boost::asio::awaitable<std::optional<T>, Executor>> = true;
+inline constexpr bool is_pull<asio::awaitable<std::optional<T>, Executor>> = true;
 
 template <class T>
 inline constexpr bool is_task = false;
 template <class Executor>
-inline constexpr bool is_task<boost::asio::awaitable<void, Executor>> = true;
+inline constexpr bool is_task<asio::awaitable<void, Executor>> = true;
 
 /// A call that returns one has done nothing yet, so it is no way to subscribe.
 template <class T>
 inline constexpr bool is_awaitable = false;
 template <class T, class Executor>
-inline constexpr bool is_awaitable<boost::asio::awaitable<T, Executor>> = true;
+inline constexpr bool is_awaitable<asio::awaitable<T, Executor>> = true;
 
 template <class T>
 inline constexpr bool is_reference_wrapper = false;
@@ -87,7 +87,7 @@ constexpr shape shape_of()
         return shape::channel;
     else if constexpr (requires(S& s, pull_handler h) { s.is_open(), s.async_resume(std::move(h)); })
         return shape::generator;
-    else if constexpr (requires(S& s, boost::asio::mutable_buffer b, pull_handler h) { s.async_read_some(b, h); })
+    else if constexpr (requires(S& s, asio::mutable_buffer b, pull_handler h) { s.async_read_some(b, h); })
         return shape::bytes;
     else if constexpr (requires(S& s, out o) { requires !is_awaitable<decltype(s.subscribe(o, o))>; })
         return shape::subscribe_with_end;

@@ -1,16 +1,17 @@
 #pragma once
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/record/context_bound.hpp>
 
-#include <boost/asio/any_io_executor.hpp>
-#include <boost/asio/associated_cancellation_slot.hpp>
-#include <boost/asio/associated_executor.hpp>
-#include <boost/asio/dispatch.hpp>
-#include <boost/asio/error.hpp>
-#include <boost/asio/executor_work_guard.hpp>
-#include <boost/asio/post.hpp>
-#include <boost/asio/system_executor.hpp>
-#include <boost/system/system_error.hpp>
+#include LOCKSTEP_ASIO_HEADER(any_io_executor.hpp)
+#include LOCKSTEP_ASIO_HEADER(associated_cancellation_slot.hpp)
+#include LOCKSTEP_ASIO_HEADER(associated_executor.hpp)
+#include LOCKSTEP_ASIO_HEADER(awaitable.hpp)
+#include LOCKSTEP_ASIO_HEADER(dispatch.hpp)
+#include LOCKSTEP_ASIO_HEADER(error.hpp)
+#include LOCKSTEP_ASIO_HEADER(executor_work_guard.hpp)
+#include LOCKSTEP_ASIO_HEADER(post.hpp)
+#include LOCKSTEP_ASIO_HEADER(system_executor.hpp)
 
 #include <atomic>
 #include <exception>
@@ -25,11 +26,21 @@ namespace lockstep::detail {
 /// What a cancelled wait ends with.
 inline std::exception_ptr aborted()
 {
-    return std::make_exception_ptr(boost::system::system_error(boost::asio::error::operation_aborted));
+    return std::make_exception_ptr(asio_system_error(asio::error::operation_aborted));
+}
+
+/// What `async_wait_idle` does with too few `Arguments`.
+template <class... Arguments>
+asio::awaitable<void> refuse_short_wait()
+{
+    static_assert(sizeof...(Arguments) == 2,
+                  "lockstep: async_wait_idle takes a time limit and a completion token, as in "
+                  "async_wait_idle(5s, asio::use_awaitable)");
+    return {};
 }
 
 /// The completion handler of a wait, whatever its type. Any thread; the first call wins.
-class BOOST_SYMBOL_VISIBLE completion : public context_bound
+class [[gnu::visibility("default")]] completion : public context_bound
 {
 public:
     virtual ~completion() = default;
@@ -42,7 +53,7 @@ public:
     std::function<void()> on_cancel;
 
     /// Where the handler runs, if that is known.
-    boost::asio::execution_context* home = nullptr;
+    asio::execution_context* home = nullptr;
 };
 
 /// `Upcall` turns a failure, or none, into the handler's arguments.
@@ -50,22 +61,22 @@ template <class Handler, class Upcall>
 class handler_completion final : public completion,
                                  public std::enable_shared_from_this<handler_completion<Handler, Upcall>>
 {
-    using executor = boost::asio::associated_executor_t<Handler>;
-    static constexpr bool has_executor = !std::is_same_v<executor, boost::asio::system_executor>;
+    using executor = asio::associated_executor_t<Handler>;
+    static constexpr bool has_executor = !std::is_same_v<executor, asio::system_executor>;
 
 public:
     handler_completion(Handler handler, Upcall upcall)
     {
-        const executor own = boost::asio::get_associated_executor(handler);
-        if constexpr (has_executor && std::is_convertible_v<executor, boost::asio::any_io_executor>)
-            home = &boost::asio::query(own, boost::asio::execution::context_as<boost::asio::execution_context&>);
+        const executor own = asio::get_associated_executor(handler);
+        if constexpr (has_executor && std::is_convertible_v<executor, asio::any_io_executor>)
+            home = &asio::query(own, asio::execution::context_as<asio::execution_context&>);
         held_.emplace(std::move(handler), std::move(upcall), own);
     }
 
     void post(std::exception_ptr failure) override { complete(std::move(failure), true); }
     void dispatch(std::exception_ptr failure) override { complete(std::move(failure), false); }
 
-    void leave(boost::asio::execution_context&) noexcept override
+    void leave(asio::execution_context&) noexcept override
     {
         if (claim()) {
             held_.reset();
@@ -84,7 +95,7 @@ private:
             : work(own), handler(std::move(waiting)), upcall(std::move(adapter))
         {}
 
-        boost::asio::executor_work_guard<executor> work;
+        asio::executor_work_guard<executor> work;
         Handler handler;
         Upcall upcall;
     };
@@ -113,10 +124,10 @@ private:
         const executor own = work.get_executor();
         if constexpr (!has_executor)
             call();
-        else if constexpr (!boost::asio::execution::is_executor_v<executor>)
-            boost::asio::post(own, std::move(call));
+        else if constexpr (!asio::execution::is_executor_v<executor>)
+            asio::post(own, std::move(call));
         else if (later)
-            boost::asio::prefer(own, boost::asio::execution::blocking.never).execute(std::move(call));
+            asio::prefer(own, asio::execution::blocking.never).execute(std::move(call));
         else
             own.execute(std::move(call));
     }
@@ -139,12 +150,12 @@ struct pass_failure
 template <class Handler, class Upcall>
 std::shared_ptr<completion> make_completion(Handler handler, Upcall upcall)
 {
-    auto slot = boost::asio::get_associated_cancellation_slot(handler);
+    auto slot = asio::get_associated_cancellation_slot(handler);
     const std::shared_ptr<completion> made =
         std::make_shared<handler_completion<Handler, Upcall>>(std::move(handler), std::move(upcall));
     if (slot.is_connected()) {
-        slot.assign([weak = std::weak_ptr(made)](boost::asio::cancellation_type type) {
-            if (const auto waiting = weak.lock(); waiting && type != boost::asio::cancellation_type::none)
+        slot.assign([weak = std::weak_ptr(made)](asio::cancellation_type type) {
+            if (const auto waiting = weak.lock(); waiting && type != asio::cancellation_type::none)
                 waiting->on_cancel();
         });
     }

@@ -1,6 +1,8 @@
 #pragma once
 
-#include <boost/asio/execution_context.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(execution_context.hpp)
 
 #include <memory>
 #include <mutex>
@@ -9,22 +11,22 @@
 namespace lockstep::detail {
 
 /// Holds executors or handlers, which must not outlive their context, and may itself outlive it.
-class BOOST_SYMBOL_VISIBLE context_bound
+class [[gnu::visibility("default")]] context_bound
 {
 public:
     /// `context` is shutting down: let go of all that belongs to it.
-    virtual void leave(boost::asio::execution_context& context) noexcept = 0;
+    virtual void leave(asio::execution_context& context) noexcept = 0;
 
 protected:
     ~context_bound() = default;
 };
 
-class BOOST_SYMBOL_VISIBLE context_bound_service final : public boost::asio::execution_context::service
+class [[gnu::visibility("default")]] context_bound_service final : public asio::execution_context::service
 {
 public:
-    static inline boost::asio::execution_context::id id;
+    static inline asio::execution_context::id id;
 
-    explicit context_bound_service(boost::asio::execution_context& owner) : service(owner) {}
+    explicit context_bound_service(asio::execution_context& owner) : service(owner) {}
 
     void add(const std::shared_ptr<context_bound>& object)
     {
@@ -60,9 +62,9 @@ private:
 };
 
 /// Tells `object`, if it still exists then, when `context` shuts down. Any thread.
-inline void bind_to_context(boost::asio::execution_context& context, const std::shared_ptr<context_bound>& object)
+inline void bind_to_context(asio::execution_context& context, const std::shared_ptr<context_bound>& object)
 {
-    boost::asio::use_service<context_bound_service>(context).add(object);
+    asio::use_service<context_bound_service>(context).add(object);
 }
 
 } // namespace lockstep::detail

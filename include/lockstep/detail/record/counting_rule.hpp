@@ -1,13 +1,15 @@
 #pragma once
 
-#include <boost/asio/any_io_executor.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(any_io_executor.hpp)
 
 #include <utility>
 
 namespace lockstep::detail {
 
 /// While one exists, it decides whether work that this thread announces on a spawner's executor is counted.
-class BOOST_SYMBOL_VISIBLE counting_rule
+class [[gnu::visibility("default")]] counting_rule
 {
 public:
     explicit counting_rule(bool counts) noexcept : counts_(counts), outer_(std::exchange(current_, this)) {}
@@ -28,10 +30,10 @@ private:
 };
 
 /// Keeps the context of `executor` running, whoever asks.
-inline boost::asio::any_io_executor hold_work(const boost::asio::any_io_executor& executor)
+inline asio::any_io_executor hold_work(const asio::any_io_executor& executor)
 {
     const counting_rule always(true);
-    return boost::asio::prefer(executor, boost::asio::execution::outstanding_work.tracked);
+    return asio::prefer(executor, asio::execution::outstanding_work.tracked);
 }
 
 } // namespace lockstep::detail

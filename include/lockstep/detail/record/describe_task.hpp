@@ -1,8 +1,7 @@
 #pragma once
 
+#include <lockstep/code_location.hpp>
 #include <lockstep/detail/core/quote.hpp>
-
-#include <boost/assert/source_location.hpp>
 
 #include <string>
 #include <string_view>
@@ -10,7 +9,7 @@
 namespace lockstep::detail {
 
 /// ` (view_model.cpp:41)`, or nothing if the place is not known.
-inline std::string describe_place(const boost::source_location& where)
+inline std::string describe_place(const code_location& where)
 {
     if (where.line() == 0)
         return {};
@@ -19,7 +18,7 @@ inline std::string describe_place(const boost::source_location& where)
 }
 
 /// `task "load" (view_model.cpp:41)`.
-inline std::string describe_task(std::string_view name, const boost::source_location& where)
+inline std::string describe_task(std::string_view name, const code_location& where)
 {
     return (name.empty() ? "unnamed task" : "task " + quote(name)) + describe_place(where);
 }

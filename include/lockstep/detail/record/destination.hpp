@@ -1,13 +1,14 @@
 #pragma once
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/record/counting_rule.hpp>
 #include <lockstep/error.hpp>
 #include <lockstep/executor_source.hpp>
 #include <lockstep/relay_executor.hpp>
 
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/strand.hpp>
-#include <boost/asio/thread_pool.hpp>
+#include LOCKSTEP_ASIO_HEADER(io_context.hpp)
+#include LOCKSTEP_ASIO_HEADER(strand.hpp)
+#include LOCKSTEP_ASIO_HEADER(thread_pool.hpp)
 
 #include <atomic>
 #include <string>
@@ -18,9 +19,8 @@ namespace lockstep::detail {
 
 /// Calls `visit` with `executor` if it is a strand of one of the usual types, and tells whether it was.
 template <class Visit>
-bool visit_strand(const boost::asio::any_io_executor& executor, Visit visit)
+bool visit_strand(const asio::any_io_executor& executor, Visit visit)
 {
-    namespace asio = boost::asio;
     const auto attempt = [&](const auto* strand) {
         if (strand != nullptr)
             visit(*strand);
@@ -33,14 +33,14 @@ bool visit_strand(const boost::asio::any_io_executor& executor, Visit visit)
 
 /// `executor` with its strands taken off.
 template <class Executor>
-boost::asio::any_io_executor outside_strand(const Executor& executor)
+asio::any_io_executor outside_strand(const Executor& executor)
 {
     if constexpr (requires { executor.get_inner_executor(); }) {
         return detail::outside_strand(executor.get_inner_executor());
     } else {
-        boost::asio::any_io_executor result = executor;
+        asio::any_io_executor result = executor;
         const auto unwrap = [&](const auto& strand) {
-            boost::asio::any_io_executor inner = strand.get_inner_executor();
+            asio::any_io_executor inner = strand.get_inner_executor();
             result = std::move(inner);
         };
         while (visit_strand(result, unwrap)) {
@@ -59,8 +59,8 @@ struct placement
     template <executor_source Source>
     static placement of(Source&& source, const char* who)
     {
-        if constexpr (std::convertible_to<Source, boost::asio::any_io_executor>) {
-            boost::asio::any_io_executor executor = source;
+        if constexpr (std::convertible_to<Source, asio::any_io_executor>) {
+            asio::any_io_executor executor = source;
             if (!executor)
                 throw usage_error(std::string(who) + " was given an empty executor.\nPass a context's get_executor().");
             return {std::move(executor), detail::outside_strand(source)};
@@ -69,8 +69,8 @@ struct placement
         }
     }
 
-    boost::asio::any_io_executor inside;
-    boost::asio::any_io_executor outside;
+    asio::any_io_executor inside;
+    asio::any_io_executor outside;
 };
 
 /// An executor that is ready for each kind of submission, and holds no work.
@@ -79,26 +79,25 @@ class destination
 public:
     destination() = default;
 
-    explicit destination(const boost::asio::any_io_executor& executor)
-        : plain_(boost::asio::prefer(executor, boost::asio::execution::outstanding_work.untracked)),
-          posting_(boost::asio::require(plain_, boost::asio::execution::blocking.never))
+    explicit destination(const asio::any_io_executor& executor)
+        : plain_(asio::prefer(executor, asio::execution::outstanding_work.untracked)),
+          posting_(asio::require(plain_, asio::execution::blocking.never))
     {}
 
     template <class Function>
     void submit(Function function, submission how) const
     {
         if (how == submission::defer)
-            boost::asio::prefer(posting_, boost::asio::execution::relationship.continuation)
-                .execute(std::move(function));
+            asio::prefer(posting_, asio::execution::relationship.continuation).execute(std::move(function));
         else
             (how == submission::post ? posting_ : plain_).execute(std::move(function));
     }
 
-    [[nodiscard]] const boost::asio::any_io_executor& executor() const noexcept { return plain_; }
+    [[nodiscard]] const asio::any_io_executor& executor() const noexcept { return plain_; }
 
 private:
-    boost::asio::any_io_executor plain_;
-    boost::asio::any_io_executor posting_;
+    asio::any_io_executor plain_;
+    asio::any_io_executor posting_;
 };
 
 /// Those of a `placement`, until its context shuts down. The owner keeps the calls that change it apart.
@@ -106,12 +105,10 @@ class destinations
 {
 public:
     explicit destinations(const placement& place)
-        : context_(boost::asio::query(place.inside, boost::asio::execution::context)),
-          inside_(place.inside),
-          outside_(place.outside)
+        : context_(asio::query(place.inside, asio::execution::context)), inside_(place.inside), outside_(place.outside)
     {}
 
-    [[nodiscard]] boost::asio::execution_context& context() const noexcept { return context_; }
+    [[nodiscard]] asio::execution_context& context() const noexcept { return context_; }
     [[nodiscard]] const destination& inside() const noexcept { return inside_; }
     [[nodiscard]] const destination& outside() const noexcept { return outside_; }
     [[nodiscard]] bool closed() const noexcept { return closed_.load(std::memory_order_acquire); }
@@ -126,10 +123,10 @@ public:
     }
 
 private:
-    boost::asio::execution_context& context_;
+    asio::execution_context& context_;
     destination inside_;
     destination outside_;
-    boost::asio::any_io_executor work_;
+    asio::any_io_executor work_;
     std::atomic<bool> closed_{false};
 };
 

@@ -1,9 +1,8 @@
 #pragma once
 
+#include <lockstep/detail/record/linked_list.hpp>
 #include <lockstep/detail/record/relay.hpp>
 #include <lockstep/spawn_options.hpp>
-
-#include <boost/intrusive/list_hook.hpp>
 
 #include <atomic>
 
@@ -29,10 +28,9 @@ enum class activity : unsigned char
 };
 
 /// A task, or the spawner's own executor, and the work that is outstanding on it.
-class BOOST_SYMBOL_VISIBLE group_member
-    : public relay,
-      public std::enable_shared_from_this<group_member>,
-      public boost::intrusive::list_base_hook<boost::intrusive::link_mode<boost::intrusive::normal_link>>
+class [[gnu::visibility("default")]] group_member : public relay,
+                                                    public std::enable_shared_from_this<group_member>,
+                                                    public list_links
 {
 public:
     group_member(spawn_kind where, bool in_background) noexcept : kind(where), background(in_background) {}

@@ -1,8 +1,9 @@
 #pragma once
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/record/spawned_task.hpp>
 
-#include <boost/asio/co_spawn.hpp>
+#include LOCKSTEP_ASIO_HEADER(co_spawn.hpp)
 
 namespace lockstep::detail {
 
@@ -11,7 +12,7 @@ namespace lockstep::detail {
 class task_ending
 {
 public:
-    using cancellation_slot_type = boost::asio::cancellation_slot;
+    using cancellation_slot_type = asio::cancellation_slot;
 
     explicit task_ending(std::shared_ptr<spawned_task> task) noexcept : task_(std::move(task)) {}
     task_ending(task_ending&&) noexcept = default;
@@ -31,12 +32,12 @@ private:
 };
 
 /// A template, so that only the files that make a spawner pay for compiling `co_spawn`.
-template <class Executor = boost::asio::any_io_executor>
+template <class Executor = asio::any_io_executor>
 void launch_task(std::shared_ptr<spawned_task> task)
 {
     const Executor executor = relay_access::executor_of(task);
     const auto begin = [started = task.get()] { return started->begin(); };
-    boost::asio::co_spawn(executor, begin, task_ending(std::move(task)));
+    asio::co_spawn(executor, begin, task_ending(std::move(task)));
 }
 
 /// The group of a spawner that records nothing.

@@ -1,9 +1,10 @@
 #pragma once
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/record/task_core.hpp>
 #include <lockstep/detail/record/time_source.hpp>
 
-#include <boost/asio/cancellation_signal.hpp>
+#include LOCKSTEP_ASIO_HEADER(cancellation_signal.hpp)
 
 namespace lockstep::detail {
 
@@ -12,9 +13,9 @@ class operation_task : public task_core, public std::enable_shared_from_this<ope
 {
 public:
     /// `executor` is the operation's, or empty if it does not say.
-    explicit operation_task(const boost::asio::any_io_executor& executor);
+    explicit operation_task(const asio::any_io_executor& executor);
 
-    [[nodiscard]] boost::asio::cancellation_slot slot() noexcept { return signal_.slot(); }
+    [[nodiscard]] asio::cancellation_slot slot() noexcept { return signal_.slot(); }
 
     /// The handler has been called. Throws `usage_error` if this is the second time.
     void claim();
@@ -35,8 +36,8 @@ private:
     std::recursive_mutex mutex_;
     std::mutex waiters_mutex_;
     time_source clock_;
-    boost::asio::any_io_executor executor_;
-    boost::asio::cancellation_signal signal_;
+    asio::any_io_executor executor_;
+    asio::cancellation_signal signal_;
     bool claimed_ = false;
     bool asked_to_stop_ = false;
     bool emitting_ = false;

@@ -1,9 +1,10 @@
 #pragma once
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/record/job.hpp>
 
-#include <boost/asio/any_io_executor.hpp>
-#include <boost/asio/execution_context.hpp>
+#include LOCKSTEP_ASIO_HEADER(any_io_executor.hpp)
+#include LOCKSTEP_ASIO_HEADER(execution_context.hpp)
 
 #include <memory>
 #include <utility>
@@ -19,7 +20,7 @@ enum class submission : unsigned char
 };
 
 /// What stands behind each of lockstep's executors. Any thread.
-class BOOST_SYMBOL_VISIBLE relay
+class [[gnu::visibility("default")]] relay
 {
 public:
     relay() = default;
@@ -35,14 +36,14 @@ public:
     virtual void start_work() noexcept = 0;
     virtual void finish_work() noexcept = 0;
 
-    [[nodiscard]] virtual boost::asio::execution_context& context() const noexcept = 0;
+    [[nodiscard]] virtual asio::execution_context& context() const noexcept = 0;
 
     /// The same place to run, outside any strand. Empty if that is this one.
-    [[nodiscard]] virtual boost::asio::any_io_executor outside_strand() const = 0;
+    [[nodiscard]] virtual asio::any_io_executor outside_strand() const = 0;
 };
 
 /// Says that this thread is running a handler of `owner`. Frames nest.
-class BOOST_SYMBOL_VISIBLE running_frame
+class [[gnu::visibility("default")]] running_frame
 {
 public:
     running_frame(relay& running, const void* group) noexcept

@@ -1,8 +1,7 @@
 #pragma once
 
+#include <lockstep/code_location.hpp>
 #include <lockstep/spawn_options.hpp>
-
-#include <boost/assert/source_location.hpp>
 
 #include <string>
 
@@ -11,11 +10,11 @@ namespace lockstep::detail {
 /// What was said of a task at its spawn. A loop of spawns shares one, with their entries in the log.
 struct spawn_site
 {
-    spawn_site(const spawn_options& options, const boost::source_location& from)
+    spawn_site(const spawn_options& options, const code_location& from)
         : name(options.name), priority(options.priority), where(from)
     {}
 
-    [[nodiscard]] bool is_for(const spawn_options& options, const boost::source_location& from) const noexcept
+    [[nodiscard]] bool is_for(const spawn_options& options, const code_location& from) const noexcept
     {
         return name == options.name && priority == options.priority && where.file_name() == from.file_name() &&
                where.function_name() == from.function_name() && where.line() == from.line() &&
@@ -24,7 +23,7 @@ struct spawn_site
 
     std::string name;
     int priority;
-    boost::source_location where;
+    code_location where;
 };
 
 } // namespace lockstep::detail

@@ -1,11 +1,12 @@
 #pragma once
 
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/record/describe_task.hpp>
 #include <lockstep/detail/record/task_core.hpp>
 #include <lockstep/detail/record/task_scope.hpp>
 
-#include <boost/asio/awaitable.hpp>
-#include <boost/asio/cancellation_signal.hpp>
+#include LOCKSTEP_ASIO_HEADER(awaitable.hpp)
+#include LOCKSTEP_ASIO_HEADER(cancellation_signal.hpp)
 
 #include <cstdint>
 #include <list>
@@ -14,7 +15,7 @@ namespace lockstep::detail {
 
 /// One spawn. Its handlers never run at the same time, which is what lets any thread cancel it. Unlike a strand it
 /// does not reorder them: they go straight to the group's executor, and wait only if they meet.
-class BOOST_SYMBOL_VISIBLE spawned_task : public task_scope, public task_core
+class [[gnu::visibility("default")]] spawned_task : public task_scope, public task_core
 {
 public:
     spawned_task(std::shared_ptr<task_group> owner, spawn_kind how, bool in_background) noexcept
@@ -26,7 +27,7 @@ public:
     void cancel() final { group->cancel(*this); }
 
     /// The coroutine. Called once, on the task's executor.
-    boost::asio::awaitable<void> begin()
+    asio::awaitable<void> begin()
     {
         if (asked_to_stop)
             std::rethrow_exception(aborted());
@@ -41,7 +42,7 @@ public:
     }
 
     /// The coroutine has been destroyed without ending.
-    BOOST_NOINLINE void abandon()
+    [[gnu::noinline]] void abandon()
     {
         signal.slot().clear(); // it may hold executors, ours among them
         was_abandoned = true;
@@ -51,7 +52,7 @@ public:
 
     std::shared_ptr<const spawn_site> site; ///< Set as its group admits it.
     std::uint64_t id = 0;
-    boost::asio::cancellation_signal signal;
+    asio::cancellation_signal signal;
     bool was_abandoned = false;
 
 protected:
@@ -61,7 +62,7 @@ protected:
 private:
     using job_list = std::list<counted_job>;
 
-    virtual boost::asio::awaitable<void> make_body() = 0;
+    virtual asio::awaitable<void> make_body() = 0;
     virtual void drop_body() noexcept = 0;
 
     [[nodiscard]] std::mutex& waiters_mutex() noexcept final { return group->mutex; }
@@ -95,7 +96,7 @@ private:
         const auto emit = [this] {
             if (begun_ && state() == task_state::running) {
                 interrupted = true;
-                signal.emit(boost::asio::cancellation_type::terminal);
+                signal.emit(asio::cancellation_type::terminal);
             }
         };
         task_scope::submit(shared_from_this(), job(emit), submission::post);
@@ -182,7 +183,7 @@ public:
     [[no_unique_address]] task_value<T> result;
 
 private:
-    boost::asio::awaitable<void> run_body(boost::asio::awaitable<T> body)
+    asio::awaitable<void> run_body(asio::awaitable<T> body)
     {
         if constexpr (std::is_void_v<T>)
             co_await std::move(body);
@@ -191,9 +192,9 @@ private:
         note_return();
     }
 
-    boost::asio::awaitable<void> make_body() override
+    asio::awaitable<void> make_body() override
     {
-        boost::asio::awaitable<T> body = (*function_)();
+        asio::awaitable<T> body = (*function_)();
         if (!body.valid())
             throw usage_error(describe() + " was given an empty awaitable.\nAn awaitable can be spawned only once.");
         return run_body(std::move(body));

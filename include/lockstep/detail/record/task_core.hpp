@@ -24,7 +24,7 @@ struct task_failure
 };
 
 /// What the handles of one task share, but for its value. Any thread.
-class BOOST_SYMBOL_VISIBLE task_core
+class [[gnu::visibility("default")]] task_core
 {
 public:
     using time_point = std::chrono::steady_clock::time_point;

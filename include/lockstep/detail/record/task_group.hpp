@@ -11,7 +11,7 @@
 namespace lockstep::detail {
 
 /// What the copies of one spawner share: it admits, retires and cancels their tasks. Any thread.
-class BOOST_SYMBOL_VISIBLE task_group : public work_count, public context_bound
+class [[gnu::visibility("default")]] task_group : public work_count, public context_bound
 {
 public:
     using launcher = void (*)(std::shared_ptr<spawned_task>);
@@ -23,7 +23,7 @@ public:
 
     /// True once the context has shut down. There is then no destination.
     [[nodiscard]] bool closed() const noexcept { return targets_.closed(); }
-    [[nodiscard]] boost::asio::execution_context& context() const noexcept { return targets_.context(); }
+    [[nodiscard]] asio::execution_context& context() const noexcept { return targets_.context(); }
 
     [[nodiscard]] const destination& destination_of(spawn_kind kind) const noexcept
     {
@@ -38,7 +38,7 @@ public:
 
     /// Counts a new task, and sets its `site`. Its parent is still counted, so there is no moment at which neither is.
     void admit(group_member& task, std::shared_ptr<const spawn_site>& site, const spawn_options& options,
-               const boost::source_location& where)
+               const code_location& where)
     {
         group_member* parent = running_here();
         const std::lock_guard lock(mutex);
@@ -93,7 +93,7 @@ public:
             task->send_cancellation();
     }
 
-    void leave(boost::asio::execution_context&) noexcept override
+    void leave(asio::execution_context&) noexcept override
     {
         std::vector<std::shared_ptr<group_member>> left;
         std::unique_lock lock(mutex);

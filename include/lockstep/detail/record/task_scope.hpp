@@ -5,7 +5,7 @@
 namespace lockstep::detail {
 
 /// An executor's worth of a group: it counts each handler from its submission until it has been destroyed.
-class BOOST_SYMBOL_VISIBLE task_scope : public group_member
+class [[gnu::visibility("default")]] task_scope : public group_member
 {
 public:
     /// A handler on its way through the group's executor.
@@ -60,9 +60,9 @@ public:
     void start_work() noexcept final { group->add_unit(*this); }
     void finish_work() noexcept final { group->remove_unit(*this); }
 
-    [[nodiscard]] boost::asio::execution_context& context() const noexcept final { return group->context(); }
+    [[nodiscard]] asio::execution_context& context() const noexcept final { return group->context(); }
 
-    [[nodiscard]] boost::asio::any_io_executor outside_strand() const final
+    [[nodiscard]] asio::any_io_executor outside_strand() const final
     {
         return relay_access::executor_of(std::make_shared<task_scope>(group, spawn_kind::detached, background));
     }

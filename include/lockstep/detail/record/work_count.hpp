@@ -3,14 +3,12 @@
 #include <lockstep/detail/core/lone_thread.hpp>
 #include <lockstep/detail/record/group_member.hpp>
 
-#include <boost/intrusive/list.hpp>
-
 #include <mutex>
 
 namespace lockstep::detail {
 
 /// An exact count of the members of a group that have work. Any thread.
-class BOOST_SYMBOL_VISIBLE work_count
+class [[gnu::visibility("default")]] work_count
 {
 public:
     void add_unit(group_member& member) noexcept
@@ -67,7 +65,7 @@ protected:
                 on_any_member(true);
             members.push_back(member);
         } else if (now == activity::none) {
-            members.erase(members.iterator_to(member));
+            members.erase(member);
             if (members.empty())
                 on_any_member(false);
         }
@@ -78,12 +76,12 @@ protected:
     }
 
     /// Those that have work, oldest first.
-    boost::intrusive::list<group_member> members;
+    linked_list<group_member> members;
     std::size_t busy = 0;
     std::size_t waiting = 0;
 
 private:
-    BOOST_NOINLINE void add_under_lock(group_member& member, int change) noexcept
+    [[gnu::noinline]] void add_under_lock(group_member& member, int change) noexcept
     {
         const std::lock_guard lock(mutex);
         if (change > 0)
