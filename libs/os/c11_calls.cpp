@@ -86,7 +86,7 @@ LOCKSTEP_REPLACES void thrd_yield()
 
 LOCKSTEP_REPLACES void call_once(once_flag* flag, void (*function)())
 {
-    pthread_once(&flag->__data, function);
+    pthread_once(reinterpret_cast<pthread_once_t*>(flag), function);
 }
 
 LOCKSTEP_REPLACES int mtx_lock(mtx_t* mutex)

@@ -50,6 +50,7 @@ lockstep_add_sources(sim
     threads/busy_members.cpp
     threads/choices.cpp
     threads/deadline.cpp
+    threads/glibc_layout.cpp
     threads/leak_check.cpp
     threads/leaver.cpp
     threads/locks.cpp

@@ -1,6 +1,7 @@
 #include "sim/session.hpp"
 
 #include "sim/lengths.hpp"
+#include "sim/threads/glibc_layout.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/signalling.hpp"
 
@@ -27,6 +28,7 @@ void thread_state::refresh() noexcept
 
 void session::check(const context_options& options)
 {
+    check_glibc_layout();
     for (const nanoseconds start : {options.start.time_since_epoch(), options.steady_start.time_since_epoch()})
         if (!is_a_start(start))
             throw usage_error("context_options::start and steady_start must lie within 280 years after their clock's "

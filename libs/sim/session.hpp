@@ -45,7 +45,7 @@ public:
     session& operator=(const session&) = delete;
     ~session();
 
-    /// Throws `usage_error` for options that no session can have.
+    /// Throws `usage_error` for options that no session can have, and `error` on a glibc that none can run on.
     static void check(const context_options& options);
 
     /// Throws `usage_error` if this thread has a bare context or a `real_time` scope, and so cannot make `what`.

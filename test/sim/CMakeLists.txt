@@ -9,6 +9,9 @@ lockstep_add_test(test_sim
     stuck.cpp
     thread_conformance.cpp)
 
+# It stands in for some of glibc's calls, and its own process must never make a simulation.
+lockstep_add_test(test_sim_other_glibc other_glibc.cpp)
+
 # The leak checker skips a thread whose number the kernel has given out before. Here it skips every stack.
 if("${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_DEBUG}" MATCHES -fsanitize=address)
     add_test(NAME test_sim_abandoned_leaks COMMAND test_sim --run_test=stuck/an_abandoned_thread_can_be_joined)

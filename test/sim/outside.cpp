@@ -53,6 +53,24 @@ BOOST_AUTO_TEST_CASE(wake_ups_cross_in_both_directions)
     BOOST_TEST(ball == 1000);
 }
 
+BOOST_AUTO_TEST_CASE(a_member_meets_an_outsider_that_was_at_a_barrier_before_the_simulation)
+{
+    pthread_barrier_t barrier;
+    ::pthread_barrier_init(&barrier, nullptr, 2);
+    std::atomic<int> serial_threads = 0;
+    const auto meet_twice = [&] {
+        for (int round = 0; round < 2; ++round)
+            serial_threads += ::pthread_barrier_wait(&barrier) != 0 ? 1 : 0;
+    };
+    std::jthread outsider(meet_twice);
+    sleep_for(20ms);
+
+    const simulation sim({.deadlock_grace = 1min});
+    meet_twice();
+    outsider.join();
+    BOOST_TEST(serial_threads == 2);
+}
+
 BOOST_AUTO_TEST_CASE(a_signal_to_the_process_interrupts_the_main_thread)
 {
     const auto test = [] {

@@ -152,6 +152,25 @@ CONFORMANCE_CASE(a_condition_variable_hands_over_every_item)
     BOOST_TEST(times_out([&] { return !changed.wait_until(lock, system_clock::now() + 3ms, [] { return false; }); }));
 }
 
+CONFORMANCE_CASE(a_timed_wait_follows_the_clock_of_its_condition_variable)
+{
+    for (const clockid_t id : {CLOCK_REALTIME, CLOCK_MONOTONIC}) {
+        pthread_condattr_t attributes;
+        ::pthread_condattr_init(&attributes);
+        ::pthread_condattr_setclock(&attributes, id);
+        pthread_cond_t condition;
+        ::pthread_cond_init(&condition, &attributes);
+        std::mutex mutex;
+        const std::lock_guard lock(mutex);
+
+        BOOST_TEST(times_out([&] {
+            const timespec until = from_now(id, 3ms);
+            return ::pthread_cond_timedwait(&condition, mutex.native_handle(), &until) == ETIMEDOUT;
+        }));
+        ::pthread_cond_destroy(&condition);
+    }
+}
+
 CONFORMANCE_CASE(a_stop_token_ends_a_wait)
 {
     bool stopped = false;

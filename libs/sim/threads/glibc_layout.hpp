@@ -6,11 +6,26 @@
 #include <array>
 #include <bit>
 #include <cstdint>
-#include <cstring>
 #include <optional>
 
-// No call tells how a lock was made or who holds it. glibc has kept these where they are since 2.25.
+// No call tells how a lock was made or who holds it, so this reads glibc's private fields. The glibc that runs the
+// program may be newer than the one that it was built with, so each field is probed once, on sample objects:
+//
+// - Mutexes, read-write locks and once controls are read where the headers say, since every lock pays for that. The
+//   probe checks those places. Static initialisers set a lock's kind, so that field at least cannot move.
+// - Condition variables, semaphores and barriers are read where the probe finds that their `init` call writes.
 namespace lockstep::sim {
+
+/// Throws if the probe has failed. If so, the answers below mean nothing.
+void check_glibc_layout();
+
+bool is_process_shared(const pthread_cond_t* condition) noexcept;
+bool is_process_shared(const sem_t* semaphore) noexcept;
+bool is_process_shared(const pthread_barrier_t* barrier) noexcept;
+clockid_t clock_of(const pthread_cond_t* condition) noexcept;
+
+/// The number of threads that it waits for.
+unsigned count_of(const pthread_barrier_t* barrier) noexcept;
 
 template <class Number>
 __attribute__((no_sanitize("thread"))) Number peek(const Number& field) noexcept
@@ -28,14 +43,16 @@ inline bool is_process_shared(const pthread_rwlock_t* lock) noexcept
     return peek(lock->__data.__shared) != 0;
 }
 
-inline bool is_process_shared(const pthread_cond_t* condition) noexcept
+/// The kernel's number of the thread that holds it, or 0.
+inline pid_t owner_of(const pthread_mutex_t* mutex) noexcept
 {
-    return (peek(condition->__data.__wrefs) & 1U) != 0;
+    return peek(mutex->__data.__owner);
 }
 
-inline bool is_process_shared(const sem_t* semaphore) noexcept
+/// The same, for the thread that holds it to write.
+inline pid_t owner_of(const pthread_rwlock_t* lock) noexcept
 {
-    return peek(semaphore->__size[sizeof(long)]) != 0;
+    return peek(lock->__data.__cur_writer);
 }
 
 /// Of the default kind, which belongs to one process. The upper bits only turn lock elision on or off.
@@ -75,8 +92,7 @@ struct mutex_tag
 /// Nothing if it has no room for one.
 inline std::optional<mutex_tag> tag_of(const pthread_mutex_t* mutex) noexcept
 {
-    constexpr int robust = 16;
-    if ((peek(mutex->__data.__kind) & robust) != 0 || is_process_shared(mutex))
+    if (is_robust(mutex) || is_process_shared(mutex))
         return std::nullopt;
     return std::bit_cast<mutex_tag>(std::array{peek(mutex->__data.__list.__prev), peek(mutex->__data.__list.__next)});
 }
@@ -98,27 +114,9 @@ inline void set_tag(pthread_mutex_t* /*mutex*/, mutex_tag /*tag*/) noexcept {}
 
 #endif
 
-inline clockid_t clock_of(const pthread_cond_t* condition) noexcept
-{
-    return (peek(condition->__data.__wrefs) & 2U) != 0 ? CLOCK_MONOTONIC : CLOCK_REALTIME;
-}
-
 inline bool is_done(const pthread_once_t* control) noexcept
 {
     return peek(*control) == 2;
 }
-
-struct barrier_state
-{
-    explicit barrier_state(const pthread_barrier_t* barrier) noexcept
-    {
-        std::memcpy(static_cast<void*>(this), barrier, sizeof *this);
-    }
-
-    unsigned arrived;
-    unsigned released;
-    unsigned size;
-    int is_process_shared;
-};
 
 } // namespace lockstep::sim

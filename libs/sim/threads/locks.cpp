@@ -110,12 +110,16 @@ int after_other_unlock(int result) noexcept
 constexpr std::uint32_t to_own = 1;
 constexpr std::uint32_t to_share = 2;
 
-/// `holder` is the kernel's number of the thread that has the lock, or 0 if that is not known.
-template <class Attempt>
-int acquire(thread& self, const void* lock, const char* action, const int* holder, deadline until, Attempt attempt,
+template <class Lock, class Attempt>
+int acquire(thread& self, const Lock* lock, const char* action, deadline until, Attempt attempt,
             std::uint32_t purpose = to_own)
 {
-    const auto find_holder = [holder] { return holder != nullptr ? registry::with_id(*holder) : nullptr; };
+    const auto find_holder = [=]() -> thread* {
+        if constexpr (std::is_void_v<Lock>) // a spin lock does not record its holder
+            return nullptr;
+        else
+            return registry::with_id(owner_of(lock));
+    };
     const auto name_holder = [&] {
         const thread* const found = find_holder();
         return found == nullptr ? "that is held"
@@ -144,7 +148,7 @@ enum class held_by
 held_by holder_of(const thread& self, const pthread_mutex_t* mutex) noexcept
 {
     const machine_lock lock;
-    const pid_t id = mutex->__data.__owner;
+    const pid_t id = owner_of(mutex);
     const thread* const holder = registry::with_id(id);
     if (holder != nullptr)
         return holder == &self ? held_by::self : holder->is_member() ? held_by::member : held_by::other;
@@ -254,25 +258,24 @@ int lock(thread& self, pthread_mutex_t* mutex, deadline until) noexcept
     };
     int result = try_lock(mutex);
     if (result == EBUSY)
-        result = acquire(self, mutex, "waits for a mutex", &mutex->__data.__owner, until, attempt);
+        result = acquire(self, mutex, "waits for a mutex", until, attempt);
     return end_lock_call(mutex, until.finite(), result);
 }
 
 int lock(thread& self, pthread_rwlock_t* lock, bool to_write, deadline until) noexcept
 {
     count_lock(self);
-    const int* const writer = &lock->__data.__cur_writer;
     const auto attempt = [&] {
         const int result = try_lock(lock, to_write);
-        if (result != EBUSY || peek(*writer) == self.id)
+        if (result != EBUSY || owner_of(lock) == self.id)
             return result != EBUSY ? result : EDEADLK;
         return is_process_shared(lock) && is_in_shared_memory(lock) ? use_real_call : EBUSY;
     };
     int result = try_lock(lock, to_write);
     if (result == EBUSY && !to_write) {
-        result = acquire(self, lock, "waits to read under a shared mutex", writer, until, attempt, to_share);
+        result = acquire(self, lock, "waits to read under a shared mutex", until, attempt, to_share);
     } else if (result == EBUSY) {
-        result = acquire(self, lock, "waits to write under a shared mutex", writer, until, attempt);
+        result = acquire(self, lock, "waits to write under a shared mutex", until, attempt);
         if (result != 0 && prefers_writers(lock))
             wake(lock); // the readers that gave way to it
     }
@@ -285,7 +288,7 @@ int lock(thread& self, pthread_spinlock_t* lock) noexcept
     const auto attempt = [&] { return try_lock(lock); };
     int result = attempt();
     if (result == EBUSY)
-        result = acquire(self, address_of(lock), "waits for a spin lock", nullptr, {}, attempt);
+        result = acquire(self, address_of(lock), "waits for a spin lock", {}, attempt);
     return end_lock_call(nullptr, false, result);
 }
 

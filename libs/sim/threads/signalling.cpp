@@ -20,9 +20,16 @@ int error_of(wake_reason why) noexcept
     return why == wake_reason::timed_out ? ETIMEDOUT : why == wake_reason::interrupted ? EINTR : 0;
 }
 
+/// All threads of one round must wait in one place, which the first to arrive chooses.
+struct barrier_round
+{
+    bool is_real;
+    unsigned arrived;
+};
+
 struct shared_waits
 {
-    std::map<const void*, unsigned> at_barriers;
+    std::map<const void*, barrier_round> at_barriers;
     std::map<const void*, thread*> in_onces;
 };
 
@@ -93,20 +100,23 @@ int sleep_in_machine(deadline& until) noexcept
 
 std::optional<int> wait_at_barrier(pthread_barrier_t* barrier) noexcept
 {
+    if (is_process_shared(barrier))
+        return std::nullopt;
     const bool is_survivor = waits_in_machine();
     const machine_lock lock;
-    const barrier_state head(barrier);
 
-    // All threads of one round must wait in one place.
-    auto& waiting_at = waits_in_progress->at_barriers;
-    if (!waiting_at.contains(barrier) && (head.arrived != head.released || head.is_process_shared != 0 ||
-                                          (scheduler::live() == nullptr && !is_survivor)))
+    auto& rounds = waits_in_progress->at_barriers;
+    const barrier_round first{.is_real = scheduler::live() == nullptr && !is_survivor, .arrived = 0};
+    barrier_round& round = rounds.try_emplace(barrier, first).first->second;
+    const bool is_real = round.is_real;
+    const bool is_last = ++round.arrived == count_of(barrier);
+    if (is_last)
+        rounds.erase(barrier);
+    if (is_real)
         return std::nullopt;
 
     sanitizers::release(barrier);
-    const bool is_last = ++waiting_at[barrier] == head.size;
     if (is_last) {
-        waiting_at.erase(barrier);
         wake(barrier);
     } else {
         wait waiting({.action = "waits at a barrier"});
