@@ -3,6 +3,7 @@
 #include "os/replacement.hpp"
 
 #include "sim/chance.hpp"
+#include "sim/system_call.hpp"
 
 #include <sys/random.h>
 #include <unistd.h>
@@ -15,6 +16,31 @@ namespace {
 std::span<std::byte> bytes_at(void* data, std::size_t size) noexcept
 {
     return {static_cast<std::byte*>(data), size};
+}
+
+// For a glibc before 2.36.
+
+void fill_from_kernel(void* data, std::size_t size) noexcept
+{
+    for (std::span<std::byte> left = bytes_at(data, size); !left.empty();) {
+        const long count = sim::system_call(SYS_getrandom, left.data(), left.size(), 0);
+        if (count < 0 && count != -EINTR)
+            std::abort(); // it has no way to fail
+        left = left.subspan(static_cast<std::size_t>(std::max(count, 0L)));
+    }
+}
+
+template <class Number>
+Number draw_from_kernel() noexcept
+{
+    Number number = 0;
+    fill_from_kernel(&number, sizeof number);
+    return number;
+}
+
+std::uint32_t draw_from_kernel_below(std::uint32_t bound) noexcept
+{
+    return bound == 0 ? 0 : static_cast<std::uint32_t>(draw_from_kernel<std::uint64_t>() % bound);
 }
 
 } // namespace
@@ -40,26 +66,24 @@ LOCKSTEP_REPLACES int getentropy(void* data, size_t size)
     return 0;
 }
 
-#if __GLIBC_PREREQ(2, 36)
-
-LOCKSTEP_REPLACES void arc4random_buf(void* data, size_t size) noexcept
+LOCKSTEP_REPLACES_WEAKLY void arc4random_buf(void* data, size_t size) noexcept
 {
-    sim::chance::is_seeded() ? sim::chance::fill(os::bytes_at(data, size)) : LOCKSTEP_REAL(arc4random_buf)(data, size);
+    sim::chance::is_seeded() ? sim::chance::fill(os::bytes_at(data, size))
+                             : LOCKSTEP_REAL_OR(arc4random_buf, os::fill_from_kernel)(data, size);
 }
 
-LOCKSTEP_REPLACES std::uint32_t arc4random() noexcept
+LOCKSTEP_REPLACES_WEAKLY std::uint32_t arc4random() noexcept
 {
-    return sim::chance::is_seeded() ? sim::chance::draw<std::uint32_t>() : LOCKSTEP_REAL(arc4random)();
+    return sim::chance::is_seeded() ? sim::chance::draw<std::uint32_t>()
+                                    : LOCKSTEP_REAL_OR(arc4random, os::draw_from_kernel<std::uint32_t>)();
 }
 
-LOCKSTEP_REPLACES std::uint32_t arc4random_uniform(std::uint32_t bound) noexcept
+LOCKSTEP_REPLACES_WEAKLY std::uint32_t arc4random_uniform(std::uint32_t bound) noexcept
 {
     if (!sim::chance::is_seeded() || bound == 0)
-        return LOCKSTEP_REAL(arc4random_uniform)(bound);
+        return LOCKSTEP_REAL_OR(arc4random_uniform, os::draw_from_kernel_below)(bound);
     return static_cast<std::uint32_t>(sim::chance::draw<std::uint64_t>() % bound);
 }
-
-#endif
 
 // std::random_device::_M_getval(), which asks the processor and not the C library.
 LOCKSTEP_REPLACES_WEAKLY unsigned _ZNSt13random_device9_M_getvalEv(void* device)

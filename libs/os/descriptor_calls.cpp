@@ -4,6 +4,7 @@
 
 #include "sim/files/file_calls.hpp"
 #include "sim/socket_routing.hpp"
+#include "sim/system_call.hpp"
 
 #include <fcntl.h>
 #include <sys/ioctl.h>
@@ -73,6 +74,21 @@ int note_pipe(int result, const int* ends) noexcept
     return result;
 }
 
+/// For a glibc before 2.33, whose `fstat` is no function of the shared library.
+template <class Status>
+int status_by_system_call(int descriptor, Status* status) noexcept
+{
+    return sim::with_errno(static_cast<int>(-sim::system_call(SYS_fstat, descriptor, status)));
+}
+
+/// For a glibc before 2.34.
+void close_each_from(int first) noexcept
+{
+    const long limit = ::sysconf(_SC_OPEN_MAX);
+    for (long descriptor = std::max(first, 0); descriptor < limit; ++descriptor)
+        sim::system_call(SYS_close, descriptor);
+}
+
 } // namespace
 
 void link_descriptor_calls() noexcept {}
@@ -93,37 +109,29 @@ LOCKSTEP_REPLACES int close(int descriptor)
     return sim::then_release(LOCKSTEP_REAL(close)(descriptor));
 }
 
-#if __GLIBC_PREREQ(2, 34)
-
-LOCKSTEP_REPLACES int close_range(unsigned first, unsigned last, int flags) noexcept
+LOCKSTEP_REPLACES_WEAKLY int close_range(unsigned first, unsigned last, int flags) noexcept
 {
     sim::files::before_closing_range(first, last, flags);
-    return LOCKSTEP_REAL(close_range)(first, last, flags);
+    return LOCKSTEP_REAL_OR(close_range, sim::fail_as_missing)(first, last, flags);
 }
 
-LOCKSTEP_REPLACES void closefrom(int first) noexcept
+LOCKSTEP_REPLACES_WEAKLY void closefrom(int first) noexcept
 {
     sim::files::before_closing_range(static_cast<unsigned>(std::max(first, 0)), ~0U, 0);
-    LOCKSTEP_REAL(closefrom)(first);
+    LOCKSTEP_REAL_OR(closefrom, os::close_each_from)(first);
 }
-
-#endif
-
-#if __GLIBC_PREREQ(2, 33)
 
 LOCKSTEP_REPLACES int fstat(int descriptor, struct stat* status) noexcept
 {
     return sim::files::has(descriptor) ? os::describe_file(descriptor, *status)
-                                       : LOCKSTEP_REAL(fstat)(descriptor, status);
+                                       : LOCKSTEP_REAL_OR(fstat, os::status_by_system_call)(descriptor, status);
 }
 
 LOCKSTEP_REPLACES int fstat64(int descriptor, struct stat64* status) noexcept
 {
     return sim::files::has(descriptor) ? os::describe_file(descriptor, *status)
-                                       : LOCKSTEP_REAL(fstat64)(descriptor, status);
+                                       : LOCKSTEP_REAL_OR(fstat64, os::status_by_system_call)(descriptor, status);
 }
-
-#endif
 
 LOCKSTEP_REPLACES int pipe(int ends[2]) noexcept
 {

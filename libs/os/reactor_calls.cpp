@@ -146,18 +146,15 @@ LOCKSTEP_REPLACES int epoll_pwait(int epoll, epoll_event* events, int capacity, 
         });
 }
 
-#if __GLIBC_PREREQ(2, 35)
-
 LOCKSTEP_REPLACES int epoll_pwait2(int epoll, epoll_event* events, int capacity, const timespec* timeout,
                                    const sigset_t* signals)
 {
     if (timeout != nullptr && !sim::is_valid(timeout))
         return fail(EINVAL);
-    return os::wait_on_epoll(
-        epoll, events, capacity, sim::length_of_timeout(timeout), signals, [=](nanoseconds length) {
-            const timespec real = sim::to_timespec(length);
-            return LOCKSTEP_REAL(epoll_pwait2)(epoll, events, capacity, length != never ? &real : nullptr, signals);
-        });
+    return os::wait_on_epoll(epoll, events, capacity, sim::length_of_timeout(timeout), signals,
+                             [=](nanoseconds length) {
+                                 const timespec real = sim::to_timespec(length);
+                                 return LOCKSTEP_REAL_OR(epoll_pwait2, sim::fail_as_missing)(
+                                     epoll, events, capacity, length != never ? &real : nullptr, signals);
+                             });
 }
-
-#endif

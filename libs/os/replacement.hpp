@@ -13,7 +13,8 @@
 /// Marks a replacement. `used` keeps link-time optimisation from dropping one that only shared libraries call.
 #define LOCKSTEP_REPLACES extern "C" __attribute__((visibility("default"), used))
 
-/// The same for a function of the C++ runtime, which gives way to a runtime that is linked statically.
+/// The same for one that gives way to another definition: a C++ runtime that is linked statically, or a program's own
+/// version of what an older glibc lacks.
 #define LOCKSTEP_REPLACES_WEAKLY LOCKSTEP_REPLACES __attribute__((weak))
 
 namespace lockstep::os {

@@ -126,10 +126,12 @@ void* find_in(const link_map& module, std::string_view name) noexcept
     return is_file ? symbol_table(module).find(name) : nullptr;
 }
 
-void* find_real(const char* name) noexcept
+void* find_real(const char* name, void* fallback) noexcept
 {
     if (void* const address = find_after_this_module(name))
         return address;
+    if (fallback != nullptr)
+        return fallback;
 
     // Before glibc 2.34 these are libraries of their own, which the linker drops when we define all that is used.
     const int saved_errno = errno;

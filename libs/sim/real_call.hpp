@@ -8,19 +8,20 @@ struct link_map;
 
 namespace lockstep::sim {
 
-/// The function that `name` would be without lockstep: a sanitizer's interceptor, or else the C library's.
-void* find_real(const char* name) noexcept;
+/// The function that `name` would be without lockstep: a sanitizer's interceptor, or else the C library's. If there
+/// is neither, it is `fallback`, and if that is null the program aborts.
+void* find_real(const char* name, void* fallback = nullptr) noexcept;
 
 /// The function `name` if `module` itself defines it, or null.
 void* find_in(const link_map& module, std::string_view name) noexcept;
 
 /// Looks up on first use, with no guard variable, since these calls also come before main() and in signal handlers.
 template <class Function>
-Function cached_real(std::atomic<void*>& cache, const char* name) noexcept
+Function cached_real(std::atomic<void*>& cache, const char* name, Function fallback = nullptr) noexcept
 {
     void* address = cache.load(std::memory_order_relaxed);
     if (address == nullptr) [[unlikely]] {
-        address = find_real(name);
+        address = find_real(name, reinterpret_cast<void*>(fallback));
         cache.store(address, std::memory_order_relaxed);
     }
     return reinterpret_cast<Function>(address);
@@ -39,11 +40,22 @@ inline int with_errno(int error) noexcept
     return error == 0 ? 0 : fail(error);
 }
 
+/// The fallback of a system call. Its callers know `ENOSYS` from older kernels.
+template <class... Arguments>
+int fail_as_missing(Arguments... /*arguments*/) noexcept
+{
+    return fail(ENOSYS);
+}
+
 } // namespace lockstep::sim
 
 /// The real function behind a replaced one: `LOCKSTEP_REAL(close)(descriptor)`.
-#define LOCKSTEP_REAL(name)                                                                                            \
+#define LOCKSTEP_REAL(name) LOCKSTEP_REAL_OR(name, nullptr)
+
+/// The same for a function that not every supported glibc has. It is replaced whichever glibc lockstep is built with,
+/// since the program may run on a newer one.
+#define LOCKSTEP_REAL_OR(name, fallback)                                                                               \
     ([] {                                                                                                              \
         static constinit std::atomic<void*> cache{nullptr};                                                            \
-        return ::lockstep::sim::cached_real<decltype(+::name)>(cache, #name);                                          \
+        return ::lockstep::sim::cached_real<decltype(+::name)>(cache, #name, fallback);                                \
     }())

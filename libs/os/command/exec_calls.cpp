@@ -72,18 +72,14 @@ LOCKSTEP_REPLACES int fexecve(int descriptor, char* const arguments[], char* con
     });
 }
 
-#if __GLIBC_PREREQ(2, 34)
-
 LOCKSTEP_REPLACES int execveat(int folder, const char* path, char* const arguments[], char* const environment[],
                                int flags) noexcept
 {
     const auto real = [=](const char*, char* const* entries) {
-        return LOCKSTEP_REAL(execveat)(folder, path, arguments, entries, flags);
+        return LOCKSTEP_REAL_OR(execveat, sim::fail_as_missing)(folder, path, arguments, entries, flags);
     };
     return follow_exec(os::name_at(folder, path).data(), false, environment, std::cref(real));
 }
-
-#endif
 
 LOCKSTEP_REPLACES int execv(const char* path, char* const arguments[]) noexcept
 {
