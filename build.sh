@@ -8,6 +8,7 @@ usage() {
 usage: ./build.sh demo  [CMake options]   run hours of retries and timeouts in milliseconds
        ./build.sh test  [CMake options]   run the tests and the examples
        ./build.sh bench [CMake options]   run the benchmarks
+       ./build.sh matrix [row ...]        run the tests with other Boosts, standalone Asio, libc++ and aarch64
        ./build.sh packages [name ...]     only install what the tests need, and the Debian packages named
 END
 }
@@ -65,16 +66,16 @@ configure() {
 }
 
 demonstrate_command() {
-    local lockstep=build/test/bin/lockstep program=build/test/example/command/example_jobs
-    if [[ $(cmake --build build/test --target help) != *lockstep_command* ]]; then
-        echo "Skipped: the lockstep command, since Boost.Program_options was not found"
+    local lockstep=$folder/bin/lockstep program=$folder/example/command/example_jobs
+    if [[ $(cmake --build "$folder" --target help) != *lockstep_command* ]]; then
+        echo "Skipped: the lockstep command, since there is no Boost.Program_options for this toolchain"
         return
     fi
-    cmake --build build/test --target lockstep_command example_jobs >/dev/null
+    cmake --build "$folder" --target lockstep_command example_jobs >/dev/null
     printf '\nA threaded program that has never seen lockstep, and sleeps for half an hour:\n$ lockstep run -- example_jobs\n'
-    $lockstep run -- $program
+    "$lockstep" run -- "$program"
     printf '\nIt has a race, too:\n$ lockstep explore -- example_jobs\n'
-    $lockstep explore -- $program || (($? == 1))
+    "$lockstep" explore -- "$program" || (($? == 1))
 }
 
 export CCACHE_SLOPPINESS=pch_defines,time_macros,include_file_mtime,include_file_ctime # to cache with precompiled headers
@@ -82,6 +83,7 @@ export CCACHE_BASEDIR=$PWD CCACHE_NOHASHDIR=1 # so that checkouts share the cach
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
 tools=(g++ cmake ninja-build ccache boost boost-test boost-context boost-program-options)
 for_tests=(libssl-dev libgtest-dev catch2 doctest-dev boost-chrono boost-thread libasio-dev libspdlog-dev libjemalloc-dev)
+folder=${LOCKSTEP_BUILD_FOLDER:-build/test}
 quick=(-DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1)
 
 command=${1:-}
@@ -89,17 +91,17 @@ shift || true
 case $command in
 demo)
     install_missing "${tools[@]}"
-    configure build/test "${quick[@]}" "$@"
-    cmake --build build/test --target demo
-    build/test/example/demo/demo
+    configure "$folder" "${quick[@]}" "$@"
+    cmake --build "$folder" --target demo
+    "$folder/example/demo/demo"
     demonstrate_command
     ;;
 test)
     install_missing "${tools[@]}" "${for_tests[@]}"
-    configure build/test "${quick[@]}" "$@"
-    cmake --build build/test
-    trap '[[ ! -s build/test/skipped.txt ]] || { echo "Skipped:"; cat build/test/skipped.txt; }' EXIT
-    ctest --test-dir build/test --output-on-failure --no-tests=error --parallel "$CMAKE_BUILD_PARALLEL_LEVEL"
+    configure "$folder" "${quick[@]}" "$@"
+    cmake --build "$folder"
+    trap '[[ ! -s "$folder/skipped.txt" ]] || { echo "Skipped:"; cat "$folder/skipped.txt"; }' EXIT
+    ctest --test-dir "$folder" --output-on-failure --no-tests=error --parallel "$CMAKE_BUILD_PARALLEL_LEVEL"
     ;;
 bench)
     for_bench=(libbenchmark-dev python3)
@@ -110,6 +112,10 @@ bench)
     configure build/bench -DCMAKE_BUILD_TYPE=Release -DLOCKSTEP_BUILD_BENCHMARKS=ON -DLOCKSTEP_BUILD_TESTS=OFF \
         -DLOCKSTEP_BUILD_EXAMPLES=OFF "$@"
     cmake --build build/bench --target bench
+    ;;
+matrix)
+    install_missing "${tools[@]}" "${for_tests[@]}" pkg-config
+    test/matrix.sh "$@"
     ;;
 packages)
     install_missing "${tools[@]}" "${for_tests[@]}" "$@"

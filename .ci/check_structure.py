@@ -38,11 +38,18 @@ def links_lead_somewhere():
 
 
 def seams_stay_in_their_folders():
-    rules = [(r"asio::detail|asio/detail/", "libs/core/asio_adapter"), (r"LOCKSTEP_REPLACES", "libs/os")]
+    rules = [(r"asio::detail|asio/detail/|ASIO_HEADER\((experimental/)?detail/", "libs/core/asio_adapter"), (r"LOCKSTEP_REPLACES", "libs/os")]
     for path in tracked("*.cpp", "*.hpp"):
         for pattern, folder in rules:
             if not path.is_relative_to(folder) and re.search(pattern, path.read_text()):
                 yield f"{path}: only {folder} may use {pattern}"
+
+
+def one_header_knows_which_asio():
+    for path in tracked("libs/*.cpp", "libs/*.hpp", "include/*.hpp", ":!include/lockstep/detail/core/which_asio.hpp"):
+        code = re.sub(r'//.*|"(?:[^"\\\n]|\\.)*"', "", path.read_text())
+        if named := re.search(r"boost::(asio|system|source_location)|<(boost/)?asio[/.]|<boost/(system|assert)/", code):
+            yield f"{path}: {named[0]} will not do for both Asios: use what which_asio.hpp defines"
 
 
 # What each part may include, besides itself. Those that come before `core` know nothing of Asio.
@@ -59,11 +66,11 @@ USES = {
     "run": ["net", "symbols", "sim", "os", "explore"],
 }
 WITHOUT_ASIO = ["net", "symbols", "sim", "os", "run"]
-BOOST_WITHOUT_ASIO = r"boost/(config|container|core|endian|intrusive|nowide|program_options)\b"
+BOOST_WITHOUT_ASIO = r"boost/(config|container|core|endian|intrusive|program_options)\b"
 
 # The part of each header in include/lockstep. The first pattern that matches counts. Any part may include a plain one.
 HEADERS = {
-    "plain": r"any_duration|error|detail/core/(duration|factory|lone_thread|quote|save_file|utf8)",
+    "plain": r"any_duration|error|code_location|detail/core/(cpp20|which_asio|duration|factory|lone_thread|quote|save_file|utf8)",
     "net": r"socket_call|traffic",
     "sim": r"basic_\w+|clock_hold|\w*(context|explore)_options|explore_report|network_link|pending|real_time"
     r"|schedule_policy|simulation|trace|detail/core/context_hooks|detail/frameworks/(simulation_fixture|assertion_watch)",
@@ -91,8 +98,10 @@ def part_of(name):
 def includes_asio(path):
     ours = [root / name for name in includes_of(path) for root in (Path("include"), Path("libs"))]
     boost = [name for name in includes_of(path) if name.startswith("boost/")]
-    return any(not re.match(BOOST_WITHOUT_ASIO, name) for name in boost) or any(
-        includes_asio(header) for header in ours if header.is_file()
+    return (
+        path.name == "asio.hpp"
+        or any(not re.match(BOOST_WITHOUT_ASIO, name) for name in boost)
+        or any(includes_asio(header) for header in ours if header.is_file())
     )
 
 
@@ -127,6 +136,7 @@ faults = [
     *snippets_come_from_examples(),
     *links_lead_somewhere(),
     *seams_stay_in_their_folders(),
+    *one_header_knows_which_asio(),
     *dependencies_point_one_way(),
     *both_builds_list_the_same_files(sys.argv[1]),
 ]

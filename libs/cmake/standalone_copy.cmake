@@ -5,6 +5,7 @@
 function(lockstep_copy_for_standalone from to)
     list(TRANSFORM ARGN REPLACE "(.+)" "${from}/\\1/*" OUTPUT_VARIABLE patterns)
     file(GLOB_RECURSE names RELATIVE ${from} ${patterns})
+    list(FILTER names EXCLUDE REGEX "^test/consumer/.*/") # whole projects, which may have been built in place
     foreach(name IN LISTS names)
         file(READ ${from}/${name} text)
         if(name MATCHES "CMakeLists\\.txt$|\\.cmake$")

@@ -15,10 +15,15 @@ else()
 endif()
 if(LOCKSTEP_STANDALONE_ASIO OR LOCKSTEP_OTHER_ASIO)
     lockstep_check_refusal(the_other_asio ${remedy} mistakes.cpp -DOTHER_ASIO_FIRST ${other_asio})
-    lockstep_check_refusal(the_other_asios_context ${remedy} mistakes.cpp -DOTHER_ASIO_LAST ${other_asio})
+    if(Boost_VERSION VERSION_LESS 1.91) # which clashes with standalone Asio before lockstep can say anything
+        lockstep_check_refusal(the_other_asios_context ${remedy} mistakes.cpp -DOTHER_ASIO_LAST ${other_asio})
+    endif()
 else()
     lockstep_skip("the error for the wrong Asio: standalone Asio was not found")
 endif()
+
+add_library(test_mistakes OBJECT EXCLUDE_FROM_ALL mistakes.cpp) # gives clang-tidy its flags
+target_link_libraries(test_mistakes PRIVATE lockstep::lockstep)
 
 add_test(NAME test_public_headers COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/headers.sh ${PROJECT_SOURCE_DIR}/include
     $<BOOL:${LOCKSTEP_STANDALONE_ASIO}> ${lockstep_compile} COMMAND_EXPAND_LISTS)

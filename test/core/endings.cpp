@@ -1,7 +1,7 @@
 // What is left when a call or a test ends, well or badly.
 
 #include "core/common.hpp"
-#include "core/standard_error.hpp"
+#include "support/standard_error.hpp"
 
 #include <lockstep/network.hpp>
 #include <lockstep/with_timeout.hpp>
@@ -339,6 +339,22 @@ BOOST_AUTO_TEST_CASE(a_build_with_other_containers_is_refused_by_name)
     lockstep::detail::asio_build build = lockstep::detail::this_asio_build;
     build.debug_containers = !build.debug_containers;
     BOOST_TEST(throws<lockstep::usage_error>([&] { const test_context ctx({}, build); }, {"no _GLIBCXX_DEBUG"}));
+}
+
+BOOST_AUTO_TEST_CASE(a_build_with_other_locks_or_another_asio_is_refused_by_name)
+{
+    using lockstep::detail::asio_locks;
+    lockstep::detail::asio_build build = lockstep::detail::this_asio_build;
+    const auto make = [&] { const test_context ctx({}, build); };
+
+    build.locks = build.locks == asio_locks::mutexes ? asio_locks::atomic_waits : asio_locks::mutexes;
+    BOOST_TEST(throws<lockstep::usage_error>(make, {"Asio's locks as mutexes", "DISABLE_STD_ATOMIC_WAIT"}));
+    build.version_namespace = "v2";
+    BOOST_TEST(throws<lockstep::usage_error>(make, {"the version namespace v2"}));
+    build.version = 109902;
+    BOOST_TEST(throws<lockstep::usage_error>(make, {"Asio 1.99.2, but lockstep for "}));
+    build.title = "another Asio";
+    BOOST_TEST(throws<lockstep::usage_error>(make, {"lockstep::standalone for standalone Asio"}));
 }
 
 BOOST_AUTO_TEST_CASE(a_report_does_not_change_the_order_in_which_handlers_are_destroyed)

@@ -302,7 +302,7 @@ BOOST_AUTO_TEST_CASE(a_bound_error_matches_only_itself)
     BOOST_TEST(with({}, asio::error::timed_out).empty());
     BOOST_TEST(with(std::system_error(std::make_error_code(std::errc::timed_out)), asio::error::timed_out).empty());
     BOOST_TEST(with(asio::error::eof, asio::error::timed_out) == differs);
-    BOOST_TEST(with(std::runtime_error("a"), make_error_code(boost::system::errc::io_error)) == differs);
+    BOOST_TEST(with(std::runtime_error("a"), error_code(EIO, boost::system::generic_category())) == differs);
     BOOST_TEST(with({}, std::runtime_error("a")).empty());
     BOOST_TEST(with(std::runtime_error("b"), std::runtime_error("a")) == differs);
     BOOST_TEST(with(std::logic_error("a"), std::runtime_error("a")) == differs);

@@ -5,6 +5,7 @@
 #include <lockstep/detail/record/describe_task.hpp>
 
 #include <boost/asio/error.hpp>
+#include <boost/nowide/utf/utf.hpp>
 #include <boost/test/unit_test.hpp>
 
 using namespace lockstep::detail;
@@ -87,13 +88,35 @@ BOOST_AUTO_TEST_CASE(a_cancellation_is_known_however_it_is_wrapped)
     BOOST_TEST(!is_cancellation(std::make_exception_ptr(std::runtime_error("Operation canceled"))));
 }
 
+lockstep::code_location in_an_odd_file();
+
 BOOST_AUTO_TEST_CASE(no_control_character_and_no_bad_byte_gets_into_a_message)
 {
     BOOST_TEST(quote("é漢\"\\") == R"("é漢\"\\")");
     BOOST_TEST(quote("\u009B2J\xff\xe2\x82") == R"("\xc2\x9b2J\xff\xe2\x82")");
     BOOST_TEST(quote("\xc0\x9b\xed\xa0\x80\x7f\u2028") == R"("\xc0\x9b\xed\xa0\x80\x7f\xe2\x80\xa8")");
     BOOST_TEST(escaped_lines("a\x1b\n\n\"b\r") == "a\\x1b\n\n\"b\\x0d");
-    BOOST_TEST(describe_task("\x9b", {"dir/\u0085.cpp", 7, ""}) == R"(task "\x9b" (\xc2\x85.cpp:7))");
+    BOOST_TEST(describe_task("\x9b", in_an_odd_file()) == R"(task "\x9b" (\xc2\x85.cpp:7))");
+}
+
+BOOST_AUTO_TEST_CASE(utf8_is_decoded_as_boost_nowide_does)
+{
+    namespace utf = boost::nowide::utf;
+    constexpr std::array<unsigned char, 8> edges{0x00, 0x7F, 0x80, 0x8F, 0x90, 0x9F, 0xBF, 0xC0};
+    int differences = 0;
+    for (unsigned start = 0; start < 0x10000; ++start) {
+        for (std::size_t rest = 0; rest < edges.size(); ++rest) {
+            const std::array bytes{static_cast<char>(start >> 8), static_cast<char>(start),
+                                   static_cast<char>(edges[rest]), static_cast<char>(edges[(start + rest) % 8])};
+            const std::size_t size = 1 + (start / 8 + rest) % 5 * 3 / 4;
+            const char* next = bytes.data();
+            const utf::code_point wanted = utf::utf_traits<char>::decode(next, bytes.data() + size);
+            const code_point got = first_code_point({bytes.data(), size});
+            const bool is_valid = wanted != utf::illegal && wanted != utf::incomplete;
+            differences += is_valid ? got.value != wanted || bytes.data() + got.size != next : got.size != 0;
+        }
+    }
+    BOOST_TEST(differences == 0);
 }
 
 BOOST_AUTO_TEST_CASE(each_notation_has_its_own_escapes)
@@ -102,6 +125,12 @@ BOOST_AUTO_TEST_CASE(each_notation_has_its_own_escapes)
     BOOST_TEST(escaped(text, notation::cpp) == "<&>\\n\\000\\u009B\\377");
     BOOST_TEST(escaped(text, notation::xml) == "&lt;&amp;&gt;\\n\\000\\u009B\\377");
     BOOST_TEST(escaped(text, notation::json) == "<&>\\n\\u0000\\u009B\\uFFFD");
+}
+
+lockstep::code_location in_an_odd_file()
+{
+#line 7 "dir/\302\205.cpp"
+    return LOCKSTEP_CURRENT_LOCATION;
 }
 
 BOOST_AUTO_TEST_SUITE_END()

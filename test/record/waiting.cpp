@@ -1,4 +1,5 @@
 #include "record/common.hpp"
+#include "support/standard_error.hpp"
 
 #include <boost/asio/experimental/awaitable_operators.hpp>
 
@@ -160,6 +161,49 @@ BOOST_AUTO_TEST_CASE(a_report_leaves_out_the_line_of_asio_that_made_an_error)
     BOOST_CHECK_THROW(task.get(), boost::system::system_error);
 }
 #endif
+
+BOOST_AUTO_TEST_CASE(an_exception_that_goes_with_its_recorder_is_printed)
+{
+    const auto printed_after = [](const std::function<void(const recording_spawner&)>& then) {
+        return standard_error_of([&] {
+            std::jthread([&] { // away from the fixture, which would answer for it
+                asio::io_context plain;
+                const recording_spawner own(plain);
+                own.spawn_detached(fail_after(0s, "no such item"), {.name = "load"});
+                plain.run();
+                then(own);
+            });
+        });
+    };
+    BOOST_TEST(support::mentions(printed_after([](const auto&) {}), {"task \"load\"", "threw \"no such item\""}));
+    BOOST_TEST(printed_after([](const auto& own) { BOOST_CHECK_THROW(own.wait_idle(0s), std::exception); }) == "");
+}
+
+BOOST_AUTO_TEST_CASE(the_advice_of_a_wait_fits_the_work_that_held_it_up)
+{
+    const auto advice = [&] {
+        try {
+            rec.wait_idle(1s);
+        } catch (const lockstep::error& failure) {
+            return std::string(failure.what());
+        }
+        return std::string();
+    };
+    const auto lacks = [](const std::string& text, const char* part) { return text.find(part) == std::string::npos; };
+
+    auto guard = asio::make_work_guard(rec.get_executor());
+    const std::string for_plain_work = advice();
+    BOOST_TEST(support::mentions(for_plain_work, {"deadlock", "reset its work guard"}));
+    BOOST_TEST((lacks(for_plain_work, "background") && lacks(for_plain_work, "raise the limit")), for_plain_work);
+
+    rec.spawn(sleep_for(1h));
+    BOOST_TEST(support::mentions(advice(), {"cancel_all()", "reset its work guard", "raise the limit"}));
+
+    guard.reset();
+    const std::string for_a_task = advice();
+    BOOST_TEST((!lacks(for_a_task, "cancel_all()") && lacks(for_a_task, "Plain work")), for_a_task);
+    ctx.run();
+}
 
 BOOST_AUTO_TEST_CASE(a_timeout_mentions_the_exception_that_may_have_caused_it)
 {

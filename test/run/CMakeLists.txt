@@ -1,5 +1,5 @@
 if(NOT TARGET lockstep::command)
-    lockstep_skip("the lockstep command: Boost.Program_options was not found")
+    lockstep_skip("the lockstep command: there is no Boost.Program_options for this toolchain")
     return()
 endif()
 

@@ -4,6 +4,7 @@
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/asio_adapter/shared_members.hpp"
 #include "sim/socket_table.hpp"
+#include "sim/threads/glibc_layout.hpp"
 #include "symbols/memory.hpp"
 
 #include <lockstep/detail/core/asio.hpp>
@@ -47,7 +48,7 @@ bool is_starting_thread(thread_owner& resolver) noexcept
 {
     pthread_mutex_t& mutex = resolver.*start_mutex.*native_mutex;
     if (::pthread_mutex_trylock(&mutex) != 0)
-        return mutex.__data.__owner == ::gettid();
+        return sim::owner_of(&mutex) == ::gettid();
     ::pthread_mutex_unlock(&mutex);
     return false;
 }

@@ -1,0 +1,16 @@
+cmake_minimum_required(VERSION 3.24)
+project(consumer LANGUAGES CXX)
+enable_testing()
+
+find_package(lockstep 0.1 REQUIRED COMPONENTS standalone)
+add_executable(with_cmake standalone_test.cpp)
+target_link_libraries(with_cmake PRIVATE lockstep::standalone)
+add_test(NAME with_cmake COMMAND with_cmake)
+
+find_package(PkgConfig REQUIRED)
+list(PREPEND CMAKE_PREFIX_PATH ${lockstep_ROOT})
+pkg_check_modules(by_pkg_config REQUIRED IMPORTED_TARGET lockstep-standalone)
+add_executable(with_pkg_config standalone_test.cpp)
+target_compile_features(with_pkg_config PRIVATE cxx_std_20)
+target_link_libraries(with_pkg_config PRIVATE PkgConfig::by_pkg_config)
+add_test(NAME with_pkg_config COMMAND with_pkg_config)
