@@ -24,8 +24,10 @@ public:
         const std::chrono::hh_mm_ss time(
             std::chrono::floor<std::chrono::milliseconds>(std::chrono::steady_clock::now() - virtual_start_));
         const std::chrono::duration<double, std::milli> real = real_now() - start_;
-        std::printf("%2ld:%02ld:%02ld.%03ld %8.3f ms   %s\n", time.hours().count(), time.minutes().count(),
-                    time.seconds().count(), time.subseconds().count(), real.count(), line.c_str());
+        std::printf("%2d:%02d:%06.3f %8.3f ms   %s\n", static_cast<int>(time.hours().count()),
+                    static_cast<int>(time.minutes().count()),
+                    std::chrono::duration<double>(time.seconds() + time.subseconds()).count(), real.count(),
+                    line.c_str());
     }
 
 private:

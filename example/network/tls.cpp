@@ -81,7 +81,7 @@ BOOST_AUTO_TEST_CASE(the_certificate_expires_after_ninety_days)
 
     ctx.advance(std::chrono::days(2));
     tls_stream too_late(ctx, client_settings);
-    BOOST_TEST(ctx.block_on(error_of(ask_balance(too_late))).failed());
+    BOOST_TEST(ctx.block_on(error_of(ask_balance(too_late))) != error_code());
     BOOST_TEST(SSL_get_verify_result(too_late.native_handle()) == X509_V_ERR_CERT_HAS_EXPIRED);
 }
 

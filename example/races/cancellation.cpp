@@ -85,7 +85,7 @@ BOOST_AUTO_TEST_CASE(a_cancellation_is_lost_on_a_step_that_has_completed)
             signal.emit(asio::cancellation_type::terminal);
         });
         test.run();
-        require(!cancelled_in_time || result->failed(), "the handshake ignored its cancellation");
+        require(!cancelled_in_time || *result != error_code(), "the handshake ignored its cancellation");
     });
 }
 

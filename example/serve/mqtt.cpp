@@ -39,7 +39,6 @@ private:
 };
 
 // Each packet is its type, the length of the rest, and the rest.
-constexpr char connect_as_sensor[] = "\x10\x13\0\4MQTT\5\0\0\x3c\0\0\6sensor";
 constexpr char connect_ack[] = "\x20\3\0\0\0";
 constexpr char publish[] = "\x32\x0d\0\4temp\0\1\0mild";
 constexpr char publish_again[] = "\x3a\x0d\0\4temp\0\1\0mild"; // with the flag of a duplicate
@@ -48,7 +47,8 @@ constexpr char ping[] = "\xc0\0";
 
 asio::awaitable<void> greet(lockstep::peer& client)
 {
-    co_await client.expect(connect_as_sensor);
+    co_await client.expect("\x10"); // a CONNECT, whose properties differ between versions of the client
+    co_await client.read_until("sensor");
     co_await client.send(connect_ack);
 }
 

@@ -6,8 +6,6 @@
 
 #include <lockstep/diagram.hpp>
 
-#include <cxxabi.h>
-
 namespace lockstep::marbles {
 namespace {
 
@@ -91,8 +89,6 @@ private:
             return true;
         } catch (const sim::sweep_stop&) {
             throw;
-        } catch (const abi::__forced_unwind&) {
-            throw;
         } catch (const usage_error&) {
             if (!run_.misuse)
                 run_.misuse = std::current_exception();
@@ -101,6 +97,8 @@ private:
         } catch (const timeout_error& thrown) {
             run_.reader.break_down(kind, without_prefix(thrown));
         } catch (...) {
+            if (!std::current_exception()) // pthread_exit() and pthread_cancel() unwind with no C++ exception
+                throw;
             run_.reader.break_down(kind, (kind == failure_kind::interrupted ? "a handler threw: " : "") +
                                              describe(std::current_exception()));
         }

@@ -24,9 +24,10 @@ int digits_for(Number value)
 {
     int digits = usual_digits;
     for (; std::isfinite(value) && digits < std::numeric_limits<Number>::max_digits10; ++digits) {
-        const std::string text = with_digits(value, digits);
-        if (Number read{};
-            std::from_chars(text.data(), text.data() + text.size(), read).ec == std::errc() && read == value)
+        // Not from_chars, which libc++ lacks for these types. Its streams take a subnormal number for a failure.
+        std::istringstream text(with_digits(value, digits));
+        text.imbue(std::locale::classic());
+        if (Number read{}; (text >> read || !std::isnormal(value)) && read == value)
             break;
     }
     return digits;

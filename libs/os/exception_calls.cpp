@@ -5,6 +5,7 @@
 
 #include "os/replacement.hpp"
 
+#include "os/command/other_runtime.hpp"
 #include "sim/session.hpp"
 
 #include <cxxabi.h>
@@ -67,6 +68,8 @@ __attribute__((visibility("default"), used, weak)) void std::rethrow_exception(e
 {
     static constinit atomic<void*> real{nullptr};
     os::with_session([&](sim::session& here) { here.exceptions.note_rethrow(exception); });
+    if (os::rethrow_if_other_runtime != nullptr)
+        os::rethrow_if_other_runtime(*reinterpret_cast<void**>(&exception));
     lockstep::sim::cached_real<void (*)(exception_ptr)>(real, LOCKSTEP_RETHROW_SYMBOL)(std::move(exception));
     __builtin_unreachable();
 }

@@ -22,18 +22,19 @@ namespace __cxxabiv1 {
 #if defined(_LIBCPP_VERSION)
 using __guard = std::uint64_t;
 #endif
+constexpr bool guards_are_noexcept = noexcept(__cxa_guard_release(nullptr));
 
 LOCKSTEP_REPLACES_WEAKLY int __cxa_guard_acquire(__guard* guard)
 {
     return sim::static_guard::acquire(guard) ? 1 : 0;
 }
 
-LOCKSTEP_REPLACES_WEAKLY void __cxa_guard_release(__guard* guard) noexcept
+LOCKSTEP_REPLACES_WEAKLY void __cxa_guard_release(__guard* guard) noexcept(guards_are_noexcept)
 {
     sim::static_guard::release(guard);
 }
 
-LOCKSTEP_REPLACES_WEAKLY void __cxa_guard_abort(__guard* guard) noexcept
+LOCKSTEP_REPLACES_WEAKLY void __cxa_guard_abort(__guard* guard) noexcept(guards_are_noexcept)
 {
     sim::static_guard::give_up(guard);
 }

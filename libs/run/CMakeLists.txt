@@ -10,13 +10,14 @@ if(NOT LOCKSTEP_USE_COMPILED_LIBRARIES OR NOT TARGET Boost::program_options)
     return()
 endif()
 
+set(command_calls ../os/command/exception_ptr_calls.cpp ../os/command/exec_calls.cpp ../os/command/stream_calls.cpp)
+
 # The parts that know no Asio, as they were compiled for the library, with the object that libs/symbols bundles.
 add_library(lockstep_preload MODULE
     $<TARGET_OBJECTS:lockstep_machine>
     ${lockstep_backtrace_object}
     ../explore/strategies.cpp
-    ../os/command/exec_calls.cpp
-    ../os/command/stream_calls.cpp
+    ${command_calls}
     preload/entry.cpp
     preload/hosted_program.cpp
     preload/mapped_channel.cpp
@@ -24,7 +25,7 @@ add_library(lockstep_preload MODULE
     program_file.cpp)
 
 # Each must come first in what is compiled: see replacement.hpp.
-set_source_files_properties(../os/command/exec_calls.cpp ../os/command/stream_calls.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(${command_calls} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(lockstep_preload PRIVATE Boost::headers Threads::Threads ${CMAKE_DL_LIBS})
 target_link_options(lockstep_preload PRIVATE "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/preload/exports.map")
 set_target_properties(lockstep_preload PROPERTIES LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/preload/exports.map)

@@ -104,6 +104,13 @@ std::string type_and_text(const char* type, std::string_view text)
     return text.empty() ? name : name + ' ' + detail::quote(text);
 }
 
+/// In the words of the C library, which Boost uses, or in those of standalone Asio.
+bool says_cancelled(std::string_view text)
+{
+    return text.find(std::generic_category().message(ECANCELED)) != text.npos ||
+           text.find("Operation aborted") != text.npos;
+}
+
 bool has_mark(std::uintptr_t catcher, std::string_view mark)
 {
     return symbols::symbol_at(catcher - 1).mangled.find(mark) != std::string::npos;
@@ -209,8 +216,7 @@ bool exception_log::entry::is_routine() const
         return !has_mark(catcher, "detached_handler");
     const symbols::name name = exception_name(type.c_str());
     return name.is_within("boost::execution_aborted") || name.is_within("Catch") || name.is_within("doctest") ||
-           (has_mark(catcher, "parallel_group_op_handler") &&
-            text.find(std::generic_category().message(ECANCELED)) != std::string::npos);
+           (has_mark(catcher, "parallel_group_op_handler") && says_cancelled(text));
 }
 
 std::vector<std::string> exception_log::describe() const

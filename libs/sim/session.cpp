@@ -29,7 +29,8 @@ void thread_state::refresh() noexcept
 void session::check(const context_options& options)
 {
     check_glibc_layout();
-    for (const nanoseconds start : {options.start.time_since_epoch(), options.steady_start.time_since_epoch()})
+    for (const nanoseconds start :
+         {any_duration(options.start.time_since_epoch()).value, options.steady_start.time_since_epoch()})
         if (!is_a_start(start))
             throw usage_error("context_options::start and steady_start must lie within 280 years after their clock's "
                               "epoch, but one is at " +

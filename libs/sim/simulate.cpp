@@ -8,8 +8,6 @@
 
 #include <lockstep/detail/frameworks/simulation_fixture.hpp>
 
-#include <cxxabi.h>
-
 #include <system_error>
 
 namespace lockstep::detail {
@@ -47,10 +45,11 @@ private:
         auto& call = *static_cast<simulated_call*>(given);
         try {
             call.run();
-        } catch (const abi::__forced_unwind&) {
-            call.finish();
-            throw;
         } catch (...) {
+            if (!std::current_exception()) { // pthread_exit() and pthread_cancel() unwind with no C++ exception
+                call.finish();
+                throw;
+            }
             call.note_failure(std::current_exception());
         }
         call.finish();

@@ -160,13 +160,14 @@ void simulation::wait_for_condition(const std::function<bool()>& condition, any_
 void simulation::set_system_time(std::chrono::system_clock::time_point time)
 {
     sim::check_member(state_->session, "set_system_time()");
-    if (!sim::is_a_start(time.time_since_epoch()))
-        throw usage_error("set_system_time() was given " + format_duration(time.time_since_epoch()) +
+    const nanoseconds since_epoch = any_duration(time.time_since_epoch()).value;
+    if (!sim::is_a_start(since_epoch))
+        throw usage_error("set_system_time() was given " + format_duration(since_epoch) +
                           " after 1970.\nPass a time from 1970 to 2249.");
-    const nanoseconds shift = time.time_since_epoch() - elapsed() - state_->session.clock().face().system_start;
+    const nanoseconds shift = since_epoch - elapsed() - state_->session.clock().face().system_start;
     {
         const sim::machine_lock lock;
-        state_->members->set_system_time(time.time_since_epoch());
+        state_->members->set_system_time(since_epoch);
     }
     for (const sim::session::joined_context& each : state_->session.copy_contexts())
         each.observer->wall_clock_was_set(shift);

@@ -24,7 +24,7 @@ nanoseconds to_duration(const timespec& time) noexcept
     constexpr auto most = std::chrono::duration_cast<seconds>(nanoseconds::max()).count();
     if (time.tv_sec >= most)
         return nanoseconds::max();
-    return seconds(std::max(time.tv_sec, -most)) + nanoseconds(time.tv_nsec);
+    return seconds(std::max<seconds::rep>(time.tv_sec, -most)) + nanoseconds(time.tv_nsec);
 }
 
 bool is_valid(const timespec* time) noexcept

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <initializer_list>
+#include <string>
 
 namespace lockstep::symbols {
 namespace {
@@ -18,7 +19,7 @@ bool has_all(std::string_view name, std::initializer_list<std::string_view> part
 bool is_allocated_by_a_context(std::string_view type)
 {
     bool found = false;
-    for_each_name(type, [&](std::string_view name) {
+    for_each_name(names_of::symbols_and_types, type, [&](std::string_view name) {
         found = found || (has_all(name, {"4asio", "17execution_context9allocator"}) &&
                           (has_all(name, {"_Sp_counted_ptr_inplace"}) || has_all(name, {"__shared_ptr_emplace"})));
     });
@@ -30,23 +31,22 @@ bool is_allocated_by_a_context(std::string_view type)
 asio_lock_signs find_asio_lock_signs(std::string_view scope)
 {
     asio_lock_signs signs;
-    for_each_name("_mutex", [&](std::string_view name) {
-        if (!name.starts_with("_Z") || !name.substr(2).starts_with(scope))
-            return;
-        signs.atomic_waits = signs.atomic_waits || has_all(name, {"17atomic_slim_mutex"});
-        signs.futexes = signs.futexes || has_all(name, {"16futex_slim_mutex"});
+    for_each_name(names_of::symbols, std::string(scope) + "6detail27conditionally_enabled_mutexI",
+                  [&](std::string_view name) {
+                      signs.atomic_waits = signs.atomic_waits || has_all(name, {"17atomic_slim_mutex"});
+                      signs.futexes = signs.futexes || has_all(name, {"16futex_slim_mutex"});
 
-        // The scheduler has a mutex of this type in any case, but only the reactor adopts a lock.
-        signs.mutexes =
-            signs.mutexes || has_all(name, {"27conditionally_enabled_mutexI", "11posix_mutex", "adopt_lock"});
-    });
+                      // The scheduler has a mutex of this type in any case, but only the reactor adopts a lock.
+                      signs.mutexes = signs.mutexes || has_all(name, {"11posix_mutex", "adopt_lock"});
+                  });
     return signs;
 }
 
 bool asio_locks_with_atomics()
 {
     bool found = false;
-    for_each_name("_slim_mutex", [&](std::string_view name) { found = found || has_all(name, {"4asio"}); });
+    for_each_name(names_of::symbols, "_slim_mutex",
+                  [&](std::string_view name) { found = found || has_all(name, {"4asio"}); });
     return found || (is_allocated_by_a_context("23strand_executor_service11strand_impl") &&
                      !is_allocated_by_a_context("11posix_mutex"));
 }

@@ -75,7 +75,7 @@ void visit_strings(std::string_view text, std::string_view part, const std::func
 
 } // namespace
 
-void for_each_name(std::string_view part, const std::function<void(std::string_view)>& visit)
+void for_each_name(names_of kind, std::string_view part, const std::function<void(std::string_view)>& visit)
 {
     const int saved = errno;
     for (const std::string& path : module_paths()) {
@@ -87,7 +87,8 @@ void for_each_name(std::string_view part, const std::function<void(std::string_v
         const std::size_t section_names = section_at(header.e_shstrndx).sh_offset;
         for (std::size_t index = 0; index < header.e_shnum; ++index)
             if (const auto section = section_at(index);
-                section.sh_type == SHT_STRTAB || file.part(section_names + section.sh_name, 7) == ".rodata")
+                section.sh_type == SHT_STRTAB ||
+                (kind == names_of::symbols_and_types && file.part(section_names + section.sh_name, 7) == ".rodata"))
                 visit_strings(file.part(section.sh_offset, section.sh_size), part, visit);
     }
     errno = saved;

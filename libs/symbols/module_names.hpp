@@ -5,8 +5,13 @@
 
 namespace lockstep::symbols {
 
+enum class names_of
+{
+    symbols,
+    symbols_and_types ///< The names for `typeid` too, which a stripped file keeps. They take longer to search.
+};
+
 /// Calls `visit` with each mangled name that has `part` in it, in the files of the program and its shared libraries.
-/// Those are the names of symbols, and the names of types for `typeid`, which a stripped file keeps.
-void for_each_name(std::string_view part, const std::function<void(std::string_view)>& visit);
+void for_each_name(names_of kind, std::string_view part, const std::function<void(std::string_view)>& visit);
 
 } // namespace lockstep::symbols

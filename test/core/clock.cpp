@@ -8,6 +8,7 @@
 
 #if defined(BOOST_ASIO_HAS_BOOST_DATE_TIME) && !defined(BOOST_ASIO_NO_DEPRECATED)
 #define HAS_DEADLINE_TIMER
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations" // but programs still use it
 #include <boost/asio/deadline_timer.hpp>
 #endif
 
@@ -95,7 +96,8 @@ BOOST_AUTO_TEST_CASE(deadlines_are_exact)
         std::vector<nanoseconds> fired;
         const on_timer note = [&](error_code) { fired.push_back(ctx.elapsed() - begin); };
         asio::steady_timer steady(ctx, delay);
-        asio::system_timer system(ctx, delay + 1ns);
+        std::conditional_t<std::is_same_v<system_clock::duration, nanoseconds>, asio::system_timer, asio::steady_timer>
+            system(ctx, delay + 1ns); // that of libc++ counts microseconds
         asio::basic_waitable_timer<steady_clock, wake_every_second> capped(ctx, delay + 2ns);
         steady.async_wait(note);
         system.async_wait(note);

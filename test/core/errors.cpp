@@ -176,7 +176,8 @@ BOOST_AUTO_TEST_CASE(bad_options_and_mismatched_builds_are_refused)
 {
     BOOST_CHECK_THROW(test_context({.start = system_clock::time_point::max()}), usage_error);
     BOOST_CHECK_THROW(test_context({.max_stall = -1s}), usage_error);
-    BOOST_TEST(throws<usage_error>([] { const test_context ctx({}, {.version = 1}); }, {"Asio 1 ", "same Boost"}));
+    BOOST_TEST(throws<usage_error>([] { const test_context ctx({}, {.version = 1, .title = LOCKSTEP_ASIO_TITLE}); },
+                                   {"Asio 0.0.1, ", "same Asio"}));
     BOOST_TEST(test_context::current() == nullptr);
 }
 

@@ -244,8 +244,8 @@ BOOST_AUTO_TEST_CASE(run_for_ends_exactly_at_its_limit_or_when_work_runs_out)
         BOOST_TEST(io.run_for(0s) == 0U);
         BOOST_TEST(io.run_for(2500ms) == 1U);
         BOOST_TEST(ctx.elapsed() == 2500ms);
-        BOOST_TEST(io.run_until(system_clock::now() + 7ns) == 0U);
-        BOOST_TEST(ctx.elapsed() == 2500ms + 7ns);
+        BOOST_TEST(io.run_until(system_clock::now() + system_clock::duration(7)) == 0U);
+        BOOST_TEST(ctx.elapsed() == 2500ms + system_clock::duration(7));
         BOOST_TEST(io.run_one_for(1h) == 1U);
         BOOST_TEST(io.run_for(1h) == 0U);
         BOOST_TEST(ctx.elapsed() == 10s);

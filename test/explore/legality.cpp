@@ -89,7 +89,7 @@ private:
         const nanoseconds delay = 2ms * (random_() % 4);
         cancelled_.push_back(false);
         timers_.emplace_back(ctx_, delay).async_wait(on_timer([this, index](error_code ec) {
-            require(ec.failed() == cancelled_[index], "cancel() and the handler disagree");
+            require(static_cast<bool>(ec) == cancelled_[index], "cancel() and the handler disagree");
             require(ec || steady_clock::now() >= timers_[index].expiry(), "a timer fired early");
             require(ec || steady_clock::now() <= timers_[index].expiry() + 10ms, "stalls passed their bound");
             finish();

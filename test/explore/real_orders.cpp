@@ -86,7 +86,7 @@ private:
     {
         const auto lock = enter();
         require(ran_.insert(index).second, "a handler ran twice");
-        require(ec.failed() == cancelled_.contains(index), "a cancel and its handler disagree");
+        require(static_cast<bool>(ec) == cancelled_.contains(index), "a cancel and its handler disagree");
         const act what = nodes_[index].what;
         if (what == act::strand || what == act::old_strand || (what == act::post && one_thread_)) {
             require(queued_[what].front() == index, "a handler overtook one that it must follow");

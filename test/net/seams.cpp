@@ -160,7 +160,7 @@ BOOST_AUTO_TEST_CASE(another_thread_may_close_a_socket_and_do_nothing_else)
     connection link(ctx);
     const auto verify = [&] { ctx.verify(); };
 
-    std::thread([&] { BOOST_TEST(try_write(link.client, "x").failed()); }).join();
+    std::thread([&] { BOOST_TEST(try_write(link.client, "x") != error_code()); }).join();
     BOOST_TEST(throws<usage_error>(verify, {"send()", "second thread"}));
 
     std::thread([&] { BOOST_CHECK_THROW(tcp::socket(ctx, tcp::v4()), std::exception); }).join();

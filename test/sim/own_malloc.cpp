@@ -12,6 +12,13 @@ namespace {
 
 constinit std::atomic<std::size_t> allocations{0};
 
+/// Asio's locks get a note of their own.
+std::vector<std::string> notes_on_malloc(lockstep::explore_report report)
+{
+    std::erase_if(report.notes, [](const std::string& note) { return note.starts_with("This Asio locks"); });
+    return report.notes;
+}
+
 } // namespace
 
 extern "C" void* malloc(std::size_t size) noexcept
@@ -32,7 +39,7 @@ BOOST_AUTO_TEST_CASE(the_tries_of_an_allocator_behind_a_wrapper_are_no_decisions
     });
     BOOST_TEST(allocations > before);
     BOOST_TEST(report.finished);
-    BOOST_TEST(report.notes.empty());
+    BOOST_TEST(notes_on_malloc(report).empty());
     BOOST_TEST(report.runs == explore_two_threads([] {}).runs);
 }
 
@@ -42,6 +49,6 @@ BOOST_AUTO_TEST_CASE(the_report_says_that_the_tries_of_the_program_were_not_vari
         std::mutex own;
         const std::unique_lock lock(own, std::try_to_lock);
     });
-    BOOST_TEST_REQUIRE(report.notes.size() == 1U);
+    BOOST_TEST_REQUIRE(notes_on_malloc(report).size() == 1U);
     BOOST_TEST(mentions(report.notes.front(), {"defines malloc", "not varied"}));
 }

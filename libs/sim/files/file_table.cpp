@@ -115,7 +115,7 @@ int enter(int descriptor, std::shared_ptr<file> opened, bool close_on_exec)
 
 } // namespace
 
-constinit std::array<std::atomic<kind>, most_of_a_range> kinds{};
+constinit std::array<kind, most_of_a_range> kinds{};
 
 void prepare()
 {

@@ -27,20 +27,20 @@ enum class kind : std::uint8_t
     watched   ///< The kernel's, and in a simulated epoll.
 };
 
-extern constinit std::array<std::atomic<kind>, most_of_a_range> kinds;
+extern constinit std::array<kind, most_of_a_range> kinds;
 
 /// These two are for any thread, with no lock.
 inline kind kind_of(int descriptor) noexcept
 {
     if (const auto index = static_cast<unsigned>(descriptor); index < kinds.size())
-        return kinds[index].load(std::memory_order_relaxed);
+        return std::atomic_ref(kinds[index]).load(std::memory_order_relaxed);
     return descriptor >= first_high && descriptor < first_high + most_of_a_range ? kind::simulated : kind::kernel;
 }
 
 inline void set_kind(int descriptor, kind wanted) noexcept
 {
     if (const auto index = static_cast<unsigned>(descriptor); index < kinds.size() && kind_of(descriptor) != wanted)
-        kinds[index].store(wanted, std::memory_order_relaxed);
+        std::atomic_ref(kinds[index]).store(wanted, std::memory_order_relaxed);
 }
 
 inline bool has(int descriptor) noexcept
