@@ -26,7 +26,7 @@ with_cmake() {
     ctest --test-dir "$project/build" --output-on-failure --no-tests=error
 
     [[ $(ctest --test-dir "$project/build" -N) == *"Total Tests: 1" ]] || fail "$project got lockstep's tests"
-    ! grep '"file":' "$project/build/compile_commands.json" | grep -vE '/libs/|/lockstep\.dir/Unity/|/consumer_test\.cpp' ||
+    ! grep '"file":' "$project/build/compile_commands.json" | grep -vE '/libs/|/lockstep(_machine)?\.dir/Unity/|/consumer_test\.cpp' ||
         fail "$project builds more than the library"
     ! grep -E ' -(W|fno-semantic).*consumer_test\.cpp' "$project/build/compile_commands.json" ||
         fail "$project got lockstep's flags"

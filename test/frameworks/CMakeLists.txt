@@ -1,6 +1,7 @@
 # These programs hold cases that fail on purpose. check.sh runs each case, and reads what the framework said.
 function(lockstep_check_framework name)
-    add_test(NAME test_${name} COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/check.sh ${name} $<TARGET_FILE:test_${name}>)
+    add_test(NAME test_${name} COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/check.sh ${name}
+        ${CMAKE_CROSSCOMPILING_EMULATOR} $<TARGET_FILE:test_${name}>)
     set_tests_properties(test_${name} PROPERTIES TIMEOUT 900)
 endfunction()
 

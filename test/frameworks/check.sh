@@ -1,17 +1,17 @@
 #!/usr/bin/env bash
-# check.sh FRAMEWORK PROGRAM: runs each case of PROGRAM alone, and checks its exit status and its output.
+# check.sh FRAMEWORK [EMULATOR] PROGRAM: runs each case of PROGRAM alone, and checks its exit status and its output.
 set -uo pipefail
 framework=$1
-program=$2
+program=("${@:2}")
 faults=0
 
 run() {
     name=$1
     case $framework in
-    boost*) output=$("$program" --log_level=unit_scope --color_output=no --run_test="$name" 2>&1) ;;
-    gtest) output=$("$program" --gtest_filter="*.$name" 2>&1) ;;
-    catch2*) output=$("$program" --durations yes "$name" 2>&1) ;;
-    doctest) output=$("$program" --duration --test-case="$name" 2>&1) ;;
+    boost*) output=$("${program[@]}" --log_level=unit_scope --color_output=no --run_test="$name" 2>&1) ;;
+    gtest) output=$("${program[@]}" --gtest_filter="*.$name" 2>&1) ;;
+    catch2*) output=$("${program[@]}" --durations yes "$name" 2>&1) ;;
+    doctest) output=$("${program[@]}" --duration --test-case="$name" 2>&1) ;;
     esac
     status=$?
 }
