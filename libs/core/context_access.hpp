@@ -2,7 +2,7 @@
 
 #include "core/driver.hpp"
 #include "core/manual_verb.hpp"
-#include "sim/lengths.hpp"
+#include "sim/clock/lengths.hpp"
 
 #include <lockstep/test_context.hpp>
 

@@ -2,7 +2,7 @@
 
 #include "core/asio_adapter/resolver_port.hpp"
 #include "core/variation.hpp"
-#include "sim/pending_text.hpp"
+#include "report/pending_text.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/verbs.hpp"
 

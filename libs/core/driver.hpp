@@ -4,7 +4,7 @@
 #include "core/event_sources.hpp"
 #include "core/membership.hpp"
 #include "core/step_tracer.hpp"
-#include "sim/budgets.hpp"
+#include "sim/progress/budgets.hpp"
 
 #include <functional>
 #include <memory>

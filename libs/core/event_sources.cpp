@@ -3,9 +3,9 @@
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/asio_adapter/resolver_port.hpp"
 #include "core/wait_list.hpp"
-#include "sim/files/epoll_file.hpp"
-#include "sim/pending_text.hpp"
-#include "sim/socket_routing.hpp"
+#include "sim/descriptors/epoll_file.hpp"
+#include "report/pending_text.hpp"
+#include "sim/sockets/socket_routing.hpp"
 #include "sim/threads/verbs.hpp"
 
 #include <lockstep/detail/core/asio.hpp>

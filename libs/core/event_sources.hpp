@@ -5,7 +5,7 @@
 #include "core/asio_adapter/scheduler_port.hpp"
 #include "core/asio_adapter/timer_table.hpp"
 #include "core/ready_queue.hpp"
-#include "sim/session.hpp"
+#include "sim/threads/session.hpp"
 
 #include <lockstep/pending.hpp>
 

@@ -1,6 +1,6 @@
 #include <lockstep/fail_on_exception.hpp>
 
-#include "sim/session.hpp"
+#include "sim/threads/session.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/error.hpp>

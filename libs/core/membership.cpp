@@ -1,6 +1,6 @@
 #include "core/membership.hpp"
 
-#include "sim/threads/sanitizers.hpp"
+#include "platform/sanitizers.hpp"
 #include "sim/threads/turn.hpp"
 
 #include <lockstep/error.hpp>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/session.hpp"
+#include "sim/threads/session.hpp"
 
 namespace lockstep::detail {
 

@@ -5,7 +5,7 @@
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/context_access.hpp"
 #include "core/errno_of.hpp"
-#include "sim/network_call.hpp"
+#include "sim/sockets/network_call.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/decider.hpp"
+#include "sim/schedule/decider.hpp"
 
 #include <lockstep/detail/core/which_asio.hpp>
 

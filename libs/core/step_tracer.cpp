@@ -2,7 +2,7 @@
 
 #include "core/asio_adapter/handler_names.hpp"
 #include "core/asio_adapter/host_contexts.hpp"
-#include "sim/socket_table.hpp"
+#include "sim/sockets/socket_table.hpp"
 #include "sim/threads/thread.hpp"
 
 #include <bit>

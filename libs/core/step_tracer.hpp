@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/event_sources.hpp"
-#include "sim/trace_log.hpp"
+#include "report/trace_log.hpp"
 
 #include <map>
 

@@ -2,8 +2,8 @@
 
 #include "core/context_access.hpp"
 #include "core/variation.hpp"
-#include "sim/pending_text.hpp"
-#include "sim/seeded_schedule.hpp"
+#include "report/pending_text.hpp"
+#include "sim/schedule/seeded_schedule.hpp"
 
 #include <cstdio>
 #include <cstdlib>

@@ -3,7 +3,7 @@
 #include "core/chain_numbers.hpp"
 #include "core/drive_request.hpp"
 #include "core/event_sources.hpp"
-#include "sim/decider.hpp"
+#include "sim/schedule/decider.hpp"
 
 #include <unordered_map>
 #include <vector>

@@ -1,7 +1,7 @@
 // The calls that drive a test_context.
 
 #include "core/context_access.hpp"
-#include "sim/socket_table.hpp"
+#include "sim/sockets/socket_table.hpp"
 
 namespace lockstep {
 namespace {

@@ -1,6 +1,6 @@
 #include "core/wait_list.hpp"
 
-#include "sim/pending_text.hpp"
+#include "report/pending_text.hpp"
 #include "symbols/debug_info.hpp"
 
 #include <set>

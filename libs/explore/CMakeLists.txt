@@ -7,7 +7,6 @@ lockstep_add_sources(explore
     explore.cpp
     move_order.cpp
     order_search.cpp
-    replay.cpp
     report.cpp
     runner.cpp
     shrink.cpp

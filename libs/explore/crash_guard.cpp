@@ -1,10 +1,10 @@
 #include "explore/crash_guard.hpp"
 
-#include "explore/replay.hpp"
-#include "sim/session.hpp"
-#include "sim/system_call.hpp"
-#include "sim/threads/glibc_layout.hpp"
-#include "sim/threads/sanitizers.hpp"
+#include "sim/schedule/replay.hpp"
+#include "sim/threads/session.hpp"
+#include "platform/system_call.hpp"
+#include "platform/glibc_layout.hpp"
+#include "platform/sanitizers.hpp"
 
 #include <dlfcn.h>
 #include <unistd.h>

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "explore/schedule.hpp"
-#include "sim/signal_stack.hpp"
+#include "sim/schedule/schedule.hpp"
+#include "sim/threads/signal_stack.hpp"
 
 namespace lockstep::detail {
 

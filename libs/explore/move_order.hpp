@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/thread_move.hpp"
+#include "sim/schedule/thread_move.hpp"
 
 #include <span>
 #include <vector>

@@ -1,8 +1,8 @@
 #include "explore/runner.hpp"
 
-#include "explore/replay.hpp"
+#include "sim/schedule/replay.hpp"
 #include "explore/strategies.hpp"
-#include "sim/session.hpp"
+#include "sim/threads/session.hpp"
 
 #include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/cancellation.hpp>

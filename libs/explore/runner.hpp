@@ -1,8 +1,8 @@
 #pragma once
 
 #include "explore/crash_guard.hpp"
-#include "explore/fit.hpp"
-#include "explore/schedule.hpp"
+#include "sim/schedule/fit.hpp"
+#include "sim/schedule/schedule.hpp"
 #include "explore/test_instance.hpp"
 
 #include <typeinfo>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/decider.hpp"
+#include "sim/schedule/decider.hpp"
 
 #include <functional>
 #include <memory>

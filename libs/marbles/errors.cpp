@@ -1,7 +1,7 @@
 #include "marbles/errors.hpp"
 
 #include "core/errno_of.hpp"
-#include "sim/exception_text.hpp"
+#include "report/exception_text.hpp"
 
 #include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/cancellation.hpp>

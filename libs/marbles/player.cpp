@@ -2,7 +2,7 @@
 
 #include "core/context_access.hpp"
 #include "marbles/errors.hpp"
-#include "sim/decider.hpp"
+#include "sim/schedule/decider.hpp"
 
 #include <lockstep/diagram.hpp>
 

@@ -11,7 +11,5 @@ lockstep_add_sources(sim
     tcp_socket.cpp
     tcp_wire.cpp
     traffic.cpp
-    traffic_pcap.cpp
-    traffic_svg.cpp
     udp_socket.cpp
     world.cpp)

@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/chance.hpp"
-#include "sim/system_call.hpp"
+#include "sim/threads/chance.hpp"
+#include "platform/system_call.hpp"
 
 #include <sys/random.h>
 #include <unistd.h>

@@ -2,7 +2,7 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/clock_reading.hpp"
+#include "sim/threads/clock_reading.hpp"
 
 #include <sys/time.h>
 

@@ -2,9 +2,9 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/files/file_calls.hpp"
-#include "sim/socket_routing.hpp"
-#include "sim/system_call.hpp"
+#include "sim/descriptors/file_calls.hpp"
+#include "sim/sockets/socket_routing.hpp"
+#include "platform/system_call.hpp"
 
 #include <fcntl.h>
 #include <sys/ioctl.h>

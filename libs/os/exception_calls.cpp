@@ -6,7 +6,7 @@
 #include "os/replacement.hpp"
 
 #include "os/command/other_runtime.hpp"
-#include "sim/session.hpp"
+#include "sim/threads/session.hpp"
 
 #include <cxxabi.h>
 

@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/interfaces.hpp"
-#include "sim/socket_table.hpp"
+#include "sim/sockets/interfaces.hpp"
+#include "sim/sockets/socket_table.hpp"
 
 #include <net/if.h>
 #include <sys/utsname.h>

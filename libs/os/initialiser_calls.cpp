@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/glibc_layout.hpp"
-#include "sim/threads/static_guard.hpp"
+#include "platform/glibc_layout.hpp"
+#include "sim/sync/static_guard.hpp"
 
 #include <cxxabi.h>
 

@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/locks.hpp"
-#include "sim/timed_wait.hpp"
+#include "sim/sync/locks.hpp"
+#include "sim/outside/timed_wait.hpp"
 
 namespace lockstep::os {
 namespace {

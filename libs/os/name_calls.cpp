@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/names.hpp"
-#include "sim/socket_table.hpp"
+#include "sim/sockets/names.hpp"
+#include "sim/sockets/socket_table.hpp"
 
 #include <resolv.h>
 

@@ -2,10 +2,10 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/bare_polling.hpp"
-#include "sim/files/polling.hpp"
-#include "sim/selection.hpp"
-#include "sim/socket_routing.hpp"
+#include "sim/sockets/bare_polling.hpp"
+#include "sim/descriptors/polling.hpp"
+#include "sim/descriptors/selection.hpp"
+#include "sim/sockets/socket_routing.hpp"
 
 #include <poll.h>
 #include <sys/select.h>

@@ -2,9 +2,9 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/outside.hpp"
-#include "sim/threads/signals.hpp"
-#include "sim/timed_wait.hpp"
+#include "sim/outside/outside.hpp"
+#include "sim/sync/signals.hpp"
+#include "sim/outside/timed_wait.hpp"
 
 #include <sys/resource.h>
 #include <sys/wait.h>

@@ -2,11 +2,11 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/bare_polling.hpp"
-#include "sim/bare_reactor.hpp"
-#include "sim/files/file_calls.hpp"
-#include "sim/files/polling.hpp"
-#include "sim/socket_routing.hpp"
+#include "sim/sockets/bare_polling.hpp"
+#include "sim/sockets/bare_reactor.hpp"
+#include "sim/descriptors/file_calls.hpp"
+#include "sim/descriptors/polling.hpp"
+#include "sim/sockets/socket_routing.hpp"
 
 #include <sys/epoll.h>
 #include <sys/eventfd.h>

@@ -1,6 +1,6 @@
 #include "os/replacement.hpp"
 
-#include "sim/session.hpp"
+#include "sim/threads/session.hpp"
 
 void sim::link_replacements() noexcept
 {

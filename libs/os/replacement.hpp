@@ -4,8 +4,8 @@
 #undef _FORTIFY_SOURCE   // its inline wrappers would clash with the definitions
 #undef _FILE_OFFSET_BITS // it would give two of them one name
 
-#include "sim/real_call.hpp"
-#include "sim/threads/signalling.hpp"
+#include "platform/real_call.hpp"
+#include "sim/sync/signalling.hpp"
 #include "sim/threads/turn.hpp"
 
 #include <csignal>

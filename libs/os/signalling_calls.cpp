@@ -3,8 +3,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/outside.hpp"
-#include "sim/timed_wait.hpp"
+#include "sim/outside/outside.hpp"
+#include "sim/outside/timed_wait.hpp"
 
 namespace lockstep::os {
 namespace {

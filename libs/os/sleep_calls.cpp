@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/outside.hpp"
-#include "sim/timed_wait.hpp"
+#include "sim/outside/outside.hpp"
+#include "sim/outside/timed_wait.hpp"
 
 #include <sched.h>
 #include <unistd.h>

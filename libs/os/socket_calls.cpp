@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/kernel_transfers.hpp"
-#include "sim/socket_routing.hpp"
+#include "sim/descriptors/kernel_transfers.hpp"
+#include "sim/sockets/socket_routing.hpp"
 
 namespace lockstep::os {
 

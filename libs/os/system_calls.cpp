@@ -2,9 +2,9 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/files/file_calls.hpp"
-#include "sim/raw_call.hpp"
-#include "sim/socket_routing.hpp"
+#include "sim/descriptors/file_calls.hpp"
+#include "sim/sync/raw_call.hpp"
+#include "sim/sockets/socket_routing.hpp"
 
 #include <sys/random.h>
 #include <sys/syscall.h>

@@ -4,8 +4,8 @@
 
 #include "sim/threads/abandoned.hpp"
 #include "sim/threads/registry.hpp"
-#include "sim/threads/signals.hpp"
-#include "sim/timed_wait.hpp"
+#include "sim/sync/signals.hpp"
+#include "sim/outside/timed_wait.hpp"
 
 #include <csignal>
 

@@ -2,7 +2,7 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/timed_wait.hpp"
+#include "sim/outside/timed_wait.hpp"
 
 #include <aio.h>
 #include <mqueue.h>

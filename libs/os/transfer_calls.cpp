@@ -2,11 +2,11 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/files/file_calls.hpp"
-#include "sim/files/polling.hpp"
-#include "sim/kernel_transfers.hpp"
-#include "sim/socket_messages.hpp"
-#include "sim/socket_routing.hpp"
+#include "sim/descriptors/file_calls.hpp"
+#include "sim/descriptors/polling.hpp"
+#include "sim/descriptors/kernel_transfers.hpp"
+#include "sim/sockets/socket_messages.hpp"
+#include "sim/sockets/socket_routing.hpp"
 
 #include <fcntl.h>
 #include <sys/sendfile.h>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/exception_text.hpp"
+#include "report/exception_text.hpp"
 
 #include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/quote.hpp>

@@ -4,8 +4,8 @@
 #include "record/other_threads.hpp"
 #include "record/test_context_of.hpp"
 #include "record/wait_errors.hpp"
-#include "sim/pending_text.hpp"
-#include "sim/thread_state.hpp"
+#include "report/pending_text.hpp"
+#include "sim/threads/thread_state.hpp"
 
 #include <algorithm>
 #include <cstdio>

@@ -34,13 +34,13 @@ set_target_properties(lockstep_preload PROPERTIES LINK_DEPENDS ${CMAKE_CURRENT_S
 # To link the library would bring in Asio and the replacements, which it would then have to load at every start.
 set(borrowed
     ../explore/environment.cpp
-    ../explore/replay.cpp
+    ../sim/schedule/replay.cpp
     ../explore/shrink.cpp
     ../explore/strategies.cpp
-    ../sim/pending_text.cpp
-    ../sim/random_policy.cpp
-    ../sim/real_call.cpp
-    ../sim/virtual_clock.cpp)
+    ../report/pending_text.cpp
+    ../sim/schedule/random_policy.cpp
+    ../platform/real_call.cpp
+    ../sim/clock/virtual_clock.cpp)
 add_executable(lockstep_command
     ${borrowed}
     arguments.cpp

@@ -1,7 +1,7 @@
 #include "run/arguments.hpp"
 
 #include "explore/environment.hpp"
-#include "explore/replay.hpp"
+#include "sim/schedule/replay.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
 #include <lockstep/error.hpp>

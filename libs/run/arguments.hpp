@@ -1,6 +1,6 @@
 #pragma once
 
-#include "explore/schedule.hpp"
+#include "sim/schedule/schedule.hpp"
 
 #include <lockstep/context_options.hpp>
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "explore/fit.hpp"
-#include "sim/random_source.hpp"
+#include "sim/schedule/fit.hpp"
+#include "sim/schedule/random_source.hpp"
 
 #include <lockstep/context_options.hpp>
 

@@ -1,6 +1,6 @@
 #include "run/child.hpp"
 
-#include "sim/virtual_clock.hpp"
+#include "sim/clock/virtual_clock.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
 

@@ -2,10 +2,10 @@
 
 #include "explore/environment.hpp"
 #include "explore/progress.hpp"
-#include "explore/replay.hpp"
+#include "sim/schedule/replay.hpp"
 #include "explore/shrink.hpp"
 #include "run/child.hpp"
-#include "sim/pending_text.hpp"
+#include "report/pending_text.hpp"
 #include "symbols/asio_locks.hpp"
 
 #include <lockstep/detail/core/duration.hpp>

@@ -1,7 +1,7 @@
 #include "run/verbs.hpp"
 
 #include "explore/environment.hpp"
-#include "explore/fit.hpp"
+#include "sim/schedule/fit.hpp"
 #include "run/child.hpp"
 
 #include <lockstep/detail/core/duration.hpp>

@@ -2,8 +2,8 @@
 
 #include "core/membership.hpp"
 #include "record/test_context_of.hpp"
-#include "sim/decider.hpp"
-#include "sim/session.hpp"
+#include "sim/schedule/decider.hpp"
+#include "sim/threads/session.hpp"
 
 #include <unistd.h>
 

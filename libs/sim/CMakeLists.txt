@@ -1,74 +1,64 @@
 lockstep_add_sources(sim
-    bare_polling.cpp
-    bare_reactor.cpp
-    basic_host.cpp
-    basic_network.cpp
-    budgets.cpp
-    chance.cpp
-    clock_reading.cpp
-    decider.cpp
-    deferred_errors.cpp
-    exception_log.cpp
-    files/epoll_file.cpp
-    files/file.cpp
-    files/file_calls.cpp
-    files/file_table.cpp
-    files/heartbeat.cpp
-    files/polling.cpp
-    files/socket_file.cpp
-    files/timer_file.cpp
-    foreign_timers.cpp
-    hold_registry.cpp
-    interfaces.cpp
-    kernel_transfers.cpp
-    lengths.cpp
-    names.cpp
-    network_link.cpp
-    pending_text.cpp
-    poller.cpp
-    random_policy.cpp
-    raw_call.cpp
-    real_call.cpp
+    clock/lengths.cpp
+    clock/virtual_clock.cpp
+    descriptors/epoll_file.cpp
+    descriptors/file.cpp
+    descriptors/file_calls.cpp
+    descriptors/file_table.cpp
+    descriptors/foreign_timers.cpp
+    descriptors/heartbeat.cpp
+    descriptors/kernel_transfers.cpp
+    descriptors/polling.cpp
+    descriptors/selection.cpp
+    descriptors/stdio_stream.cpp
+    descriptors/timer_file.cpp
+    outside/outside.cpp
+    outside/timed_wait.cpp
+    outside/watchdog.cpp
+    progress/budgets.cpp
+    progress/sleep_watch.cpp
+    schedule/decider.cpp
+    schedule/random_policy.cpp
+    schedule/replay.cpp
     scopes.cpp
-    selection.cpp
-    session.cpp
-    session_slot.cpp
-    signal_stack.cpp
     simulate.cpp
     simulation.cpp
-    sleep_watch.cpp
-    socket_faults.cpp
-    socket_handle.cpp
-    socket_messages.cpp
-    socket_routing.cpp
-    socket_table.cpp
-    stdio_stream.cpp
-    system_call.cpp
+    sockets/bare_polling.cpp
+    sockets/bare_reactor.cpp
+    sockets/basic_host.cpp
+    sockets/basic_network.cpp
+    sockets/interfaces.cpp
+    sockets/names.cpp
+    sockets/network_link.cpp
+    sockets/socket_faults.cpp
+    sockets/socket_file.cpp
+    sockets/socket_handle.cpp
+    sockets/socket_messages.cpp
+    sockets/socket_routing.cpp
+    sockets/socket_table.cpp
+    sync/locks.cpp
+    sync/raw_call.cpp
+    sync/signalling.cpp
+    sync/signals.cpp
+    sync/static_guard.cpp
+    sync/stream_locks.cpp
     threads/abandoned.cpp
-    threads/allocator.cpp
-    threads/bell.cpp
     threads/busy_members.cpp
+    threads/chance.cpp
     threads/choices.cpp
+    threads/clock_reading.cpp
     threads/deadline.cpp
-    threads/glibc_layout.cpp
-    threads/leak_check.cpp
-    threads/leaver.cpp
-    threads/locks.cpp
+    threads/deferred_errors.cpp
+    threads/hold_registry.cpp
     threads/machine_lock.cpp
-    threads/outside.cpp
     threads/registry.cpp
     threads/scheduler.cpp
-    threads/signalling.cpp
-    threads/signals.cpp
+    threads/session.cpp
+    threads/session_slot.cpp
+    threads/signal_stack.cpp
     threads/stacks.cpp
-    threads/static_guard.cpp
-    threads/stream_locks.cpp
     threads/thread_reports.cpp
     threads/turn.cpp
     threads/verbs.cpp
     threads/wait.cpp
-    threads/watchdog.cpp
-    timed_wait.cpp
-    trace.cpp
-    virtual_clock.cpp
-    work_sources.cpp)
+    threads/work_sources.cpp)

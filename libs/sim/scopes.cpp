@@ -1,6 +1,6 @@
 // What a test holds for a while: real time, a simulation's clock, a host.
 
-#include "sim/lengths.hpp"
+#include "sim/clock/lengths.hpp"
 #include "sim/simulation_state.hpp"
 
 #include <lockstep/real_time.hpp>

@@ -4,7 +4,7 @@
 #include "sim/simulation_state.hpp"
 
 #include "sim/threads/abandoned.hpp"
-#include "sim/threads/sanitizers.hpp"
+#include "platform/sanitizers.hpp"
 
 #include <lockstep/detail/frameworks/simulation_fixture.hpp>
 

@@ -1,9 +1,9 @@
 #include "sim/simulation_state.hpp"
 
-#include "sim/lengths.hpp"
-#include "sim/pending_text.hpp"
+#include "sim/clock/lengths.hpp"
+#include "report/pending_text.hpp"
 #include "sim/threads/registry.hpp"
-#include "sim/threads/sanitizers.hpp"
+#include "platform/sanitizers.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "sim/threads/verbs.hpp"
 #include "symbols/debug_info.hpp"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/seeded_schedule.hpp"
+#include "sim/schedule/seeded_schedule.hpp"
 #include "sim/threads/scheduler.hpp"
 
 #include <lockstep/simulation.hpp>

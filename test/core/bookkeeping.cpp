@@ -3,11 +3,11 @@
 #include "core/chain_numbers.hpp"
 #include "core/common.hpp"
 #include "core/timer_heap.hpp"
-#include "sim/budgets.hpp"
-#include "sim/hold_registry.hpp"
-#include "sim/session.hpp"
-#include "sim/trace_log.hpp"
-#include "sim/work_sources.hpp"
+#include "sim/progress/budgets.hpp"
+#include "sim/threads/hold_registry.hpp"
+#include "sim/threads/session.hpp"
+#include "report/trace_log.hpp"
+#include "sim/threads/work_sources.hpp"
 
 #include <optional>
 #include <random>

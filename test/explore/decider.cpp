@@ -1,6 +1,6 @@
 // The decider alone, on a session with no context.
 
-#include "sim/decider.hpp"
+#include "sim/schedule/decider.hpp"
 #include "support/checks.hpp"
 
 #include <lockstep/error.hpp>

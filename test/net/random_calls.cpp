@@ -1,6 +1,6 @@
 // Random sequences of socket calls give the same results on the simulation as on the kernel's loopback.
 
-#include "sim/session.hpp"
+#include "sim/threads/session.hpp"
 
 #include <boost/test/unit_test.hpp>
 

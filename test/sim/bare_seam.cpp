@@ -1,7 +1,7 @@
 // The C library's waits, lookups and descriptors on the thread of a bare context.
 
 #include "sim/common.hpp"
-#include "sim/real_call.hpp"
+#include "platform/real_call.hpp"
 
 #include <lockstep/network.hpp>
 

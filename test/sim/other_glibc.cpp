@@ -2,7 +2,7 @@
 // in a process, so each case runs in a child, and this process makes no simulation.
 
 #include "sim/common.hpp"
-#include "sim/real_call.hpp"
+#include "platform/real_call.hpp"
 
 #include <lockstep/test_context.hpp>
 

@@ -2,8 +2,8 @@
 
 #include "core/asio_adapter/shared_members.hpp"
 #include "core/driver.hpp"
-#include "sim/files/epoll_file.hpp"
-#include "sim/socket_table.hpp"
+#include "sim/descriptors/epoll_file.hpp"
+#include "sim/sockets/socket_table.hpp"
 
 #include <lockstep/detail/core/asio.hpp>
 #include <lockstep/error.hpp>

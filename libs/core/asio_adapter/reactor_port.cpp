@@ -1,8 +1,8 @@
 #include "core/asio_adapter/reactor_port.hpp"
 
 #include "core/asio_adapter/shared_members.hpp"
-#include "sim/files/epoll_file.hpp"
-#include "sim/socket_routing.hpp"
+#include "sim/descriptors/epoll_file.hpp"
+#include "sim/sockets/socket_routing.hpp"
 
 #include <lockstep/error.hpp>
 

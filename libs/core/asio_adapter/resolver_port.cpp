@@ -3,8 +3,8 @@
 #include "core/asio_adapter/code_type.hpp"
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/asio_adapter/shared_members.hpp"
-#include "sim/socket_table.hpp"
-#include "sim/threads/glibc_layout.hpp"
+#include "sim/sockets/socket_table.hpp"
+#include "platform/glibc_layout.hpp"
 #include "symbols/memory.hpp"
 
 #include <lockstep/detail/core/asio.hpp>

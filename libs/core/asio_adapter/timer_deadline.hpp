@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/asio_adapter/timer_table.hpp"
-#include "sim/thread_state.hpp"
+#include "sim/threads/thread_state.hpp"
 
 #include <lockstep/detail/core/asio.hpp>
 

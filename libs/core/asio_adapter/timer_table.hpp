@@ -2,7 +2,7 @@
 
 #include "core/asio_adapter/reactor_port.hpp"
 #include "core/ready_queue.hpp"
-#include "sim/virtual_clock.hpp"
+#include "sim/clock/virtual_clock.hpp"
 
 #include <atomic>
 #include <chrono>

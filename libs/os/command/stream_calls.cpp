@@ -3,7 +3,7 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/stream_locks.hpp"
+#include "sim/sync/stream_locks.hpp"
 
 #include <cstdarg>
 #include <cstdio>

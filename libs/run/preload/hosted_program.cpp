@@ -1,8 +1,8 @@
 #include "run/preload/hosted_program.hpp"
 
 #include "explore/strategies.hpp"
-#include "sim/network_call.hpp"
-#include "sim/system_call.hpp"
+#include "sim/sockets/network_call.hpp"
+#include "platform/system_call.hpp"
 #include "symbols/asio_locks.hpp"
 
 #include <lockstep/detail/core/duration.hpp>

@@ -1,9 +1,9 @@
 #include "sim/threads/choices.hpp"
 
-#include "sim/decider.hpp"
+#include "sim/schedule/decider.hpp"
 #include "sim/threads/abandoned.hpp"
-#include "sim/threads/glibc_layout.hpp"
-#include "sim/threads/sanitizers.hpp"
+#include "platform/glibc_layout.hpp"
+#include "platform/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/stacks.hpp"
 #include "sim/threads/thread_reports.hpp"

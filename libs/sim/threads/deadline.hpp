@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/virtual_clock.hpp"
+#include "sim/clock/virtual_clock.hpp"
 
 namespace lockstep::sim {
 

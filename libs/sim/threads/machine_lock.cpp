@@ -1,7 +1,7 @@
 #include "sim/threads/machine_lock.hpp"
 
-#include "sim/threads/futex.hpp"
-#include "sim/threads/sanitizers.hpp"
+#include "platform/futex.hpp"
+#include "platform/sanitizers.hpp"
 #include "sim/threads/stacks.hpp"
 #include "sim/threads/turn.hpp"
 

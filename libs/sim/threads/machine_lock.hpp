@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/thread_state.hpp"
+#include "sim/threads/thread_state.hpp"
 
 #include <atomic>
 

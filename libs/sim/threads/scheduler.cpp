@@ -1,9 +1,9 @@
 #include "sim/threads/scheduler.hpp"
 
-#include "sim/decider.hpp"
-#include "sim/files/file_table.hpp"
-#include "sim/files/socket_file.hpp"
-#include "sim/files/timer_file.hpp"
+#include "sim/schedule/decider.hpp"
+#include "sim/descriptors/file_table.hpp"
+#include "sim/sockets/socket_file.hpp"
+#include "sim/descriptors/timer_file.hpp"
 #include "sim/threads/abandoned.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/thread_reports.hpp"

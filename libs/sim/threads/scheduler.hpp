@@ -1,14 +1,14 @@
 #pragma once
 
-#include "sim/random_source.hpp"
-#include "sim/session.hpp"
+#include "sim/schedule/random_source.hpp"
+#include "sim/threads/session.hpp"
 #include "sim/threads/choices.hpp"
-#include "sim/threads/leaver.hpp"
-#include "sim/threads/long_run.hpp"
-#include "sim/threads/outside.hpp"
+#include "platform/leaver.hpp"
+#include "sim/progress/long_run.hpp"
+#include "sim/outside/outside.hpp"
 #include "sim/threads/turn.hpp"
 #include "sim/threads/wait.hpp"
-#include "sim/threads/watchdog.hpp"
+#include "sim/outside/watchdog.hpp"
 
 #include <lockstep/pending.hpp>
 

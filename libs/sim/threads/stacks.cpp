@@ -1,6 +1,6 @@
 #include "sim/threads/stacks.hpp"
 
-#include "sim/system_call.hpp"
+#include "platform/system_call.hpp"
 #include "symbols/debug_info.hpp"
 
 #include <gnu/libc-version.h>

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "sim/signal_stack.hpp"
-#include "sim/thread_move.hpp"
-#include "sim/threads/bell.hpp"
+#include "sim/threads/signal_stack.hpp"
+#include "sim/schedule/thread_move.hpp"
+#include "platform/bell.hpp"
 #include "sim/threads/machine_lock.hpp"
 #include "symbols/stack.hpp"
 

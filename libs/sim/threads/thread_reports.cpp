@@ -1,10 +1,10 @@
 #include "sim/threads/thread_reports.hpp"
 
-#include "sim/decider.hpp"
-#include "sim/files/timer_file.hpp"
-#include "sim/hold_registry.hpp"
-#include "sim/pending_text.hpp"
-#include "sim/system_call.hpp"
+#include "sim/schedule/decider.hpp"
+#include "sim/descriptors/timer_file.hpp"
+#include "sim/threads/hold_registry.hpp"
+#include "report/pending_text.hpp"
+#include "platform/system_call.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/stacks.hpp"
 

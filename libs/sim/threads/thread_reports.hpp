@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/threads/long_run.hpp"
+#include "sim/progress/long_run.hpp"
 #include "sim/threads/thread.hpp"
 
 #include <lockstep/pending.hpp>

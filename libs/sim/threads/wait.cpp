@@ -1,9 +1,9 @@
 #include "sim/threads/wait.hpp"
 
-#include "sim/decider.hpp"
-#include "sim/system_call.hpp"
+#include "sim/schedule/decider.hpp"
+#include "platform/system_call.hpp"
 #include "sim/threads/registry.hpp"
-#include "sim/threads/sanitizers.hpp"
+#include "platform/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/turn.hpp"
 #include "symbols/never_destroyed.hpp"

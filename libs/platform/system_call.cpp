@@ -1,0 +1,26 @@
+#include "platform/system_call.hpp"
+
+#include <fcntl.h>
+
+#include <string>
+
+namespace lockstep::sim {
+
+std::string_view read_start_of(const char* path, std::span<char> room) noexcept
+{
+    const long descriptor = system_call(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
+    if (descriptor < 0)
+        return {};
+    std::size_t size = 0;
+    for (long count = 1; count > 0 && size < room.size(); size += static_cast<std::size_t>(std::max(count, 0L)))
+        count = system_call(SYS_read, descriptor, room.data() + size, room.size() - size);
+    system_call(SYS_close, descriptor);
+    return {room.data(), size};
+}
+
+std::string_view read_thread_file(pid_t id, std::string_view name, std::span<char> room) noexcept
+{
+    return read_start_of(("/proc/self/task/" + std::to_string(id) + '/').append(name).c_str(), room);
+}
+
+} // namespace lockstep::sim

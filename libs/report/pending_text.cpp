@@ -1,0 +1,49 @@
+#include "report/pending_text.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+
+#include <sstream>
+
+namespace lockstep {
+
+std::ostream& operator<<(std::ostream& out, const pending_work& work)
+{
+    if (work.lines.empty())
+        return out << "  nothing is pending\n";
+    for (const std::string& line : work.lines)
+        out << "  " << line << '\n';
+    return out;
+}
+
+std::string sim::counted(std::uint64_t count, std::string_view noun)
+{
+    return std::to_string(count) + ' ' + std::string(noun) + (count == 1 ? "" : "s");
+}
+
+std::string sim::describe_timer(std::chrono::nanoseconds deadline)
+{
+    if (deadline == std::chrono::nanoseconds::max())
+        return "timer that only a cancel can end";
+    return "timer due at " + detail::format_duration(std::max(deadline, std::chrono::nanoseconds::zero()));
+}
+
+void sim::add_to(pending_work& all, const pending_work& more)
+{
+    for (const auto count : {&pending_work::handlers, &pending_work::timers, &pending_work::descriptors,
+                             &pending_work::tasks, &pending_work::other, &pending_work::threads})
+        all.*count += more.*count;
+    all.lines.insert(all.lines.end(), more.lines.begin(), more.lines.end());
+    all.notes.insert(all.notes.end(), more.notes.begin(), more.notes.end());
+}
+
+std::string sim::with_pending(std::string_view problem, const pending_work& work, std::string_view remedy)
+{
+    std::ostringstream text;
+    text << problem << '\n' << work;
+    for (const std::string& note : work.notes)
+        text << note << '\n';
+    text << remedy;
+    return text.str();
+}
+
+} // namespace lockstep

@@ -1,0 +1,192 @@
+#include "sim/descriptors/polling.hpp"
+
+#include "sim/descriptors/file.hpp"
+#include "sim/descriptors/file_table.hpp"
+#include "sim/descriptors/timer_file.hpp"
+#include "sim/sockets/socket_messages.hpp"
+#include "platform/system_call.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/turn.hpp"
+
+#include <fcntl.h>
+#include <sys/socket.h>
+
+#include <climits>
+
+namespace lockstep::sim {
+namespace {
+
+std::string describe_kernel_descriptor(int descriptor)
+{
+    return files::kind_of(descriptor) == files::kind::own_pipe
+               ? "a pipe"
+               : "the kernel's descriptor " + std::to_string(descriptor);
+}
+
+/// One look at the descriptors of a `poll`.
+class poll_round
+{
+public:
+    explicit poll_round(std::span<pollfd> watched) : watched_(watched)
+    {
+        std::vector<pollfd> real(watched.begin(), watched.end());
+        for (pollfd& each : real) {
+            files_.push_back(files::has(each.fd) ? files::find(each.fd) : nullptr);
+            if (files_.back()) {
+                keys.push_back(files_.back().get());
+                files_.back()->add_kernel_part(kernel);
+                each.fd = -1;
+            } else if (each.fd >= 0) {
+                kernel.add(each, files::kind_of(each.fd) != files::kind::own_pipe);
+            }
+        }
+        if (!kernel.descriptors.empty())
+            ready = std::min(poll_kernel(real), 0);
+
+        for (std::size_t index = 0; index < watched.size() && ready >= 0; ++index) {
+            pollfd& each = watched[index];
+            const event_mask wanted = static_cast<std::uint16_t>(each.events) | net::always_reported;
+            each.revents = files_[index]         ? static_cast<short>(files_[index]->poll() & wanted)
+                           : real[index].fd >= 0 ? real[index].revents
+                                                 : short{};
+            ready += each.revents != 0 ? 1 : 0;
+        }
+    }
+
+    [[nodiscard]] std::string describe() const
+    {
+        constexpr std::size_t most_named = 4;
+        std::string text = watched_.empty() ? "nothing" : "";
+        for (std::size_t index = 0; index < std::min(watched_.size(), most_named); ++index)
+            text += (index != 0 ? "; " : "") +
+                    (files_[index] ? files_[index]->describe() : describe_kernel_descriptor(watched_[index].fd));
+        return watched_.size() > most_named ? text + "; and " + std::to_string(watched_.size() - most_named) + " more"
+                                            : text;
+    }
+
+    int ready = 0;
+    std::vector<const void*> keys;
+    kernel_part kernel;
+
+private:
+    std::span<pollfd> watched_;
+    std::vector<std::shared_ptr<file>> files_;
+};
+
+bool is_non_blocking(int descriptor) noexcept
+{
+    return (system_call(SYS_fcntl, descriptor, F_GETFL) & O_NONBLOCK) != 0;
+}
+
+/// Wakes the readers of what has been written. Left until the end of a turn, that could always come after a loop had
+/// taken it back.
+ssize_t then_wake_readers(ssize_t written) noexcept
+{
+    if (written <= 0)
+        return written;
+    const machine_lock lock;
+    if (scheduler* const live = scheduler::live())
+        live->outside().poll();
+    return written;
+}
+
+} // namespace
+
+int poll_in_machine(std::span<pollfd> watched, deadline until, bool restarts)
+{
+    const machine_lock lock;
+    if (until.is_real())
+        timer_file::fire_real();
+    wait_terms terms{.action = "waits on", .until = until, .restarts = restarts};
+    for (bool last_look = until.left() <= nanoseconds::zero();;) {
+        const poll_round round(watched);
+        if (round.ready != 0 || last_look)
+            return round.ready;
+        terms.detail = [&] { return round.describe(); };
+        terms.real = round.kernel.descriptors;
+        terms.outside = round.kernel.outside;
+        const int result = wait_for_files(round.keys, terms);
+        if (result == -EINTR)
+            return result;
+        last_look = result != 0;
+    }
+}
+
+int await_kernel_descriptor(int descriptor, short events)
+{
+    // A call that goes ahead does not count, so that reading a file or writing a log leaves the schedule alone.
+    pollfd watched{descriptor, events, 0};
+    if (descriptor < 0 || poll_kernel({&watched, 1}) != 0)
+        return 0;
+    count(activity::poll);
+    if (is_non_blocking(descriptor))
+        return 0;
+
+    timeval timeout{};
+    socklen_t size = sizeof timeout;
+    system_call(SYS_getsockopt, descriptor, SOL_SOCKET, events == POLLIN ? SO_RCVTIMEO : SO_SNDTIMEO, &timeout, &size);
+    const nanoseconds length = to_duration({timeout.tv_sec, timeout.tv_usec * 1000});
+    const deadline until = length != nanoseconds::zero() ? deadline::after(length) : deadline{};
+    const int ready = poll_in_machine({&watched, 1}, until, !until.finite());
+    return ready == 0 ? -EAGAIN : std::min(ready, 0);
+}
+
+ssize_t send_to_own_pair(int descriptor, msghdr message, int flags)
+{
+    const bool blocks = (flags & MSG_DONTWAIT) == 0 && !is_non_blocking(descriptor);
+    std::vector<iovec> rest(message.msg_iov, message.msg_iov + message.msg_iovlen);
+    message.msg_iov = rest.data();
+    for (ssize_t sent = 0;;) {
+        ssize_t result = LOCKSTEP_REAL(sendmsg)(descriptor, &message, flags | MSG_DONTWAIT);
+        result = result < 0 ? -errno : then_wake_readers(result);
+        if (result == -EAGAIN && blocks) {
+            result = await_kernel_descriptor(descriptor, POLLOUT);
+            if (result == 0)
+                continue;
+        }
+        if (result < 0)
+            return sent != 0 ? sent : result;
+
+        sent += result;
+        auto taken = static_cast<std::size_t>(result);
+        for (iovec& piece : rest) {
+            const std::size_t part = std::min(taken, piece.iov_len);
+            piece = {static_cast<char*>(piece.iov_base) + part, piece.iov_len - part};
+            taken -= part;
+        }
+        if (!blocks || net::buffer_cursor(rest).size() == 0)
+            return sent;
+        message.msg_controllen = 0; // it went with the first bytes
+    }
+}
+
+ssize_t write_to_own_pipe(int descriptor, std::span<const iovec> buffers)
+{
+    const auto write = [descriptor](std::span<const iovec> pieces) {
+        const ssize_t result = LOCKSTEP_REAL(writev)(descriptor, pieces.data(), static_cast<int>(pieces.size()));
+        return result < 0 ? -errno : then_wake_readers(result);
+    };
+    count_shared_call();
+    net::buffer_cursor data(buffers);
+    if (data.size() == 0 || is_non_blocking(descriptor))
+        return write(buffers);
+    if (const ssize_t sent = send_to_own_pair(descriptor, message_of(buffers.data(), buffers.size()), 0);
+        sent != -ENOTSOCK)
+        return sent;
+
+    // This much never blocks on a pipe that polls as writable.
+    ssize_t written = 0;
+    for (std::string piece; data.size() != 0; piece.clear()) {
+        data.gather(piece, std::min<std::size_t>(data.size(), PIPE_BUF));
+        const iovec whole{piece.data(), piece.size()};
+        ssize_t result = await_kernel_descriptor(descriptor, POLLOUT);
+        if (result == 0)
+            result = write({&whole, 1});
+        if (result < 0)
+            return written != 0 ? written : result;
+        written += result;
+    }
+    return written;
+}
+
+} // namespace lockstep::sim

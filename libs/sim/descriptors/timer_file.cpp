@@ -1,0 +1,233 @@
+#include "sim/descriptors/timer_file.hpp"
+
+#include "sim/descriptors/epoll_file.hpp"
+#include "report/pending_text.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "symbols/never_destroyed.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+
+#include <sys/timerfd.h>
+
+namespace lockstep::sim {
+namespace {
+
+constinit symbols::never_destroyed<chain<timer_file, &timer_file::in_all>> all_timers;
+
+} // namespace
+
+timer_file::timer_file(clockid_t id) : id_(id)
+{
+    all_timers->push_back(*this);
+}
+
+void timer_file::arm(deadline next, bool in_doubt)
+{
+    next_ = next;
+    alarm_.reset();
+    if (!next.finite())
+        return;
+    if (next.left() <= nanoseconds::zero())
+        expire();
+    else if (next.is_real())
+        wake(real_deadlines_key());
+    else if (!in_doubt)
+        alarm_.emplace(scheduler::live()->timers).set(next.elapsed(), [this] { expire(); });
+    else
+        alarm_.emplace(scheduler::live()->doubts).set(next.elapsed(), [this] {
+            asking_.emplace();
+            expire();
+        });
+}
+
+// As in Linux, one that repeats does not fire again until it has been read.
+void timer_file::expire()
+{
+    expired_ = true;
+    signal(EPOLLIN);
+}
+
+std::int64_t timer_file::intervals_missed() const noexcept
+{
+    return interval_ != nanoseconds::zero() ? std::max<std::int64_t>(-next_.left() / interval_, 0) : 0;
+}
+
+int timer_file::read(std::uint64_t& value)
+{
+    was_read_ = true;
+    if (next_.is_real())
+        fire_real();
+    if (std::exchange(clock_was_set_, false)) {
+        expired_ = false;
+        return -ECANCELED;
+    }
+    if (!std::exchange(expired_, false))
+        return -EAGAIN;
+    const std::int64_t count = intervals_missed() + 1;
+    value = static_cast<std::uint64_t>(count);
+    arm(interval_ != nanoseconds::zero() ? deadline{net::later(next_.time, count * interval_), next_.on} : deadline{});
+    return 0;
+}
+
+itimerspec timer_file::get() const noexcept
+{
+    nanoseconds left = next_.finite() ? next_.left() : nanoseconds::zero();
+    if (expired_ && next_.finite())
+        left = interval_ != nanoseconds::zero() ? left + (intervals_missed() + 1) * interval_ : nanoseconds::zero();
+    return {to_timespec(interval_), to_timespec(std::max(left, nanoseconds::zero()))};
+}
+
+/// Asio watches its timerfd for exactly these events, and never reads it.
+bool timer_file::is_of_a_reactor() const noexcept
+{
+    return !was_read_ && !watchers.empty() && watchers.front().event.events == (EPOLLIN | EPOLLERR);
+}
+
+void timer_file::note_delivery() noexcept
+{
+    if (thread* const self = this_thread.self; asking_ && self != nullptr && self->is_member())
+        self->probe = asking_->question();
+}
+
+void timer_file::hear_answer(thread& setter, nanoseconds length)
+{
+    const virtual_clock& clock = scheduler::live()->clock();
+    const heartbeat::finding found =
+        asking_->hear(std::exchange(setter.probe, {}), length, clock.now(), clock.horizon());
+    if (found.what == heartbeat::finding::kind::ask_again)
+        return expire();
+    asking_.reset();
+    is_only_a_beat_ = false;
+    never_due_ = found.what == heartbeat::finding::kind::never_due;
+    arm(found.what == heartbeat::finding::kind::due ? deadline{found.time} : deadline{});
+}
+
+int timer_file::set(int flags, const itimerspec& value)
+{
+    if ((flags & ~(TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET)) != 0 || !is_valid(&value.it_value) ||
+        !is_valid(&value.it_interval))
+        return -EINVAL;
+    const bool absolute = (flags & TFD_TIMER_ABSTIME) != 0;
+    const nanoseconds given = to_duration(value.it_value);
+    expired_ = clock_was_set_ = never_due_ = may_hide_timers_ = false;
+
+    thread* const setter = this_thread.self;
+    if (setter != nullptr && setter->probe.asker != nullptr) {
+        if (asking_ && setter->probe.asker == &*asking_)
+            return hear_answer(*setter, absolute ? nanoseconds::zero() : given), 0;
+
+        // Another thread has set it since, and this one may have been shown a false time, so it must look again.
+        setter->probe = {};
+        return arm(deadline::after({})), 0;
+    }
+
+    asking_.reset();
+    beats_from_.reset();
+    interval_ = to_duration(value.it_interval);
+    cancels_on_set_ = absolute && (flags & TFD_TIMER_CANCEL_ON_SET) != 0 && id_ == CLOCK_REALTIME;
+    const deadline next = given == nanoseconds::zero() ? deadline{}
+                          : absolute                   ? deadline::at(id_, value.it_value)
+                                                       : deadline::after(given);
+    is_only_a_beat_ = !absolute && given == heartbeat::period && interval_ == nanoseconds::zero() && is_of_a_reactor();
+    if (is_only_a_beat_ && !next.is_real())
+        beats_from_ = scheduler::live()->clock().now();
+    arm(next, beats_from_.has_value());
+    return 0;
+}
+
+void timer_file::wall_clock_was_set()
+{
+    const nanoseconds now = scheduler::live()->clock().now();
+    for (timer_file& each : *all_timers) {
+        if (each.cancels_on_set_) {
+            each.clock_was_set_ = true;
+            each.signal(EPOLLIN);
+        }
+        if (each.expired_)
+            continue;
+
+        // A real reactor learns of it at its next beat.
+        if (const std::optional<nanoseconds> from = each.beats_from_) {
+            const nanoseconds beat = *from + ((now - *from) / heartbeat::period + 1) * heartbeat::period;
+            each.arm({std::min(beat, each.next_.time)});
+        } else if (each.next_.on == deadline::clock::wall) {
+            each.arm(each.next_);
+        }
+    }
+}
+
+void timer_file::leave_simulation() noexcept
+{
+    for (timer_file& each : *all_timers) {
+        if (!each.next_.is_real() && each.next_.finite())
+            each.next_ = each.next_.made_real();
+        each.alarm_.reset();
+        each.asking_.reset();
+        each.beats_from_.reset();
+        each.never_due_ = false;
+    }
+}
+
+void timer_file::describe_armed(pending_work& work)
+{
+    std::vector<nanoseconds> deadlines;
+    for (const timer_file& each : *all_timers) {
+        const bool in_doubt = each.beats_from_ && each.next_.time == *each.beats_from_ + heartbeat::period;
+        if (each.never_due_)
+            deadlines.push_back(never);
+        else if (each.alarm_ && !each.expired_ && !in_doubt)
+            deadlines.push_back(each.next_.elapsed());
+    }
+    std::ranges::sort(deadlines);
+    work.timers += deadlines.size();
+    list_some(work, deadlines, "timer", describe_timer);
+}
+
+bool timer_file::note_abandoned(std::uint64_t serial, bool any_is_busy) noexcept
+{
+    bool any = false;
+    for (timer_file& each : *all_timers) {
+        const bool is_armed =
+            (each.next_.finite() || each.never_due_) && (!each.is_only_a_beat_ || each.used_in == serial);
+        if (is_armed && each.is_of_a_reactor() &&
+            (any_is_busy || waiters::any(static_cast<const file*>(each.watchers.front().epoll), ~0U)))
+            any = each.may_hide_timers_ = true;
+    }
+    return any;
+}
+
+bool timer_file::wake_leftover_reactors()
+{
+    bool any = false;
+    for (timer_file& each : *all_timers) {
+        if (each.next_.is_real() && each.next_.finite() && !each.expired_ &&
+            (!each.is_only_a_beat_ || each.may_hide_timers_) && each.is_of_a_reactor()) {
+            each.expire();
+            any = true;
+        }
+    }
+    return any;
+}
+
+nanoseconds timer_file::next_real_deadline() noexcept
+{
+    nanoseconds earliest = never;
+    for (const timer_file& each : *all_timers)
+        if (each.next_.is_real() && !each.expired_)
+            earliest = std::min(earliest, each.next_.time);
+    return earliest;
+}
+
+const void* timer_file::real_deadlines_key() noexcept
+{
+    return &*all_timers;
+}
+
+void timer_file::fire_real()
+{
+    for (timer_file& each : *all_timers)
+        if (each.next_.is_real() && !each.expired_ && each.next_.left() <= nanoseconds::zero())
+            each.expire();
+}
+
+} // namespace lockstep::sim

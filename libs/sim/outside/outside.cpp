@@ -1,0 +1,310 @@
+#include "sim/outside/outside.hpp"
+
+#include "sim/threads/hold_registry.hpp"
+#include "platform/poller.hpp"
+#include "platform/system_call.hpp"
+#include "sim/threads/registry.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/threads/thread_reports.hpp"
+
+#include <sys/time.h>
+#include <sys/wait.h>
+
+#include <csignal>
+
+namespace lockstep::sim {
+namespace {
+
+using namespace std::chrono_literals;
+
+enum class children
+{
+    none,
+    ended, ///< One has ended and not been waited for, which hides any others.
+    alive
+};
+
+children look_for_children() noexcept
+{
+    siginfo_t found{};
+    if (system_call(SYS_waitid, P_ALL, 0, &found, WEXITED | WNOHANG | WNOWAIT, nullptr) != 0)
+        return children::none;
+    return found.si_pid != 0 ? children::ended : children::alive;
+}
+
+/// A child's end would run a handler of the program.
+bool awaits_child_by_signal() noexcept
+{
+    struct sigaction action{};
+    return has_handler(SIGCHLD, action) && has_child_processes();
+}
+
+/// Only the machine can wake it, so it will do nothing by itself. A survivor may be polling for work.
+bool is_parked(const thread& other) noexcept
+{
+    constexpr std::chrono::seconds longest_poll(1);
+    return other.status == thread_status::blocked &&
+           !(other.is_survivor() && other.waiting->terms.until.left() <= longest_poll);
+}
+
+} // namespace
+
+bool is_running_in_kernel(const thread& other) noexcept
+{
+    if (other.id == 0)
+        return true;
+    std::array<char, 96> room{};
+    const std::string_view text = read_thread_file(other.id, "stat", room);
+    const std::size_t name_end = text.rfind(") ");
+    return name_end != text.npos && name_end + 2 < text.size() && text[name_end + 2] != 'S' &&
+           text[name_end + 2] != 'Z';
+}
+
+bool has_handler(int number, struct sigaction& action) noexcept
+{
+    return ::sigaction(number, nullptr, &action) == 0 && action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN;
+}
+
+bool has_child_processes() noexcept
+{
+    return look_for_children() != children::none;
+}
+
+bool has_alarm() noexcept
+{
+    itimerval alarm{};
+    return ::getitimer(ITIMER_REAL, &alarm) == 0 && timerisset(&alarm.it_value);
+}
+
+void note_signal_wait() noexcept
+{
+    if (this_thread.member == nullptr || has_other_threads() || has_child_processes())
+        return;
+    if (sigset_t pending{}; has_alarm() || ::sigpending(&pending) != 0 || ::sigisemptyset(&pending) == 0)
+        return;
+    print("lockstep: the only thread waits for a signal, and no child process or alarm is there to send one.\nThat is "
+          "no deadlock, so the wait goes on.\n");
+}
+
+void note_child_is_polled() noexcept
+{
+    count(activity::poll);
+    if (this_thread.member == nullptr)
+        return;
+    const machine_lock lock;
+    if (scheduler* const live = scheduler::live())
+        live->outside().child_is_polled = true;
+}
+
+void outside_watch::add_if_concerned(wait& blocking) noexcept
+{
+    const wait_terms& terms = blocking.terms;
+    if (terms.outside || !terms.real.empty() || (terms.until.is_real() && terms.until.finite()))
+        waits_.push_back(blocking);
+    if (!terms.real.empty())
+        gather(polled_);
+
+    if (!terms.outside)
+        return;
+
+    // A descriptor that has not been waited for since the last answer gets the whole of the limit.
+    for (const pollfd& each : terms.real)
+        if (asked_.insert(each.fd).second)
+            unanswered_ = {};
+}
+
+void outside_watch::gather(std::vector<pollfd>& watched) const noexcept
+{
+    watched.clear();
+    for (const wait& each : waits_)
+        watched.insert(watched.end(), each.terms.real.begin(), each.terms.real.end());
+}
+
+void outside_watch::poll_waits() noexcept
+{
+    gather(polled_);
+    if (!polled_.empty())
+        poll_kernel(polled_);
+    auto result = polled_.begin();
+    for (auto next = waits_.begin(); next != waits_.end();) {
+        wait& each = *next++;
+        const auto first = std::exchange(result, result + std::ssize(each.terms.real));
+        if (std::any_of(first, result, [](const pollfd& one) { return one.revents != 0; })) {
+            if (each.terms.outside || kept_since_)
+                note_answer(nullptr);
+            each.end(wake_reason::woken);
+        } else if (each.terms.until.is_real() && each.terms.until.left() <= nanoseconds::zero()) {
+            each.end(wake_reason::timed_out);
+        }
+    }
+}
+
+outside_watch::outlook outside_watch::expected() noexcept
+{
+    bool napping = false;
+    const context_options& options = members_.session().options();
+    expectation most = expectation::none;
+    const auto raise_to = [&](expectation found) { most = std::max(most, found); };
+
+    bool on_own_pipes = false;
+    for (const wait& each : waits_) {
+        if (each.terms.outside || each.terms.until.is_real())
+            return {expectation::certain};
+        on_own_pipes = true;
+    }
+    if (on_own_pipes) {
+        const children found = look_for_children();
+        raise_to(found == children::alive   ? expectation::certain
+                 : found == children::ended ? expectation::likely
+                                            : expectation::possible);
+    }
+    if (child_is_polled)
+        raise_to(expectation::likely);
+    for (const thread& each : away_)
+        raise_to(each.paces_clock ? expectation::certain : expectation::possible);
+    for (thread& each : registry::others()) {
+        if (is_parked(each))
+            continue;
+        const nanoseconds wakes_at = each.sleeps_until;
+        const bool sleeps = wakes_at != nanoseconds::zero() && wakes_at - looked_at_ <= options.real_time_limit;
+        const bool naps = (each.has_woken.exchange(false) || sleeps) && each.slept.load() < options.deadlock_grace;
+        raise_to(naps ? expectation::likely : expectation::possible);
+        napping = napping || naps;
+    }
+    return {most, napping};
+}
+
+bool outside_watch::may_answer() const noexcept
+{
+    return child_is_polled || !waits_.empty() || !away_.empty() || !std::ranges::all_of(registry::others(), is_parked);
+}
+
+bool outside_watch::any_running(nanoseconds waited) noexcept
+{
+    int awake = 0;
+    const auto runs = [&](thread& other) {
+        if (is_parked(other))
+            return false;
+        ++awake;
+        if (!is_running_in_kernel(other))
+            return other.waited_out = false;
+        other.waited_out = other.waited_out || waited >= members_.session().options().real_time_limit;
+        return !other.waited_out;
+    };
+    const auto look = [&] { return std::ranges::any_of(registry::others(), runs) || std::ranges::any_of(away_, runs); };
+
+    // One may wake another that has been looked at already, or be waiting for our lock to wake a member.
+    return look() || (awake > 1 && look()) || (awake > 0 && machine_lock::contended());
+}
+
+bool outside_watch::is_held(nanoseconds waited) noexcept
+{
+    const hold_registry& holds = *members_.session().holds();
+    if (!holds.any())
+        return false;
+    if (waited < holds.limit())
+        return true;
+    unanswered_ = {};
+    report_held_clock(members_, holds.limit());
+    return false;
+}
+
+bool outside_watch::keeps_clock(nanoseconds gap) noexcept
+{
+    child_is_polled = child_is_polled && has_child_processes();
+    const bool by_signal = gap == never && awaits_child_by_signal();
+    if (!may_answer() && !by_signal)
+        return false;
+    const context_options& options = members_.session().options();
+    const nanoseconds now = real_now();
+    const nanoseconds passed = kept_since_ ? now - looked_at_ : nanoseconds::zero();
+    kept_since_ = kept_since_.value_or(now);
+    unanswered_ += passed;
+    looked_at_ = now;
+    pause_ = std::clamp<nanoseconds>((now - *kept_since_) / 8, 50us, 10ms);
+
+    if (any_running(ran_for_)) {
+        ran_for_ += passed;
+        return true;
+    }
+
+    // Only now: a thread that was just seen asleep in a nap is either still in it, or has said that it woke.
+    const outlook ahead = gap != nanoseconds::zero() ? expected() : outlook{};
+    const expectation found = std::max(ahead.answer, by_signal ? expectation::likely : expectation::none);
+    if (gap != nanoseconds::zero() && is_held(unanswered_))
+        return true;
+    if (found == expectation::certain && unanswered_ >= notice_after && !std::exchange(told_, true))
+        report_outside_wait(members_, gap == never);
+
+    if (gap == never)
+        return found == expectation::certain ||
+               (found != expectation::none &&
+                unanswered_ < (found == expectation::likely ? options.real_time_limit : options.deadlock_grace));
+    const nanoseconds to_go = gap - (now - *kept_since_);
+    pause_ = std::min(pause_, to_go);
+    if (found >= expectation::likely && to_go > nanoseconds::zero() &&
+        (ahead.napping || unanswered_ < options.real_time_limit))
+        return true;
+
+    // What has just gone to sleep may have written to a descriptor first.
+    poll();
+    return false;
+}
+
+void outside_watch::pass_real_time() noexcept
+{
+    std::vector<pollfd> watched;
+    gather(watched);
+    const nanoseconds limit = pause_;
+    if (limit == nanoseconds::zero())
+        return poll_waits();
+    const std::uint32_t seen = bell_.rings();
+    const machine_unlock unlocked;
+    if (watched.empty())
+        bell_.wait(seen, limit);
+    else
+        poll_kernel(watched, std::min<nanoseconds>(limit, 1ms));
+}
+
+void outside_watch::note_answer(thread* outsider) noexcept
+{
+    unanswered_ = ran_for_ = {};
+    asked_.clear();
+    looked_at_ = real_now();
+    if (outsider != nullptr)
+        outsider->slept = nanoseconds::zero();
+}
+
+void outside_watch::note_move() noexcept
+{
+    kept_since_.reset();
+}
+
+outsider_wait::outsider_wait(clockid_t id, const timespec* time) noexcept
+{
+    constexpr std::chrono::milliseconds longest_nap(100);
+    if (this_thread.live == nullptr && scheduler::live() != nullptr && is_valid(time)) {
+        if (const nanoseconds length = to_duration(*time) - real_now(id); length <= longest_nap) {
+            nap_.emplace(std::max(length, nanoseconds::zero()));
+            return;
+        }
+    }
+    note_outsider_waits();
+}
+
+outsider_sleep::outsider_sleep(nanoseconds length) noexcept : self_(this_thread.self), length_(length)
+{
+    if (self_ != nullptr)
+        self_->sleeps_until = net::later(real_now(), length);
+}
+
+outsider_sleep::~outsider_sleep()
+{
+    if (self_ == nullptr)
+        return;
+    self_->slept.store(net::later(self_->slept.load(std::memory_order_relaxed), length_), std::memory_order_relaxed);
+    self_->has_woken = true;
+    self_->sleeps_until = nanoseconds::zero();
+}
+
+} // namespace lockstep::sim

@@ -1,0 +1,283 @@
+#include "sim/schedule/decider.hpp"
+
+#include "platform/sanitizers.hpp"
+#include "sim/threads/thread.hpp"
+
+#include <lockstep/detail/core/quote.hpp>
+#include <lockstep/error.hpp>
+
+#include <netdb.h>
+
+#include <utility>
+
+namespace lockstep::sim {
+namespace {
+
+constexpr std::size_t link_seeds = std::size_t{1} << 20;
+
+constexpr std::array lookup_faults{fault{EAI_NONAME, "EAI_NONAME (host not found)"},
+                                   fault{EAI_AGAIN, "EAI_AGAIN (try again)"},
+                                   fault{EAI_FAIL, "EAI_FAIL (no recovery)"}};
+
+} // namespace
+
+decider::decider(schedule_policy& policy, const schedule_rules& rules, run_limits limits) noexcept
+    : policy_(policy),
+      rules_(rules),
+      limits_(limits),
+      next_cut_(limits.work),
+      stall_left_(rules.max_stall),
+      in_setup_(rules.sweeps.after_setup)
+{}
+
+void decider::attach(session& owner, trace* log) noexcept
+{
+    const sanitizers::unwatched_scope in_turn;
+    owner_ = &owner;
+    log_ = log;
+    owner.variation = this;
+    update_offers();
+    if (this_thread.live == &owner && owner.has_members())
+        this_thread.self->varied = true;
+}
+
+void decider::detach() noexcept
+{
+    if (owner_ != nullptr)
+        std::exchange(owner_, nullptr)->variation = nullptr;
+    log_ = nullptr;
+    offered_ = {};
+    sweep_action_ = nullptr;
+}
+
+void decider::update_offers() noexcept
+{
+    for (std::size_t kind = 0; kind < offered_.size(); ++kind)
+        offered_[kind] = deciding() && owner_ != nullptr && varies(static_cast<decision_kind>(kind));
+}
+
+bool decider::varies(decision_kind kind) const noexcept
+{
+    switch (kind) {
+    case decision_kind::handler:
+        return rules_.threads == threads::many && rules_.vary.handlers;
+    case decision_kind::strand:
+        return varies(decision_kind::handler) && rules_.vary.strands && !rules_.format_1;
+    case decision_kind::thread:
+        return rules_.vary.turns;
+    case decision_kind::preempt:
+        return rules_.vary.preemptions;
+    case decision_kind::waiter:
+        return rules_.vary.waiters;
+    case decision_kind::spurious:
+        return rules_.vary.spurious_wakeups;
+    case decision_kind::landing:
+        return rules_.vary.landings;
+    case decision_kind::tie:
+        return rules_.vary.ties;
+    case decision_kind::stall:
+    case decision_kind::slow:
+        return rules_.vary.stalls;
+    case decision_kind::split:
+        return rules_.vary.splits;
+    case decision_kind::chance:
+        return rules_.vary.chance;
+    case decision_kind::cancel:
+    case decision_kind::destroy:
+    case decision_kind::fault:
+        return sweeps_for(kind) && !in_setup_;
+    }
+    return false;
+}
+
+std::size_t decider::ask(const decision& offered)
+{
+    const std::size_t choice = policy_.choose(offered);
+    if (offered.kind == decision_kind::slow || offered.kind == decision_kind::stall)
+        decided_.everything = decided_.everything || choice != 0;
+    else if (offered.kind != decision_kind::thread && offered.kind != decision_kind::preempt)
+        decided_.machine = true;
+    if (choice >= offered.options) [[unlikely]]
+        return refuse(offered, choice);
+    if (choice != 0 && ++departures_ == limits_.departures)
+        offered_ = {};
+    return choice;
+}
+
+[[gnu::noinline]] std::size_t decider::refuse(const decision& offered, std::size_t choice)
+{
+    owner_->report(std::make_exception_ptr(usage_error("a schedule_policy chose option " + std::to_string(choice) +
+                                                       " of " + std::to_string(offered.options) + ", counted from 0")));
+    return 0;
+}
+
+void decider::note_cap(decision_kind kind, search_cap cap)
+{
+    if (offers(kind))
+        caps_.insert(cap);
+}
+
+void decider::keep_fingerprint(std::size_t fingerprint)
+{
+    constexpr std::uint64_t factor = 1'099'511'628'211;
+    if (fingerprints_.size() < log_->steps.size())
+        fingerprints_.push_back(fingerprint);
+    else
+        untraced_ = (untraced_ + fingerprint + 1) * factor + static_cast<std::uint64_t>(owner_->clock().now().count());
+}
+
+void decider::cut_off()
+{
+    // A test that catches the error gets room to wind down, and a destructor that drives is left to finish.
+    next_cut_ += limits_.work;
+    offered_ = {};
+    if (std::uncaught_exceptions() == 0 && (owner_ == nullptr || !owner_->has_members()))
+        throw cut_off_error();
+}
+
+livelock_error decider::cut_off_error()
+{
+    return livelock_error("explore() cut this run off, since it is far longer than the plain one");
+}
+
+void decider::end_move(chain_id thread, footprint touched)
+{
+    touched.add(std::exchange(decided_, {}));
+    if (moves != nullptr)
+        moves->push_back({thread, touched});
+}
+
+bool decider::sweeps_for(decision_kind kind) const noexcept
+{
+    const sweeps& wanted = rules_.sweeps;
+    return !swept_ &&
+           ((kind == decision_kind::cancel && wanted.cancel) || (kind == decision_kind::destroy && wanted.destroy) ||
+            (kind == decision_kind::fault && wanted.fault));
+}
+
+void decider::on_sweep(std::function<void()> action, action_owner owner)
+{
+    // The old action is destroyed outside the lock, since what it owns may block.
+    const machine_lock lock;
+    sweep_action_.swap(action);
+    action_owner_ = owner;
+}
+
+bool decider::action_may_run(const thread& member, const reactor_observer* idle_context) const noexcept
+{
+    return sweep_action_ && member.locks_held() == 0 &&
+           (action_owner_.context != nullptr ? action_owner_.context == idle_context
+                                             : action_owner_.member == member.number);
+}
+
+void decider::forget_action_of(const reactor_observer& context)
+{
+    if (action_owner_.context == &context)
+        on_sweep({}, {});
+}
+
+void decider::end_setup()
+{
+    const sweeps& wanted = rules_.sweeps;
+    if ((wanted.cancel || wanted.destroy || wanted.fault) && !wanted.after_setup)
+        throw usage_error("end_setup() was called, but the sweeps have not waited for it.\nAdd .after_setup = true to "
+                          "explore_options::sweep.");
+    in_setup_ = false;
+    update_offers();
+}
+
+/// Returns which of `ways` the sweep acts in, from 1, or 0.
+std::size_t decider::sweep(decision_kind kind, std::size_t ways)
+{
+    const std::size_t option = choose(kind, 1 + ways);
+    if (option != 0) {
+        swept_ = true;
+        update_offers();
+    }
+    return option;
+}
+
+bool decider::offer_destroy()
+{
+    if (sweep(decision_kind::destroy, 1) == 0)
+        return false;
+    log_departure([] { return "the sweep stops the context, and the test unwinds and destroys it"; });
+    return true;
+}
+
+bool decider::sweep_by_action()
+{
+    if (!sweep_action_ || sweep(decision_kind::cancel, 1) == 0)
+        return false;
+    log_departure([] { return "the sweep calls the test's on_sweep action"; });
+    return true;
+}
+
+decider::cancellation decider::sweep_cancel(const reactor_observer* context, bool has_slot)
+{
+    if (sweep_action_) {
+        const thread* const self = this_thread.member;
+        if ((self != nullptr && !action_may_run(*self, context)) || !sweep_by_action())
+            return cancellation::none;
+        take_sweep_action()(); // which may replace itself
+        return cancellation::by_action;
+    }
+
+    const sweeps& wanted = rules_.sweeps;
+    const std::size_t ways = 1 + std::size_t{wanted.partial} + std::size_t{wanted.total};
+    const std::size_t option = has_slot ? sweep(decision_kind::cancel, ways) : 0;
+    if (option == 0)
+        return cancellation::none;
+    if (option == 1) {
+        log_departure([] { return "the sweep cancels the operation"; });
+        return cancellation::terminal;
+    }
+    const bool partial = option == 2 && wanted.partial;
+    log_departure(
+        [&] { return std::string("the sweep sends a ") + (partial ? "partial" : "total") + " cancellation"; });
+    return partial ? cancellation::partial : cancellation::total;
+}
+
+int decider::fail_lookup(std::string_view name)
+{
+    if (!rules_.sweeps.every_error)
+        return 0;
+    const fault* chosen = sweep_fault(lookup_faults, [&] { return "the lookup of " + detail::quote(name); });
+    return chosen != nullptr ? chosen->code : 0;
+}
+
+std::size_t decider::split(std::string_view call, int descriptor, std::size_t available)
+{
+    // One byte cannot be split, but is counted, so that later splits keep their numbers when a payload's size varies.
+    if (available == 1 && !rules_.format_1)
+        ++ordinals_[static_cast<std::size_t>(decision_kind::split)];
+
+    const std::size_t taken = choose(decision_kind::split, available);
+    if (taken == 0)
+        return available;
+    log_departure([&] {
+        return "a " + std::string(call) + " on " + owner_->sockets->describe(descriptor) + " takes only " +
+               std::to_string(taken) + " of " + std::to_string(available) + " bytes";
+    });
+    return taken;
+}
+
+std::uint64_t decider::reseed()
+{
+    note_cap(decision_kind::chance, search_cap::link_seeds);
+    const std::size_t seed = choose(decision_kind::chance, link_seeds);
+    if (seed != 0)
+        log_departure([&] { return "a link draws its jitter and loss from seed " + std::to_string(seed); });
+    return seed;
+}
+
+std::uint64_t decider::reseed_entropy()
+{
+    note_cap(decision_kind::chance, search_cap::entropy);
+    const std::size_t seed = choose(decision_kind::chance, link_seeds);
+    if (seed != 0)
+        log_departure([&] { return "the threads draw their random bytes from seed " + std::to_string(seed); });
+    return seed;
+}
+
+} // namespace lockstep::sim

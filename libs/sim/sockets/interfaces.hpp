@@ -1,0 +1,21 @@
+#pragma once
+
+#include "sim/threads/session.hpp"
+
+#include <ifaddrs.h>
+
+#include <array>
+#include <string>
+
+// What the calling thread's simulated host says of itself.
+namespace lockstep::sim::interfaces {
+
+/// Their indexes count from 1.
+inline constexpr std::array<std::string_view, 2> all_names{"lo", "eth0"};
+
+std::string host_name(session& here);
+
+/// `getifaddrs`, in one block for `freeifaddrs`. Null if there is no memory.
+ifaddrs* list(session& here);
+
+} // namespace lockstep::sim::interfaces

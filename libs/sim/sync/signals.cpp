@@ -1,0 +1,72 @@
+#include "sim/sync/signals.hpp"
+
+#include "platform/real_call.hpp"
+#include "sim/outside/outside.hpp"
+#include "sim/threads/registry.hpp"
+#include "sim/sync/signalling.hpp"
+
+#include <unistd.h>
+
+#include <csignal>
+
+namespace lockstep::sim {
+namespace {
+
+/// What the signal `number` would do to a wait of another thread. Ask before it is sent, since a handler may remove
+/// itself.
+std::optional<registry::interruption> effect_on(pthread_t handle, int number) noexcept
+{
+    struct sigaction action{};
+    if (number == 0 || nobody_waits_in_machine() || handle == ::pthread_self() || !has_handler(number, action) ||
+        registry::blocks_signal(handle, number))
+        return std::nullopt;
+    return (action.sa_flags & SA_RESTART) != 0 ? registry::interruption::restarting_signal
+                                               : registry::interruption::signal;
+}
+
+struct main_member
+{
+    pthread_t handle;
+    bool waits_in_kernel;
+};
+
+std::optional<main_member> find_main_member() noexcept
+{
+    const machine_lock lock;
+    const thread* const found = registry::with_id(::getpid());
+    if (found == nullptr || !found->is_member())
+        return std::nullopt;
+    return main_member{found->handle,
+                       found->status == thread_status::away || found->status == thread_status::overtaken};
+}
+
+bool blocks_here(int number) noexcept
+{
+    sigset_t blocked;
+    return ::pthread_sigmask(SIG_BLOCK, nullptr, &blocked) != 0 || ::sigismember(&blocked, number) != 0;
+}
+
+} // namespace
+
+int signal_thread(pthread_t handle, int number) noexcept
+{
+    const auto effect = effect_on(handle, number);
+    const int error = LOCKSTEP_REAL(pthread_kill)(handle, number);
+    if (error == 0 && effect)
+        registry::interrupt(handle, *effect);
+    return error;
+}
+
+// Linux gives the signal to the main thread if it can. If that is parked, its handler would run at a moment that no run
+// repeats. So the sender runs the handler, and the main thread's wait ends all the same.
+int signal_own_process(int number, const std::function<int()>& real) noexcept
+{
+    const std::optional<main_member> main = find_main_member();
+    const auto effect = main ? effect_on(main->handle, number) : std::nullopt;
+    const bool is_for_kernel = number == 0 || blocks_here(number) || (effect && main->waits_in_kernel);
+    if (effect) // first, since the handler may give up the turn
+        registry::interrupt(main->handle, *effect);
+    return is_for_kernel ? real() : ::raise(number);
+}
+
+} // namespace lockstep::sim

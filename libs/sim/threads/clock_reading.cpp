@@ -1,0 +1,74 @@
+#include "sim/threads/clock_reading.hpp"
+
+#include <lockstep/error.hpp>
+
+namespace lockstep::sim {
+
+namespace {
+
+/// Reports a bare context's loop that reads the clock until it changes, and lets the clock go to end it.
+[[gnu::noinline]] void end_busy_wait(session& here) noexcept
+{
+    here.report(std::make_exception_ptr(livelock_error(
+        "livelock: the clock was read " + std::to_string(most_fruitless_calls(here)) +
+        " times with no wait in between, so a loop seems to be spinning until it changes, and virtual time stands "
+        "still while code runs.\nSleep or wait on a timer in that loop, put it in a real_time scope, or raise "
+        "context_options::handler_budget.")));
+    virtual_clock& clock = here.clock();
+    clock.move_to(std::min(clock.after(std::chrono::hours(24)), clock.horizon()));
+}
+
+/// What a member reads, which is a later time while its reactor is being asked for its deadline.
+nanoseconds read_as_member(thread& self) noexcept
+{
+    clock_probe& probe = self.probe;
+    if (probe.asker != nullptr) [[unlikely]] {
+        ++probe.reads;
+        const bool lies = probe.reads > probe.honest_reads && probe.reads <= 2 * probe.honest_reads;
+        return lies ? probe.time : this_thread.face->elapsed;
+    }
+    self.read_clock = true;
+    count(self, activity::clock);
+
+    // On Linux no two reads give the same, and unedited code tests for that with `<`.
+    if (session* const here = this_thread.active; here != nullptr && here->host != nullptr) {
+        const machine_lock lock;
+        here->clock().move_to(std::min(here->clock().after(nanoseconds(1)), here->clock().horizon()));
+    }
+    return this_thread.face != nullptr ? this_thread.face->elapsed : nanoseconds::zero();
+}
+
+} // namespace
+
+bool read_virtual(clockid_t id, timespec& time) noexcept
+{
+    const clock_face* const face = this_thread.face;
+    const nanoseconds* const start = face != nullptr ? start_of(*face, id) : nullptr;
+    if (start == nullptr)
+        return false;
+
+    if (thread* const self = this_thread.member;
+        self != nullptr && this_thread.active != nullptr && face == &this_thread.active->clock().face()) {
+        const nanoseconds elapsed = read_as_member(*self);
+        if (this_thread.face == nullptr) // its simulation has ended meanwhile
+            return false;
+        time = to_timespec(*start + elapsed);
+        return true;
+    }
+    ++this_thread.clock_reads;
+    if (session* const here = session::bare(); here != nullptr && ++here->clock().reads == most_fruitless_calls(*here))
+        end_busy_wait(*here);
+    time = to_timespec(*start + face->elapsed);
+    return true;
+}
+
+// The two clocks lie far apart, so the nearer one is meant.
+timespec length_until(const timespec& time, const clock_face& face) noexcept
+{
+    const nanoseconds given = to_duration(time) - face.elapsed;
+    const nanoseconds length = std::min(given - face.steady_start, given - face.system_start,
+                                        [](nanoseconds one, nanoseconds other) { return abs(one) < abs(other); });
+    return to_timespec(std::max(length, nanoseconds(1)));
+}
+
+} // namespace lockstep::sim

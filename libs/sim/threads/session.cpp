@@ -1,0 +1,174 @@
+#include "sim/threads/session.hpp"
+
+#include "sim/clock/lengths.hpp"
+#include "platform/glibc_layout.hpp"
+#include "sim/threads/scheduler.hpp"
+#include "sim/sync/signalling.hpp"
+
+#include <lockstep/detail/core/duration.hpp>
+#include <lockstep/error.hpp>
+
+#include <algorithm>
+#include <cstdlib>
+
+namespace lockstep::sim {
+namespace {
+
+constinit std::atomic<std::uint64_t> last_serial{0};
+
+} // namespace
+
+constinit thread_local thread_state this_thread{};
+
+void thread_state::refresh() noexcept
+{
+    active = real_time_scopes == 0 ? live : nullptr;
+    face = active != nullptr ? &active->clock().face() : nullptr;
+}
+
+void session::check(const context_options& options)
+{
+    check_glibc_layout();
+    for (const nanoseconds start :
+         {any_duration(options.start.time_since_epoch()).value, options.steady_start.time_since_epoch()})
+        if (!is_a_start(start))
+            throw usage_error("context_options::start and steady_start must lie within 280 years after their clock's "
+                              "epoch, but one is at " +
+                              detail::format_duration(start));
+    if (std::min({options.max_stall, options.real_time_limit, options.deadlock_grace, options.handler_cost}) <
+        nanoseconds::zero())
+        throw usage_error(
+            "context_options::max_stall, real_time_limit, deadlock_grace and handler_cost cannot be negative");
+}
+
+void session::check_this_thread(std::string_view what)
+{
+    if (this_thread.live != nullptr && !this_thread.live->has_members())
+        throw usage_error("this thread already has a live test_context, and a thread has only one clock.\nDestroy that "
+                          "one first, or use it: a fixture and explore() each make their own. Several contexts can "
+                          "share the clock of a lockstep::simulation that is made before them.");
+    if (this_thread.real_time_scopes != 0)
+        throw usage_error(std::string(what) + " cannot be made inside a real_time scope.\nEnd the scope first.");
+}
+
+session::session(const context_options& options, void* owner) : session(options, owner, false)
+{
+    this_thread.live = this;
+    this_thread.refresh();
+}
+
+session::session(const context_options& options, for_members) : session(options, nullptr, true) {}
+
+session::session(const context_options& options, void* owner, bool has_members)
+    : options_(options),
+      clock_(options.steady_start.time_since_epoch(), options.start.time_since_epoch()),
+      log_(options.trace),
+      holds_(std::make_shared<hold_registry>(poller_)),
+      has_members_(has_members),
+      serial_(++last_serial),
+      slot_(*this, owner),
+      errors_(slot_)
+{
+    link_replacements();
+}
+
+session::~session()
+{
+    if (holds_.use_count() != 1)
+        holds_->close();
+    sources_.clear();
+    sockets.reset();
+    foreign_.release(*this);
+    errors_.print_kept();
+    if (this_thread.live == this) {
+        this_thread.live = nullptr;
+        this_thread.refresh();
+    }
+}
+
+session* session::find_owner(const void* owner) noexcept
+{
+    if (session* const bare = session_slot::user_with_owner(owner))
+        return bare;
+    if (scheduler::live() == nullptr)
+        return nullptr;
+
+    const machine_lock lock;
+    session* const shared = scheduler::live() != nullptr ? &scheduler::live()->session() : nullptr;
+    return shared != nullptr && std::ranges::count(shared->contexts_, owner, &joined_context::owner) != 0 ? shared
+                                                                                                          : nullptr;
+}
+
+std::vector<session::joined_context> session::copy_contexts() const
+{
+    const machine_lock lock;
+    return contexts_;
+}
+
+void check_has_network(const session& here)
+{
+    if (here.options().kernel_sockets)
+        throw usage_error(
+            "network() was called on a context or simulation that uses the kernel's sockets, so there is no "
+            "simulated network to control.\nLeave context_options::kernel_sockets off.");
+}
+
+std::string unreached_message(std::string_view caller)
+{
+    return std::string(caller) +
+           " does not reach lockstep's replacements of the C library. Link lockstep into the test "
+           "program itself, ahead of the C library; do not load it with dlopen() or hide its symbols.";
+}
+
+void session::describe_work(pending_work& work)
+{
+    work.notes = exceptions.describe();
+    sources_.describe(work);
+    for (const joined_context& each : copy_contexts())
+        each.observer->describe_own_work(work);
+    holds_->describe(work);
+}
+
+void session::abandon() noexcept
+{
+    if (this_thread.live != nullptr)
+        this_thread.live->slot_.forget_owner();
+    this_thread = {.self = this_thread.self};
+}
+
+bool session::sleep_until(nanoseconds time) noexcept
+{
+    if (deadline until{time > clock_.horizon() ? never : time}; has_members_)
+        return sleep_in_machine(until), true;
+    if (time > clock_.horizon()) {
+        report(std::make_exception_ptr(
+            deadlock_error("deadlock: the test's thread blocked in a sleep or timer.wait() that never ends.\n"
+                           "Give it a finite time, or wait asynchronously.")));
+        return false;
+    }
+    // One timer.wait() ends with up to a thousand sleeps of a nanosecond.
+    const bool counts = time - clock_.now() >= std::chrono::microseconds(1);
+    clock_.move_to(time);
+    if (counts && !sleeps.count(options_.timer_budget)) [[unlikely]] {
+        abandon();
+        std::abort();
+    }
+    return true;
+}
+
+void session::report(std::exception_ptr error) noexcept
+{
+    const machine_lock lock;
+    if (host != nullptr)
+        return host->call_failed(error);
+    errors_.keep(std::move(error));
+}
+
+void session::report_failure(const std::exception_ptr& error) noexcept
+{
+    const machine_lock lock;
+    report(error);
+    errors_.keep_failure(error);
+}
+
+} // namespace lockstep::sim
