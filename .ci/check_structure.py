@@ -56,24 +56,35 @@ def one_header_knows_which_asio():
 USES = {
     "net": [],
     "symbols": [],
-    "sim": ["net", "symbols"],
-    "os": ["net", "sim"],
-    "core": ["net", "symbols", "sim"],
-    "record": ["sim", "core"],
-    "marbles": ["sim", "core", "record"],
-    "serve": ["sim", "core", "record"],
-    "explore": ["symbols", "sim", "core"],
-    "run": ["net", "symbols", "sim", "os", "explore"],
+    "platform": ["symbols"],
+    "report": ["net", "symbols"],
+    "sim": ["net", "symbols", "platform", "report"],
+    "os": ["net", "platform", "report", "sim"],
+    "core": ["net", "symbols", "platform", "report", "sim"],
+    "record": ["platform", "report", "sim", "core"],
+    "marbles": ["report", "sim", "core", "record"],
+    "serve": ["report", "sim", "core", "record"],
+    "explore": ["symbols", "platform", "report", "sim", "core"],
+    "run": ["net", "symbols", "platform", "report", "sim", "os", "explore"],
 }
-WITHOUT_ASIO = ["net", "symbols", "sim", "os", "run"]
-BOOST_WITHOUT_ASIO = r"boost/(config|container|core|endian|intrusive|program_options)\b"
+WITHOUT_ASIO = ["net", "symbols", "platform", "report", "sim", "os", "run"]
+
+# The folders inside a part. Each may include only those before it. "" is the part's own folder, and is last unless named.
+FOLDERS = {
+    "sim": ["clock", "schedule", "progress", "threads", "outside", "sync", "descriptors", "sockets"],
+    "os": ["", "command"],
+    "run": ["", "preload"],
+    "core": None,  # the adapter and the driver call each other
+}
+BOOST_WITHOUT_ASIO = r"boost/(config|container|core|crc|endian|intrusive|program_options)\b"
 
 # The part of each header in include/lockstep. The first pattern that matches counts. Any part may include a plain one.
 HEADERS = {
     "plain": r"any_duration|error|code_location|detail/core/(cpp20|which_asio|duration|factory|lone_thread|quote|save_file|utf8)",
     "net": r"socket_call|traffic",
-    "sim": r"basic_\w+|clock_hold|\w*(context|explore)_options|explore_report|network_link|pending|real_time"
-    r"|schedule_policy|simulation|trace|detail/core/context_hooks|detail/frameworks/(simulation_fixture|assertion_watch)",
+    "report": r"pending|trace",
+    "sim": r"basic_\w+|clock_hold|\w*(context|explore)_options|explore_report|network_link|real_time"
+    r"|schedule_policy|simulation|detail/core/context_hooks|detail/frameworks/(simulation_fixture|assertion_watch)",
     "core": r"fail_on_exception|host|network|step_clock|test_context|yield|detail/core/\w+|detail/frameworks/context_fixture",
     "record": r"\w*executor\w*|\w*record\w*|spawn\w+|task\w*|use_task|with_timeout|detail/record/\w+",
     "marbles": r"diagram\w*|legend|parse_error|stream_error|theme|validate|detail/marbles/\w+",
@@ -119,6 +130,21 @@ def dependencies_point_one_way():
             yield f"{path}: {part} may not include Asio, or a Boost library that is not known to do without it"
 
 
+def folders_point_one_way():
+    for path in tracked("libs/*.cpp", "libs/*.hpp"):
+        part = path.parts[1]
+        if (order := FOLDERS.get(part, [])) is None:
+            continue
+        order = order if "" in order else [*order, ""]
+        own = "/".join(path.parts[2:-1])
+        if own not in order:
+            yield f"{path}: FOLDERS in {__file__} gives its folder no place"
+            continue
+        for name in includes_of(path):
+            if name.startswith(f"{part}/") and "/".join(name.split("/")[1:-1]) not in order[: order.index(own) + 1]:
+                yield f"{path}: {part}/{own} may not include {name}, which comes after it"
+
+
 def both_builds_list_the_same_files(database):
     by_cmake = {Path(entry["file"]).resolve() for entry in json.loads(Path(database).read_text())}
     for batch in [path for path in by_cmake if path.parent.name == "Unity"]:
@@ -138,6 +164,7 @@ faults = [
     *seams_stay_in_their_folders(),
     *one_header_knows_which_asio(),
     *dependencies_point_one_way(),
+    *folders_point_one_way(),
     *both_builds_list_the_same_files(sys.argv[1]),
 ]
 sys.exit("\n".join(faults) if faults else 0)

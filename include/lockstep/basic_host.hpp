@@ -14,7 +14,7 @@
 namespace lockstep {
 
 namespace net {
-struct machine;
+struct host_state;
 }
 
 namespace sim {
@@ -68,10 +68,10 @@ private:
     friend class host_scope;
     friend class network;
 
-    basic_host(sim::session& owner, net::machine& machine) noexcept : session_(&owner), machine_(&machine) {}
+    basic_host(sim::session& owner, net::host_state& state) noexcept : session_(&owner), state_(&state) {}
 
     sim::session* session_;
-    net::machine* machine_;
+    net::host_state* state_;
 };
 
 } // namespace lockstep

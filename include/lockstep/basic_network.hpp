@@ -101,7 +101,7 @@ protected:
 private:
     friend struct detail::simulation_state;
 
-    net::machine& machine_of(std::string_view verb, const basic_host& given) const;
+    net::host_state& state_of(std::string_view verb, const basic_host& given) const;
     net::path& path(std::string_view verb, const basic_host& from, const basic_host& to);
     basic_host add(std::string_view name, std::span<const std::string_view> addresses);
     void change(std::string_view verb, const basic_host& from, const basic_host& to, bool both_ways,

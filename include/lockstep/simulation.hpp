@@ -132,7 +132,7 @@ public:
     ~host_scope();
 
 private:
-    net::machine* outer_;
+    net::host_state* outer_;
     std::uint64_t simulation_;
 };
 

@@ -11,13 +11,13 @@ namespace lockstep {
 
 step_clock::time_point step_clock::now()
 {
-    const sim::clock_face* face = sim::this_thread.face;
-    if (face == nullptr && sim::this_thread.live != nullptr)
-        face = &sim::this_thread.live->clock().face();
-    if (face == nullptr)
+    const sim::clock_state* clocks = sim::this_thread.clock;
+    if (clocks == nullptr && sim::this_thread.live != nullptr)
+        clocks = &sim::this_thread.live->clock().state();
+    if (clocks == nullptr)
         throw usage_error("step_clock counts from the start of a test_context, and this thread has none.\nMake the "
                           "context first, and use step_timer on its thread.");
-    return time_point(std::chrono::floor<steps>(face->elapsed));
+    return time_point(std::chrono::floor<steps>(clocks->elapsed));
 }
 
 clock_hold::clock_hold(test_context& context, std::string_view reason)

@@ -3,6 +3,7 @@
 #include "core/asio_adapter/resolver_port.hpp"
 #include "core/variation.hpp"
 #include "report/pending_text.hpp"
+#include "sim/descriptors/foreign_timers.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/verbs.hpp"
 
@@ -71,8 +72,9 @@ void driver::close(const char* refusal)
 {
     if (session_.variation != nullptr && joined_ == nullptr)
         session_.variation->detach();
-    else if (session_.variation != nullptr)
-        session_.variation->forget_action_of(*this);
+    else if (const sim::reactor_observer* const self = this;
+             session_.variation != nullptr && session_.variation->has_action_of(self))
+        session_.on_sweep({}, 0, nullptr);
     if (!std::exchange(refusal_, refusal))
         events_.close();
 }
@@ -345,7 +347,7 @@ void driver::describe_own_work(pending_work& all)
     if (!work.empty() && !refusal_ && !events_.scheduler.collect())
         work.lines.emplace_back("the context is stopped, so run() and poll() do nothing until restart() is called");
 
-    sim::add_to(all, work);
+    report::add_to(all, work);
 }
 
 pending_work driver::pending()
@@ -358,10 +360,10 @@ pending_work driver::pending()
         return work;
 
     if (const std::size_t count = sim::registry::count_started_under(session_.serial()))
-        work.lines.push_back(sim::counted(count, "thread") +
+        work.lines.push_back(report::counted(count, "thread") +
                              " that the test started, on the real clock: in a lockstep::simulation, threads share "
                              "the virtual one");
-    if (session_.foreign().any_waiting(session_))
+    if (sim::foreign_timers::of(session_).any_waiting(session_))
         work.lines.emplace_back(
             "a timer on a plain io_context or thread_pool, armed with virtual time: arm it inside a "
             "real_time scope, and keep a clock_hold until it fires");
@@ -389,7 +391,7 @@ std::string driver::with_pending(std::string_view problem, std::string_view reme
     pending_work work = pending();
     if (joined_ != nullptr)
         sim::describe_other_members(work);
-    return sim::with_pending(problem, work, remedy);
+    return report::with_pending(problem, work, remedy);
 }
 
 void driver::interrupted() noexcept

@@ -86,7 +86,7 @@ public:
     [[nodiscard]] sim::session& session() noexcept { return session_; }
     [[nodiscard]] event_sources& events() noexcept { return events_; }
     [[nodiscard]] const detail::membership& membership() const noexcept { return membership_; }
-    [[nodiscard]] sim::trace_log& log() noexcept { return session_.log(); }
+    [[nodiscard]] report::trace_log& log() noexcept { return session_.log(); }
     [[nodiscard]] sim::work_sources& sources() noexcept { return sources_; }
 
 private:

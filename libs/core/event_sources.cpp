@@ -3,8 +3,8 @@
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/asio_adapter/resolver_port.hpp"
 #include "core/wait_list.hpp"
-#include "sim/descriptors/epoll_file.hpp"
 #include "report/pending_text.hpp"
+#include "sim/descriptors/epoll_file.hpp"
 #include "sim/sockets/socket_routing.hpp"
 #include "sim/threads/verbs.hpp"
 
@@ -160,13 +160,13 @@ void event_sources::close()
 
 void event_sources::describe_survivors(pending_work& work)
 {
-    sim::list_some(work, timers.release_survivors(), "timer", describe_timer);
+    report::list_some(work, timers.release_survivors(), "timer", describe_timer);
     if (open_at_close_.empty())
         return;
     if (session_.sockets)
         session_.sockets->run_due(session_.clock().now()); // takes in what other threads have closed
     std::erase_if(open_at_close_, [](int descriptor) { return ::fcntl(descriptor, F_GETFD) == -1; });
-    sim::list_some(work, open_at_close_, "descriptor", [this](int each) { return describe_descriptor(each); });
+    report::list_some(work, open_at_close_, "descriptor", [this](int each) { return describe_descriptor(each); });
 }
 
 } // namespace lockstep::detail

@@ -1,6 +1,6 @@
 #include "core/membership.hpp"
 
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/turn.hpp"
 
 #include <lockstep/error.hpp>
@@ -100,7 +100,7 @@ void driver_scope::resume_after_handler() noexcept
 
 void driver_scope::resume() noexcept
 {
-    ++sim::this_thread.unbroken;
+    ++sim::this_thread.no_preemption;
     sim::sanitizers::ignore_memory();
 }
 
@@ -110,7 +110,7 @@ void driver_scope::suspend() noexcept
     sim::sanitizers::release(sim::this_thread.context);
     sim::sanitizers::acquire(sim::this_thread.context);
     sim::sanitizers::watch_memory();
-    --sim::this_thread.unbroken;
+    --sim::this_thread.no_preemption;
 }
 
 } // namespace lockstep::detail

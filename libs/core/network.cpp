@@ -28,7 +28,7 @@ public:
 
     [[nodiscard]] network& value() noexcept { return value_; }
 
-    asio::io_context& context_of(net::machine& host)
+    asio::io_context& context_of(net::host_state& host)
     {
         if (host.index == 0)
             return owner_;
@@ -46,7 +46,7 @@ private:
 
     test_context& owner_;
     network value_;
-    std::map<const net::machine*, asio::io_context*> contexts_;
+    std::map<const net::host_state*, asio::io_context*> contexts_;
 };
 
 network& test_context::network()
@@ -72,7 +72,7 @@ host network::with_context(const basic_host& added) const
 {
     host whole(added);
     if (context_ != nullptr)
-        whole.context_ = &detail::network_service::of(*context_).context_of(*added.machine_);
+        whole.context_ = &detail::network_service::of(*context_).context_of(*added.state_);
     return whole;
 }
 
@@ -107,7 +107,7 @@ asio::io_context& basic_host::context() const
     if (context == nullptr || sim::this_thread.live != session_)
         throw usage_error("a host's executor is that of a test_context, and this thread has none in its simulation.\n"
                           "Make one first, or open the sockets of a plain io_context inside a host_scope.");
-    return detail::network_service::of(*context).context_of(*machine_);
+    return detail::network_service::of(*context).context_of(*state_);
 }
 
 asio::ip::address basic_host::address() const
@@ -118,8 +118,8 @@ asio::ip::address basic_host::address() const
 std::vector<asio::ip::address> basic_host::addresses() const
 {
     std::vector<asio::ip::address> converted;
-    converted.reserve(machine_->addresses.size());
-    for (const net::ip_address& each : machine_->addresses)
+    converted.reserve(state_->addresses.size());
+    for (const net::ip_address& each : state_->addresses)
         converted.push_back(asio::ip::make_address(each.to_string()));
     return converted;
 }

@@ -1,6 +1,7 @@
 #include "core/step_sweeps.hpp"
 
 #include "core/driver.hpp"
+#include "sim/threads/thread.hpp"
 
 #include <lockstep/detail/core/asio.hpp>
 
@@ -22,7 +23,10 @@ namespace lockstep::detail {
 
     using cancellation = sim::decider::cancellation;
     using type = asio::cancellation_type;
-    const cancellation how = decisions_.sweep_cancel(&owner_, signal_.slot().has_handler());
+    const sim::thread* const self = sim::this_thread.member;
+    const sim::reactor_observer* const context = &owner_;
+    const bool may_act = self == nullptr || decisions_.action_may_run(self->number, self->locks_held(), context);
+    const cancellation how = decisions_.sweep_cancel(may_act, signal_.slot().has_handler());
     if (how == cancellation::none)
         return false;
     if (how != cancellation::by_action)

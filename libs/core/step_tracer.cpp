@@ -67,7 +67,7 @@ std::string step_tracer::host_of(int descriptor, std::uintptr_t context, std::si
     if (!session_.sockets)
         return "";
     const auto& hosts = sim::socket_table::of(session_).world().hosts();
-    const auto name_of = [&](const net::machine& host) { return &host != hosts.front().get() ? host.name : ""; };
+    const auto name_of = [&](const net::host_state& host) { return &host != hosts.front().get() ? host.name : ""; };
     if (const net::socket* socket = events_.find_socket(descriptor))
         return name_of(*socket->host);
 

@@ -12,7 +12,7 @@ namespace lockstep::detail {
 class step_tracer
 {
 public:
-    step_tracer(event_sources& events, sim::session& session, sim::trace_log& log) noexcept
+    step_tracer(event_sources& events, sim::session& session, report::trace_log& log) noexcept
         : events_(events), session_(session), log_(log)
     {}
 
@@ -30,7 +30,7 @@ private:
 
     event_sources& events_;
     sim::session& session_;
-    sim::trace_log& log_;
+    report::trace_log& log_;
     std::map<const operation*, std::size_t> causes_;
     std::size_t running_ = 0;      // the step's number
     std::size_t ready_before_ = 0; // how many entries were ready as it began

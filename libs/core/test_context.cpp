@@ -71,7 +71,7 @@ void test_context::tear_down() noexcept
     driver_->events().describe_survivors(survivors);
     if (!survivors.lines.empty())
         std::fputs(
-            sim::with_pending(
+            report::with_pending(
                 "lockstep: these I/O objects outlive their test_context, so their destructors will use freed memory",
                 survivors, "Declare the context before whatever owns them.\n")
                 .c_str(),
@@ -98,7 +98,7 @@ pending_work test_context::pending() const
 {
     if (sim::this_thread.live != &driver_->session())
         driver_->check_thread("pending()");
-    const sim::unbroken_scope only_looking;
+    const sim::no_preemption_scope only_looking;
     return driver_->pending();
 }
 
@@ -124,8 +124,7 @@ asio::cancellation_slot test_context::sweep_slot()
 void test_context::on_sweep(std::function<void()> action)
 {
     driver_->check_thread("on_sweep()");
-    if (sim::decider* decisions = driver_->session().variation)
-        decisions->on_sweep(std::move(action), {.context = driver_.get()});
+    driver_->session().on_sweep(std::move(action), 0, driver_.get());
 }
 
 void test_context::end_setup()

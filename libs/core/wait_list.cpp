@@ -29,14 +29,14 @@ void wait_list::add(std::span<const item> items, std::string_view noun)
     std::set<std::string_view> places;
     std::set<std::size_t> shown;
     for (const bool repeats : {false, true})
-        for (std::size_t index = 0; index < waiters.size() && shown.size() < sim::most_lines_of_a_kind; ++index)
+        for (std::size_t index = 0; index < waiters.size() && shown.size() < report::most_lines_of_a_kind; ++index)
             if (repeats || places.insert(waiters[index].text).second)
                 shown.insert(index);
 
     for (const std::size_t index : shown)
         work_.lines.push_back(with_waiter(items[index].describe(), waiters[index]));
     if (items.size() > shown.size())
-        work_.lines.push_back("and " + sim::counted(items.size() - shown.size(), "more " + std::string(noun)));
+        work_.lines.push_back("and " + report::counted(items.size() - shown.size(), "more " + std::string(noun)));
 }
 
 void wait_list::add_ready(std::span<const item> items)
@@ -46,7 +46,7 @@ void wait_list::add_ready(std::span<const item> items)
         return;
 
     const std::vector<waiter> waiters = name(items);
-    std::string line = sim::counted(items.size(), "handler") + " ready to run";
+    std::string line = report::counted(items.size(), "handler") + " ready to run";
     std::set<std::string_view> places;
     for (std::size_t index = 0; index < waiters.size() && places.size() <= most_shown; ++index) {
         if (waiters[index].text.empty() || !places.insert(waiters[index].text).second)
@@ -66,7 +66,7 @@ void wait_list::finish(std::size_t outstanding)
         explained += count;
     if (outstanding > explained) {
         const std::size_t guards = outstanding - explained;
-        work_.lines.push_back("other work: " + sim::counted(guards, "work guard") +
+        work_.lines.push_back("other work: " + report::counted(guards, "work guard") +
                               (explained != 0 || work_.tasks != 0
                                    ? " (strands, tasks and composed operations hold some)"
                                : guards > 1 ? " (a coroutine whose handler has been stored away holds up to two)"

@@ -1,10 +1,10 @@
 #include "explore/crash_guard.hpp"
 
-#include "sim/schedule/replay.hpp"
-#include "sim/threads/session.hpp"
-#include "platform/system_call.hpp"
 #include "platform/glibc_layout.hpp"
-#include "platform/sanitizers.hpp"
+#include "platform/system_call.hpp"
+#include "sim/schedule/replay.hpp"
+#include "sim/threads/sanitizers.hpp"
+#include "sim/threads/session.hpp"
 
 #include <dlfcn.h>
 #include <unistd.h>
@@ -41,9 +41,9 @@ void print_replay() noexcept
     if (const schedule* running =
             is_explored_member() ? running_among_members.exchange(nullptr) : std::exchange(running_here, nullptr)) {
         sim::this_thread.member = nullptr; // no other may get a turn, and change the schedule
-        sim::print("\nlockstep: an explored run crashed. Replay it with LOCKSTEP_REPLAY=");
+        platform::print("\nlockstep: an explored run crashed. Replay it with LOCKSTEP_REPLAY=");
         write_replay(*running, STDERR_FILENO);
-        sim::print("\n");
+        platform::print("\n");
     }
 }
 
@@ -130,7 +130,7 @@ crash_guard::~crash_guard()
 
 std::uint64_t thread_sanitizer_reports() noexcept
 {
-    return sim::peek(race_reports);
+    return platform::peek(race_reports);
 }
 
 } // namespace lockstep::detail

@@ -1,12 +1,12 @@
 #include "explore/difference.hpp"
 #include "explore/environment.hpp"
-#include "sim/schedule/fit.hpp"
 #include "explore/order_search.hpp"
 #include "explore/progress.hpp"
-#include "sim/schedule/replay.hpp"
 #include "explore/runner.hpp"
 #include "explore/shrink.hpp"
 #include "explore/strategies.hpp"
+#include "sim/schedule/fit.hpp"
+#include "sim/schedule/replay.hpp"
 #include "symbols/asio_locks.hpp"
 
 #include <lockstep/detail/core/asio_build.hpp>

@@ -1,7 +1,7 @@
 #include "explore/runner.hpp"
 
-#include "sim/schedule/replay.hpp"
 #include "explore/strategies.hpp"
+#include "sim/schedule/replay.hpp"
 #include "sim/threads/session.hpp"
 
 #include <lockstep/detail/core/asio.hpp>

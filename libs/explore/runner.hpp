@@ -1,9 +1,9 @@
 #pragma once
 
 #include "explore/crash_guard.hpp"
+#include "explore/test_instance.hpp"
 #include "sim/schedule/fit.hpp"
 #include "sim/schedule/schedule.hpp"
-#include "explore/test_instance.hpp"
 
 #include <typeinfo>
 

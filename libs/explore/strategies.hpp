@@ -1,8 +1,8 @@
 #pragma once
 
 #include "explore/environment.hpp"
-#include "sim/schedule/schedule.hpp"
 #include "sim/schedule/random_policy.hpp"
+#include "sim/schedule/schedule.hpp"
 
 #include <array>
 #include <limits>

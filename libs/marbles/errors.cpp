@@ -36,7 +36,7 @@ exception_facts inspect(const std::exception_ptr& exception)
         return thrown.first_exception() ? inspect(thrown.first_exception())
                                         : exception_facts{&typeid(thrown), thrown.what()};
     } catch (const asio_system_error& thrown) {
-        return {&typeid(thrown), std::string(sim::without_code_and_place(thrown.what())), thrown.code()};
+        return {&typeid(thrown), std::string(report::without_code_and_place(thrown.what())), thrown.code()};
     } catch (const std::exception& thrown) {
         if (const auto* standard = dynamic_cast<const std::system_error*>(&thrown))
             return {&typeid(thrown), thrown.what(), standard->code()};

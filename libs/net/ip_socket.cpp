@@ -16,7 +16,7 @@ int misfit(int family, const socket_address& address) noexcept
 
 } // namespace
 
-ip_socket::ip_socket(world& network, machine& home, int its_family, int its_type) noexcept
+ip_socket::ip_socket(world& network, host_state& home, int its_family, int its_type) noexcept
     : socket(network, home, its_family, its_type), local_{ip_address::wildcard(its_family == AF_INET)}
 {}
 

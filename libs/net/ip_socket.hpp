@@ -8,7 +8,7 @@ namespace lockstep::net {
 class ip_socket : public socket
 {
 public:
-    ip_socket(world& network, machine& home, int its_family, int its_type) noexcept;
+    ip_socket(world& network, host_state& home, int its_family, int its_type) noexcept;
     ~ip_socket() override;
 
     int bind(const socket_address& address) override;
@@ -21,7 +21,7 @@ protected:
     {
         ip_address source;
         ip_endpoint destination;
-        machine* host = nullptr; ///< Null for a broadcast or multicast.
+        host_state* host = nullptr; ///< Null for a broadcast or multicast.
     };
 
     /// Returns 0 or a negated `errno`.

@@ -10,7 +10,7 @@ namespace lockstep::net {
 class local_socket final : public socket
 {
 public:
-    local_socket(world& network, machine& home) noexcept : socket(network, home, AF_UNIX, SOCK_STREAM) {}
+    local_socket(world& network, host_state& home) noexcept : socket(network, home, AF_UNIX, SOCK_STREAM) {}
     ~local_socket() override;
 
     /// Connects two fresh sockets.

@@ -10,7 +10,8 @@ struct path::generator : std::mt19937_64
     using std::mt19937_64::mt19937_64;
 };
 
-path::path(const machine& from, const machine& to, const seed_source& seed) noexcept : from_(from), to_(to), seed_(seed)
+path::path(const host_state& from, const host_state& to, const seed_source& seed) noexcept
+    : from_(from), to_(to), seed_(seed)
 {}
 
 path::~path() = default;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "net/machine.hpp"
+#include "net/host_state.hpp"
 
 namespace lockstep::net {
 
@@ -11,7 +11,7 @@ using seed_source = std::function<std::uint64_t()>;
 class path
 {
 public:
-    path(const machine& from, const machine& to, const seed_source& seed) noexcept;
+    path(const host_state& from, const host_state& to, const seed_source& seed) noexcept;
     ~path();
 
     /// Nothing gets through, and what is sent is lost.
@@ -46,8 +46,8 @@ private:
 
     struct generator;
 
-    const machine& from_;
-    const machine& to_;
+    const host_state& from_;
+    const host_state& to_;
     const seed_source& seed_;
     std::unique_ptr<generator> generator_;
     nanoseconds busy_until_{};

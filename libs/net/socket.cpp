@@ -71,7 +71,7 @@ event_mask socket_status::events() const noexcept
            (read_shut && write_shut ? EPOLLHUP : event_mask{});
 }
 
-socket::socket(world& network, machine& home, int its_family, int its_type) noexcept
+socket::socket(world& network, host_state& home, int its_family, int its_type) noexcept
     : net(network), host(&home), family(its_family), type(its_type)
 {}
 
@@ -85,7 +85,7 @@ std::size_t socket::receive_buffer() const
     return static_cast<std::size_t>(options.receive_buffer != 0 ? options.receive_buffer : default_buffer);
 }
 
-int socket::place(machine* home) noexcept
+int socket::place(host_state* home) noexcept
 {
     if (home != nullptr)
         host = home;

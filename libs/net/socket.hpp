@@ -1,7 +1,7 @@
 #pragma once
 
 #include "net/buffers.hpp"
-#include "net/machine.hpp"
+#include "net/host_state.hpp"
 #include "net/socket_options.hpp"
 
 #include <boost/intrusive/list_hook.hpp>
@@ -49,7 +49,7 @@ using list_hook = boost::intrusive::list_base_hook<boost::intrusive::link_mode<b
 class socket : public list_hook
 {
 public:
-    socket(world& network, machine& home, int its_family, int its_type) noexcept;
+    socket(world& network, host_state& home, int its_family, int its_type) noexcept;
     socket(const socket&) = delete;
     socket& operator=(const socket&) = delete;
     virtual ~socket() = default;
@@ -96,13 +96,13 @@ public:
     virtual void await_room() {}
 
     /// Settles its host, which is `home` unless that is null. Returns the error that the test has for an open, or 0.
-    int place(machine* home) noexcept;
+    int place(host_state* home) noexcept;
 
     /// Raises an edge for whoever watches for one of `events`.
     void notify(event_mask events) noexcept;
 
     world& net;
-    machine* host;
+    host_state* host;
     const int family;
     const int type;
     socket_options options;

@@ -10,7 +10,7 @@ namespace lockstep::net {
 using namespace std::chrono_literals;
 using std::chrono::seconds;
 
-tcp_connection::tcp_connection(world& network, machine& from, const ip_endpoint& source, machine& to,
+tcp_connection::tcp_connection(world& network, host_state& from, const ip_endpoint& source, host_state& to,
                                const ip_endpoint& destination)
     : client(network, *this, server, from, to, source),
       server(network, *this, client, to, from, destination),
@@ -30,7 +30,7 @@ bool tcp_connection::reset()
     return true;
 }
 
-tcp_end::tcp_end(world& network, tcp_connection& connection, tcp_end& peer, machine& home, machine& far,
+tcp_end::tcp_end(world& network, tcp_connection& connection, tcp_end& peer, host_state& home, host_state& far,
                  const ip_endpoint& name)
     : host(home),
       local(name),

@@ -25,7 +25,7 @@ enum class tcp_state
 class tcp_end
 {
 public:
-    tcp_end(world& network, tcp_connection& connection, tcp_end& peer, machine& home, machine& far,
+    tcp_end(world& network, tcp_connection& connection, tcp_end& peer, host_state& home, host_state& far,
             const ip_endpoint& name);
     ~tcp_end();
 
@@ -57,7 +57,7 @@ public:
     [[nodiscard]] static std::size_t send_buffer(const socket_options& options) noexcept;
     [[nodiscard]] static std::size_t receive_buffer(const socket_options& options, bool distant) noexcept;
 
-    machine& host;
+    host_state& host;
     const ip_endpoint local;
     tcp_state state = tcp_state::unborn;
     socket_status status;
@@ -153,7 +153,7 @@ class tcp_connection : public list_hook, public std::enable_shared_from_this<tcp
 public:
     using queue = std::list<std::shared_ptr<tcp_connection>>;
 
-    tcp_connection(world& network, machine& from, const ip_endpoint& source, machine& to,
+    tcp_connection(world& network, host_state& from, const ip_endpoint& source, host_state& to,
                    const ip_endpoint& destination);
 
     /// Both ends see a reset at once. Returns false if it had already ended.

@@ -9,7 +9,7 @@ namespace lockstep::net {
 class tcp_socket final : public ip_socket
 {
 public:
-    tcp_socket(world& network, machine& home, int its_family) noexcept
+    tcp_socket(world& network, host_state& home, int its_family) noexcept
         : ip_socket(network, home, its_family, SOCK_STREAM)
     {}
     ~tcp_socket() override;

@@ -35,7 +35,7 @@ void carry(world& net, path& way, nanoseconds time, std::function<void(bool)> ar
 }
 
 /// ICMP's "port unreachable".
-void refuse(world& net, const machine& sender, const machine& target, const datagram& unwanted)
+void refuse(world& net, const host_state& sender, const host_state& target, const datagram& unwanted)
 {
     path& back = net.path_between(target, sender);
     if (back.cut())
@@ -46,7 +46,7 @@ void refuse(world& net, const machine& sender, const machine& target, const data
     });
 }
 
-bool hand_over(world& net, const machine& sender, const machine& target, const datagram& arrived)
+bool hand_over(world& net, const host_state& sender, const host_state& target, const datagram& arrived)
 {
     if (arrived.to.address.is_group()) {
         bool taken = false;
@@ -60,7 +60,7 @@ bool hand_over(world& net, const machine& sender, const machine& target, const d
     return false;
 }
 
-void transmit(world& net, const machine& sender, const machine& target, const datagram& sent)
+void transmit(world& net, const host_state& sender, const host_state& target, const datagram& sent)
 {
     // A host that does not want a broadcast has lost nothing.
     const auto lose = [&net](const datagram& lost) {

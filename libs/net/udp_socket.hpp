@@ -16,7 +16,7 @@ struct datagram
 class udp_socket final : public ip_socket
 {
 public:
-    udp_socket(world& network, machine& home, int its_family) noexcept
+    udp_socket(world& network, host_state& home, int its_family) noexcept
         : ip_socket(network, home, its_family, SOCK_DGRAM)
     {}
 

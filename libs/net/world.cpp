@@ -51,9 +51,9 @@ world::~world()
     recorded.reset();
 }
 
-machine& world::add_host(const std::string& name, const std::vector<ip_address>& addresses)
+host_state& world::add_host(const std::string& name, const std::vector<ip_address>& addresses)
 {
-    machine& host = *hosts_.emplace_back(std::make_unique<machine>(agenda, hosts_.size()));
+    host_state& host = *hosts_.emplace_back(std::make_unique<host_state>(agenda, hosts_.size()));
     host.name = name;
     host.addresses = addresses;
     for (const ip_address& each : addresses)
@@ -64,13 +64,13 @@ machine& world::add_host(const std::string& name, const std::vector<ip_address>&
     return host;
 }
 
-machine* world::owner_of(const ip_address& address) const noexcept
+host_state* world::owner_of(const ip_address& address) const noexcept
 {
     const auto found = owners_.find(address);
     return found != owners_.end() ? found->second : nullptr;
 }
 
-path& world::path_between(const machine& from, const machine& to)
+path& world::path_between(const host_state& from, const host_state& to)
 {
     return paths_.try_emplace({from.index, to.index}, from, to, seed_).first->second;
 }
@@ -87,7 +87,7 @@ void world::paths_changed()
                 arrive();
 }
 
-void world::crash(machine& host)
+void world::crash(host_state& host)
 {
     record_change(network_change_kind::crash, host, host);
     host.down = true;
@@ -110,13 +110,13 @@ void world::crash(machine& host)
     paths_changed();
 }
 
-std::size_t world::reset_connections(const machine& one, const machine& other)
+std::size_t world::reset_connections(const host_state& one, const host_state& other)
 {
     record_change(network_change_kind::reset, one, other);
     std::size_t count = 0;
     for (const auto& connection : hold_all(connections)) {
-        const machine* client = &connection->client.host;
-        const machine* server = &connection->server.host;
+        const host_state* client = &connection->client.host;
+        const host_state* server = &connection->server.host;
         if ((client == &one && server == &other) || (client == &other && server == &one))
             count += connection->reset() ? 1U : 0U;
     }
@@ -125,7 +125,7 @@ std::size_t world::reset_connections(const machine& one, const machine& other)
 
 std::unique_ptr<socket> world::make_socket(int family, int type, int protocol)
 {
-    machine& host = *hosts_.front();
+    host_state& host = *hosts_.front();
     const bool ip = family == AF_INET || family == AF_INET6;
     if (ip && type == SOCK_STREAM && (protocol == 0 || protocol == IPPROTO_TCP))
         return std::make_unique<tcp_socket>(*this, host, family);
@@ -170,13 +170,13 @@ void world::begin_record(std::size_t most_bytes)
     }
 }
 
-void world::record_name(const machine& host)
+void world::record_name(const host_state& host)
 {
     for (const ip_address& each : host.addresses)
         recorded->record.host_names[each.to_string()] = host.name;
 }
 
-void world::record_change(network_change_kind kind, const machine& from, const machine& to, bool one_way)
+void world::record_change(network_change_kind kind, const host_state& from, const host_state& to, bool one_way)
 {
     if (records())
         recorded->record.changes.push_back(

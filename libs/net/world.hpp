@@ -33,21 +33,21 @@ public:
     ~world();
 
     /// The name is in lower case. Neither it nor an address is taken.
-    machine& add_host(const std::string& name, const std::vector<ip_address>& addresses);
+    host_state& add_host(const std::string& name, const std::vector<ip_address>& addresses);
 
     /// The first is the context's own.
-    [[nodiscard]] const std::vector<std::unique_ptr<machine>>& hosts() const noexcept { return hosts_; }
+    [[nodiscard]] const std::vector<std::unique_ptr<host_state>>& hosts() const noexcept { return hosts_; }
 
-    [[nodiscard]] machine* owner_of(const ip_address& address) const noexcept;
-    [[nodiscard]] path& path_between(const machine& from, const machine& to);
+    [[nodiscard]] host_state* owner_of(const ip_address& address) const noexcept;
+    [[nodiscard]] path& path_between(const host_state& from, const host_state& to);
 
     /// Lets traffic and time-outs respond after a path has been cut, healed, held or released.
     void paths_changed();
 
-    void crash(machine& host);
+    void crash(host_state& host);
 
     /// Returns how many connections there were.
-    std::size_t reset_connections(const machine& one, const machine& other);
+    std::size_t reset_connections(const host_state& one, const host_state& other);
 
     /// Throws `not_modelled` for anything but TCP, UDP and Unix streams.
     [[nodiscard]] std::unique_ptr<socket> make_socket(int family, int type, int protocol);
@@ -69,7 +69,7 @@ public:
     void begin_record(std::size_t most_bytes);
 
     /// Adds what the test is about to do to the record, if there is one.
-    void record_change(network_change_kind kind, const machine& from, const machine& to, bool one_way = false);
+    void record_change(network_change_kind kind, const host_state& from, const host_state& to, bool one_way = false);
 
     /// Adds to the record. Ask `records()` first, since making a packet is not cheap.
     void record(packet_kind kind, const char* protocol, std::string from, std::string to, std::string bytes = {});
@@ -82,7 +82,7 @@ public:
     nanoseconds lookup_time{};
 
     /// Takes what is sent to an address that no host has. Without it, there is no route to such an address.
-    machine* elsewhere = nullptr;
+    host_state* elsewhere = nullptr;
 
     std::optional<recording> recorded;
 
@@ -92,11 +92,11 @@ public:
     linked_list<tcp_connection> connections;
 
 private:
-    void record_name(const machine& host);
+    void record_name(const host_state& host);
 
     seed_source seed_;
-    std::vector<std::unique_ptr<machine>> hosts_;
-    std::map<ip_address, machine*> owners_;
+    std::vector<std::unique_ptr<host_state>> hosts_;
+    std::map<ip_address, host_state*> owners_;
     std::map<std::pair<std::size_t, std::size_t>, path> paths_;
     std::vector<std::size_t> free_numbers_;
     std::vector<std::unique_ptr<socket>> sockets_; // last, since closing one uses all the rest

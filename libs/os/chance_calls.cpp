@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/chance.hpp"
 #include "platform/system_call.hpp"
+#include "sim/threads/chance.hpp"
 
 #include <sys/random.h>
 #include <unistd.h>
@@ -23,7 +23,7 @@ std::span<std::byte> bytes_at(void* data, std::size_t size) noexcept
 void fill_from_kernel(void* data, std::size_t size) noexcept
 {
     for (std::span<std::byte> left = bytes_at(data, size); !left.empty();) {
-        const long count = sim::system_call(SYS_getrandom, left.data(), left.size(), 0);
+        const long count = platform::system_call(SYS_getrandom, left.data(), left.size(), 0);
         if (count < 0 && count != -EINTR)
             std::abort(); // it has no way to fail
         left = left.subspan(static_cast<std::size_t>(std::max(count, 0L)));

@@ -13,7 +13,7 @@ namespace {
 
 [[gnu::noinline]] int read_any_clock(clockid_t id, timespec* time) noexcept
 {
-    return this_thread.face != nullptr && sim::read_virtual(id, *time) ? 0 : LOCKSTEP_REAL(clock_gettime)(id, time);
+    return this_thread.clock != nullptr && sim::read_virtual(id, *time) ? 0 : LOCKSTEP_REAL(clock_gettime)(id, time);
 }
 
 } // namespace
@@ -57,10 +57,10 @@ LOCKSTEP_REPLACES int timespec_get(timespec* time, int base) noexcept
 // A POSIX timer stays real, so a time that was worked out from the virtual clock becomes a length.
 LOCKSTEP_REPLACES int timer_settime(timer_t timer, int flags, const itimerspec* value, itimerspec* old) noexcept
 {
-    const sim::clock_face* const face = this_thread.face;
-    if (face == nullptr || (flags & TIMER_ABSTIME) == 0 || value == nullptr || !sim::is_valid(&value->it_value) ||
-        sim::to_duration(value->it_value) == nanoseconds::zero())
+    const sim::clock_state* const clocks = this_thread.clock;
+    if (clocks == nullptr || (flags & TIMER_ABSTIME) == 0 || value == nullptr ||
+        !platform::is_valid(&value->it_value) || sim::to_duration(value->it_value) == nanoseconds::zero())
         return LOCKSTEP_REAL(timer_settime)(timer, flags, value, old);
-    const itimerspec relative{value->it_interval, sim::length_until(value->it_value, *face)};
+    const itimerspec relative{value->it_interval, sim::length_until(value->it_value, *clocks)};
     return LOCKSTEP_REAL(timer_settime)(timer, 0, &relative, old);
 }

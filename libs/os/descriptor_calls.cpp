@@ -2,9 +2,9 @@
 
 #include "os/replacement.hpp"
 
+#include "platform/system_call.hpp"
 #include "sim/descriptors/file_calls.hpp"
 #include "sim/sockets/socket_routing.hpp"
-#include "platform/system_call.hpp"
 
 #include <fcntl.h>
 #include <sys/ioctl.h>
@@ -78,7 +78,7 @@ int note_pipe(int result, const int* ends) noexcept
 template <class Status>
 int status_by_system_call(int descriptor, Status* status) noexcept
 {
-    return sim::with_errno(static_cast<int>(-sim::system_call(SYS_fstat, descriptor, status)));
+    return platform::with_errno(static_cast<int>(-platform::system_call(SYS_fstat, descriptor, status)));
 }
 
 /// For a glibc before 2.34.
@@ -86,7 +86,7 @@ void close_each_from(int first) noexcept
 {
     const long limit = ::sysconf(_SC_OPEN_MAX);
     for (long descriptor = std::max(first, 0); descriptor < limit; ++descriptor)
-        sim::system_call(SYS_close, descriptor);
+        platform::system_call(SYS_close, descriptor);
 }
 
 } // namespace
@@ -112,7 +112,7 @@ LOCKSTEP_REPLACES int close(int descriptor)
 LOCKSTEP_REPLACES_WEAKLY int close_range(unsigned first, unsigned last, int flags) noexcept
 {
     sim::files::before_closing_range(first, last, flags);
-    return LOCKSTEP_REAL_OR(close_range, sim::fail_as_missing)(first, last, flags);
+    return LOCKSTEP_REAL_OR(close_range, platform::fail_as_missing)(first, last, flags);
 }
 
 LOCKSTEP_REPLACES_WEAKLY void closefrom(int first) noexcept

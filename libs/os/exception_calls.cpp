@@ -5,7 +5,7 @@
 
 #include "os/replacement.hpp"
 
-#include "os/command/other_runtime.hpp"
+#include "os/other_runtime.hpp"
 #include "sim/threads/session.hpp"
 
 #include <cxxabi.h>
@@ -48,7 +48,7 @@ namespace __cxxabiv1 {
 LOCKSTEP_REPLACES __attribute__((weak)) void* __cxa_allocate_exception(std::size_t size) noexcept
 {
     static constinit std::atomic<void*> real{nullptr};
-    void* exception = lockstep::sim::cached_real<void* (*)(std::size_t)>(real, "__cxa_allocate_exception")(size);
+    void* exception = lockstep::platform::cached_real<void* (*)(std::size_t)>(real, "__cxa_allocate_exception")(size);
     os::with_session([&](sim::session& here) { here.exceptions.note_creation(exception); });
     return exception;
 }
@@ -56,7 +56,7 @@ LOCKSTEP_REPLACES __attribute__((weak)) void* __cxa_allocate_exception(std::size
 LOCKSTEP_REPLACES __attribute__((weak)) void* __cxa_begin_catch(void* header) noexcept
 {
     static constinit std::atomic<void*> real{nullptr};
-    void* exception = lockstep::sim::cached_real<void* (*)(void*)>(real, "__cxa_begin_catch")(header);
+    void* exception = lockstep::platform::cached_real<void* (*)(void*)>(real, "__cxa_begin_catch")(header);
     const auto catcher = std::bit_cast<std::uintptr_t>(__builtin_return_address(0));
     os::with_session([&](sim::session& here) { here.exceptions.note_catch(catcher, here.clock().now()); });
     return exception;
@@ -70,6 +70,6 @@ __attribute__((visibility("default"), used, weak)) void std::rethrow_exception(e
     os::with_session([&](sim::session& here) { here.exceptions.note_rethrow(exception); });
     if (os::rethrow_if_other_runtime != nullptr)
         os::rethrow_if_other_runtime(*reinterpret_cast<void**>(&exception));
-    lockstep::sim::cached_real<void (*)(exception_ptr)>(real, LOCKSTEP_RETHROW_SYMBOL)(std::move(exception));
+    lockstep::platform::cached_real<void (*)(exception_ptr)>(real, LOCKSTEP_RETHROW_SYMBOL)(std::move(exception));
     __builtin_unreachable();
 }

@@ -12,7 +12,7 @@ void os::link_initialiser_calls() noexcept {}
 LOCKSTEP_REPLACES int pthread_once(pthread_once_t* control, void (*function)())
 {
     std::optional<sim::once_scope> scope;
-    if (this_thread.member != nullptr && !sim::is_done(control))
+    if (this_thread.member != nullptr && !platform::is_done(control))
         scope.emplace(control);
     return LOCKSTEP_REAL(pthread_once)(control, function);
 }

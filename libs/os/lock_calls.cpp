@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/sync/locks.hpp"
 #include "sim/outside/timed_wait.hpp"
+#include "sim/sync/locks.hpp"
 
 namespace lockstep::os {
 namespace {
@@ -15,7 +15,7 @@ template <class Simulated, class Real>
 int lock_until(const void* lock, bool is_shared, clockid_t id, const timespec* time, Simulated simulated, Real real)
 {
     if (sim::thread* const self = this_thread.member;
-        self != nullptr && (time == nullptr || sim::is_deadline(id, *time))) {
+        self != nullptr && (time == nullptr || platform::is_deadline(id, *time))) {
         const int result = simulated(*self, time != nullptr ? sim::deadline::at(id, *time) : sim::deadline{});
         if (result != locks::use_real_call)
             return result;
@@ -29,7 +29,7 @@ template <class Real>
 int lock_mutex(pthread_mutex_t* mutex, clockid_t id, const timespec* time, Real real)
 {
     return lock_until(
-        mutex, sim::is_process_shared(mutex), id, time,
+        mutex, platform::is_process_shared(mutex), id, time,
         [mutex](sim::thread& self, sim::deadline until) { return locks::lock(self, mutex, until); }, real);
 }
 
@@ -37,7 +37,7 @@ template <class Real>
 int lock_shared_mutex(pthread_rwlock_t* lock, bool to_write, clockid_t id, const timespec* time, Real real)
 {
     return lock_until(
-        lock, sim::is_process_shared(lock), id, time,
+        lock, platform::is_process_shared(lock), id, time,
         [=](sim::thread& self, sim::deadline until) { return locks::lock(self, lock, to_write, until); }, real);
 }
 

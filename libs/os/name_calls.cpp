@@ -2,7 +2,7 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/sockets/names.hpp"
+#include "sim/sockets/resolver.hpp"
 #include "sim/sockets/socket_table.hpp"
 
 #include <resolv.h>
@@ -29,7 +29,7 @@ LOCKSTEP_REPLACES int getaddrinfo(const char* name, const char* service, const a
         return LOCKSTEP_REAL(getaddrinfo)(name, service, &numeric, result);
     }
     sim::session* const here = sim::simulating_session();
-    return here != nullptr ? sim::names::addresses(*here, name, service, hints, result)
+    return here != nullptr ? sim::resolver::addresses(*here, name, service, hints, result)
                            : LOCKSTEP_REAL(getaddrinfo)(name, service, hints, result);
 }
 
@@ -39,8 +39,8 @@ LOCKSTEP_REPLACES int getnameinfo(const sockaddr* address, socklen_t size, char*
     if (!this_thread.may_query_names)
         flags |= NI_NUMERICHOST;
     sim::session* const here = sim::simulating_session();
-    return here != nullptr ? sim::names::name(*here, address, size, os::room_of(host, host_room),
-                                              os::room_of(service, service_room), flags)
+    return here != nullptr ? sim::resolver::name(*here, address, size, os::room_of(host, host_room),
+                                                 os::room_of(service, service_room), flags)
                            : LOCKSTEP_REAL(getnameinfo)(address, size, host, host_room, service, service_room, flags);
 }
 
@@ -48,7 +48,7 @@ LOCKSTEP_REPLACES int gethostbyname2_r(const char* name, int family, hostent* en
                                        hostent** result, int* error)
 {
     sim::session* const here = sim::simulating_session();
-    return here != nullptr ? sim::names::host_by_name(*here, name, family, {entry, {space, size}, result, error})
+    return here != nullptr ? sim::resolver::host_by_name(*here, name, family, {entry, {space, size}, result, error})
                            : LOCKSTEP_REAL(gethostbyname2_r)(name, family, entry, space, size, result, error);
 }
 
@@ -66,7 +66,7 @@ LOCKSTEP_REPLACES hostent* gethostbyname2(const char* name, int family)
     if (here == nullptr)
         return LOCKSTEP_REAL(gethostbyname2)(name, family);
     hostent* result = nullptr;
-    sim::names::host_by_name(*here, name, family, sim::names::room_of_this_thread(result));
+    sim::resolver::host_by_name(*here, name, family, sim::resolver::room_of_this_thread(result));
     return result;
 }
 
@@ -80,7 +80,7 @@ LOCKSTEP_REPLACES int gethostbyaddr_r(const void* address, socklen_t length, int
 {
     sim::session* const here = sim::simulating_session();
     return here != nullptr
-               ? sim::names::host_by_address(*here, address, length, family, {entry, {space, size}, result, error})
+               ? sim::resolver::host_by_address(*here, address, length, family, {entry, {space, size}, result, error})
                : LOCKSTEP_REAL(gethostbyaddr_r)(address, length, family, entry, space, size, result, error);
 }
 
@@ -90,7 +90,7 @@ LOCKSTEP_REPLACES hostent* gethostbyaddr(const void* address, socklen_t length, 
     if (here == nullptr)
         return LOCKSTEP_REAL(gethostbyaddr)(address, length, family);
     hostent* result = nullptr;
-    sim::names::host_by_address(*here, address, length, family, sim::names::room_of_this_thread(result));
+    sim::resolver::host_by_address(*here, address, length, family, sim::resolver::room_of_this_thread(result));
     return result;
 }
 
@@ -102,7 +102,7 @@ LOCKSTEP_REPLACES hostent* gethostbyaddr(const void* address, socklen_t length, 
         sim::session* const here = sim::simulating_session();                                                          \
         if (here == nullptr)                                                                                           \
             return LOCKSTEP_REAL(name) arguments;                                                                      \
-        sim::names::refuse(*here, #name);                                                                              \
+        sim::resolver::refuse(*here, #name);                                                                           \
         h_errno = NO_RECOVERY;                                                                                         \
         return failure;                                                                                                \
     }

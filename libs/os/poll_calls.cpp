@@ -2,9 +2,9 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/sockets/bare_polling.hpp"
 #include "sim/descriptors/polling.hpp"
 #include "sim/descriptors/selection.hpp"
+#include "sim/sockets/bare_polling.hpp"
 #include "sim/sockets/socket_routing.hpp"
 
 #include <poll.h>
@@ -58,15 +58,15 @@ void link_poll_calls() noexcept {}
 
 LOCKSTEP_REPLACES int poll(pollfd* watched, nfds_t count, int timeout)
 {
-    const std::optional<int> ready = os::poll_if_ours({watched, count}, sim::length_of_timeout(timeout), nullptr);
+    const std::optional<int> ready = os::poll_if_ours({watched, count}, platform::length_of_timeout(timeout), nullptr);
     return ready ? *ready : LOCKSTEP_REAL(poll)(watched, count, timeout);
 }
 
 LOCKSTEP_REPLACES int ppoll(pollfd* watched, nfds_t count, const timespec* timeout, const sigset_t* signals)
 {
-    if (timeout != nullptr && !sim::is_valid(timeout))
+    if (timeout != nullptr && !platform::is_valid(timeout))
         return fail(EINVAL);
-    const std::optional<int> ready = os::poll_if_ours({watched, count}, sim::length_of_timeout(timeout), signals);
+    const std::optional<int> ready = os::poll_if_ours({watched, count}, platform::length_of_timeout(timeout), signals);
     return ready ? *ready : LOCKSTEP_REAL(ppoll)(watched, count, timeout, signals);
 }
 
@@ -99,9 +99,9 @@ LOCKSTEP_REPLACES int select(int count, fd_set* reads, fd_set* writes, fd_set* e
 LOCKSTEP_REPLACES int pselect(int count, fd_set* reads, fd_set* writes, fd_set* errors, const timespec* timeout,
                               const sigset_t* signals)
 {
-    if (timeout != nullptr && !sim::is_valid(timeout))
+    if (timeout != nullptr && !platform::is_valid(timeout))
         return fail(EINVAL);
-    nanoseconds length = sim::length_of_timeout(timeout);
+    nanoseconds length = platform::length_of_timeout(timeout);
     const std::optional<int> ready = os::select_if_ours(count, {reads, writes, errors}, length, signals);
     return ready ? *ready : LOCKSTEP_REAL(pselect)(count, reads, writes, errors, timeout, signals);
 }

@@ -2,9 +2,10 @@
 
 #include "os/replacement.hpp"
 
+#include "platform/process.hpp"
 #include "sim/outside/outside.hpp"
-#include "sim/sync/signals.hpp"
 #include "sim/outside/timed_wait.hpp"
+#include "sim/sync/signals.hpp"
 
 #include <sys/resource.h>
 #include <sys/wait.h>
@@ -103,7 +104,7 @@ LOCKSTEP_REPLACES int sigtimedwait(const sigset_t* wanted, siginfo_t* found, con
         return sigwaitinfo(wanted, found);
     int number = 0;
     const bool could_be_woken =
-        this_thread.active != nullptr && (sim::has_other_threads() || sim::has_child_processes());
+        this_thread.active != nullptr && (sim::has_other_threads() || platform::has_child_processes());
     const int error = sim::wait_really_for(
         length, {"waits for a signal", {}, could_be_woken, nullptr}, EAGAIN, [&](const timespec* real) {
             return (number = LOCKSTEP_REAL(sigtimedwait)(wanted, found, real)) >= 0 ? 0 : errno;

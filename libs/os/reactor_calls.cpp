@@ -2,10 +2,11 @@
 
 #include "os/replacement.hpp"
 
+#include "sim/descriptors/file_calls.hpp"
+#include "sim/descriptors/foreign_timers.hpp"
+#include "sim/descriptors/polling.hpp"
 #include "sim/sockets/bare_polling.hpp"
 #include "sim/sockets/bare_reactor.hpp"
-#include "sim/descriptors/file_calls.hpp"
-#include "sim/descriptors/polling.hpp"
 #include "sim/sockets/socket_routing.hpp"
 
 #include <sys/epoll.h>
@@ -103,8 +104,9 @@ LOCKSTEP_REPLACES int timerfd_gettime(int descriptor, itimerspec* value) noexcep
 {
     if (sim::files::has(descriptor))
         return sim::c_result(sim::files::get_timer(descriptor, value));
-    if (sim::session* const here = sim::session::bare(); here != nullptr && here->foreign().has(descriptor, *here))
-        return *value = here->foreign().get(descriptor, *here), 0;
+    if (sim::session* const here = sim::session::bare();
+        here != nullptr && sim::foreign_timers::of(*here).has(descriptor, *here))
+        return *value = sim::foreign_timers::of(*here).get(descriptor, *here), 0;
     return LOCKSTEP_REAL(timerfd_gettime)(descriptor, value);
 }
 
@@ -132,7 +134,7 @@ LOCKSTEP_REPLACES int epoll_ctl(int epoll, int operation, int descriptor, epoll_
 
 LOCKSTEP_REPLACES int epoll_wait(int epoll, epoll_event* events, int capacity, int timeout)
 {
-    return os::wait_on_epoll(epoll, events, capacity, sim::length_of_timeout(timeout), nullptr,
+    return os::wait_on_epoll(epoll, events, capacity, platform::length_of_timeout(timeout), nullptr,
                              [=](nanoseconds length) {
                                  return LOCKSTEP_REAL(epoll_wait)(epoll, events, capacity, os::milliseconds_of(length));
                              });
@@ -141,7 +143,7 @@ LOCKSTEP_REPLACES int epoll_wait(int epoll, epoll_event* events, int capacity, i
 LOCKSTEP_REPLACES int epoll_pwait(int epoll, epoll_event* events, int capacity, int timeout, const sigset_t* signals)
 {
     return os::wait_on_epoll(
-        epoll, events, capacity, sim::length_of_timeout(timeout), signals, [=](nanoseconds length) {
+        epoll, events, capacity, platform::length_of_timeout(timeout), signals, [=](nanoseconds length) {
             return LOCKSTEP_REAL(epoll_pwait)(epoll, events, capacity, os::milliseconds_of(length), signals);
         });
 }
@@ -149,12 +151,12 @@ LOCKSTEP_REPLACES int epoll_pwait(int epoll, epoll_event* events, int capacity, 
 LOCKSTEP_REPLACES int epoll_pwait2(int epoll, epoll_event* events, int capacity, const timespec* timeout,
                                    const sigset_t* signals)
 {
-    if (timeout != nullptr && !sim::is_valid(timeout))
+    if (timeout != nullptr && !platform::is_valid(timeout))
         return fail(EINVAL);
-    return os::wait_on_epoll(epoll, events, capacity, sim::length_of_timeout(timeout), signals,
+    return os::wait_on_epoll(epoll, events, capacity, platform::length_of_timeout(timeout), signals,
                              [=](nanoseconds length) {
                                  const timespec real = sim::to_timespec(length);
-                                 return LOCKSTEP_REAL_OR(epoll_pwait2, sim::fail_as_missing)(
+                                 return LOCKSTEP_REAL_OR(epoll_pwait2, platform::fail_as_missing)(
                                      epoll, events, capacity, length != never ? &real : nullptr, signals);
                              });
 }

@@ -42,7 +42,7 @@ int with_signal_mask(const sigset_t* signals, Wait wait)
     bool handled = false;
     for (int number = 1; number < NSIG; ++number)
         handled = handled || (::sigismember(&pending, number) == 1 && ::sigismember(signals, number) == 0);
-    const int result = handled ? sim::fail(EINTR) : wait();
+    const int result = handled ? platform::fail(EINTR) : wait();
     ::pthread_sigmask(SIG_SETMASK, &outer, nullptr);
     return result;
 }
@@ -61,5 +61,6 @@ LOCKSTEP_FILES_OF_REPLACEMENTS(LOCKSTEP_DECLARE_LINK)
 
 // The replacements stand in the global namespace, where a few names of `sim` would clash with the C library's.
 namespace os = lockstep::os;
+namespace platform = lockstep::platform;
 namespace sim = lockstep::sim;
-using sim::activity, sim::fail, sim::nanoseconds, sim::never, sim::this_thread;
+using sim::activity, platform::fail, sim::nanoseconds, sim::never, sim::this_thread;

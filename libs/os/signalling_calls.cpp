@@ -13,8 +13,8 @@ namespace {
 template <class Object>
 bool waits_here_for(const Object* object, clockid_t id, const timespec* time) noexcept
 {
-    return sim::waits_in_machine() && (time == nullptr || sim::is_deadline(id, *time)) &&
-           !(sim::is_process_shared(object) && sim::is_in_shared_memory(object));
+    return sim::waits_in_machine() && (time == nullptr || platform::is_deadline(id, *time)) &&
+           !(platform::is_process_shared(object) && sim::is_in_shared_memory(object));
 }
 
 sim::deadline deadline_of(clockid_t id, const timespec* time) noexcept
@@ -38,7 +38,7 @@ int wait_on_condition(pthread_cond_t* condition, pthread_mutex_t* mutex, clockid
     }
 
     const sim::outsider_wait waiting(id, time);
-    const bool is_shared = sim::is_process_shared(condition);
+    const bool is_shared = platform::is_process_shared(condition);
     if (sim::session* const here = sim::session::bare(); here != nullptr) {
         if (time == nullptr && !is_shared)
             sim::check_untimed_wait(*here, "a condition variable");
@@ -55,14 +55,14 @@ int wait_on_semaphore(sem_t* semaphore, clockid_t id, const timespec* time, Real
 {
     sim::count(activity::lock);
     if (waits_here_for(semaphore, id, time))
-        return cancellable(sim::with_errno(sim::wait_on_semaphore(semaphore, deadline_of(id, time))));
+        return cancellable(platform::with_errno(sim::wait_on_semaphore(semaphore, deadline_of(id, time))));
 
     const sim::outsider_wait waiting(id, time);
     const bool could_be_woken =
-        time == nullptr || sim::could_be_signalled(semaphore, sim::is_process_shared(semaphore));
-    return sim::with_errno(sim::wait_really_until(id, time,
-                                                  {"waits on a shared semaphore", {}, could_be_woken, nullptr},
-                                                  [&](const timespec* until) { return real(until) == 0 ? 0 : errno; }));
+        time == nullptr || sim::could_be_signalled(semaphore, platform::is_process_shared(semaphore));
+    return platform::with_errno(
+        sim::wait_really_until(id, time, {"waits on a shared semaphore", {}, could_be_woken, nullptr},
+                               [&](const timespec* until) { return real(until) == 0 ? 0 : errno; }));
 }
 
 } // namespace
@@ -83,7 +83,7 @@ LOCKSTEP_REPLACES int pthread_cond_timedwait(pthread_cond_t* condition, pthread_
 {
     const bool kept_mutex = std::exchange(this_thread.last_unlocked, nullptr) != mutex;
     return os::wait_on_condition(
-        condition, mutex, sim::clock_of(condition), time, kept_mutex,
+        condition, mutex, platform::clock_of(condition), time, kept_mutex,
         [=](const timespec* real) { return LOCKSTEP_REAL(pthread_cond_timedwait)(condition, mutex, real); });
 }
 

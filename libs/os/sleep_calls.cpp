@@ -17,7 +17,7 @@ LOCKSTEP_REPLACES int clock_nanosleep(clockid_t id, int flags, const timespec* t
     const bool absolute = (flags & TIMER_ABSTIME) != 0;
     const std::optional<nanoseconds> end = sim::virtual_deadline(id, time);
     if (!end) {
-        const nanoseconds given = sim::is_valid(time) ? sim::to_duration(*time) : nanoseconds::zero();
+        const nanoseconds given = platform::is_valid(time) ? sim::to_duration(*time) : nanoseconds::zero();
         const sim::outsider_sleep sleeping(absolute ? given - sim::real_now(id) : given);
         const sim::away_scope away("sleeps in real time");
         return LOCKSTEP_REAL(clock_nanosleep)(id, flags, time, left);
@@ -38,7 +38,7 @@ LOCKSTEP_REPLACES int clock_nanosleep(clockid_t id, int flags, const timespec* t
 
 LOCKSTEP_REPLACES int nanosleep(const timespec* length, timespec* left)
 {
-    return sim::with_errno(clock_nanosleep(CLOCK_REALTIME, 0, length, left));
+    return platform::with_errno(clock_nanosleep(CLOCK_REALTIME, 0, length, left));
 }
 
 LOCKSTEP_REPLACES int usleep(useconds_t length)

@@ -2,9 +2,9 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/threads/chance.hpp"
-#include "sim/sockets/socket_routing.hpp"
 #include "sim/descriptors/stdio_stream.hpp"
+#include "sim/sockets/socket_routing.hpp"
+#include "sim/threads/chance.hpp"
 
 #include <fcntl.h>
 

@@ -3,8 +3,8 @@
 #include "os/replacement.hpp"
 
 #include "sim/descriptors/file_calls.hpp"
-#include "sim/sync/raw_call.hpp"
 #include "sim/sockets/socket_routing.hpp"
+#include "sim/sync/raw_call.hpp"
 
 #include <sys/random.h>
 #include <sys/syscall.h>
@@ -44,7 +44,7 @@ long route(long number, const sim::raw_call& call)
     case SYS_nanosleep:
         return ::nanosleep(call.at<const timespec*>(0), call.at<timespec*>(1));
     case SYS_clock_nanosleep:
-        return sim::with_errno(
+        return platform::with_errno(
             ::clock_nanosleep(first, call.at<int>(1), call.at<const timespec*>(2), call.at<timespec*>(3)));
     case SYS_sched_yield:
         return ::sched_yield();

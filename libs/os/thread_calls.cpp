@@ -2,10 +2,10 @@
 
 #include "os/replacement.hpp"
 
+#include "sim/outside/timed_wait.hpp"
+#include "sim/sync/signals.hpp"
 #include "sim/threads/abandoned.hpp"
 #include "sim/threads/registry.hpp"
-#include "sim/sync/signals.hpp"
-#include "sim/outside/timed_wait.hpp"
 
 #include <csignal>
 
@@ -33,7 +33,7 @@ int join_until(pthread_t handle, void** result, clockid_t id, const timespec* ti
             *result = PTHREAD_CANCELED;
         return 0;
     }
-    if (this_thread.member == nullptr || (time != nullptr && !sim::is_deadline(id, *time)))
+    if (this_thread.member == nullptr || (time != nullptr && !platform::is_deadline(id, *time)))
         return after_join(handle, sim::wait_really_until(id, time, {"joins a thread", {}, true, nullptr}, real));
 
     sim::count(activity::poll);

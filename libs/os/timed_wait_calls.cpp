@@ -26,8 +26,8 @@ int for_length(const char* action, const timespec* length, Real real)
 {
     const auto call = [&](const timespec* time) { return real(time) == 0 ? 0 : errno; };
     const sim::real_wait terms{action, {}, true, nullptr};
-    return sim::with_errno(length != nullptr ? sim::wait_really_for(length, terms, EAGAIN, call)
-                                             : sim::wait_really_until(CLOCK_MONOTONIC, nullptr, terms, call));
+    return platform::with_errno(length != nullptr ? sim::wait_really_for(length, terms, EAGAIN, call)
+                                                  : sim::wait_really_until(CLOCK_MONOTONIC, nullptr, terms, call));
 }
 
 } // namespace

@@ -3,8 +3,8 @@
 #include "os/replacement.hpp"
 
 #include "sim/descriptors/file_calls.hpp"
-#include "sim/descriptors/polling.hpp"
 #include "sim/descriptors/kernel_transfers.hpp"
+#include "sim/descriptors/polling.hpp"
 #include "sim/sockets/socket_messages.hpp"
 #include "sim/sockets/socket_routing.hpp"
 
@@ -26,7 +26,7 @@ namespace lockstep::os {
 namespace {
 
 namespace files = sim::files;
-using sim::message_of;
+using platform::message_of;
 
 /// `read` and `readv`.
 template <class Real>
@@ -117,7 +117,7 @@ LOCKSTEP_REPLACES ssize_t sendto(int descriptor, const void* data, size_t size, 
                                  socklen_t to_size)
 {
     const iovec piece{const_cast<void*>(data), size};
-    const msghdr message = sim::message_of(&piece, 1, to, to_size);
+    const msghdr message = platform::message_of(&piece, 1, to, to_size);
     if (os::is_members_pipe(descriptor))
         return sendmsg(descriptor, &message, flags);
     if (!sim::is_simulated(descriptor))
@@ -165,7 +165,7 @@ LOCKSTEP_REPLACES ssize_t recvfrom(int descriptor, void* data, size_t size, int 
         }));
     const iovec piece{data, size};
     const bool named = from != nullptr && from_size != nullptr;
-    msghdr message = named ? sim::message_of(&piece, 1, from, *from_size) : sim::message_of(&piece, 1);
+    msghdr message = named ? platform::message_of(&piece, 1, from, *from_size) : platform::message_of(&piece, 1);
     const ssize_t result = sim::receive_message("recvfrom", descriptor, message, flags);
     if (named)
         *from_size = message.msg_namelen;

@@ -1,10 +1,12 @@
 # In the batch of the simulated machine, which needs the same standard headers.
 lockstep_add_sources(sim
     allocator.cpp
-    bell.cpp
+    event_count.cpp
+    exiting_thread.cpp
     glibc_layout.cpp
     leak_check.cpp
-    leaver.cpp
     poller.cpp
+    process.cpp
     real_call.cpp
-    system_call.cpp)
+    system_call.cpp
+    time.cpp)

@@ -9,7 +9,7 @@
 #include <array>
 #include <bit>
 
-namespace lockstep::sim {
+namespace lockstep::platform {
 namespace {
 
 struct allocator_code
@@ -58,4 +58,4 @@ code_owner owner_of_code(const void* address) noexcept
     return code_owner::program;
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::platform

@@ -1,6 +1,6 @@
 #pragma once
 
-namespace lockstep::sim {
+namespace lockstep::platform {
 
 enum class code_owner
 {
@@ -13,4 +13,4 @@ enum class code_owner
 /// own, and no other thread may take over there. It does not allocate.
 code_owner owner_of_code(const void* address) noexcept;
 
-} // namespace lockstep::sim
+} // namespace lockstep::platform

@@ -7,7 +7,7 @@
 #include <atomic>
 
 // The kernel's own waits, which no replaced call and no sanitizer sees.
-namespace lockstep::sim {
+namespace lockstep::platform {
 
 using futex_word = std::atomic<std::uint32_t>;
 
@@ -33,4 +33,4 @@ inline void relax() noexcept
 #endif
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::platform

@@ -11,7 +11,7 @@
 #include <string>
 
 // The probe allocates nothing and makes no replaced call, so it may run on any thread and before main().
-namespace lockstep::sim {
+namespace lockstep::platform {
 namespace {
 
 /// The bits of one word that an attribute changes, and their value when it is set.
@@ -89,7 +89,7 @@ bool mutex_is_as_built() noexcept
     const bool was_held = !is_plain_and_free(&mutex) && owner_of(&mutex) == ::gettid();
     LOCKSTEP_REAL(pthread_mutex_unlock)(&mutex);
     const bool is_free = is_plain_and_free(&mutex) && owner_of(&mutex) == 0;
-    const bool kept_tag = words_of(sim::tag_of(&mutex).value_or(tag)) == words_of(tag);
+    const bool kept_tag = words_of(platform::tag_of(&mutex).value_or(tag)) == words_of(tag);
     ::pthread_mutex_destroy(&mutex);
     return was_held && is_free && kept_tag &&
            shows_mutex_attribute(is_process_shared, ::pthread_mutexattr_setpshared, PTHREAD_PROCESS_SHARED) &&
@@ -222,4 +222,4 @@ unsigned count_of(const pthread_barrier_t* barrier) noexcept
     return running_glibc().barrier_count.read(barrier);
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::platform

@@ -14,7 +14,7 @@
 // - Mutexes, read-write locks and once controls are read where the headers say, since every lock pays for that. The
 //   probe checks those places. Static initialisers set a lock's kind, so that field at least cannot move.
 // - Condition variables, semaphores and barriers are read where the probe finds that their `init` call writes.
-namespace lockstep::sim {
+namespace lockstep::platform {
 
 /// Throws if the probe has failed. If so, the answers below mean nothing.
 void check_glibc_layout();
@@ -119,4 +119,4 @@ inline bool is_done(const pthread_once_t* control) noexcept
     return peek(*control) == 2;
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::platform

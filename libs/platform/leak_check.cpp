@@ -11,7 +11,7 @@ __attribute__((weak)) void* __asan_get_current_fake_stack();
 __attribute__((weak)) void* __asan_addr_is_in_fake_stack(void*, void*, void**, void**);
 }
 
-namespace lockstep::sim {
+namespace lockstep::platform {
 namespace {
 
 /// AddressSanitizer moves local variables to frames in a `fake_stack`, which the real stack points to.
@@ -57,4 +57,4 @@ void excuse_what_this_thread_holds() noexcept
     __asm__ volatile(""); // and this keeps them there, by ruling out a tail call
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::platform

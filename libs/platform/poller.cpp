@@ -1,26 +1,23 @@
 #include "platform/poller.hpp"
 
 #include "platform/real_call.hpp"
-#include "sim/threads/abandoned.hpp"
-#include "sim/clock/virtual_clock.hpp"
+#include "platform/time.hpp"
 
 #include <lockstep/error.hpp>
 
 #include <poll.h>
 #include <sys/eventfd.h>
-#include <sys/single_threaded.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <system_error>
 
-namespace lockstep::sim {
+namespace lockstep::platform {
 
 poller::~poller()
 {
-    for (const int descriptor : {epoll_.load(), bell_})
+    for (const int descriptor : {epoll_.load(), eventfd_})
         if (descriptor >= 0)
             LOCKSTEP_REAL(close)(descriptor);
 }
@@ -48,37 +45,27 @@ std::size_t poller::take_ready(std::span<epoll_event> events) const noexcept
 
 void poller::prepare_to_wait()
 {
-    if (bell_ < 0)
-        bell_ = LOCKSTEP_REAL(eventfd)(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (bell_ < 0)
+    if (eventfd_ < 0)
+        eventfd_ = LOCKSTEP_REAL(eventfd)(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (eventfd_ < 0)
         throw error("cannot wait for other threads: eventfd: " + std::system_category().message(errno));
     waiting_.store(true);
 }
 
 bool poller::wait(nanoseconds limit) noexcept
 {
-    std::array<pollfd, 2> watched{{{bell_, POLLIN, 0}, {epoll_.load(), POLLIN, 0}}};
+    std::array<pollfd, 2> watched{{{eventfd_, POLLIN, 0}, {epoll_.load(), POLLIN, 0}}};
     const timespec timeout = to_timespec(std::max(limit, nanoseconds::zero()));
     const int count = LOCKSTEP_REAL(ppoll)(watched.data(), watched.size(), &timeout, nullptr);
     waiting_.store(false);
-    if (eventfd_t rings = 0; watched[0].revents != 0)
-        LOCKSTEP_REAL(read)(bell_, &rings, sizeof rings);
+    if (eventfd_t wakeups = 0; watched[0].revents != 0)
+        LOCKSTEP_REAL(read)(eventfd_, &wakeups, sizeof wakeups);
     return count != 0;
 }
 
-void poller::ring() const noexcept
+void poller::notify() const noexcept
 {
-    LOCKSTEP_REAL(eventfd_write)(bell_, 1);
+    LOCKSTEP_REAL(eventfd_write)(eventfd_, 1);
 }
 
-bool has_other_threads() noexcept
-{
-    if (__libc_single_threaded != 0)
-        return false;
-
-    // The directory has a link for each thread, and two of its own.
-    struct stat tasks{};
-    return ::stat("/proc/self/task", &tasks) != 0 || tasks.st_nlink > 3 + abandoned_threads();
-}
-
-} // namespace lockstep::sim
+} // namespace lockstep::platform

@@ -7,9 +7,9 @@
 #include <cstddef>
 #include <span>
 
-namespace lockstep::sim {
+namespace lockstep::platform {
 
-/// A context's ear to the outside: real descriptors and other threads. It opens nothing until one is needed.
+/// Waits for real descriptors, or until another thread calls. It opens nothing until one is needed.
 class poller
 {
 public:
@@ -37,18 +37,15 @@ public:
     void wake() noexcept
     {
         if (waiting_.load()) [[unlikely]]
-            ring();
+            notify();
     }
 
 private:
-    void ring() const noexcept;
+    void notify() const noexcept;
 
     std::atomic<int> epoll_{-1};
-    int bell_ = -1;
+    int eventfd_ = -1;
     std::atomic<bool> waiting_{false};
 };
 
-/// True if this process has a thread besides the caller.
-bool has_other_threads() noexcept;
-
-} // namespace lockstep::sim
+} // namespace lockstep::platform

@@ -12,7 +12,7 @@
 #include <cstdlib>
 #include <string_view>
 
-namespace lockstep::sim {
+namespace lockstep::platform {
 namespace {
 
 /// The symbols that one loaded module exports.
@@ -144,4 +144,4 @@ void* find_real(const char* name, void* fallback) noexcept
     std::abort();
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::platform

@@ -6,7 +6,7 @@
 
 struct link_map;
 
-namespace lockstep::sim {
+namespace lockstep::platform {
 
 /// The function that `name` would be without lockstep: a sanitizer's interceptor, or else the C library's. If there
 /// is neither, it is `fallback`, and if that is null the program aborts.
@@ -47,7 +47,7 @@ int fail_as_missing(Arguments... /*arguments*/) noexcept
     return fail(ENOSYS);
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::platform
 
 /// The real function behind a replaced one: `LOCKSTEP_REAL(close)(descriptor)`.
 #define LOCKSTEP_REAL(name) LOCKSTEP_REAL_OR(name, nullptr)
@@ -57,5 +57,5 @@ int fail_as_missing(Arguments... /*arguments*/) noexcept
 #define LOCKSTEP_REAL_OR(name, fallback)                                                                               \
     ([] {                                                                                                              \
         static constinit std::atomic<void*> cache{nullptr};                                                            \
-        return ::lockstep::sim::cached_real<decltype(+::name)>(cache, #name, fallback);                                \
+        return ::lockstep::platform::cached_real<decltype(+::name)>(cache, #name, fallback);                           \
     }())

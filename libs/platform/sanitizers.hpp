@@ -1,7 +1,5 @@
 #pragma once
 
-#include "sim/threads/thread_state.hpp"
-
 extern "C" {
 __attribute__((weak)) void __asan_init();
 __attribute__((weak)) void __tsan_acquire(void*);
@@ -12,9 +10,7 @@ __attribute__((weak)) void AnnotateIgnoreSyncBegin(const char*, int);
 __attribute__((weak)) void AnnotateIgnoreSyncEnd(const char*, int);
 }
 
-// ThreadSanitizer must not see members take turns, or it would find no race among them. So it sees nothing of the
-// machine, and is told of each order that the real call would have given.
-namespace lockstep::sim::sanitizers {
+namespace lockstep::platform::sanitizers {
 
 inline bool watch_threads() noexcept
 {
@@ -49,7 +45,7 @@ public:
 };
 
 /// From memory and from synchronisation.
-inline void look_away() noexcept
+inline void begin_ignoring() noexcept
 {
     if (watch_threads()) [[unlikely]] {
         ignore_memory();
@@ -57,7 +53,7 @@ inline void look_away() noexcept
     }
 }
 
-inline void look_back() noexcept
+inline void end_ignoring() noexcept
 {
     if (watch_threads()) [[unlikely]] {
         AnnotateIgnoreSyncEnd(__FILE__, __LINE__);
@@ -65,30 +61,4 @@ inline void look_back() noexcept
     }
 }
 
-inline void tell(void (*edge)(void*), const void* channel) noexcept
-{
-    if (!watch_threads()) [[likely]]
-        return;
-    if (this_thread.inside != 0)
-        look_back();
-    edge(const_cast<void*>(channel));
-    if (this_thread.inside != 0)
-        look_away();
-}
-
-/// The channels by which a verb orders a test with the other members.
-inline constinit char before_blocking{};
-inline constinit char before_a_verb{};
-
-/// What this thread has done so far happens before what follows any later `acquire(channel)`.
-inline void release(const void* channel) noexcept
-{
-    tell(__tsan_release, channel);
-}
-
-inline void acquire(const void* channel) noexcept
-{
-    tell(__tsan_acquire, channel);
-}
-
-} // namespace lockstep::sim::sanitizers
+} // namespace lockstep::platform::sanitizers

@@ -4,7 +4,7 @@
 
 #include <string>
 
-namespace lockstep::sim {
+namespace lockstep::platform {
 
 std::string_view read_start_of(const char* path, std::span<char> room) noexcept
 {
@@ -23,4 +23,14 @@ std::string_view read_thread_file(pid_t id, std::string_view name, std::span<cha
     return read_start_of(("/proc/self/task/" + std::to_string(id) + '/').append(name).c_str(), room);
 }
 
-} // namespace lockstep::sim
+msghdr message_of(const iovec* pieces, size_t count, const void* address, socklen_t size) noexcept
+{
+    msghdr message{};
+    message.msg_name = const_cast<void*>(address);
+    message.msg_namelen = size;
+    message.msg_iov = const_cast<iovec*>(pieces);
+    message.msg_iovlen = count;
+    return message;
+}
+
+} // namespace lockstep::platform

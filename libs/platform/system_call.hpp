@@ -1,7 +1,7 @@
 #pragma once
 
 #include "platform/real_call.hpp"
-#include "sim/clock/virtual_clock.hpp"
+#include "platform/time.hpp"
 
 #include <poll.h>
 #include <sys/syscall.h>
@@ -10,9 +10,10 @@
 #include <algorithm>
 #include <span>
 #include <string_view>
+#include <sys/socket.h>
 #include <utility>
 
-namespace lockstep::sim {
+namespace lockstep::platform {
 
 /// Calls the kernel, unseen by sanitizers and `pthread_cancel`. An error is a negated `errno`, and `errno` is kept.
 template <class... Arguments>
@@ -43,4 +44,6 @@ inline void print(std::string_view text) noexcept
     system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
 }
 
-} // namespace lockstep::sim
+msghdr message_of(const iovec* pieces, size_t count, const void* address = nullptr, socklen_t size = 0) noexcept;
+
+} // namespace lockstep::platform

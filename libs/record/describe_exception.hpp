@@ -17,7 +17,7 @@ namespace lockstep::detail {
     try {
         std::rethrow_exception(thrown);
     } catch (const asio_system_error& known) {
-        return quote(sim::without_code_and_place(known.what()));
+        return quote(report::without_code_and_place(known.what()));
     } catch (const std::exception& known) {
         return quote(known.what());
     } catch (...) {

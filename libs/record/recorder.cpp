@@ -66,10 +66,11 @@ recorder::~recorder()
     pending_work lost;
     describe_failures(lost.lines);
     if (!lost.lines.empty())
-        std::fputs(sim::with_pending("lockstep: a recording_spawner has gone, and left this behind", lost,
-                                     "To make that fail the test, call wait_idle() or ctx.verify() before it ends.\n")
-                       .c_str(),
-                   stderr);
+        std::fputs(
+            report::with_pending("lockstep: a recording_spawner has gone, and left this behind", lost,
+                                 "To make that fail the test, call wait_idle() or ctx.verify() before it ends.\n")
+                .c_str(),
+            stderr);
 }
 
 void recorder::on_run(const spawned_task& task)
@@ -201,7 +202,7 @@ std::exception_ptr recorder::error_for(wait_end end, nanoseconds limit, std::str
 
 std::string recorder::remedy_for(wait_end end)
 {
-    const sim::unbroken_scope only_looking;
+    const sim::no_preemption_scope only_looking;
     bool has_task = false;
     bool has_plain_work = false;
     std::unique_lock lock(mutex);

@@ -17,7 +17,7 @@
 #include <system_error>
 #include <utility>
 
-namespace lockstep::sim {
+namespace lockstep::report {
 namespace {
 
 constexpr std::size_t most_exceptions_kept = 16;
@@ -257,4 +257,4 @@ std::string exception_log::describe(const std::exception_ptr& exception) const
                            : "an exception";
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::report

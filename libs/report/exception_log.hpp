@@ -11,7 +11,7 @@
 #include <typeinfo>
 #include <vector>
 
-namespace lockstep::sim {
+namespace lockstep::report {
 
 /// The last few exceptions that were caught under one session, for its failure reports. It keeps none of them alive,
 /// and names nothing until it is asked.
@@ -62,4 +62,4 @@ private:
     std::optional<symbols::stack> thrown_at_;
 };
 
-} // namespace lockstep::sim
+} // namespace lockstep::report

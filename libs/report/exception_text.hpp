@@ -2,7 +2,7 @@
 
 #include <string_view>
 
-namespace lockstep::sim {
+namespace lockstep::report {
 
 /// The `what()` of a Boost `system_error`, up to " [system:125 at ...]". That names a line of Asio's source, which
 /// would make a report depend on the installation.
@@ -20,4 +20,4 @@ inline std::string_view without_code_and_place(std::string_view what) noexcept
     return what;
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::report

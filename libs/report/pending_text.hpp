@@ -8,7 +8,7 @@
 #include <string_view>
 
 // How reports word what is pending.
-namespace lockstep::sim {
+namespace lockstep::report {
 
 inline constexpr std::size_t most_lines_of_a_kind = 20;
 
@@ -34,4 +34,4 @@ void list_some(pending_work& work, const Items& items, std::string_view noun, De
         work.lines.push_back("and " + counted(items.size() - shown, "more " + std::string(noun)));
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::report

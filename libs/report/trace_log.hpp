@@ -6,7 +6,7 @@
 #include <string_view>
 #include <utility>
 
-namespace lockstep::sim {
+namespace lockstep::report {
 
 /// A trace that is being written. Ask `recording()` before adding, so that no text is made for nothing.
 class trace_log
@@ -41,4 +41,4 @@ private:
     trace trace_;
 };
 
-} // namespace lockstep::sim
+} // namespace lockstep::report

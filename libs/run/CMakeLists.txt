@@ -40,7 +40,7 @@ set(borrowed
     ../report/pending_text.cpp
     ../sim/schedule/random_policy.cpp
     ../platform/real_call.cpp
-    ../sim/clock/virtual_clock.cpp)
+    ../platform/time.cpp)
 add_executable(lockstep_command
     ${borrowed}
     arguments.cpp

@@ -2,10 +2,10 @@
 
 #include "explore/environment.hpp"
 #include "explore/progress.hpp"
-#include "sim/schedule/replay.hpp"
 #include "explore/shrink.hpp"
-#include "run/child.hpp"
 #include "report/pending_text.hpp"
+#include "run/child.hpp"
+#include "sim/schedule/replay.hpp"
 #include "symbols/asio_locks.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
@@ -75,7 +75,7 @@ public:
             conclude(*found);
             return 1;
         }
-        std::cerr << "lockstep: no failure in " << sim::counted(runs_ended_, "run") << ", in "
+        std::cerr << "lockstep: no failure in " << report::counted(runs_ended_, "run") << ", in "
                   << detail::format_duration(std::chrono::ceil<std::chrono::milliseconds>(real_clock::now() - began))
                   << " of real time\n";
         if (runs_ended_ == 0)
@@ -185,7 +185,7 @@ private:
     {
         if (taken.choices.empty())
             return " on the plain schedule.\n";
-        return " after " + sim::counted(taken.choices.size(), "departure") + " from the plain schedule" +
+        return " after " + report::counted(taken.choices.size(), "departure") + " from the plain schedule" +
                (departures.empty() ? ".\n" : ":\n" + departures);
     }
 

@@ -1,8 +1,8 @@
 #include "run/verbs.hpp"
 
 #include "explore/environment.hpp"
-#include "sim/schedule/fit.hpp"
 #include "run/child.hpp"
+#include "sim/schedule/fit.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/detail/core/save_file.hpp>

@@ -28,8 +28,8 @@ lockstep_add_sources(sim
     sockets/basic_host.cpp
     sockets/basic_network.cpp
     sockets/interfaces.cpp
-    sockets/names.cpp
     sockets/network_link.cpp
+    sockets/resolver.cpp
     sockets/socket_faults.cpp
     sockets/socket_file.cpp
     sockets/socket_handle.cpp

@@ -36,7 +36,7 @@ host_scope::host_scope(const basic_host& host)
         throw usage_error("a host_scope needs a host of the simulation that this thread is a member of.\nOn a bare "
                           "test_context, make the sockets from the host's get_executor().");
     simulation_ = here->serial();
-    outer_ = std::exchange(sim::this_thread.self->host, host.machine_);
+    outer_ = std::exchange(sim::this_thread.self->host, host.state_);
 }
 
 host_scope::~host_scope()

@@ -3,8 +3,9 @@
 
 #include "sim/simulation_state.hpp"
 
+#include "sim/outside/watchdog.hpp"
 #include "sim/threads/abandoned.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 
 #include <lockstep/detail/frameworks/simulation_fixture.hpp>
 

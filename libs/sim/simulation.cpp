@@ -1,9 +1,12 @@
 #include "sim/simulation_state.hpp"
 
-#include "sim/clock/lengths.hpp"
+#include "platform/process.hpp"
 #include "report/pending_text.hpp"
+#include "sim/clock/lengths.hpp"
+#include "sim/outside/outside.hpp"
+#include "sim/process_descriptors.hpp"
 #include "sim/threads/registry.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "sim/threads/verbs.hpp"
 #include "symbols/debug_info.hpp"
@@ -18,6 +21,13 @@ namespace {
 
 using detail::format_duration;
 using std::chrono::nanoseconds;
+
+constinit sim::process_descriptors all_descriptors;
+
+std::unique_ptr<sim::outside_world> make_outside(sim::scheduler& members)
+{
+    return std::make_unique<sim::outside_watch>(members);
+}
 
 context_options checked_for_simulation(const context_options& options, detail::container_layout layout)
 {
@@ -37,9 +47,10 @@ void let_survivors_park()
     const nanoseconds give_up_at = sim::real_now() + std::chrono::seconds(1);
     const auto is_busy = [](const sim::thread& other) {
         return other.is_survivor() && other.status == sim::thread_status::running && !other.waited_out &&
-               sim::is_running_in_kernel(other);
+               platform::is_running_in_kernel(other.id);
     };
-    for (sim::bell nobody; std::ranges::any_of(sim::registry::others(), is_busy) || sim::machine_lock::contended();) {
+    for (platform::event_count nobody;
+         std::ranges::any_of(sim::registry::others(), is_busy) || sim::machine_lock::contended();) {
         if (sim::real_now() > give_up_at) {
             for (sim::thread& other : sim::registry::others())
                 other.waited_out = is_busy(other);
@@ -99,7 +110,7 @@ simulation::simulation(const context_options& options, detail::container_layout 
         if (sim::scheduler::live() != nullptr)
             throw usage_error("another thread has a live simulation, and a process has room for one at a time.\nRun "
                               "such tests one after another, or in processes of their own.");
-        state_->members.emplace(state_->session);
+        state_->members.emplace(state_->session, all_descriptors, make_outside);
     }
     if (std::chrono::steady_clock::now() != options.steady_start) {
         const sim::machine_lock lock;
@@ -150,9 +161,9 @@ void simulation::wait_for_condition(const std::function<bool()>& condition, any_
     for (settle(); !condition(); settle()) {
         if (elapsed() >= until)
             throw timeout_error(
-                sim::with_pending("advance_until() gave up at " + format_duration(elapsed()) +
-                                      ": its condition was still false after " + format_duration(limit.value),
-                                  pending(), "Check what should have made it true, or raise the limit."));
+                report::with_pending("advance_until() gave up at " + format_duration(elapsed()) +
+                                         ": its condition was still false after " + format_duration(limit.value),
+                                     pending(), "Check what should have made it true, or raise the limit."));
         sim::sleep_in_verb(std::min(until, sim::next_deadline_of_members()));
     }
 }
@@ -164,7 +175,7 @@ void simulation::set_system_time(std::chrono::system_clock::time_point time)
     if (!sim::is_a_start(since_epoch))
         throw usage_error("set_system_time() was given " + format_duration(since_epoch) +
                           " after 1970.\nPass a time from 1970 to 2249.");
-    const nanoseconds shift = since_epoch - elapsed() - state_->session.clock().face().system_start;
+    const nanoseconds shift = since_epoch - elapsed() - state_->session.clock().state().system_start;
     {
         const sim::machine_lock lock;
         state_->members->set_system_time(since_epoch);
@@ -181,7 +192,7 @@ nanoseconds simulation::elapsed() const noexcept
 pending_work simulation::pending() const
 {
     sim::check_member(state_->session, "pending()");
-    const sim::unbroken_scope only_looking;
+    const sim::no_preemption_scope only_looking;
     pending_work work;
     sim::describe_other_members(work);
     state_->session.describe_work(work);
@@ -203,16 +214,16 @@ void simulation::verify()
         if (&member != &state_->members->owner() && is_left_running(member))
             left.lines.push_back(sim::describe(member));
     if (!left.lines.empty())
-        throw error(sim::with_pending("the test ended at " + format_duration(elapsed()) + " and left " +
-                                          sim::counted(left.lines.size(), "thread") + " running",
-                                      left, "Stop and join them before the test ends, or before it calls verify()."));
+        throw error(report::with_pending("the test ended at " + format_duration(elapsed()) + " and left " +
+                                             report::counted(left.lines.size(), "thread") + " running",
+                                         left,
+                                         "Stop and join them before the test ends, or before it calls verify()."));
 }
 
 void simulation::on_sweep(std::function<void()> action)
 {
     sim::check_member(state_->session, "on_sweep()");
-    if (sim::decider* const decisions = state_->session.variation)
-        decisions->on_sweep(std::move(action), {.member = sim::this_thread.self->number});
+    state_->session.on_sweep(std::move(action), sim::this_thread.self->number, nullptr);
 }
 
 void simulation::end_setup()

@@ -3,10 +3,10 @@
 #include "core/chain_numbers.hpp"
 #include "core/common.hpp"
 #include "core/timer_heap.hpp"
+#include "report/trace_log.hpp"
 #include "sim/progress/budgets.hpp"
 #include "sim/threads/hold_registry.hpp"
 #include "sim/threads/session.hpp"
-#include "report/trace_log.hpp"
 #include "sim/threads/work_sources.hpp"
 
 #include <optional>
@@ -162,8 +162,8 @@ BOOST_AUTO_TEST_CASE(the_first_deferred_error_is_thrown_once_and_a_failure_once_
 
 BOOST_AUTO_TEST_CASE(a_trace_log_keeps_the_first_name_and_stops_at_its_cap)
 {
-    BOOST_TEST(!sim::trace_log(false).recording());
-    sim::trace_log log(true);
+    BOOST_TEST(!report::trace_log(false).recording());
+    report::trace_log log(true);
     log.cap(2);
     log.add_step({1s});
     log.name_step(&lockstep::trace_step::task, "outer");
@@ -194,7 +194,7 @@ BOOST_AUTO_TEST_CASE(work_sources_speak_until_they_are_spent)
 
 BOOST_AUTO_TEST_CASE(holds_give_the_longest_limit_and_a_long_list_is_cut_short)
 {
-    sim::poller poller;
+    platform::poller poller;
     sim::hold_registry holds(poller);
     const std::uint64_t longest = holds.add({9s, "the feeder"});
     for (int count = 0; count < 21; ++count)

@@ -1,6 +1,7 @@
 // The decider alone, on a session with no context.
 
 #include "sim/schedule/decider.hpp"
+#include "sim/threads/session.hpp"
 #include "support/checks.hpp"
 
 #include <lockstep/error.hpp>
@@ -149,7 +150,7 @@ BOOST_AUTO_TEST_CASE(detaching_lets_go_of_the_sweep_action)
 {
     attached run;
     const auto owned = std::make_shared<int>();
-    run.decisions.on_sweep([owned] {}, {});
+    run.session.on_sweep([owned] {}, 0, nullptr);
     run.decisions.detach();
     BOOST_TEST(owned.use_count() == 1);
     BOOST_TEST(run.session.variation == nullptr);

@@ -1,7 +1,7 @@
 // The C library's waits, lookups and descriptors on the thread of a bare context.
 
-#include "sim/common.hpp"
 #include "platform/real_call.hpp"
+#include "sim/common.hpp"
 
 #include <lockstep/network.hpp>
 
@@ -261,11 +261,11 @@ BOOST_AUTO_TEST_CASE(the_real_functions_are_found_in_their_newest_version_and_un
     for (const char* name : {"pthread_cond_timedwait", "pthread_cond_signal", "pthread_kill", "sem_wait",
                              "timer_settime", "time", "gettimeofday", "fopen", "clock_gettime"})
         if (void* const expected = ::dlsym(library, name); expected != nullptr && !support::under_any_sanitizer)
-            BOOST_TEST(lockstep::sim::find_real(name) == expected, name);
+            BOOST_TEST(lockstep::platform::find_real(name) == expected, name);
     ::dlclose(library);
 
     BOOST_TEST(::dlopen("/nonexistent.so", RTLD_LAZY) == nullptr);
-    BOOST_TEST(lockstep::sim::find_real("ppoll") != nullptr);
+    BOOST_TEST(lockstep::platform::find_real("ppoll") != nullptr);
     BOOST_TEST(::dlerror() != nullptr);
 }
 

@@ -1,8 +1,8 @@
 // A C library that lays out its objects otherwise than the one that lockstep was built with. The layout is probed once
 // in a process, so each case runs in a child, and this process makes no simulation.
 
-#include "sim/common.hpp"
 #include "platform/real_call.hpp"
+#include "sim/common.hpp"
 
 #include <lockstep/test_context.hpp>
 

@@ -48,7 +48,7 @@ void rebind_scheduler(asio::io_context& context, const scheduler& from, const sc
 }
 
 /// Its sockets are `host`'s, and their events go to the reactor of `its_driver`.
-epoll_reactor& make_host_reactor(asio::io_context& context, driver& its_driver, net::machine& host)
+epoll_reactor& make_host_reactor(asio::io_context& context, driver& its_driver, net::host_state& host)
 {
     const sim::reactor_scope making(its_driver);
     auto& reactor = asio::use_service<epoll_reactor>(context);
@@ -81,7 +81,7 @@ private:
 class host_context
 {
 public:
-    host_context(asio::io_context& owner, driver& its_driver, net::machine& host)
+    host_context(asio::io_context& owner, driver& its_driver, net::host_state& host)
         : shared_(&its_driver.events().reactor.reactor()), own_scheduler_(asio::use_service<scheduler>(context))
     {
         rebind_scheduler(context, own_scheduler_, asio::use_service<scheduler>(owner));
@@ -154,7 +154,7 @@ private:
 
 } // namespace
 
-asio::io_context& add_host_context(asio::io_context& owner, driver& its_driver, net::machine& host)
+asio::io_context& add_host_context(asio::io_context& owner, driver& its_driver, net::host_state& host)
 {
     // The driver begins to poll when its own context has a service that needs the reactor.
     make_socket_services<asio::ip::tcp>(owner);

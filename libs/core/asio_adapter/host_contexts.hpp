@@ -5,7 +5,7 @@
 #include <vector>
 
 namespace lockstep::net {
-struct machine;
+struct host_state;
 }
 
 namespace lockstep::detail {
@@ -16,7 +16,7 @@ class driver;
 ///
 /// It has no scheduler and no timers of its own: it uses `owner`'s. All that sets it apart is that its sockets are
 /// added to an epoll of `host`, which is the only place where the C library can see whose they are.
-asio::io_context& add_host_context(asio::io_context& owner, driver& its_driver, net::machine& host);
+asio::io_context& add_host_context(asio::io_context& owner, driver& its_driver, net::host_state& host);
 
 /// `owner` and the contexts of its hosts.
 std::vector<asio::io_context*> with_host_contexts(asio::io_context& owner);

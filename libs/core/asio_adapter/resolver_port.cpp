@@ -3,8 +3,8 @@
 #include "core/asio_adapter/code_type.hpp"
 #include "core/asio_adapter/host_contexts.hpp"
 #include "core/asio_adapter/shared_members.hpp"
-#include "sim/sockets/socket_table.hpp"
 #include "platform/glibc_layout.hpp"
+#include "sim/sockets/socket_table.hpp"
 #include "symbols/memory.hpp"
 
 #include <lockstep/detail/core/asio.hpp>
@@ -48,7 +48,7 @@ bool is_starting_thread(thread_owner& resolver) noexcept
 {
     pthread_mutex_t& mutex = resolver.*start_mutex.*native_mutex;
     if (::pthread_mutex_trylock(&mutex) != 0)
-        return sim::owner_of(&mutex) == ::gettid();
+        return platform::owner_of(&mutex) == ::gettid();
     ::pthread_mutex_unlock(&mutex);
     return false;
 }

@@ -12,17 +12,17 @@
 
 namespace lockstep::detail {
 
-/// The exact time at which the first timer of `queue` becomes due, on the time line that `face` shows.
+/// The exact time at which the first timer of `queue` becomes due, on the time line that `clocks` shows.
 ///
 /// The queue's clock can be of any type, so it is asked whether the timer is due while the thread is shown other
 /// times. The answer is empty for a clock that does not follow them, such as a user's own mock.
 [[gnu::noinline]] inline std::optional<nanoseconds> probe_deadline(const asio::detail::timer_queue_base& queue,
-                                                                   sim::clock_face face, nanoseconds horizon)
+                                                                   sim::clock_state clocks, nanoseconds horizon)
 {
-    const nanoseconds now = face.elapsed;
-    const sim::face_scope shown(face);
+    const nanoseconds now = clocks.elapsed;
+    const sim::clock_override shown(clocks);
     const auto wait_at = [&](nanoseconds time) {
-        face.elapsed = time;
+        clocks.elapsed = time;
         return std::chrono::microseconds(queue.wait_duration_usec(horizon.count() / 1000));
     };
     const auto due_at = [&](nanoseconds time) { return wait_at(time).count() == 0; };
@@ -35,7 +35,7 @@ namespace lockstep::detail {
     if (due_at(estimate)) {
         early = estimate - nanoseconds(1);
         if (due_at(early))
-            early = wait.count() != 0 ? now : -std::min(face.system_start, horizon - now);
+            early = wait.count() != 0 ? now : -std::min(clocks.system_start, horizon - now);
     } else {
         late = std::min(estimate + std::chrono::microseconds(1), horizon);
         if (!due_at(late)) {

@@ -143,10 +143,10 @@ struct timer_table::state
     /// Takes over the first timer of `known`, and returns its deadline. That is `never` if its clock is not ours.
     [[gnu::always_inline]] nanoseconds adopt_from(known_queue& known, chain_id chain)
     {
-        if (!known.steady || sim::this_thread.face != &clock.face()) [[unlikely]]
+        if (!known.steady || sim::this_thread.clock != &clock.state()) [[unlikely]]
             return adopt_by_probing(known, chain);
         const nanoseconds expiry = (static_cast<steady_queue*>(known.queue)->*steady_heap)[0].time_.time_since_epoch();
-        const nanoseconds start = clock.face().steady_start;
+        const nanoseconds start = clock.state().steady_start;
         const nanoseconds deadline =
             expiry > start + clock.horizon() ? never : std::max(expiry, nanoseconds::min() + start) - start;
         take_over(known, deadline, chain);
@@ -155,9 +155,9 @@ struct timer_table::state
 
     [[gnu::noinline]] nanoseconds adopt_by_probing(known_queue& known, chain_id chain)
     {
-        const std::optional<nanoseconds> deadline = sim::this_thread.face != &clock.face()
+        const std::optional<nanoseconds> deadline = sim::this_thread.clock != &clock.state()
                                                         ? deadline_from_outside(*known.queue)
-                                                        : probe_deadline(*known.queue, clock.face(), clock.horizon());
+                                                        : probe_deadline(*known.queue, clock.state(), clock.horizon());
         if (deadline)
             take_over(known, *deadline, chain);
         else
@@ -170,18 +170,18 @@ struct timer_table::state
     [[gnu::noinline]] std::optional<nanoseconds> deadline_from_outside(const timer_queue_base& queue) const
     {
         const nanoseconds now = clock.now();
-        const sim::clock_face real{sim::real_now(CLOCK_MONOTONIC) - now, sim::real_now(CLOCK_REALTIME) - now, now};
+        const sim::clock_state real{sim::real_now(CLOCK_MONOTONIC) - now, sim::real_now(CLOCK_REALTIME) - now, now};
         const nanoseconds latest_start = std::max({real.system_start, real.steady_start, nanoseconds::zero()});
         const nanoseconds horizon = std::min(clock.horizon(), never - std::chrono::years(1) - latest_start);
         if (const auto deadline = probe_deadline(queue, real, horizon);
             !deadline || *deadline > now - std::chrono::seconds(1))
             return deadline;
-        return probe_deadline(queue, {clock.face().steady_start, clock.face().system_start, now}, clock.horizon());
+        return probe_deadline(queue, {clock.state().steady_start, clock.state().system_start, now}, clock.horizon());
     }
 
     [[gnu::noinline]] bool follows_wall_clock(const known_queue& known, nanoseconds deadline) const
     {
-        sim::clock_face set_back = clock.face();
+        sim::clock_state set_back = clock.state();
         set_back.system_start -= std::chrono::hours(1);
         return probe_deadline(*known.queue, set_back, clock.horizon()) != deadline;
     }

@@ -5,7 +5,7 @@
 
 #include "os/replacement.hpp"
 
-#include "os/command/other_runtime.hpp"
+#include "os/other_runtime.hpp"
 
 #include <dlfcn.h>
 
@@ -28,7 +28,8 @@ bool runtime_is_libcxxabi() noexcept
     if (known < 0) {
         Dl_info first{};
         Dl_info other{};
-        known = __cxa_rethrow_primary_exception != nullptr && ::dladdr(sim::find_real("__cxa_rethrow"), &first) != 0 &&
+        known = __cxa_rethrow_primary_exception != nullptr &&
+                ::dladdr(platform::find_real("__cxa_rethrow"), &first) != 0 &&
                 ::dladdr(reinterpret_cast<void*>(&__cxa_rethrow_primary_exception), &other) != 0 &&
                 first.dli_fbase == other.dli_fbase;
     }
@@ -56,7 +57,7 @@ void std::__exception_ptr::exception_ptr::_M_addref() noexcept
     if (os::runtime_is_libcxxabi())
         __cxa_increment_exception_refcount(_M_exception_object);
     else
-        sim::cached_real<void (*)(void*)>(real, "_ZNSt15__exception_ptr13exception_ptr9_M_addrefEv")(this);
+        platform::cached_real<void (*)(void*)>(real, "_ZNSt15__exception_ptr13exception_ptr9_M_addrefEv")(this);
 }
 
 void std::__exception_ptr::exception_ptr::_M_release() noexcept
@@ -65,7 +66,7 @@ void std::__exception_ptr::exception_ptr::_M_release() noexcept
     if (os::runtime_is_libcxxabi())
         __cxa_decrement_exception_refcount(_M_exception_object);
     else
-        sim::cached_real<void (*)(void*)>(real, "_ZNSt15__exception_ptr13exception_ptr10_M_releaseEv")(this);
+        platform::cached_real<void (*)(void*)>(real, "_ZNSt15__exception_ptr13exception_ptr10_M_releaseEv")(this);
 }
 
 #endif

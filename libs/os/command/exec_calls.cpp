@@ -76,7 +76,7 @@ LOCKSTEP_REPLACES int execveat(int folder, const char* path, char* const argumen
                                int flags) noexcept
 {
     const auto real = [=](const char*, char* const* entries) {
-        return LOCKSTEP_REAL_OR(execveat, sim::fail_as_missing)(folder, path, arguments, entries, flags);
+        return LOCKSTEP_REAL_OR(execveat, platform::fail_as_missing)(folder, path, arguments, entries, flags);
     };
     return follow_exec(os::name_at(folder, path).data(), false, environment, std::cref(real));
 }

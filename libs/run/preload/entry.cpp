@@ -6,7 +6,7 @@
 #include "run/preload/mapped_channel.hpp"
 #include "run/program_environment.hpp"
 #include "run/program_file.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
 

@@ -1,8 +1,8 @@
 #include "run/preload/hosted_program.hpp"
 
 #include "explore/strategies.hpp"
-#include "sim/sockets/network_call.hpp"
 #include "platform/system_call.hpp"
+#include "sim/sockets/network_call.hpp"
 #include "symbols/asio_locks.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
@@ -81,7 +81,7 @@ void flush_if_free(std::FILE* stream) noexcept
 void print_line(std::string text) noexcept
 {
     text += '\n';
-    sim::system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
+    platform::system_call(SYS_write, STDERR_FILENO, text.data(), text.size());
 }
 
 hosted_program::hosted_program(channel& shared)
@@ -155,7 +155,7 @@ void hosted_program::end_stuck(const std::exception_ptr& verdict) noexcept
         std::raise(SIGTRAP);
     }
     for (;;) // _exit() would give a sanitizer the last word on the code
-        sim::system_call(SYS_exit_group, exit_code::stuck);
+        platform::system_call(SYS_exit_group, exit_code::stuck);
 }
 
 void hosted_program::finish(stage ending) noexcept

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "platform/time.hpp"
+
 #include <atomic>
 #include <chrono>
 #include <cstdint>
@@ -7,10 +9,11 @@
 
 namespace lockstep::sim {
 
+using platform::never;
+using platform::real_now;
+using platform::to_duration;
+using platform::to_timespec;
 using std::chrono::nanoseconds;
-
-/// The deadline of what never happens.
-inline constexpr nanoseconds never = nanoseconds::max();
 
 /// A count that members change one at a time. ThreadSanitizer cannot know that, and has no objection to this.
 class turn_count
@@ -30,7 +33,7 @@ private:
 };
 
 /// What a thread's clocks read.
-struct clock_face
+struct clock_state
 {
     nanoseconds steady_start{};
     nanoseconds system_start{};
@@ -52,8 +55,8 @@ public:
     /// Does nothing if `time` has passed.
     void move_to(nanoseconds time) noexcept
     {
-        if (time > face_.elapsed) {
-            face_.elapsed = time;
+        if (time > state_.elapsed) {
+            state_.elapsed = time;
             now_.store(time, std::memory_order_relaxed);
             reads = 0;
         }
@@ -68,65 +71,33 @@ public:
     /// Sets the wall clock alone.
     void set_system_time(nanoseconds since_epoch) noexcept;
 
-    [[nodiscard]] const clock_face& face() const noexcept { return face_; }
+    [[nodiscard]] const clock_state& state() const noexcept { return state_; }
 
     /// Reads of the clock since it last moved or a handler began.
     turn_count reads;
 
 private:
-    clock_face face_;
+    clock_state state_;
     nanoseconds horizon_;
     std::atomic<nanoseconds> now_{};
 };
 
-/// Saturates.
-nanoseconds to_duration(const timespec& time) noexcept;
-
-inline timespec to_timespec(nanoseconds time) noexcept
-{
-    const auto whole = std::chrono::floor<std::chrono::seconds>(time);
-    return {whole.count(), (time - whole).count()};
-}
-
-/// False for what the kernel answers with EINVAL.
-bool is_valid(const timespec* time) noexcept;
-
-/// Whether a timed wait takes `time` on the clock `id`. One that has long passed may be negative.
-inline bool is_deadline(clockid_t id, const timespec& time) noexcept
-{
-    return (id == CLOCK_MONOTONIC || id == CLOCK_REALTIME) && time.tv_nsec >= 0 && time.tv_nsec < std::nano::den;
-}
-
-/// The timeout of a `poll` or a `ppoll`, which is `never` if it has none.
-inline nanoseconds length_of_timeout(int milliseconds) noexcept
-{
-    return milliseconds >= 0 ? std::chrono::milliseconds(milliseconds) : never;
-}
-
-inline nanoseconds length_of_timeout(const timespec* length) noexcept
-{
-    return length != nullptr ? to_duration(*length) : never;
-}
-
-/// Where on `face` the clock `id` starts, or null if it stays real, as the CPU-time clocks do.
-inline const nanoseconds* start_of(const clock_face& face, clockid_t id) noexcept
+/// Where on `clocks` the clock `id` starts, or null if it stays real, as the CPU-time clocks do.
+inline const nanoseconds* start_of(const clock_state& clocks, clockid_t id) noexcept
 {
     switch (id) {
     case CLOCK_MONOTONIC:
     case CLOCK_MONOTONIC_RAW:
     case CLOCK_MONOTONIC_COARSE:
     case CLOCK_BOOTTIME:
-        return &face.steady_start;
+        return &clocks.steady_start;
     case CLOCK_REALTIME:
     case CLOCK_REALTIME_COARSE:
     case CLOCK_TAI:
-        return &face.system_start;
+        return &clocks.system_start;
     default:
         return nullptr;
     }
 }
-
-/// The kernel's time, on any thread.
-nanoseconds real_now(clockid_t id = CLOCK_MONOTONIC) noexcept;
 
 } // namespace lockstep::sim

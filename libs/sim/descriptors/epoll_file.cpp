@@ -1,11 +1,10 @@
 #include "sim/descriptors/epoll_file.hpp"
 
-#include "sim/descriptors/file_table.hpp"
-#include "sim/sockets/socket_file.hpp"
-#include "sim/descriptors/timer_file.hpp"
-#include "report/pending_text.hpp"
 #include "platform/system_call.hpp"
-#include "platform/sanitizers.hpp"
+#include "report/pending_text.hpp"
+#include "sim/descriptors/file_table.hpp"
+#include "sim/descriptors/timer_file.hpp"
+#include "sim/threads/sanitizers.hpp"
 
 #include <fcntl.h>
 
@@ -22,13 +21,13 @@ event_mask events_of(const interest& watched)
 epoll_file::~epoll_file()
 {
     if (kernel_epoll_ >= 0)
-        system_call(SYS_close, kernel_epoll_);
+        platform::system_call(SYS_close, kernel_epoll_);
 }
 
 bool epoll_file::has_kernel_events() const noexcept
 {
     pollfd kernel{kernel_epoll_, POLLIN, 0};
-    return kernel_epoll_ >= 0 && poll_kernel({&kernel, 1}) > 0;
+    return kernel_epoll_ >= 0 && platform::poll_kernel({&kernel, 1}) > 0;
 }
 
 event_mask epoll_file::poll()
@@ -42,10 +41,10 @@ std::string epoll_file::describe()
     std::string text;
     std::size_t sockets = 0;
     for (const auto& [key, each] : interests_)
-        if (sim::as_socket(each.target) != nullptr && ++sockets <= most_named)
+        if (each.target->is_socket() && ++sockets <= most_named)
             text += (sockets == 1 ? " with " : "; ") + each.target->describe();
     if (sockets > most_named)
-        text += "; and " + counted(sockets - most_named, "more socket");
+        text += "; and " + report::counted(sockets - most_named, "more socket");
     return "an epoll" + text;
 }
 
@@ -62,13 +61,14 @@ void epoll_file::add_kernel_part(kernel_part& part)
 
 int epoll_file::control_kernel(int operation, int descriptor, const epoll_event* event)
 {
-    if (kernel_epoll_ < 0 && system_call(SYS_fcntl, descriptor, F_GETFD) < 0) // or the new epoll might get its number
+    if (kernel_epoll_ < 0 &&
+        platform::system_call(SYS_fcntl, descriptor, F_GETFD) < 0) // or the new epoll might get its number
         return -EBADF;
     if (kernel_epoll_ < 0)
-        kernel_epoll_ = static_cast<int>(system_call(SYS_epoll_create1, EPOLL_CLOEXEC));
+        kernel_epoll_ = static_cast<int>(platform::system_call(SYS_epoll_create1, EPOLL_CLOEXEC));
     if (kernel_epoll_ < 0)
         return kernel_epoll_;
-    if (const long error = system_call(SYS_epoll_ctl, kernel_epoll_, operation, descriptor, event))
+    if (const long error = platform::system_call(SYS_epoll_ctl, kernel_epoll_, operation, descriptor, event))
         return static_cast<int>(error);
 
     if (operation == EPOLL_CTL_DEL) {
@@ -105,8 +105,8 @@ int epoll_file::control(int operation, int descriptor, const epoll_event* event)
     if (operation != EPOLL_CTL_DEL && event == nullptr)
         return -EFAULT;
     const std::shared_ptr<file> target = files::find(descriptor);
-    if (auto* const socket = sim::as_socket(target.get()); socket != nullptr && operation == EPOLL_CTL_ADD)
-        if (const int error = socket->place(host))
+    if (target && operation == EPOLL_CTL_ADD)
+        if (const int error = target->place(host))
             return error;
     if (delegate)
         return delegate->control(operation, descriptor, event);
@@ -151,8 +151,8 @@ std::size_t epoll_file::take_ready(std::span<epoll_event> room)
 {
     std::size_t count = 0;
     if (kernel_epoll_ >= 0)
-        count = static_cast<std::size_t>(
-            std::max(system_call(SYS_epoll_pwait, kernel_epoll_, room.data(), room.size(), 0, nullptr, 0L), 0L));
+        count = static_cast<std::size_t>(std::max(
+            platform::system_call(SYS_epoll_pwait, kernel_epoll_, room.data(), room.size(), 0, nullptr, 0L), 0L));
 
     chain<interest, &interest::in_ready> still_level;
     while (count < room.size() && !ready_.empty()) {

@@ -38,7 +38,7 @@ public:
     /// Set for the reactor of a `test_context`, and of each of its hosts, whose events go to the context's epoll.
     reactor_observer* observer = nullptr;
     std::shared_ptr<epoll_file> delegate;
-    net::machine* host = nullptr;
+    net::host_state* host = nullptr;
 
 private:
     int control_kernel(int operation, int descriptor, const epoll_event* event);

@@ -3,7 +3,7 @@
 #include "sim/descriptors/epoll_file.hpp"
 #include "sim/descriptors/timer_file.hpp"
 #include "sim/threads/registry.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/turn.hpp"
 
 namespace lockstep::sim {

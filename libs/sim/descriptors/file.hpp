@@ -14,7 +14,6 @@ using net::event_mask;
 
 class epoll_file;
 class file;
-class socket_file;
 
 /// One descriptor in one epoll.
 struct interest
@@ -54,7 +53,13 @@ public:
     [[nodiscard]] virtual event_mask poll() = 0;
     [[nodiscard]] virtual std::string describe() = 0;
 
-    [[nodiscard]] virtual socket_file* as_socket() noexcept { return nullptr; }
+    [[nodiscard]] virtual bool is_socket() const noexcept { return false; }
+
+    /// It is being added to an epoll of `host`, which is null for an epoll that has none.
+    virtual int place(net::host_state* /*host*/) { return 0; }
+
+    /// Its last descriptor is being closed. That may block.
+    virtual void linger() {}
 
     /// These move one counter, and do not block.
     virtual int read(std::uint64_t& /*value*/) { return -EINVAL; }
@@ -69,12 +74,6 @@ public:
     std::uint64_t used_in = 0; ///< The serial number of the last simulation that used it, or the greatest of all.
     chain<interest, &interest::in_target> watchers;
 };
-
-/// Null unless `any` is a socket. Every call on a socket asks this, and a `dynamic_cast` would be a tenth of its cost.
-inline socket_file* as_socket(file* any) noexcept
-{
-    return any != nullptr ? any->as_socket() : nullptr;
-}
 
 /// Blocks until one of `files` signals, or as `terms` say. `terms.until` is kept true if the simulation ends meanwhile.
 /// Returns 0 if the call is worth another try, `-ETIMEDOUT` or `-EINTR`.

@@ -1,13 +1,11 @@
 #include "sim/descriptors/file_calls.hpp"
 
+#include "platform/system_call.hpp"
 #include "sim/descriptors/epoll_file.hpp"
 #include "sim/descriptors/event_file.hpp"
 #include "sim/descriptors/file_table.hpp"
-#include "sim/sockets/socket_file.hpp"
 #include "sim/descriptors/timer_file.hpp"
-#include "sim/sockets/socket_routing.hpp"
-#include "platform/system_call.hpp"
-#include "sim/sync/signalling.hpp"
+#include "sim/threads/session.hpp"
 #include "sim/threads/turn.hpp"
 
 #include <fcntl.h>
@@ -41,7 +39,7 @@ auto unless_socket(int descriptor, Call call) -> std::optional<std::invoke_resul
 {
     const machine_lock lock;
     const std::shared_ptr<file> found = find(descriptor);
-    if (as_socket(found.get()) != nullptr)
+    if (found && found->is_socket())
         return std::nullopt;
     return found ? call(*found) : -EBADF;
 }
@@ -131,8 +129,8 @@ int close(int descriptor)
 {
     const machine_lock lock;
     const std::shared_ptr<file> closed = remove(descriptor);
-    if (auto* const socket = as_socket(closed.get()); socket != nullptr && closed.use_count() == 1)
-        on_socket_file(*socket, [](socket_handle handle) { return handle.linger(); });
+    if (closed.use_count() == 1)
+        closed->linger();
     return closed ? 0 : -EBADF;
 }
 
@@ -153,7 +151,7 @@ void before_closing_range(unsigned first, unsigned last, int flags) noexcept
 int mode_of(int descriptor)
 {
     return on_file<file>(descriptor, [](file& target) -> int {
-        return target.as_socket() != nullptr ? S_IFSOCK | ACCESSPERMS : S_IRUSR | S_IWUSR;
+        return target.is_socket() ? S_IFSOCK | ACCESSPERMS : S_IRUSR | S_IWUSR;
     });
 }
 
@@ -169,7 +167,7 @@ int duplicate_to(int from, int to, bool close_on_exec)
     const machine_lock lock;
     if (std::shared_ptr<file> found = find(from))
         return add_as(std::move(found), close_on_exec, to);
-    const long result = system_call(SYS_dup3, from, to, close_on_exec ? O_CLOEXEC : 0);
+    const long result = platform::system_call(SYS_dup3, from, to, close_on_exec ? O_CLOEXEC : 0);
     if (result >= 0)
         remove(to, true);
     return static_cast<int>(result);

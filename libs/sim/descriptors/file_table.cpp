@@ -1,7 +1,7 @@
 #include "sim/descriptors/file_table.hpp"
 
-#include "sim/descriptors/epoll_file.hpp"
 #include "platform/system_call.hpp"
+#include "sim/descriptors/epoll_file.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "symbols/never_destroyed.hpp"
 
@@ -70,7 +70,7 @@ std::uint64_t live_serial() noexcept
 
 int open_inert() noexcept
 {
-    return static_cast<int>(system_call(SYS_openat, AT_FDCWD, "/", O_PATH | O_CLOEXEC));
+    return static_cast<int>(platform::system_call(SYS_openat, AT_FDCWD, "/", O_PATH | O_CLOEXEC));
 }
 
 /// The last eighth of the limit is left to the program's real files.
@@ -86,13 +86,13 @@ int take_number(int least)
     int number = open_inert();
     if (number >= 0 && number < least) {
         const int first =
-            std::exchange(number, static_cast<int>(system_call(SYS_fcntl, number, F_DUPFD_CLOEXEC, least)));
-        system_call(SYS_close, first);
+            std::exchange(number, static_cast<int>(platform::system_call(SYS_fcntl, number, F_DUPFD_CLOEXEC, least)));
+        platform::system_call(SYS_close, first);
     }
     if (number >= 0 && !is_near_limit(number))
         return number;
     if (number >= 0)
-        system_call(SYS_close, number);
+        platform::system_call(SYS_close, number);
 
     if (!descriptors->free_high.empty()) {
         number = descriptors->free_high.back();
@@ -113,12 +113,24 @@ int enter(int descriptor, std::shared_ptr<file> opened, bool close_on_exec)
     return descriptor;
 }
 
+/// In the child of a `fork`, where they are only inert descriptors.
+void forget_all() noexcept
+{
+    if (!descriptors.is_made())
+        return;
+    descriptors->for_each_open([](int descriptor, const open_descriptor&) { set_kind(descriptor, kind::kernel); });
+    descriptors.forget();
+}
+
 } // namespace
 
 constinit std::array<kind, most_of_a_range> kinds{};
 
 void prepare()
 {
+    static constinit bool handles_forks = false;
+    if (!std::exchange(handles_forks, true))
+        ::pthread_atfork(nullptr, nullptr, forget_all);
     static_cast<void>(*descriptors);
 }
 
@@ -133,8 +145,8 @@ int add_as(std::shared_ptr<file> opened, bool close_on_exec, int descriptor)
         return -EBADF;
     const int inert = open_inert();
     if (inert != descriptor) {
-        const long result = inert < 0 ? inert : system_call(SYS_dup3, inert, descriptor, O_CLOEXEC);
-        system_call(SYS_close, inert);
+        const long result = inert < 0 ? inert : platform::system_call(SYS_dup3, inert, descriptor, O_CLOEXEC);
+        platform::system_call(SYS_close, inert);
         if (result < 0)
             return static_cast<int>(result);
     }
@@ -159,7 +171,7 @@ std::shared_ptr<file> remove(int descriptor, bool keep_number) noexcept
     if (descriptor >= first_high)
         descriptors->free_high.push_back(descriptor);
     else if (!keep_number)
-        system_call(SYS_close, descriptor);
+        platform::system_call(SYS_close, descriptor);
     return std::move(found->target);
 }
 
@@ -203,14 +215,6 @@ void close_unused_since(std::uint64_t serial) noexcept
     });
     for (const int descriptor : unused)
         remove(descriptor);
-}
-
-void forget_all() noexcept
-{
-    if (!descriptors.is_made())
-        return;
-    descriptors->for_each_open([](int descriptor, const open_descriptor&) { set_kind(descriptor, kind::kernel); });
-    descriptors.forget();
 }
 
 } // namespace lockstep::sim::files

@@ -78,7 +78,4 @@ bool& close_on_exec(int descriptor) noexcept;
 /// Closes what the abandoned simulation `serial` left open, unless another has used it since.
 void close_unused_since(std::uint64_t serial) noexcept;
 
-/// In the child of a `fork`, where they are only inert descriptors.
-void forget_all() noexcept;
-
 } // namespace lockstep::sim::files

@@ -1,7 +1,7 @@
 #include "sim/descriptors/foreign_timers.hpp"
 
-#include "sim/threads/session.hpp"
 #include "platform/system_call.hpp"
+#include "sim/threads/session.hpp"
 
 #include <lockstep/error.hpp>
 
@@ -23,6 +23,8 @@ constexpr clock_tag virtual_but_idle = -2; // any thread may take it over
 
 constinit std::array<std::atomic<clock_tag>, 65536> armed_by{};
 constinit std::array<std::atomic<bool>, armed_by.size()> on_wall_clock{};
+
+constinit foreign_timers no_timers(no_clock);
 
 // What Asio sets when it has no timer, or none that is sooner.
 constexpr std::chrono::minutes idle_interval{5};
@@ -46,7 +48,7 @@ bool belongs_to(int descriptor, const session& owner) noexcept
 bool is_readable(int descriptor, nanoseconds limit = {}) noexcept
 {
     pollfd watched{descriptor, POLLIN, 0};
-    return poll_kernel({&watched, 1}, limit) > 0 && (watched.revents & POLLIN) != 0;
+    return platform::poll_kernel({&watched, 1}, limit) > 0 && (watched.revents & POLLIN) != 0;
 }
 
 int set_real(int descriptor, nanoseconds length, nanoseconds interval, itimerspec* old = nullptr) noexcept
@@ -75,6 +77,18 @@ bool is_virtually_armed(int descriptor, const session& owner) noexcept
 
 } // namespace
 
+foreign_timers::~foreign_timers()
+{
+    for (const timer& each : timers_)
+        if (entry(each.descriptor)->load() == clock_tag_)
+            entry(each.descriptor)->store(no_clock);
+}
+
+foreign_timers& foreign_timers::of(const session& owner) noexcept
+{
+    return owner.foreign ? *owner.foreign : no_timers;
+}
+
 void foreign_timers::created(int descriptor, clockid_t id) noexcept
 {
     if (auto* tag = entry(descriptor)) {
@@ -86,7 +100,8 @@ void foreign_timers::created(int descriptor, clockid_t id) noexcept
 int foreign_timers::set(int descriptor, int flags, const itimerspec* value, itimerspec* old) noexcept
 {
     auto* const tag = entry(descriptor);
-    if (tag == nullptr || value == nullptr || !is_valid(&value->it_value) || !is_valid(&value->it_interval))
+    if (tag == nullptr || value == nullptr || !platform::is_valid(&value->it_value) ||
+        !platform::is_valid(&value->it_interval))
         return LOCKSTEP_REAL(timerfd_settime)(descriptor, flags, value, old);
 
     // Asio's settings are relative and do not repeat, unless a timer is overdue.
@@ -104,10 +119,12 @@ int foreign_timers::set(int descriptor, int flags, const itimerspec* value, itim
         return LOCKSTEP_REAL(timerfd_settime)(descriptor, flags, value, old);
     }
 
-    foreign_timers& own = here->foreign();
+    if (!here->foreign)
+        here->foreign = std::make_shared<foreign_timers>(tag_of(*here));
+    foreign_timers& own = *here->foreign;
     const virtual_clock& clock = here->clock();
     const nanoseconds start =
-        on_wall_clock[static_cast<std::size_t>(descriptor)] ? clock.face().system_start : clock.face().steady_start;
+        on_wall_clock[static_cast<std::size_t>(descriptor)] ? clock.state().system_start : clock.state().steady_start;
     const nanoseconds deadline = (flags & TFD_TIMER_ABSTIME) != 0 ? given - start : clock.after(given);
     const nanoseconds length = given == nanoseconds::zero() ? given : std::max(deadline - clock.now(), nanoseconds(1));
 
@@ -135,7 +152,7 @@ foreign_timers::timer* foreign_timers::find(int descriptor, const session& owner
     const auto found = std::ranges::find(timers_, descriptor, &timer::descriptor);
     itimerspec real{};
     return found != timers_.end() && is_virtually_armed(descriptor, owner) &&
-                   system_call(SYS_timerfd_gettime, descriptor, &real) == 0
+                   platform::system_call(SYS_timerfd_gettime, descriptor, &real) == 0
                ? &*found
                : nullptr;
 }
@@ -152,13 +169,13 @@ itimerspec foreign_timers::get(int descriptor, const session& owner) noexcept
 ssize_t foreign_timers::read(int descriptor, void* data, std::size_t size, session& owner) noexcept
 {
     if (size < sizeof(std::uint64_t))
-        return fail(EINVAL);
+        return platform::fail(EINVAL);
     const timer due = *find(descriptor, owner);
     if (due.deadline > owner.clock().now() && !is_readable(descriptor) &&
-        (system_call(SYS_fcntl, descriptor, F_GETFL) & O_NONBLOCK) != 0)
-        return fail(EAGAIN);
+        (platform::system_call(SYS_fcntl, descriptor, F_GETFL) & O_NONBLOCK) != 0)
+        return platform::fail(EAGAIN);
     if (!owner.sleep_until(due.deadline))
-        return fail(EDEADLK);
+        return platform::fail(EDEADLK);
 
     const bool repeats = due.interval != nanoseconds::zero();
     const std::int64_t count = 1 + (repeats ? (owner.clock().now() - due.deadline) / due.interval : 0);
@@ -204,13 +221,6 @@ bool foreign_timers::any_waiting(const session& owner) const noexcept
 {
     return std::ranges::any_of(timers_,
                                [&](const timer& each) { return !each.expired && belongs_to(each.descriptor, owner); });
-}
-
-void foreign_timers::release(const session& owner) noexcept
-{
-    for (const timer& each : std::exchange(timers_, {}))
-        if (belongs_to(each.descriptor, owner))
-            entry(each.descriptor)->store(no_clock);
 }
 
 } // namespace lockstep::sim

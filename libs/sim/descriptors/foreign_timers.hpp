@@ -19,9 +19,13 @@ class session;
 class foreign_timers
 {
 public:
-    foreign_timers() = default;
+    constexpr explicit foreign_timers(std::int16_t clock_tag) noexcept : clock_tag_(clock_tag) {}
     foreign_timers(const foreign_timers&) = delete;
     foreign_timers& operator=(const foreign_timers&) = delete;
+    ~foreign_timers();
+
+    /// Those of `owner`, which may be none.
+    [[nodiscard]] static foreign_timers& of(const session& owner) noexcept;
 
     /// The number `descriptor` now names a new timerfd on the clock `id`. Any thread.
     static void created(int descriptor, clockid_t id) noexcept;
@@ -50,9 +54,6 @@ public:
     /// True if the thread has armed one that has not been seen to expire.
     [[nodiscard]] bool any_waiting(const session& owner) const noexcept;
 
-    /// Forgets `owner`'s timers.
-    void release(const session& owner) noexcept;
-
 private:
     struct timer
     {
@@ -66,6 +67,7 @@ private:
     timer* find(int descriptor, const session& owner) noexcept;
 
     std::vector<timer> timers_;
+    std::int16_t clock_tag_;
 };
 
 } // namespace lockstep::sim

@@ -1,8 +1,9 @@
 #include "sim/descriptors/kernel_transfers.hpp"
 
-#include "sim/threads/chance.hpp"
 #include "sim/descriptors/file_table.hpp"
+#include "sim/descriptors/foreign_timers.hpp"
 #include "sim/descriptors/polling.hpp"
+#include "sim/threads/chance.hpp"
 #include "sim/threads/session.hpp"
 #include "sim/threads/turn.hpp"
 
@@ -13,8 +14,8 @@ namespace lockstep::sim {
 std::optional<ssize_t> read_kernel(int descriptor, std::span<const iovec> pieces)
 {
     if (session* const here = session::bare();
-        here != nullptr && pieces.size() == 1 && here->foreign().has(descriptor, *here))
-        return here->foreign().read(descriptor, pieces[0].iov_base, pieces[0].iov_len, *here);
+        here != nullptr && pieces.size() == 1 && foreign_timers::of(*here).has(descriptor, *here))
+        return foreign_timers::of(*here).read(descriptor, pieces[0].iov_base, pieces[0].iov_len, *here);
     if (this_thread.member == nullptr ||
         std::ranges::all_of(pieces, [](const iovec& each) { return each.iov_len == 0; }))
         return std::nullopt;
@@ -30,7 +31,7 @@ std::optional<ssize_t> read_kernel(int descriptor, std::span<const iovec> pieces
     if (files::kind_of(descriptor) == files::kind::own_pipe)
         count_shared_call();
     const int error = await_kernel_descriptor(descriptor, POLLIN);
-    return error != 0 ? std::optional<ssize_t>(fail(-error)) : std::nullopt;
+    return error != 0 ? std::optional<ssize_t>(platform::fail(-error)) : std::nullopt;
 }
 
 } // namespace lockstep::sim

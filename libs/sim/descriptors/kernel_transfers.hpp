@@ -1,7 +1,7 @@
 #pragma once
 
-#include "sim/descriptors/polling.hpp"
 #include "platform/real_call.hpp"
+#include "sim/descriptors/polling.hpp"
 #include "sim/threads/thread_state.hpp"
 
 #include <sys/socket.h>
@@ -21,7 +21,7 @@ auto when_readable(int descriptor, int flags, Real real) -> decltype(real())
 {
     const bool waits = this_thread.member != nullptr && (flags & MSG_DONTWAIT) == 0;
     const int error = waits ? await_kernel_descriptor(descriptor, POLLIN) : 0;
-    return error == 0 ? real() : fail(-error);
+    return error == 0 ? real() : platform::fail(-error);
 }
 
 } // namespace lockstep::sim

@@ -1,10 +1,9 @@
 #include "sim/descriptors/polling.hpp"
 
+#include "platform/system_call.hpp"
 #include "sim/descriptors/file.hpp"
 #include "sim/descriptors/file_table.hpp"
 #include "sim/descriptors/timer_file.hpp"
-#include "sim/sockets/socket_messages.hpp"
-#include "platform/system_call.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/turn.hpp"
 
@@ -41,7 +40,7 @@ public:
             }
         }
         if (!kernel.descriptors.empty())
-            ready = std::min(poll_kernel(real), 0);
+            ready = std::min(platform::poll_kernel(real), 0);
 
         for (std::size_t index = 0; index < watched.size() && ready >= 0; ++index) {
             pollfd& each = watched[index];
@@ -75,7 +74,7 @@ private:
 
 bool is_non_blocking(int descriptor) noexcept
 {
-    return (system_call(SYS_fcntl, descriptor, F_GETFL) & O_NONBLOCK) != 0;
+    return (platform::system_call(SYS_fcntl, descriptor, F_GETFL) & O_NONBLOCK) != 0;
 }
 
 /// Wakes the readers of what has been written. Left until the end of a turn, that could always come after a loop had
@@ -116,7 +115,7 @@ int await_kernel_descriptor(int descriptor, short events)
 {
     // A call that goes ahead does not count, so that reading a file or writing a log leaves the schedule alone.
     pollfd watched{descriptor, events, 0};
-    if (descriptor < 0 || poll_kernel({&watched, 1}) != 0)
+    if (descriptor < 0 || platform::poll_kernel({&watched, 1}) != 0)
         return 0;
     count(activity::poll);
     if (is_non_blocking(descriptor))
@@ -124,7 +123,8 @@ int await_kernel_descriptor(int descriptor, short events)
 
     timeval timeout{};
     socklen_t size = sizeof timeout;
-    system_call(SYS_getsockopt, descriptor, SOL_SOCKET, events == POLLIN ? SO_RCVTIMEO : SO_SNDTIMEO, &timeout, &size);
+    platform::system_call(SYS_getsockopt, descriptor, SOL_SOCKET, events == POLLIN ? SO_RCVTIMEO : SO_SNDTIMEO,
+                          &timeout, &size);
     const nanoseconds length = to_duration({timeout.tv_sec, timeout.tv_usec * 1000});
     const deadline until = length != nanoseconds::zero() ? deadline::after(length) : deadline{};
     const int ready = poll_in_machine({&watched, 1}, until, !until.finite());
@@ -170,7 +170,7 @@ ssize_t write_to_own_pipe(int descriptor, std::span<const iovec> buffers)
     net::buffer_cursor data(buffers);
     if (data.size() == 0 || is_non_blocking(descriptor))
         return write(buffers);
-    if (const ssize_t sent = send_to_own_pair(descriptor, message_of(buffers.data(), buffers.size()), 0);
+    if (const ssize_t sent = send_to_own_pair(descriptor, platform::message_of(buffers.data(), buffers.size()), 0);
         sent != -ENOTSOCK)
         return sent;
 

@@ -29,7 +29,7 @@ public:
     [[nodiscard]] int answer() const noexcept
     {
         if (std::ranges::any_of(watched, [](const pollfd& each) { return (each.revents & POLLNVAL) != 0; }))
-            return fail(EBADF);
+            return platform::fail(EBADF);
         int ready = 0;
         for (const pollfd& each : watched) {
             for (std::size_t way = 0; way < sets_.size(); ++way) {

@@ -1,7 +1,7 @@
 #include "sim/descriptors/timer_file.hpp"
 
-#include "sim/descriptors/epoll_file.hpp"
 #include "report/pending_text.hpp"
+#include "sim/descriptors/epoll_file.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "symbols/never_destroyed.hpp"
 
@@ -21,7 +21,7 @@ timer_file::timer_file(clockid_t id) : id_(id)
     all_timers->push_back(*this);
 }
 
-void timer_file::arm(deadline next, bool in_doubt)
+void timer_file::arm(deadline next, bool is_only_possible)
 {
     next_ = next;
     alarm_.reset();
@@ -31,10 +31,10 @@ void timer_file::arm(deadline next, bool in_doubt)
         expire();
     else if (next.is_real())
         wake(real_deadlines_key());
-    else if (!in_doubt)
+    else if (!is_only_possible)
         alarm_.emplace(scheduler::live()->timers).set(next.elapsed(), [this] { expire(); });
     else
-        alarm_.emplace(scheduler::live()->doubts).set(next.elapsed(), [this] {
+        alarm_.emplace(scheduler::live()->possible_timers).set(next.elapsed(), [this] {
             asking_.emplace();
             expire();
         });
@@ -104,8 +104,8 @@ void timer_file::hear_answer(thread& setter, nanoseconds length)
 
 int timer_file::set(int flags, const itimerspec& value)
 {
-    if ((flags & ~(TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET)) != 0 || !is_valid(&value.it_value) ||
-        !is_valid(&value.it_interval))
+    if ((flags & ~(TFD_TIMER_ABSTIME | TFD_TIMER_CANCEL_ON_SET)) != 0 || !platform::is_valid(&value.it_value) ||
+        !platform::is_valid(&value.it_interval))
         return -EINVAL;
     const bool absolute = (flags & TFD_TIMER_ABSTIME) != 0;
     const nanoseconds given = to_duration(value.it_value);
@@ -172,15 +172,15 @@ void timer_file::describe_armed(pending_work& work)
 {
     std::vector<nanoseconds> deadlines;
     for (const timer_file& each : *all_timers) {
-        const bool in_doubt = each.beats_from_ && each.next_.time == *each.beats_from_ + heartbeat::period;
+        const bool is_only_possible = each.beats_from_ && each.next_.time == *each.beats_from_ + heartbeat::period;
         if (each.never_due_)
             deadlines.push_back(never);
-        else if (each.alarm_ && !each.expired_ && !in_doubt)
+        else if (each.alarm_ && !each.expired_ && !is_only_possible)
             deadlines.push_back(each.next_.elapsed());
     }
     std::ranges::sort(deadlines);
     work.timers += deadlines.size();
-    list_some(work, deadlines, "timer", describe_timer);
+    report::list_some(work, deadlines, "timer", report::describe_timer);
 }
 
 bool timer_file::note_abandoned(std::uint64_t serial, bool any_is_busy) noexcept

@@ -51,7 +51,7 @@ public:
     hook in_all;
 
 private:
-    void arm(deadline next, bool in_doubt = false);
+    void arm(deadline next, bool is_only_possible = false);
     void expire();
     void hear_answer(thread& setter, nanoseconds length);
     [[nodiscard]] bool is_of_a_reactor() const noexcept;

@@ -1,14 +1,12 @@
 #include "sim/outside/outside.hpp"
 
-#include "sim/threads/hold_registry.hpp"
 #include "platform/poller.hpp"
+#include "platform/process.hpp"
 #include "platform/system_call.hpp"
+#include "sim/threads/hold_registry.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
-
-#include <sys/time.h>
-#include <sys/wait.h>
 
 #include <csignal>
 
@@ -17,26 +15,11 @@ namespace {
 
 using namespace std::chrono_literals;
 
-enum class children
-{
-    none,
-    ended, ///< One has ended and not been waited for, which hides any others.
-    alive
-};
-
-children look_for_children() noexcept
-{
-    siginfo_t found{};
-    if (system_call(SYS_waitid, P_ALL, 0, &found, WEXITED | WNOHANG | WNOWAIT, nullptr) != 0)
-        return children::none;
-    return found.si_pid != 0 ? children::ended : children::alive;
-}
-
 /// A child's end would run a handler of the program.
 bool awaits_child_by_signal() noexcept
 {
     struct sigaction action{};
-    return has_handler(SIGCHLD, action) && has_child_processes();
+    return platform::has_handler(SIGCHLD, action) && platform::has_child_processes();
 }
 
 /// Only the machine can wake it, so it will do nothing by itself. A survivor may be polling for work.
@@ -49,41 +32,15 @@ bool is_parked(const thread& other) noexcept
 
 } // namespace
 
-bool is_running_in_kernel(const thread& other) noexcept
-{
-    if (other.id == 0)
-        return true;
-    std::array<char, 96> room{};
-    const std::string_view text = read_thread_file(other.id, "stat", room);
-    const std::size_t name_end = text.rfind(") ");
-    return name_end != text.npos && name_end + 2 < text.size() && text[name_end + 2] != 'S' &&
-           text[name_end + 2] != 'Z';
-}
-
-bool has_handler(int number, struct sigaction& action) noexcept
-{
-    return ::sigaction(number, nullptr, &action) == 0 && action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN;
-}
-
-bool has_child_processes() noexcept
-{
-    return look_for_children() != children::none;
-}
-
-bool has_alarm() noexcept
-{
-    itimerval alarm{};
-    return ::getitimer(ITIMER_REAL, &alarm) == 0 && timerisset(&alarm.it_value);
-}
-
 void note_signal_wait() noexcept
 {
-    if (this_thread.member == nullptr || has_other_threads() || has_child_processes())
+    if (this_thread.member == nullptr || has_other_threads() || platform::has_child_processes())
         return;
-    if (sigset_t pending{}; has_alarm() || ::sigpending(&pending) != 0 || ::sigisemptyset(&pending) == 0)
+    if (sigset_t pending{}; platform::has_alarm() || ::sigpending(&pending) != 0 || ::sigisemptyset(&pending) == 0)
         return;
-    print("lockstep: the only thread waits for a signal, and no child process or alarm is there to send one.\nThat is "
-          "no deadlock, so the wait goes on.\n");
+    platform::print(
+        "lockstep: the only thread waits for a signal, and no child process or alarm is there to send one.\nThat is "
+        "no deadlock, so the wait goes on.\n");
 }
 
 void note_child_is_polled() noexcept
@@ -93,7 +50,7 @@ void note_child_is_polled() noexcept
         return;
     const machine_lock lock;
     if (scheduler* const live = scheduler::live())
-        live->outside().child_is_polled = true;
+        live->outside().note_child_is_polled();
 }
 
 void outside_watch::add_if_concerned(wait& blocking) noexcept
@@ -124,7 +81,7 @@ void outside_watch::poll_waits() noexcept
 {
     gather(polled_);
     if (!polled_.empty())
-        poll_kernel(polled_);
+        platform::poll_kernel(polled_);
     auto result = polled_.begin();
     for (auto next = waits_.begin(); next != waits_.end();) {
         wait& each = *next++;
@@ -153,12 +110,12 @@ outside_watch::outlook outside_watch::expected() noexcept
         on_own_pipes = true;
     }
     if (on_own_pipes) {
-        const children found = look_for_children();
-        raise_to(found == children::alive   ? expectation::certain
-                 : found == children::ended ? expectation::likely
-                                            : expectation::possible);
+        const platform::children found = platform::look_for_children();
+        raise_to(found == platform::children::alive   ? expectation::certain
+                 : found == platform::children::ended ? expectation::likely
+                                                      : expectation::possible);
     }
-    if (child_is_polled)
+    if (child_is_polled_)
         raise_to(expectation::likely);
     for (const thread& each : away_)
         raise_to(each.paces_clock ? expectation::certain : expectation::possible);
@@ -176,7 +133,7 @@ outside_watch::outlook outside_watch::expected() noexcept
 
 bool outside_watch::may_answer() const noexcept
 {
-    return child_is_polled || !waits_.empty() || !away_.empty() || !std::ranges::all_of(registry::others(), is_parked);
+    return child_is_polled_ || !waits_.empty() || !away_.empty() || !std::ranges::all_of(registry::others(), is_parked);
 }
 
 bool outside_watch::any_running(nanoseconds waited) noexcept
@@ -186,7 +143,7 @@ bool outside_watch::any_running(nanoseconds waited) noexcept
         if (is_parked(other))
             return false;
         ++awake;
-        if (!is_running_in_kernel(other))
+        if (!platform::is_running_in_kernel(other.id))
             return other.waited_out = false;
         other.waited_out = other.waited_out || waited >= members_.session().options().real_time_limit;
         return !other.waited_out;
@@ -211,7 +168,7 @@ bool outside_watch::is_held(nanoseconds waited) noexcept
 
 bool outside_watch::keeps_clock(nanoseconds gap) noexcept
 {
-    child_is_polled = child_is_polled && has_child_processes();
+    child_is_polled_ = child_is_polled_ && platform::has_child_processes();
     const bool by_signal = gap == never && awaits_child_by_signal();
     if (!may_answer() && !by_signal)
         return false;
@@ -258,12 +215,12 @@ void outside_watch::pass_real_time() noexcept
     const nanoseconds limit = pause_;
     if (limit == nanoseconds::zero())
         return poll_waits();
-    const std::uint32_t seen = bell_.rings();
+    const std::uint32_t seen = wakeups_.read();
     const machine_unlock unlocked;
     if (watched.empty())
-        bell_.wait(seen, limit);
+        wakeups_.wait(seen, limit);
     else
-        poll_kernel(watched, std::min<nanoseconds>(limit, 1ms));
+        platform::poll_kernel(watched, std::min<nanoseconds>(limit, 1ms));
 }
 
 void outside_watch::note_answer(thread* outsider) noexcept
@@ -283,7 +240,7 @@ void outside_watch::note_move() noexcept
 outsider_wait::outsider_wait(clockid_t id, const timespec* time) noexcept
 {
     constexpr std::chrono::milliseconds longest_nap(100);
-    if (this_thread.live == nullptr && scheduler::live() != nullptr && is_valid(time)) {
+    if (this_thread.live == nullptr && scheduler::live() != nullptr && platform::is_valid(time)) {
         if (const nanoseconds length = to_duration(*time) - real_now(id); length <= longest_nap) {
             nap_.emplace(std::max(length, nanoseconds::zero()));
             return;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "sim/outside/watchdog.hpp"
+#include "sim/threads/outside_world.hpp"
 #include "sim/threads/wait.hpp"
 
 #include <csignal>
@@ -8,15 +10,6 @@
 namespace lockstep::sim {
 
 class scheduler;
-
-/// False if the kernel has put it to sleep until something happens.
-bool is_running_in_kernel(const thread& other) noexcept;
-
-/// Whether the program handles the signal `number`. Sets `action`.
-bool has_handler(int number, struct sigaction& action) noexcept;
-
-bool has_child_processes() noexcept;
-bool has_alarm() noexcept;
 
 /// The calling thread asks whether a child has ended, so a loop that sleeps in between is waiting for it.
 void note_child_is_polled() noexcept;
@@ -32,37 +25,29 @@ void note_signal_wait() noexcept;
 /// - Either ends after `real_time_limit` with no answer.
 ///
 /// All of it needs the `machine_lock`.
-class outside_watch
+class outside_watch final : public outside_world
 {
 public:
     explicit outside_watch(scheduler& members) noexcept : members_(members) {}
 
-    void add_if_concerned(wait& blocking) noexcept;
-    void add_away(thread& member) noexcept { away_.push_back(member); }
+    void add_if_concerned(wait& blocking) noexcept override;
+    void add_away(thread& member) noexcept override { away_.push_back(member); }
 
-    /// Ends the waits whose real descriptors are ready, or whose real deadlines have passed.
-    void poll() noexcept
+    void poll() noexcept override
     {
         if (!waits_.empty())
             poll_waits();
     }
 
-    /// Whether the clock may not yet move by `gap`. With `never`, whether it is too early to call it a deadlock.
-    [[nodiscard]] bool keeps_clock(nanoseconds gap) noexcept;
-
-    /// After that: waits a short while, or until `ring()`.
-    void pass_real_time() noexcept;
-    void ring() noexcept { bell_.ring_on_unlock(); }
-
-    /// Whether anything but a member could change what a member sees.
-    [[nodiscard]] bool may_answer() const noexcept;
-
-    /// `outsider`, or something unknown, has woken a member.
-    void note_answer(thread* outsider) noexcept;
-    void note_move() noexcept;
-
-    /// Until no child is left.
-    bool child_is_polled = false;
+    bool keeps_clock(nanoseconds gap) noexcept override;
+    void pass_real_time() noexcept override;
+    void notify() noexcept override { machine_lock::notify_on_unlock(wakeups_); }
+    [[nodiscard]] bool may_answer() const noexcept override;
+    void note_answer(thread* outsider) noexcept override;
+    void note_move() noexcept override;
+    void note_child_is_polled() noexcept override { child_is_polled_ = true; }
+    void watch(thread& running, std::uint64_t turns) noexcept override { watchdog_.look(members_, running, turns); }
+    [[nodiscard]] nanoseconds watch_interval() const noexcept override { return watchdog::interval; }
 
 private:
     enum class expectation
@@ -90,7 +75,9 @@ private:
     chain<thread, &thread::in_queue> away_;
     std::set<int> asked_;        // descriptors, since the last answer
     std::vector<pollfd> polled_; // grown as a wait begins, since a signal handler's write to a pipe leads to a poll
-    sim::bell bell_;
+    platform::event_count wakeups_;
+    watchdog watchdog_;
+    bool child_is_polled_ = false; // until no child is left
 
     // All in real time.
     std::optional<nanoseconds> kept_since_; // the clock has not moved since

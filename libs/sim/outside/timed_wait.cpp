@@ -51,8 +51,8 @@ bool could_be_signalled(const void* object, bool may_be_shared) noexcept
 std::optional<nanoseconds> virtual_deadline(clockid_t id, const timespec* time) noexcept
 {
     const session* const here = this_thread.inside == 0 ? this_thread.active : nullptr;
-    const nanoseconds* const start = here != nullptr ? start_of(here->clock().face(), id) : nullptr;
-    if (start == nullptr || !is_valid(time))
+    const nanoseconds* const start = here != nullptr ? start_of(here->clock().state(), id) : nullptr;
+    if (start == nullptr || !platform::is_valid(time))
         return std::nullopt;
     return std::min(to_duration(*time), never + std::min(*start, nanoseconds::zero())) - *start;
 }
@@ -65,7 +65,7 @@ nanoseconds check_untimed_wait(session& here, const char* object) noexcept
     pending_work work;
     if (here.observer != nullptr)
         here.observer->describe_own_work(work);
-    const std::string text = with_pending(
+    const std::string text = report::with_pending(
         "lockstep: deadlock at " + detail::format_duration(here.clock().now()) +
             ": the test's thread waits for ever on " + object + ", and there is no other thread to end that wait",
         work,

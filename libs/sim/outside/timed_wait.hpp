@@ -1,7 +1,7 @@
 #pragma once
 
-#include "sim/threads/session.hpp"
 #include "platform/glibc_layout.hpp"
+#include "sim/threads/session.hpp"
 #include "sim/threads/turn.hpp"
 
 #include <algorithm>
@@ -84,7 +84,7 @@ template <class Call>
 int wait_really_for(const timespec* length, real_wait terms, int timeout_error, Call call)
 {
     session* const here = this_thread.inside == 0 ? this_thread.active : nullptr;
-    if (here == nullptr || !is_valid(length) || to_duration(*length) == nanoseconds::zero()) {
+    if (here == nullptr || !platform::is_valid(length) || to_duration(*length) == nanoseconds::zero()) {
         count(activity::poll);
         return call(length);
     }

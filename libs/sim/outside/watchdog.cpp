@@ -1,5 +1,6 @@
 #include "sim/outside/watchdog.hpp"
 
+#include "platform/process.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
 
@@ -22,7 +23,7 @@ void watchdog::look(scheduler& members, thread& running, std::uint64_t turns) no
         told_ = false;
         return;
     }
-    if (is_running_in_kernel(running) || machine_lock::contended())
+    if (platform::is_running_in_kernel(running.id) || machine_lock::contended())
         awake_at_ = real_now();
     if (real_now() - awake_at_ >= longest_sleep) {
         if (!std::exchange(told_of_lost_turn_, true))

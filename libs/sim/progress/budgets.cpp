@@ -75,7 +75,7 @@ std::uint64_t budgets::count_empty_call(nanoseconds now, bool moved)
 
 budgets::diagnosis budgets::spinning(std::uint64_t handlers) const
 {
-    const std::string problem = counted(handlers, "handler") + " ran and the clock never got to move";
+    const std::string problem = report::counted(handlers, "handler") + " ran and the clock never got to move";
     if (instant_.expired_rounds > 1 && 16 * instant_.expired_waits >= handlers)
         return {problem + ", because a timer that has already expired is awaited again and again",
                 "Each such wait ends at once, and virtual time passes only when nothing is ready. Give the timer a "
@@ -90,9 +90,11 @@ budgets::diagnosis budgets::endless(std::uint64_t spent) const
 {
     const bool idles = 64 * jumps_ >= moves_;
     const std::string call = waiter_.empty() ? "this call" : std::string(waiter_);
-    return {idles ? "after " + counted(spent, "timer") + ", a periodic timer seems to keep " + call + " going for ever"
-                  : "after " + counted(spent, "step") + " of the clock, handlers that take time and never let the " +
-                        "context go idle seem to keep " + call + " going for ever",
+    return {idles ? "after " + report::counted(spent, "timer") + ", a periodic timer seems to keep " + call +
+                        " going for ever"
+                  : "after " + report::counted(spent, "step") +
+                        " of the clock, handlers that take time and never let the " + "context go idle seem to keep " +
+                        call + " going for ever",
             std::string(waiter_.empty() ? "Use advance(), advance_until() or run_for()"
                                         : "What it waits for has not happened. See what should bring that about") +
                 (idles ? ", stop the timer" : ", end the loop") + ", or raise context_options::timer_budget."};
@@ -113,8 +115,8 @@ budgets::diagnosis budgets::idling()
 
 std::string budgets::report(std::string_view state, nanoseconds now, const diagnosis& found) const
 {
-    return with_pending(std::string(state) + " at " + detail::format_duration(now) + ": " + found.problem, pending_(),
-                        found.remedy);
+    return report::with_pending(std::string(state) + " at " + detail::format_duration(now) + ": " + found.problem,
+                                pending_(), found.remedy);
 }
 
 void budgets::speak_up(nanoseconds now, const diagnosis& found) const

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "sim/progress/spin_watch.hpp"
 #include "sim/clock/virtual_clock.hpp"
+#include "sim/progress/spin_watch.hpp"
 
 #include <limits>
 #include <utility>

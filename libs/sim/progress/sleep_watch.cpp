@@ -1,6 +1,5 @@
 #include "sim/progress/sleep_watch.hpp"
 
-#include "platform/poller.hpp"
 #include "sim/progress/spin_watch.hpp"
 
 #include <algorithm>
@@ -14,12 +13,12 @@ constexpr std::uint64_t sleeps_before_notice = 1'000'000;
 
 } // namespace
 
-bool sleep_watch::look(std::uint64_t budget) noexcept
+bool sleep_watch::look(std::uint64_t budget, bool has_other_threads) noexcept
 {
     if (sleeps_ == between_looks)
         since_ = real_now();
     const bool is_long = since_ != never && (sleeps_ >= sleeps_before_notice || real_now() - since_ >= notice_after);
-    const bool gives_up = sleeps_ >= std::max(budget, sleeps_before_notice) && !has_other_threads();
+    const bool gives_up = sleeps_ >= std::max(budget, sleeps_before_notice) && !has_other_threads;
     if (!gives_up && !is_long)
         return true;
     since_ = never;

@@ -1,7 +1,6 @@
 #include "sim/schedule/decider.hpp"
 
 #include "platform/sanitizers.hpp"
-#include "sim/threads/thread.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
 #include <lockstep/error.hpp>
@@ -30,21 +29,19 @@ decider::decider(schedule_policy& policy, const schedule_rules& rules, run_limit
       in_setup_(rules.sweeps.after_setup)
 {}
 
-void decider::attach(session& owner, trace* log) noexcept
+void decider::attach(varied_run& owner, trace* log) noexcept
 {
-    const sanitizers::unwatched_scope in_turn;
+    const platform::sanitizers::unwatched_scope in_turn;
     owner_ = &owner;
     log_ = log;
-    owner.variation = this;
+    owner.vary(this);
     update_offers();
-    if (this_thread.live == &owner && owner.has_members())
-        this_thread.self->varied = true;
 }
 
 void decider::detach() noexcept
 {
     if (owner_ != nullptr)
-        std::exchange(owner_, nullptr)->variation = nullptr;
+        std::exchange(owner_, nullptr)->vary(nullptr);
     log_ = nullptr;
     offered_ = {};
     sweep_action_ = nullptr;
@@ -123,7 +120,7 @@ void decider::keep_fingerprint(std::size_t fingerprint)
     if (fingerprints_.size() < log_->steps.size())
         fingerprints_.push_back(fingerprint);
     else
-        untraced_ = (untraced_ + fingerprint + 1) * factor + static_cast<std::uint64_t>(owner_->clock().now().count());
+        untraced_ = (untraced_ + fingerprint + 1) * factor + static_cast<std::uint64_t>(owner_->now().count());
 }
 
 void decider::cut_off()
@@ -131,7 +128,7 @@ void decider::cut_off()
     // A test that catches the error gets room to wind down, and a destructor that drives is left to finish.
     next_cut_ += limits_.work;
     offered_ = {};
-    if (std::uncaught_exceptions() == 0 && (owner_ == nullptr || !owner_->has_members()))
+    if (std::uncaught_exceptions() == 0 && (owner_ == nullptr || owner_->takes_exceptions()))
         throw cut_off_error();
 }
 
@@ -155,25 +152,16 @@ bool decider::sweeps_for(decision_kind kind) const noexcept
             (kind == decision_kind::fault && wanted.fault));
 }
 
-void decider::on_sweep(std::function<void()> action, action_owner owner)
+void decider::swap_sweep_action(std::function<void()>& action, action_owner owner) noexcept
 {
-    // The old action is destroyed outside the lock, since what it owns may block.
-    const machine_lock lock;
     sweep_action_.swap(action);
     action_owner_ = owner;
 }
 
-bool decider::action_may_run(const thread& member, const reactor_observer* idle_context) const noexcept
+bool decider::action_may_run(int member, std::size_t locks_held, const void* idle_context) const noexcept
 {
-    return sweep_action_ && member.locks_held() == 0 &&
-           (action_owner_.context != nullptr ? action_owner_.context == idle_context
-                                             : action_owner_.member == member.number);
-}
-
-void decider::forget_action_of(const reactor_observer& context)
-{
-    if (action_owner_.context == &context)
-        on_sweep({}, {});
+    return sweep_action_ && locks_held == 0 &&
+           (action_owner_.context != nullptr ? action_owner_.context == idle_context : action_owner_.member == member);
 }
 
 void decider::end_setup()
@@ -213,11 +201,10 @@ bool decider::sweep_by_action()
     return true;
 }
 
-decider::cancellation decider::sweep_cancel(const reactor_observer* context, bool has_slot)
+decider::cancellation decider::sweep_cancel(bool may_act, bool has_slot)
 {
     if (sweep_action_) {
-        const thread* const self = this_thread.member;
-        if ((self != nullptr && !action_may_run(*self, context)) || !sweep_by_action())
+        if (!may_act || !sweep_by_action())
             return cancellation::none;
         take_sweep_action()(); // which may replace itself
         return cancellation::by_action;
@@ -256,7 +243,7 @@ std::size_t decider::split(std::string_view call, int descriptor, std::size_t av
     if (taken == 0)
         return available;
     log_departure([&] {
-        return "a " + std::string(call) + " on " + owner_->sockets->describe(descriptor) + " takes only " +
+        return "a " + std::string(call) + " on " + owner_->describe_socket(descriptor) + " takes only " +
                std::to_string(taken) + " of " + std::to_string(available) + " bytes";
     });
     return taken;

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "sim/clock/virtual_clock.hpp"
 #include "sim/schedule/schedule_rules.hpp"
-#include "sim/threads/session.hpp"
 #include "sim/schedule/thread_move.hpp"
 
 #include <lockstep/explore_report.hpp>
@@ -43,6 +43,25 @@ struct run_limits
     std::uint64_t departures = none;
 };
 
+class decider;
+
+/// The context or simulation whose run a `decider` varies.
+class varied_run
+{
+public:
+    /// From here on it asks `decisions`, which is null for the plain schedule.
+    virtual void vary(decider* decisions) noexcept = 0;
+    [[nodiscard]] virtual nanoseconds now() const noexcept = 0;
+    [[nodiscard]] virtual std::string describe_socket(int descriptor) = 0;
+
+    /// Whether `count_work` may throw, which it may not inside a C library call.
+    [[nodiscard]] virtual bool takes_exceptions() const noexcept = 0;
+    virtual void report(std::exception_ptr error) noexcept = 0;
+
+protected:
+    ~varied_run() = default;
+};
+
 /// Makes and logs the decisions of one run. Whatever could legally go more than one way asks here, and this asks the
 /// policy. Only the thread that is running in its session may call it.
 class decider
@@ -54,7 +73,7 @@ public:
     decider& operator=(const decider&) = delete;
 
     /// From here on the socket calls of `owner` ask it, and its departures go to `log`, if there is one.
-    void attach(session& owner, trace* log) noexcept;
+    void attach(varied_run& owner, trace* log) noexcept;
 
     /// Undoes that, and drops the test's sweep action. Call it before what that action may own is shut down.
     void detach() noexcept;
@@ -94,7 +113,7 @@ public:
     void log_departure(Describe describe, Name name)
     {
         if (log_ != nullptr && log_->departures.size() < most_logged_departures) [[unlikely]]
-            log_->departures.push_back({steps_, owner_->clock().now(), describe(), name()});
+            log_->departures.push_back({steps_, owner_->now(), describe(), name()});
     }
 
     /// `cap` has kept legal options out of a decision of `kind`, so no search that includes this run is complete.
@@ -154,18 +173,18 @@ public:
     struct action_owner
     {
         int member = 0;
-        const reactor_observer* context = nullptr;
+        const void* context = nullptr;
     };
 
-    /// The test's verbs of the same names. `end_setup` throws `usage_error` if a sweep is not waiting for it.
-    void on_sweep(std::function<void()> action, action_owner owner);
+    void swap_sweep_action(std::function<void()>& action, action_owner owner) noexcept;
+
+    /// The test's verb of that name. Throws `usage_error` if a sweep is not waiting for it.
     void end_setup();
 
     /// Whether `member` may call that action now. `idle_context` is the one that it drives, between two handlers.
-    [[nodiscard]] bool action_may_run(const thread& member, const reactor_observer* idle_context) const noexcept;
+    [[nodiscard]] bool action_may_run(int member, std::size_t locks_held, const void* idle_context) const noexcept;
 
-    /// Drops the action if it is that of `context`, which is ending.
-    void forget_action_of(const reactor_observer& context);
+    [[nodiscard]] bool has_action_of(const void* context) const noexcept { return action_owner_.context == context; }
 
     /// Offers the destruction sweep this point. If it returns true, stop what runs and throw `sweep_stop`.
     bool sweep_destroy() { return offers(decision_kind::destroy) && offer_destroy(); }
@@ -179,9 +198,9 @@ public:
         total
     };
 
-    /// Offers the cancel sweep this point between two handlers of `context`. Without an action it needs `has_slot`, and
-    /// returns what to emit there.
-    cancellation sweep_cancel(const reactor_observer* context, bool has_slot);
+    /// Offers the cancel sweep this point between two handlers. An action needs `may_act`. Without one it needs
+    /// `has_slot`, and returns what to emit there.
+    cancellation sweep_cancel(bool may_act, bool has_slot);
 
     /// The same in two steps, for a caller that cannot run the action where it is.
     bool sweep_by_action();
@@ -249,7 +268,7 @@ private:
     schedule_policy& policy_;
     schedule_rules rules_;
     run_limits limits_;
-    session* owner_ = nullptr;
+    varied_run* owner_ = nullptr;
     trace* log_ = nullptr;
 
     std::array<bool, decision_kinds> offered_{};

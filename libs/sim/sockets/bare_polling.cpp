@@ -1,8 +1,9 @@
 #include "sim/sockets/bare_polling.hpp"
 
-#include "sim/sockets/socket_routing.hpp"
 #include "platform/system_call.hpp"
+#include "sim/descriptors/foreign_timers.hpp"
 #include "sim/outside/timed_wait.hpp"
+#include "sim/sockets/socket_routing.hpp"
 
 #include <charconv>
 
@@ -14,7 +15,7 @@ std::vector<int> watched_by(int epoll)
 {
     constexpr std::string_view label = "\ntfd:";
     std::vector<char> room(1 << 16);
-    std::string_view text = read_start_of(("/proc/self/fdinfo/" + std::to_string(epoll)).c_str(), room);
+    std::string_view text = platform::read_start_of(("/proc/self/fdinfo/" + std::to_string(epoll)).c_str(), room);
     std::vector<int> found;
     for (std::size_t at = 0; (at = text.find(label)) != text.npos;) {
         text.remove_prefix(std::min(text.find_first_not_of(' ', at + label.size()), text.size()));
@@ -39,7 +40,7 @@ void charge_repeated_wait(session& here, nanoseconds deadline, nanoseconds took,
 int wait_on_kernel(session& here, std::span<const int> watched, bool could_be_woken, nanoseconds timeout,
                    const std::function<int(nanoseconds)>& wait)
 {
-    foreign_timers& timers = here.foreign();
+    foreign_timers& timers = foreign_timers::of(here);
     timers.expire_overdue(here);
     const nanoseconds deadline = here.clock().after(timeout);
     const nanoseconds timer = timers.earliest(watched, here);
@@ -66,7 +67,7 @@ int wait_on_kernel(session& here, std::span<const int> watched, bool could_be_wo
 
 bool are_all_timers(session& here, std::span<const int> watched)
 {
-    return std::ranges::all_of(watched, [&](int each) { return here.foreign().has(each, here); });
+    return std::ranges::all_of(watched, [&](int each) { return foreign_timers::of(here).has(each, here); });
 }
 
 bool is_a_socket(const pollfd& watched) noexcept
@@ -77,7 +78,7 @@ bool is_a_socket(const pollfd& watched) noexcept
 /// `real` is empty, or `watched` with the simulated sockets left out. Returns how many are ready.
 int look(const socket_table& table, std::span<pollfd> watched, std::span<pollfd> real)
 {
-    if (const int error = real.empty() ? 0 : std::min(poll_kernel(real), 0))
+    if (const int error = real.empty() ? 0 : std::min(platform::poll_kernel(real), 0))
         return error;
     int ready = 0;
     for (std::size_t index = 0; index < watched.size(); ++index) {
@@ -104,7 +105,7 @@ int poll_simulated(session& here, socket_table& table, std::span<pollfd> watched
     const nanoseconds deadline = here.clock().after(timeout);
     static_cast<void>(table.world());
     do {
-        here.foreign().expire_overdue(here);
+        foreign_timers::of(here).expire_overdue(here);
         if (const int ready = look(table, watched, real))
             return ready;
     } while (table.await_event(deadline));
@@ -115,7 +116,7 @@ int poll_simulated(session& here, socket_table& table, std::span<pollfd> watched
         return poll_kernel_descriptors(here, real, deadline - here.clock().now(), nullptr) < 0
                    ? -errno
                    : look(table, watched, real);
-    if (!real.empty() && poll_kernel(real, here.options().real_time_limit) != 0)
+    if (!real.empty() && platform::poll_kernel(real, here.options().real_time_limit) != 0)
         return look(table, watched, real);
     return table.report_block((first.events & POLLOUT) != 0 ? "wait to write" : "wait to read", first.fd);
 }
@@ -145,7 +146,7 @@ int poll_kernel_descriptors(session& here, std::span<pollfd> watched, nanosecond
 
 int wait_on_kernel_epoll(session& here, int epoll, nanoseconds timeout, const std::function<int(nanoseconds)>& wait)
 {
-    if (here.foreign().empty() && timeout <= nanoseconds::zero())
+    if (foreign_timers::of(here).empty() && timeout <= nanoseconds::zero())
         return wait(timeout);
 
     // Another thread may add to it during the wait.

@@ -17,19 +17,19 @@ std::size_t checked_cap(std::string_view verb, std::size_t bytes)
 
 const std::string& basic_host::name() const noexcept
 {
-    return machine_->name;
+    return state_->name;
 }
 
 void basic_host::limit_reads(std::size_t bytes) const
 {
     const sim::network_call checked(session_, "limit_reads()");
-    machine_->read_limit = checked_cap("limit_reads()", bytes);
+    state_->read_limit = checked_cap("limit_reads()", bytes);
 }
 
 void basic_host::limit_writes(std::size_t bytes) const
 {
     const sim::network_call checked(session_, "limit_writes()");
-    machine_->write_limit = checked_cap("limit_writes()", bytes);
+    state_->write_limit = checked_cap("limit_writes()", bytes);
 }
 
 void basic_host::fail(socket_call call, std::size_t nth, std::errc error) const
@@ -39,19 +39,19 @@ void basic_host::fail(socket_call call, std::size_t nth, std::errc error) const
         throw usage_error("fail() counts calls from 1, but was given 0.\nPass 1 for the next call.");
     if (static_cast<int>(error) <= 0)
         throw usage_error("fail() was given no error.\nPass one such as std::errc::connection_reset.");
-    machine_->failures.push_back({call, nth, static_cast<int>(error)});
+    state_->failures.push_back({call, nth, static_cast<int>(error)});
 }
 
 void basic_host::ignore_connects(std::uint16_t port) const
 {
     const sim::network_call checked(session_, "ignore_connects()");
-    machine_->silent_ports.insert(port);
+    state_->silent_ports.insert(port);
 }
 
 void basic_host::answer_connects(std::uint16_t port) const
 {
     const sim::network_call checked(session_, "answer_connects()");
-    machine_->silent_ports.erase(port);
+    state_->silent_ports.erase(port);
 }
 
 } // namespace lockstep

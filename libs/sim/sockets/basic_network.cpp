@@ -52,7 +52,7 @@ void check_free(const net::world& world, const std::vector<ip_address>& addresse
             throw usage_error("add_host() was given " + each.to_string() +
                               ", but a wildcard, loopback, multicast or broadcast address cannot name one host.\nUse "
                               "one such as 10.0.0.2.");
-        if (const net::machine* owner = world.owner_of(each))
+        if (const net::host_state* owner = world.owner_of(each))
             throw usage_error("add_host() was given " + each.to_string() + ", which already belongs to " +
                               quote(owner->name) + ".\nChoose another address.");
     }
@@ -65,17 +65,17 @@ basic_host basic_network::local_host() const
     return {session_, *sim::network_call(&session_, "local_host()")->hosts().front()};
 }
 
-net::machine& basic_network::machine_of(std::string_view verb, const basic_host& given) const
+net::host_state& basic_network::state_of(std::string_view verb, const basic_host& given) const
 {
     if (given.session_ != &session_)
         throw usage_error(std::string(verb) +
                           " was given a host of another test_context or simulation.\nAdd the host to this one.");
-    return *given.machine_;
+    return *given.state_;
 }
 
 net::path& basic_network::path(std::string_view verb, const basic_host& from, const basic_host& to)
 {
-    return sim::network_call(&session_, verb)->path_between(machine_of(verb, from), machine_of(verb, to));
+    return sim::network_call(&session_, verb)->path_between(state_of(verb, from), state_of(verb, to));
 }
 
 basic_host basic_network::add(std::string_view name, std::span<const std::string_view> addresses)
@@ -145,7 +145,7 @@ void basic_network::change(std::string_view verb, const basic_host& from, const 
     const sim::network_call all(&session_, verb);
     path(verb, from, to).*state = value;
     all->record_change(state == &net::path::held ? (value ? hold : release) : (value ? partition : heal),
-                       machine_of(verb, from), machine_of(verb, to), !both_ways);
+                       state_of(verb, from), state_of(verb, to), !both_ways);
     if (both_ways)
         path(verb, to, from).*state = value;
     all->paths_changed();
@@ -194,7 +194,7 @@ void basic_network::release_one_way(const basic_host& from, const basic_host& to
 std::size_t basic_network::reset(const basic_host& one, const basic_host& other)
 {
     return sim::network_call(&session_, "reset()")
-        ->reset_connections(machine_of("reset()", one), machine_of("reset()", other));
+        ->reset_connections(state_of("reset()", one), state_of("reset()", other));
 }
 
 bool basic_network::reset_descriptor(int descriptor)
@@ -210,15 +210,15 @@ bool basic_network::reset_descriptor(int descriptor)
 void basic_network::crash(const basic_host& victim)
 {
     const sim::network_call all(&session_, "crash()");
-    all->crash(machine_of("crash()", victim));
+    all->crash(state_of("crash()", victim));
 }
 
 void basic_network::restart(const basic_host& crashed)
 {
     const sim::network_call all(&session_, "restart()");
-    if (!std::exchange(machine_of("restart()", crashed).down, false))
+    if (!std::exchange(state_of("restart()", crashed).down, false))
         throw usage_error("restart() was given " + quote(crashed.name()) + ", which is running.\nCall crash() first.");
-    all->record_change(network_change_kind::restart, *crashed.machine_, *crashed.machine_);
+    all->record_change(network_change_kind::restart, *crashed.state_, *crashed.state_);
     all->paths_changed();
 }
 

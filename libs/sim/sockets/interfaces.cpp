@@ -10,9 +10,9 @@
 namespace lockstep::sim::interfaces {
 namespace {
 
-const net::machine& host_of_this_thread(session& here)
+const net::host_state& host_of_this_thread(session& here)
 {
-    const net::machine* const scoped = here.has_members() ? this_thread.self->host : nullptr;
+    const net::host_state* const scoped = here.has_members() ? this_thread.self->host : nullptr;
     return scoped != nullptr ? *scoped : *socket_table::of(here).world().hosts().front();
 }
 
@@ -59,7 +59,7 @@ ifaddrs* list(session& here)
 {
     const network_lock lock(here);
     std::vector<net::ip_address> addresses{net::ip_address::loopback(true), net::ip_address::loopback(false)};
-    const net::machine& host = host_of_this_thread(here);
+    const net::host_state& host = host_of_this_thread(here);
     addresses.insert(addresses.end(), host.addresses.begin(), host.addresses.end());
 
     auto* const entries = static_cast<interface_entry*>(std::calloc(addresses.size(), sizeof(interface_entry)));

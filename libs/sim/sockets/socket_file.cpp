@@ -1,6 +1,6 @@
 #include "sim/sockets/socket_file.hpp"
 
-#include "sim/sockets/socket_table.hpp"
+#include "sim/sockets/socket_routing.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "symbols/never_destroyed.hpp"
 
@@ -52,7 +52,12 @@ void socket_file::hang_up()
     signal(EPOLLIN | EPOLLHUP);
 }
 
-int socket_file::place(net::machine* host)
+void socket_file::linger()
+{
+    on_socket_file(*this, [](socket_handle handle) { return handle.linger(); });
+}
+
+int socket_file::place(net::host_state* host)
 {
     return table_ != nullptr && !socket()->placed ? socket()->place(host) : 0;
 }

@@ -25,7 +25,8 @@ public:
         return *static_cast<socket_file*>(target.watch->data.ptr);
     }
 
-    socket_file* as_socket() noexcept override { return this; }
+    [[nodiscard]] bool is_socket() const noexcept override { return true; }
+    void linger() override;
     event_mask poll() override;
     std::string describe() override;
 
@@ -38,7 +39,7 @@ public:
     void hang_up();
 
     /// Settles its host, if that is still open. Null stands for the one that it has.
-    int place(net::machine* host);
+    int place(net::host_state* host) override;
 
     /// Blocks until something happens to it, or with `anything`, on the network. Returns 0 if the call is worth another
     /// try, `-EAGAIN` at the deadline, or `-EINTR`. Throws `socket_gone`.
@@ -56,5 +57,11 @@ private:
     int inner_;
     bool hung_up_ = false;
 };
+
+/// Null unless `any` is a socket. Every call on a socket asks this, and a `dynamic_cast` would be a tenth of its cost.
+inline socket_file* as_socket(file* any) noexcept
+{
+    return any != nullptr && any->is_socket() ? static_cast<socket_file*>(any) : nullptr;
+}
 
 } // namespace lockstep::sim

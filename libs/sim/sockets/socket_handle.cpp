@@ -1,7 +1,7 @@
 #include "sim/sockets/socket_handle.hpp"
 
-#include "sim/sockets/socket_file.hpp"
 #include "sim/sockets/socket_faults.hpp"
+#include "sim/sockets/socket_file.hpp"
 
 #include <fcntl.h>
 #include <linux/sockios.h>

@@ -66,7 +66,7 @@ ssize_t send_file(int to, int from, std::optional<std::int64_t> offset, size_t s
         return fail_unmodelled("sendfile", from);
     const off64_t start = offset ? *offset : ::lseek64(from, 0, SEEK_CUR);
     if (start < 0)
-        return fail(errno == EBADF && !offset ? EBADF : EINVAL);
+        return platform::fail(errno == EBADF && !offset ? EBADF : EINVAL);
 
     std::vector<char> bytes(std::min(size, most_at_once));
     ssize_t total = 0;
@@ -80,16 +80,6 @@ ssize_t send_file(int to, int from, std::optional<std::int64_t> offset, size_t s
     if (!offset)
         ::lseek64(from, start + total, SEEK_SET);
     return total;
-}
-
-msghdr message_of(const iovec* pieces, size_t count, const void* address, socklen_t size) noexcept
-{
-    msghdr message{};
-    message.msg_name = const_cast<void*>(address);
-    message.msg_namelen = size;
-    message.msg_iov = const_cast<iovec*>(pieces);
-    message.msg_iovlen = count;
-    return message;
 }
 
 } // namespace lockstep::sim

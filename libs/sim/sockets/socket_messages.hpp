@@ -16,6 +16,4 @@ ssize_t receive_message(const char* name, int descriptor, msghdr& message, int f
 /// `sendfile`. With no `offset` it begins at the file's position, and moves that by what the socket has taken.
 ssize_t send_file(int to, int from, std::optional<std::int64_t> offset, size_t size) noexcept;
 
-msghdr message_of(const iovec* pieces, size_t count, const void* address = nullptr, socklen_t size = 0) noexcept;
-
 } // namespace lockstep::sim

@@ -10,7 +10,7 @@ namespace {
 int fail_and_report(session& owner, int error, const std::string& message)
 {
     owner.report(std::make_exception_ptr(usage_error(message)));
-    return fail(error);
+    return platform::fail(error);
 }
 
 /// One that was made a moment ago, and so could still be aimed anywhere.
@@ -50,7 +50,7 @@ int fail_stray_call(const char* name, int descriptor) noexcept
 {
     session* owner = session::of(descriptor);
     if (owner == nullptr || owner == this_thread.live || owner->has_members())
-        return fail(EBADF);
+        return platform::fail(EBADF);
     return fail_and_report(*owner, EPERM,
                            std::string(name) +
                                "() was called on a simulated socket from a second thread, but the network belongs to "
@@ -95,10 +95,10 @@ int fail_with_exception(session& here) noexcept
                                    " is not modelled by the simulated network, so the call failed.\nLeave it out of "
                                    "this test, or set context_options::kernel_sockets.");
     } catch (const std::bad_alloc&) {
-        return fail(ENOMEM);
+        return platform::fail(ENOMEM);
     } catch (...) {
         here.report(std::current_exception());
-        return fail(EIO);
+        return platform::fail(EIO);
     }
 }
 
@@ -145,14 +145,14 @@ int refuse_simulated_socket_in_real_epoll(int descriptor) noexcept
     if (files::has(descriptor)) {
         const machine_lock lock;
         if (scheduler::live() == nullptr)
-            return fail(EPERM);
+            return platform::fail(EPERM);
         return fail_and_report(scheduler::live()->session(), EOPNOTSUPP,
                                "a simulated descriptor was given to an io_context or an epoll that was made outside "
                                "the simulation, which cannot wait for it.\nMake the simulation first.");
     }
     session* owner = session::of(descriptor);
     if (owner == nullptr)
-        return fail(EBADF);
+        return platform::fail(EBADF);
     return fail_and_report(*owner, EOPNOTSUPP,
                            "a simulated socket was given to a plain io_context, a thread_pool or an epoll of the "
                            "test's own, which cannot wait for it. Every socket that a test_context's thread opens is "

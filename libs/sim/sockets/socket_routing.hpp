@@ -1,9 +1,9 @@
 #pragma once
 
-#include "sim/sockets/socket_file.hpp"
 #include "platform/real_call.hpp"
+#include "sim/sockets/socket_file.hpp"
 #include "sim/sockets/socket_handle.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/turn.hpp"
 
 #include <type_traits>
@@ -51,7 +51,7 @@ void copy_out(const net::socket_address& found, void* address, socklen_t* size) 
 template <class Result>
 Result c_result(Result result) noexcept
 {
-    return result < 0 ? fail(static_cast<int>(-result)) : result;
+    return result < 0 ? platform::fail(static_cast<int>(-result)) : result;
 }
 
 /// Turns the result of `call`, which may be a negated `errno` or an exception, into that of a C library call.
@@ -98,7 +98,7 @@ auto on_socket(const char* name, int descriptor, Call call) noexcept -> std::inv
         const machine_lock lock;
         const std::shared_ptr<file> found = files::find(descriptor);
         auto* const target = as_socket(found.get());
-        return target != nullptr ? c_result(on_socket_file(*target, call)) : fail(found ? ENOTSOCK : EBADF);
+        return target != nullptr ? c_result(on_socket_file(*target, call)) : platform::fail(found ? ENOTSOCK : EBADF);
     }
 
     session* here = this_thread.live;

@@ -1,10 +1,10 @@
 #include "sim/sockets/socket_table.hpp"
 
 #include "net/local_socket.hpp"
-#include "sim/threads/clock_reading.hpp"
 #include "sim/schedule/decider.hpp"
 #include "sim/sockets/socket_file.hpp"
 #include "sim/sockets/socket_routing.hpp"
+#include "sim/threads/clock_reading.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/error.hpp>
@@ -72,7 +72,7 @@ int socket_table::keep(std::unique_ptr<net::socket> opened, int flags)
 std::unique_ptr<net::socket> socket_table::make(int family, int type, int protocol)
 {
     std::unique_ptr<net::socket> made = world().make_socket(family, type & ~open_flags, protocol);
-    if (net::machine* const host = owner_.has_members() ? this_thread.self->host : nullptr)
+    if (net::host_state* const host = owner_.has_members() ? this_thread.self->host : nullptr)
         made->host = host;
     return made;
 }
@@ -125,12 +125,12 @@ void socket_table::run_due(nanoseconds time)
     }
 }
 
-int socket_table::epoll_of(const net::machine& host) const noexcept
+int socket_table::epoll_of(const net::host_state& host) const noexcept
 {
     return last_descriptor_ - static_cast<int>(host.index);
 }
 
-net::machine* socket_table::host_of(int epoll) const noexcept
+net::host_state* socket_table::host_of(int epoll) const noexcept
 {
     const auto index = static_cast<std::size_t>(last_descriptor_ - epoll);
     return index < world_.hosts().size() ? world_.hosts()[index].get() : nullptr;

@@ -2,8 +2,8 @@
 
 #include "net/world.hpp"
 #include "sim/descriptors/file_table.hpp"
-#include "sim/threads/session.hpp"
 #include "sim/threads/machine_lock.hpp"
+#include "sim/threads/session.hpp"
 
 namespace lockstep::sim {
 
@@ -56,7 +56,7 @@ public:
     void close_later(int descriptor);
 
     /// A fresh socket that is added to this epoll belongs to `host`.
-    [[nodiscard]] int epoll_of(const net::machine& host) const noexcept;
+    [[nodiscard]] int epoll_of(const net::host_state& host) const noexcept;
 
     /// For a call that blocks: moves the clock to the network's next event. Returns false if none comes by `deadline`.
     bool await_event(nanoseconds deadline);
@@ -84,7 +84,7 @@ private:
     bool report_spin(int descriptor);
     [[nodiscard]] net::socket* find_in_machine(int descriptor) const noexcept;
     [[nodiscard]] std::unique_ptr<net::socket> make(int family, int type, int protocol);
-    [[nodiscard]] net::machine* host_of(int epoll) const noexcept;
+    [[nodiscard]] net::host_state* host_of(int epoll) const noexcept;
 
     session& owner_;
     int first_descriptor_;

@@ -1,16 +1,16 @@
 #include "sim/sync/locks.hpp"
 
+#include "platform/allocator.hpp"
 #include "platform/real_call.hpp"
 #include "platform/system_call.hpp"
-#include "platform/allocator.hpp"
+#include "sim/outside/timed_wait.hpp"
 #include "sim/threads/choices.hpp"
 #include "sim/threads/registry.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "sim/threads/turn.hpp"
 #include "sim/threads/wait.hpp"
-#include "sim/outside/timed_wait.hpp"
 
 namespace lockstep::sim::locks {
 namespace {
@@ -25,7 +25,7 @@ int note_attempt(void* lock, int result) noexcept
 {
     if (thread* const self = this_thread.member) {
         if (result == 0 || result == EOWNERDEAD)
-            self->hold({lock, release<Lock>});
+            self->hold({.address = lock, .release = release<Lock>, .is_mutex = std::is_same_v<Lock, pthread_mutex_t>});
         if constexpr (std::is_same_v<Lock, pthread_mutex_t>) {
             if (self->varied)
                 note_mutex(*self, static_cast<Lock*>(lock), result == 0);
@@ -42,7 +42,7 @@ int note_unlock(const void* lock, int result, int most_woken) noexcept
     if (self != nullptr)
         self->let_go(lock);
     if (wake_if_awaited(lock, most_woken) != 0 && self != nullptr)
-        owe_turn(*self);
+        yield_soon(*self);
     return result;
 }
 
@@ -62,7 +62,7 @@ void count_try(thread& self, bool has_taken) noexcept
     self.failed_tries = has_taken ? 0 : std::min(self.failed_tries + 1, failures_for_a_turn);
     if (self.failed_tries == failures_for_a_turn) {
         const machine_lock lock;
-        self.is_owed_turn = true;
+        self.is_starving = true;
     }
 }
 
@@ -82,7 +82,7 @@ int end_lock_call(pthread_mutex_t* mutex, bool is_try, int result) noexcept
     // Only a try can tell that a lock is held for a moment.
     if (is_try)
         note_tried(*self, mutex);
-    if ((is_try || may_have_been_tried(mutex)) && this_thread.unbroken == 0) {
+    if ((is_try || may_have_been_tried(mutex)) && this_thread.no_preemption == 0) {
         self->at_own_mutex = mutex != nullptr && has_to_itself(*self, mutex);
         end_turn(*self, activity::release);
     }
@@ -118,7 +118,7 @@ int acquire(thread& self, const Lock* lock, const char* action, deadline until, 
         if constexpr (std::is_void_v<Lock>) // a spin lock does not record its holder
             return nullptr;
         else
-            return registry::with_id(owner_of(lock));
+            return registry::with_id(platform::owner_of(lock));
     };
     const auto name_holder = [&] {
         const thread* const found = find_holder();
@@ -148,14 +148,14 @@ enum class held_by
 held_by holder_of(const thread& self, const pthread_mutex_t* mutex) noexcept
 {
     const machine_lock lock;
-    const pid_t id = owner_of(mutex);
+    const pid_t id = platform::owner_of(mutex);
     const thread* const holder = registry::with_id(id);
     if (holder != nullptr)
         return holder == &self ? held_by::self : holder->is_member() ? held_by::member : held_by::other;
 
     // A thread that ended with the lock held will never let go of it. The kernel keeps a main thread's number.
     const bool was_owner = scheduler::live() != nullptr && scheduler::live()->owner().id == id;
-    const bool gone = id != 0 && (was_owner || system_call(SYS_kill, id, 0) == -ESRCH);
+    const bool gone = id != 0 && (was_owner || platform::system_call(SYS_kill, id, 0) == -ESRCH);
     return gone ? held_by::member : held_by::other;
 }
 
@@ -167,10 +167,10 @@ int wait_briefly(pthread_mutex_t* mutex, deadline until) noexcept
     const timespec limit = to_timespec(real_now(CLOCK_REALTIME) + length);
 
     // ThreadSanitizer's timed lock does not know that EOWNERDEAD takes the mutex.
-    while (sanitizers::watch_threads() && is_robust(mutex) && real_now(CLOCK_REALTIME) < to_duration(limit)) {
+    while (sanitizers::watch_threads() && platform::is_robust(mutex) && real_now(CLOCK_REALTIME) < to_duration(limit)) {
         if (const int result = try_lock(mutex); result != EBUSY)
             return result;
-        system_call(SYS_sched_yield);
+        platform::system_call(SYS_sched_yield);
     }
     const int result = note_attempt<pthread_mutex_t>(mutex, LOCKSTEP_REAL(pthread_mutex_timedlock)(mutex, &limit));
     return result == ETIMEDOUT ? use_real_call : result;
@@ -185,7 +185,7 @@ int try_lock(pthread_mutex_t* mutex) noexcept
 
 int try_lock(pthread_rwlock_t* lock, bool to_write) noexcept
 {
-    if (!to_write && this_thread.member != nullptr && prefers_writers(lock) && waiters::any(lock, to_own))
+    if (!to_write && this_thread.member != nullptr && platform::prefers_writers(lock) && waiters::any(lock, to_own))
         return EBUSY;
     return note_attempt<pthread_rwlock_t>(lock, to_write ? LOCKSTEP_REAL(pthread_rwlock_trywrlock)(lock)
                                                          : LOCKSTEP_REAL(pthread_rwlock_tryrdlock)(lock));
@@ -198,12 +198,12 @@ int try_lock(pthread_spinlock_t* lock) noexcept
 
 bool begin_try(thread& self, const void* caller, const pthread_mutex_t* mutex) noexcept
 {
-    const code_owner owner = owner_of_code(caller);
-    if (owner == code_owner::program)
+    const platform::code_owner owner = platform::owner_of_code(caller);
+    if (owner == platform::code_owner::program)
         count_lock(self, mutex);
-    else if (owner == code_owner::either && self.varied)
+    else if (owner == platform::code_owner::either && self.varied)
         note_unvaried_try();
-    return owner == code_owner::program;
+    return owner == platform::code_owner::program;
 }
 
 void end_try(pthread_mutex_t* mutex, int result) noexcept
@@ -235,15 +235,6 @@ int unlock(pthread_spinlock_t* lock) noexcept
     return after_other_unlock(note_unlock(address_of(lock), LOCKSTEP_REAL(pthread_spin_unlock)(lock), 1));
 }
 
-void note_end(const thread& holder) noexcept
-{
-    // Any other lock that it holds may have been destroyed, so only those that are awaited are looked at.
-    for (const held_lock& each : std::span(holder.held, holder.held_count))
-        if (each.release == release<pthread_mutex_t> && waiters::any(each.address, ~0U) &&
-            is_robust(static_cast<pthread_mutex_t*>(each.address)))
-            wake(each.address);
-}
-
 int lock(thread& self, pthread_mutex_t* mutex, deadline until) noexcept
 {
     count_lock(self, mutex);
@@ -252,7 +243,7 @@ int lock(thread& self, pthread_mutex_t* mutex, deadline until) noexcept
         if (result != EBUSY)
             return result;
         const held_by holder = holder_of(self, mutex);
-        if (holder == held_by::self && checks_errors(mutex))
+        if (holder == held_by::self && platform::checks_errors(mutex))
             return EDEADLK;
         return holder == held_by::other ? wait_briefly(mutex, until) : EBUSY;
     };
@@ -267,16 +258,16 @@ int lock(thread& self, pthread_rwlock_t* lock, bool to_write, deadline until) no
     count_lock(self);
     const auto attempt = [&] {
         const int result = try_lock(lock, to_write);
-        if (result != EBUSY || owner_of(lock) == self.id)
+        if (result != EBUSY || platform::owner_of(lock) == self.id)
             return result != EBUSY ? result : EDEADLK;
-        return is_process_shared(lock) && is_in_shared_memory(lock) ? use_real_call : EBUSY;
+        return platform::is_process_shared(lock) && is_in_shared_memory(lock) ? use_real_call : EBUSY;
     };
     int result = try_lock(lock, to_write);
     if (result == EBUSY && !to_write) {
         result = acquire(self, lock, "waits to read under a shared mutex", until, attempt, to_share);
     } else if (result == EBUSY) {
         result = acquire(self, lock, "waits to write under a shared mutex", until, attempt);
-        if (result != 0 && prefers_writers(lock))
+        if (result != 0 && platform::prefers_writers(lock))
             wake(lock); // the readers that gave way to it
     }
     return end_lock_call(nullptr, until.finite(), result);

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "platform/glibc_layout.hpp"
 #include "platform/real_call.hpp"
 #include "sim/threads/deadline.hpp"
-#include "platform/glibc_layout.hpp"
 #include "sim/threads/wait.hpp"
 
 #include <lockstep/detail/core/lone_thread.hpp>
@@ -19,9 +19,6 @@ inline constexpr int use_real_call = -1;
 int lock(thread& self, pthread_mutex_t* mutex, deadline until) noexcept;
 int lock(thread& self, pthread_rwlock_t* lock, bool to_write, deadline until) noexcept;
 int lock(thread& self, pthread_spinlock_t* lock) noexcept;
-
-/// Wakes those that wait for the robust mutexes of a thread that ends.
-void note_end(const thread& holder) noexcept;
 
 // These are for any thread.
 int try_lock(pthread_mutex_t* mutex) noexcept;
@@ -53,7 +50,7 @@ void release(void* lock) noexcept
 [[gnu::always_inline]] inline void note_taken(thread& self, pthread_mutex_t* mutex) noexcept
 {
     add_effort(self, activity::lock);
-    self.hold({mutex, release<pthread_mutex_t>});
+    self.hold({.address = mutex, .release = release<pthread_mutex_t>, .is_mutex = true});
     self.waited_for_lock = true;
 }
 
@@ -61,13 +58,13 @@ void release(void* lock) noexcept
 /// The caller makes that call.
 [[gnu::always_inline]] inline bool take_if_alone(thread& self, pthread_mutex_t* mutex) noexcept
 {
-    return detail::is_lone_thread() && counts_quietly(self, activity::lock) && is_plain_and_free(mutex) &&
+    return detail::is_lone_thread() && counts_quietly(self, activity::lock) && platform::is_plain_and_free(mutex) &&
            (note_taken(self, mutex), true);
 }
 
 [[gnu::always_inline]] inline bool take_quickly(thread& self, pthread_mutex_t* mutex) noexcept
 {
-    return counts_quietly(self, activity::lock) && is_plain_and_free(mutex) &&
+    return counts_quietly(self, activity::lock) && platform::is_plain_and_free(mutex) &&
            LOCKSTEP_REAL(pthread_mutex_trylock)(mutex) == 0 && (note_taken(self, mutex), true);
 }
 

@@ -1,5 +1,6 @@
 #include "sim/sync/raw_call.hpp"
 
+#include "platform/process.hpp"
 #include "sim/outside/outside.hpp"
 #include "sim/sync/signalling.hpp"
 #include "sim/threads/turn.hpp"
@@ -21,15 +22,15 @@ long route_futex_wait(const raw_call& call, clockid_t id, bool relative, std::ui
         return note_outsider_waits(), call.make();
 
     const bool is_shared =
-        (call.at<int>(1) & FUTEX_PRIVATE_FLAG) == 0 && has_child_processes() && is_in_shared_memory(word);
-    if (waits_in_machine() && !is_shared && mask != 0 && (time == nullptr || is_valid(time)))
-        return with_errno(wait_on_futex(word, expected, mask,
-                                        time == nullptr ? deadline{}
-                                        : relative      ? deadline::after(to_duration(*time))
-                                                        : deadline::at(id, *time)));
+        (call.at<int>(1) & FUTEX_PRIVATE_FLAG) == 0 && platform::has_child_processes() && is_in_shared_memory(word);
+    if (waits_in_machine() && !is_shared && mask != 0 && (time == nullptr || platform::is_valid(time)))
+        return platform::with_errno(wait_on_futex(word, expected, mask,
+                                                  time == nullptr ? deadline{}
+                                                  : relative      ? deadline::after(to_duration(*time))
+                                                                  : deadline::at(id, *time)));
 
     session* const here = session::bare();
-    while (here != nullptr && time == nullptr && !is_shared && peek(*word) == expected) {
+    while (here != nullptr && time == nullptr && !is_shared && platform::peek(*word) == expected) {
         const nanoseconds length = check_untimed_wait(*here, "a future or an atomic");
         const timespec slice = to_timespec(length + (relative ? nanoseconds::zero() : real_now(id)));
         if (const long result = call.make_with(&slice); result == 0 || errno != ETIMEDOUT)
@@ -38,7 +39,7 @@ long route_futex_wait(const raw_call& call, clockid_t id, bool relative, std::ui
 
     const long result =
         call.wait(id, relative, {"waits on a shared futex", {}, is_shared || could_be_signalled(word, false), word});
-    if (here != nullptr && peek(*word) != expected)
+    if (here != nullptr && platform::peek(*word) != expected)
         here->timed_wait.object = nullptr;
     return result;
 }
@@ -56,7 +57,7 @@ long call_futex(const raw_call& call)
             return woken;
         const int in_machine = wake(call.at<const void*>(0), most - static_cast<int>(woken), mask);
         if (in_machine != 0)
-            pay_turn();
+            yield_if_due();
         return woken + in_machine;
     };
 

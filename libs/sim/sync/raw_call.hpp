@@ -37,7 +37,7 @@ public:
         const auto* const time = at<const timespec*>(3);
         const int error = relative && time != nullptr ? wait_really_for(time, terms, ETIMEDOUT, call)
                                                       : wait_really_until(id, time, terms, call);
-        return error == 0 ? result : fail(error);
+        return error == 0 ? result : platform::fail(error);
     }
 
 private:

@@ -1,10 +1,10 @@
 #include "sim/sync/signalling.hpp"
 
-#include "platform/real_call.hpp"
 #include "platform/glibc_layout.hpp"
+#include "platform/real_call.hpp"
 #include "sim/sync/locks.hpp"
 #include "sim/threads/registry.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "symbols/debug_info.hpp"
@@ -90,17 +90,9 @@ int wait_on_futex(const std::uint32_t* word, std::uint32_t expected, std::uint32
     return __atomic_load_n(word, __ATOMIC_SEQ_CST) != expected ? EAGAIN : error_of(waiting.block());
 }
 
-int sleep_in_machine(deadline& until) noexcept
-{
-    wait waiting({.action = until.finite() ? "sleeps" : "sleeps for ever", .until = until, .interruptible = true});
-    const int result = error_of(waiting.block());
-    until = waiting.terms.until;
-    return result == EINTR ? EINTR : 0;
-}
-
 std::optional<int> wait_at_barrier(pthread_barrier_t* barrier) noexcept
 {
-    if (is_process_shared(barrier))
+    if (platform::is_process_shared(barrier))
         return std::nullopt;
     const bool is_survivor = waits_in_machine();
     const machine_lock lock;
@@ -109,7 +101,7 @@ std::optional<int> wait_at_barrier(pthread_barrier_t* barrier) noexcept
     const barrier_round first{.is_real = scheduler::live() == nullptr && !is_survivor, .arrived = 0};
     barrier_round& round = rounds.try_emplace(barrier, first).first->second;
     const bool is_real = round.is_real;
-    const bool is_last = ++round.arrived == count_of(barrier);
+    const bool is_last = ++round.arrived == platform::count_of(barrier);
     if (is_last)
         rounds.erase(barrier);
     if (is_real)

@@ -10,29 +10,12 @@
 // How a thread waits in the machine for another to signal it. Each call returns an error number.
 namespace lockstep::sim {
 
-/// Whether the calling thread's waits belong in the machine: a member's, and a survivor's, so that a later simulation
-/// finds it there.
-inline bool waits_in_machine() noexcept
-{
-    return this_thread.member != nullptr ||
-           (this_thread.inside == 0 && this_thread.self != nullptr && this_thread.self->is_survivor());
-}
-
-/// True until the first simulation of the process.
-inline bool nobody_waits_in_machine() noexcept
-{
-    return !waiters::ever.load(std::memory_order_relaxed);
-}
-
 /// Lets go of `mutex` and waits. The caller takes the mutex again, unless this fails with `EPERM`.
 int wait_on_condition(pthread_cond_t* condition, pthread_mutex_t* mutex, deadline until) noexcept;
 
 int wait_on_semaphore(sem_t* semaphore, deadline until) noexcept;
 
 int wait_on_futex(const std::uint32_t* word, std::uint32_t expected, std::uint32_t mask, deadline until) noexcept;
-
-/// Returns 0, or `EINTR` if a signal cuts it short. `until` is kept true if the simulation ends meanwhile.
-int sleep_in_machine(deadline& until) noexcept;
 
 /// `pthread_barrier_wait`, for any thread. Empty if the real call is to be made.
 std::optional<int> wait_at_barrier(pthread_barrier_t* barrier) noexcept;

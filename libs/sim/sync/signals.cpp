@@ -1,9 +1,10 @@
 #include "sim/sync/signals.hpp"
 
+#include "platform/process.hpp"
 #include "platform/real_call.hpp"
 #include "sim/outside/outside.hpp"
-#include "sim/threads/registry.hpp"
 #include "sim/sync/signalling.hpp"
+#include "sim/threads/registry.hpp"
 
 #include <unistd.h>
 
@@ -17,8 +18,8 @@ namespace {
 std::optional<registry::interruption> effect_on(pthread_t handle, int number) noexcept
 {
     struct sigaction action{};
-    if (number == 0 || nobody_waits_in_machine() || handle == ::pthread_self() || !has_handler(number, action) ||
-        registry::blocks_signal(handle, number))
+    if (number == 0 || nobody_waits_in_machine() || handle == ::pthread_self() ||
+        !platform::has_handler(number, action) || registry::blocks_signal(handle, number))
         return std::nullopt;
     return (action.sa_flags & SA_RESTART) != 0 ? registry::interruption::restarting_signal
                                                : registry::interruption::signal;

@@ -1,7 +1,7 @@
 #include "sim/sync/static_guard.hpp"
 
-#include "platform/sanitizers.hpp"
 #include "sim/sync/signalling.hpp"
+#include "sim/threads/sanitizers.hpp"
 
 #include <linux/futex.h>
 #include <sys/single_threaded.h>

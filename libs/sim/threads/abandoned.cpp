@@ -1,13 +1,11 @@
 #include "sim/threads/abandoned.hpp"
 
-#include "sim/descriptors/file_table.hpp"
-#include "sim/descriptors/timer_file.hpp"
-#include "platform/system_call.hpp"
 #include "platform/leak_check.hpp"
+#include "platform/process.hpp"
+#include "platform/system_call.hpp"
 #include "sim/threads/registry.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
-#include "sim/sync/signalling.hpp"
 #include "sim/threads/stacks.hpp"
 #include "symbols/never_destroyed.hpp"
 
@@ -25,6 +23,7 @@ namespace {
 struct abandoned_run
 {
     std::uint64_t serial;
+    descriptor_layer* descriptors;
     std::vector<std::shared_ptr<thread>> threads;
     bool keeps_stacks = false; ///< The timer queue of a static pool may point into them.
 };
@@ -33,7 +32,7 @@ constexpr std::size_t runs_kept = 8;
 constinit symbols::never_destroyed<std::deque<abandoned_run>> abandoned_runs;
 constinit symbols::never_destroyed<std::vector<std::shared_ptr<thread>>> never_freed;
 constinit std::atomic<std::size_t> resting{0};
-constinit bell came_to_rest;
+constinit platform::event_count came_to_rest;
 constinit const thread* aborting = nullptr;
 
 /// The handles that the program may still join. The C library has only so many, since it uses them again.
@@ -69,9 +68,9 @@ void print_verdict(const std::exception_ptr& error) noexcept
     try {
         std::rethrow_exception(error);
     } catch (const std::exception& thrown) {
-        print(std::string(thrown.what()) +
-              "\nThe test's thread cannot throw from where it is, so the program aborts. Use "
-              "lockstep::simulate() to get an exception.\n");
+        platform::print(std::string(thrown.what()) +
+                        "\nThe test's thread cannot throw from where it is, so the program aborts. Use "
+                        "lockstep::simulate() to get an exception.\n");
     }
 }
 
@@ -79,7 +78,7 @@ void print_verdict(const std::exception_ptr& error) noexcept
 
 void abandon(scheduler& stuck, std::exception_ptr error) noexcept
 {
-    abandoned_run& run = abandoned_runs->emplace_back(stuck.session().serial());
+    abandoned_run& run = abandoned_runs->emplace_back(stuck.session().serial(), &stuck.descriptors());
 
     thread& owner = stuck.owner();
     const bool owner_is_parked = owner.status == thread_status::blocked || owner.status == thread_status::ready;
@@ -102,7 +101,7 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
         if (&member != &owner || stuck.on_abandon)
             run.threads.push_back(registry::remove(member));
     }
-    run.keeps_stacks = timer_file::note_abandoned(run.serial, survivor_is_busy);
+    run.keeps_stacks = run.descriptors->note_abandoned(run.serial, survivor_is_busy);
     stuck.close();
     stuck.session().forget_contexts();
 
@@ -113,7 +112,7 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
         print_verdict(error);
         aborting = &owner;
         if (!owner_is_parked && &owner != this_thread.self)
-            system_call(SYS_tgkill, ::getpid(), owner.id.load(), SIGABRT);
+            platform::system_call(SYS_tgkill, ::getpid(), owner.id.load(), SIGABRT);
     }
     for (thread* const each : spinners)
         if (each != aborting) {
@@ -132,7 +131,7 @@ void rest_for_ever(thread& self) noexcept
         registry::others().push_back(self);
     }
     const machine_unlock unlocked;
-    sanitizers::look_back();
+    sanitizers::end_ignoring();
     while (self.held_count != 0) {
         const held_lock lock = self.held[--self.held_count];
         lock.release(lock.address);
@@ -144,16 +143,16 @@ void rest_for_ever(thread& self) noexcept
     sigset_t all_signals;
     ::sigfillset(&all_signals);
     ::pthread_sigmask(SIG_BLOCK, &all_signals, nullptr);
-    excuse_what_this_thread_holds();
+    platform::excuse_what_this_thread_holds();
     sanitizers::release(&sanitizers::before_blocking);
-    sanitizers::look_away();
+    sanitizers::begin_ignoring();
     ++resting;
     self.at_rest = true;
-    came_to_rest.ring();
-    for (std::uint32_t seen = self.bell.rings(); !self.dismissed; seen = self.bell.rings())
-        self.bell.wait(seen, never);
+    came_to_rest.notify();
+    for (std::uint32_t seen = self.wakeups.read(); !self.dismissed; seen = self.wakeups.read())
+        self.wakeups.wait(seen, never);
     for (;;)
-        system_call(SYS_exit, 0);
+        platform::system_call(SYS_exit, 0);
 }
 
 void tidy_abandoned() noexcept
@@ -164,8 +163,8 @@ void tidy_abandoned() noexcept
     const std::vector<std::shared_ptr<thread>> latest = abandoned_runs->back().threads;
     for (const std::shared_ptr<thread>& each : latest) {
         const machine_unlock unlocked;
-        for (std::uint32_t seen = came_to_rest.rings(); !each->at_rest && real_now() < give_up_at;
-             seen = came_to_rest.rings()) {
+        for (std::uint32_t seen = came_to_rest.read(); !each->at_rest && real_now() < give_up_at;
+             seen = came_to_rest.read()) {
             if (each->runs_on)
                 nudge(*each, real_now() - began);
             came_to_rest.wait(seen, each->runs_on ? between_nudges : give_up_at - real_now());
@@ -177,7 +176,7 @@ void tidy_abandoned() noexcept
     if (abandoned_runs->size() <= runs_kept)
         return;
     abandoned_run& oldest = (*abandoned_runs)[abandoned_runs->size() - 1 - runs_kept];
-    files::close_unused_since(oldest.serial);
+    oldest.descriptors->close_unused_since(oldest.serial);
     join_ended(oldest.serial);
 
     // A sanitizer must see each thread end.
@@ -187,7 +186,7 @@ void tidy_abandoned() noexcept
         if (!each->at_rest)
             return false;
         each->dismissed = true;
-        each->bell.ring();
+        each->wakeups.notify();
         if (oldest.keeps_stacks)
             never_freed->push_back(each); // it reads its record until it has gone
         else
@@ -217,9 +216,9 @@ bool forget_if_abandoned(pthread_t handle) noexcept
     return abandoned_runs.is_made() && unjoined->erase(handle) != 0;
 }
 
-std::size_t abandoned_threads() noexcept
+bool has_other_threads() noexcept
 {
-    return resting.load(std::memory_order_relaxed);
+    return platform::has_more_other_threads_than(resting.load(std::memory_order_relaxed));
 }
 
 void forget_abandoned() noexcept

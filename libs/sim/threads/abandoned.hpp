@@ -29,9 +29,6 @@ void note_joined(pthread_t handle) noexcept;
 /// For a join, a detach or a new thread with this handle. True, once, if it was an abandoned thread's. Any thread.
 bool forget_if_abandoned(pthread_t handle) noexcept;
 
-/// How many threads of the process are abandoned. Any thread.
-std::size_t abandoned_threads() noexcept;
-
 /// In the child of a `fork`, where none of them exists.
 void forget_abandoned() noexcept;
 

@@ -28,9 +28,9 @@ scheduler::turn_end scheduler::plain_turn_end(const thread& self, activity last)
 
     // An allocator or a logger reads the clock under locks that we cannot see.
     if (last == activity::clock && !is_spinning(self))
-        return self.owes_turn ? turn_end::ask_at_next_call : turn_end::ask_after_another_turn;
+        return self.must_yield ? turn_end::ask_at_next_call : turn_end::ask_after_another_turn;
     const std::size_t held = self.locks_held();
-    if (held <= self.owes_turn.value_or(0))
+    if (held <= self.must_yield.value_or(0))
         return turn_end::now;
 
     // A thread that holds a lock would only make the others wait for it.
@@ -66,7 +66,7 @@ void scheduler::renew_turn(thread& member) noexcept
 {
     plain_turn_left_ = turn_length;
     overtime_ = {};
-    member.owes_turn.reset();
+    member.must_yield.reset();
 }
 
 void scheduler::end_turn(thread& self, activity last) noexcept
@@ -132,8 +132,8 @@ void scheduler::charge(thread& spinner) noexcept
         return waiting_effort != 0 ? settling_.front().end(wake_reason::timed_out) : void();
 
     const nanoseconds next = next_deadline();
-    if (next != never && next == doubts.next())
-        return doubts.run_next();
+    if (next != never && next == possible_timers.next())
+        return possible_timers.run_next();
 
     const double doublings = static_cast<double>(waiting_effort) * 8 / static_cast<double>(free_effort_);
     const double cost = static_cast<double>(units) * 16 * std::exp2(std::min(doublings, 64.0));
@@ -147,12 +147,12 @@ void scheduler::charge(thread& spinner) noexcept
     constexpr std::uint64_t longest_lap = 1 << 16;
     if (effort / longest_lap != (effort - units) / longest_lap)
         spinner.read_clock = false;
-    if (ends_with_time && !outside_.keeps_clock(length))
+    if (ends_with_time && !outside_->keeps_clock(length))
         move_clock(clock().now() + length);
 
     // An outsider may have answered just before it ended, which the loop must get to see.
     constexpr int turns_to_notice = 1024;
-    turns_to_notice_answer_ = outside_.may_answer() ? turns_to_notice : std::max(turns_to_notice_answer_ - 1, 0);
+    turns_to_notice_answer_ = outside_->may_answer() ? turns_to_notice : std::max(turns_to_notice_answer_ - 1, 0);
 
     if (clock().now() == next) {
         // That may be what it was waiting for, so what it does next is free.

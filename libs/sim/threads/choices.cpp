@@ -1,9 +1,9 @@
 #include "sim/threads/choices.hpp"
 
+#include "platform/glibc_layout.hpp"
 #include "sim/schedule/decider.hpp"
 #include "sim/threads/abandoned.hpp"
-#include "platform/glibc_layout.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/stacks.hpp"
 #include "sim/threads/thread_reports.hpp"
@@ -43,19 +43,20 @@ bool can_sweep(const thread& member, const decider& decisions) noexcept
     if (member.status != thread_status::blocked)
         return false;
     const wait_terms& terms = member.waiting->terms;
-    return decisions.action_may_run(member, terms.idle_context) && (!terms.holder || terms.interruptible) &&
-           (terms.idle_context != nullptr || member.state.load()->unbroken == 0);
+    return decisions.action_may_run(member.number, member.locks_held(), terms.idle_context) &&
+           (!terms.holder || terms.interruptible) &&
+           (terms.idle_context != nullptr || member.state.load()->no_preemption == 0);
 }
 
 bool has_room_for_tag(const pthread_mutex_t* mutex) noexcept
 {
-    return mutex != nullptr && sim::tag_of(mutex).has_value();
+    return mutex != nullptr && platform::tag_of(mutex).has_value();
 }
 
 /// Nothing unless it was made in this run.
-std::optional<mutex_tag> present_tag_of(const pthread_mutex_t* mutex) noexcept
+std::optional<platform::mutex_tag> present_tag_of(const pthread_mutex_t* mutex) noexcept
 {
-    const std::optional<mutex_tag> tag = sim::tag_of(mutex);
+    const std::optional<platform::mutex_tag> tag = platform::tag_of(mutex);
     return tag && tag->run == this_thread.live->serial() ? tag : std::nullopt;
 }
 
@@ -147,11 +148,11 @@ thread* thread_choices::choose(decision_kind kind, const thread* caller) noexcep
             return &ready_.front();
 
         boost::container::static_vector<chain_id, most_candidates> numbers;
-        bool one_is_owed = false;
+        bool one_starves = false;
         auto each = ready_.begin();
         for (; each != ready_.end() && numbers.size() < most_candidates; ++each) {
             numbers.push_back(chain_of(*each));
-            one_is_owed = one_is_owed || each->is_owed_turn;
+            one_starves = one_starves || each->is_starving;
         }
         if (each != ready_.end())
             decisions->note_cap(kind, search_cap::candidates);
@@ -159,7 +160,7 @@ thread* thread_choices::choose(decision_kind kind, const thread* caller) noexcep
         const bool goes_on = kind == decision_kind::preempt;
         thread& first = ready_.front();
         thread& oldest = goes_on && numbers.size() > 1 ? *std::next(ready_.begin()) : first;
-        const bool is_due = numbers.size() > 1 && owes_fairness(kind, one_is_owed);
+        const bool is_due = numbers.size() > 1 && owes_fairness(kind, one_starves);
         const std::size_t index = is_due ? 0
                                          : decisions->choose(kind, numbers.size(), {numbers.data(), numbers.size()},
                                                              goes_on && first.at_own_mutex);
@@ -186,9 +187,9 @@ thread* thread_choices::choose(decision_kind kind, const thread* caller) noexcep
 
 /// If so, the schedule is plain until the thread that has waited longest has had a whole turn, or one that is owed
 /// a turn has got it.
-bool thread_choices::owes_fairness(decision_kind kind, bool one_is_owed) noexcept
+bool thread_choices::owes_fairness(decision_kind kind, bool one_starves) noexcept
 {
-    if (oldest_has_waited_ <= longest_wait_for_a_turn && !one_is_owed)
+    if (oldest_has_waited_ <= longest_wait_for_a_turn && !one_starves)
         return false;
     asked()->note_cap(kind, search_cap::turns);
     return true;
@@ -301,7 +302,7 @@ bool thread_choices::wakes_spuriously(thread& self) noexcept
     // A loop that tests its condition is the same after two such wake-ups as after one.
     decider* const decisions = asked();
     if (std::exchange(self.woke_spuriously, false) || decisions == nullptr || self.initialisers != 0 ||
-        this_thread.unbroken != 0 || decisions->choose(decision_kind::spurious, 2) == 0)
+        this_thread.no_preemption != 0 || decisions->choose(decision_kind::spurious, 2) == 0)
         return false;
     decisions->log_departure(
         [&] { return name_of(self) + " wakes from a condition variable with no signal" + whereabouts(self); });
@@ -327,13 +328,13 @@ void note_mutex(thread& self, pthread_mutex_t* mutex, bool taken) noexcept
 {
     const sanitizers::unwatched_scope in_turn;
     session& shared = *this_thread.live;
-    const std::optional<mutex_tag> found = tag_of(mutex);
+    const std::optional<platform::mutex_tag> found = platform::tag_of(mutex);
     if (!found || shared.variation == nullptr || self.initialisers != 0) {
         self.touched.machine = true;
         return;
     }
 
-    mutex_tag tag = *found;
+    platform::mutex_tag tag = *found;
     const auto taker = static_cast<std::uint16_t>(self.number);
     if (tag.run != shared.serial()) {
         if (!taken) {
@@ -346,7 +347,7 @@ void note_mutex(thread& self, pthread_mutex_t* mutex, bool taken) noexcept
         tag.only_taker = 0;
     if (taken && tag.takings <= takings_of_an_own_mutex)
         ++tag.takings;
-    set_tag(mutex, tag);
+    platform::set_tag(mutex, tag);
     self.touched.add_mutex(tag.number);
 }
 
@@ -358,11 +359,11 @@ void note_tried(const thread& self, pthread_mutex_t* mutex) noexcept
         return;
     if (!has_room_for_tag(mutex)) {
         decisions->tried_untagged_lock = true;
-    } else if (std::optional<mutex_tag> tag = present_tag_of(mutex)) {
+    } else if (std::optional<platform::mutex_tag> tag = present_tag_of(mutex)) {
         if (tag->tried == 0 && tag->only_taker == 0)
             decisions->tried_a_lock_late = true;
         tag->tried = 1;
-        set_tag(mutex, *tag);
+        platform::set_tag(mutex, *tag);
     }
 }
 
@@ -371,7 +372,7 @@ bool may_have_been_tried(const pthread_mutex_t* mutex) noexcept
     const sanitizers::unwatched_scope in_turn;
     if (!has_room_for_tag(mutex))
         return this_thread.live->variation != nullptr && this_thread.live->variation->tried_untagged_lock;
-    const std::optional<mutex_tag> tag = present_tag_of(mutex);
+    const std::optional<platform::mutex_tag> tag = present_tag_of(mutex);
     return tag && tag->tried != 0;
 }
 
@@ -384,7 +385,7 @@ void note_unvaried_try() noexcept
 bool has_to_itself(const thread& self, const pthread_mutex_t* mutex) noexcept
 {
     const sanitizers::unwatched_scope in_turn;
-    const std::optional<mutex_tag> tag = present_tag_of(mutex);
+    const std::optional<platform::mutex_tag> tag = present_tag_of(mutex);
     return tag && tag->only_taker == self.number && tag->takings >= takings_of_an_own_mutex;
 }
 
@@ -396,7 +397,7 @@ void run_sweep_action(thread& self) noexcept
     {
         const std::function<void()> action = shared.variation->take_sweep_action();
         const machine_unlock unlocked;
-        sanitizers::look_back();
+        sanitizers::end_ignoring();
         this_thread.member = &self;
         try {
             if (action)
@@ -404,7 +405,7 @@ void run_sweep_action(thread& self) noexcept
         } catch (...) {
             shared.report(std::current_exception());
         }
-        sanitizers::look_away();
+        sanitizers::begin_ignoring();
     }
     errno = saved_errno;
 }

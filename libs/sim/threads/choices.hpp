@@ -47,7 +47,7 @@ private:
     [[nodiscard]] nanoseconds slow_target() const noexcept;
     [[nodiscard]] bool clock_must_stand() const noexcept;
     thread* choose(decision_kind kind, const thread* caller) noexcept;
-    bool owes_fairness(decision_kind kind, bool one_is_owed) noexcept;
+    bool owes_fairness(decision_kind kind, bool one_starves) noexcept;
     bool makes_slow(thread& next) noexcept;
     void end_slowness() noexcept;
     thread* call_sweeper() noexcept;

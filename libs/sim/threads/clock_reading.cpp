@@ -25,7 +25,7 @@ nanoseconds read_as_member(thread& self) noexcept
     if (probe.asker != nullptr) [[unlikely]] {
         ++probe.reads;
         const bool lies = probe.reads > probe.honest_reads && probe.reads <= 2 * probe.honest_reads;
-        return lies ? probe.time : this_thread.face->elapsed;
+        return lies ? probe.time : this_thread.clock->elapsed;
     }
     self.read_clock = true;
     count(self, activity::clock);
@@ -35,22 +35,22 @@ nanoseconds read_as_member(thread& self) noexcept
         const machine_lock lock;
         here->clock().move_to(std::min(here->clock().after(nanoseconds(1)), here->clock().horizon()));
     }
-    return this_thread.face != nullptr ? this_thread.face->elapsed : nanoseconds::zero();
+    return this_thread.clock != nullptr ? this_thread.clock->elapsed : nanoseconds::zero();
 }
 
 } // namespace
 
 bool read_virtual(clockid_t id, timespec& time) noexcept
 {
-    const clock_face* const face = this_thread.face;
-    const nanoseconds* const start = face != nullptr ? start_of(*face, id) : nullptr;
+    const clock_state* const clocks = this_thread.clock;
+    const nanoseconds* const start = clocks != nullptr ? start_of(*clocks, id) : nullptr;
     if (start == nullptr)
         return false;
 
     if (thread* const self = this_thread.member;
-        self != nullptr && this_thread.active != nullptr && face == &this_thread.active->clock().face()) {
+        self != nullptr && this_thread.active != nullptr && clocks == &this_thread.active->clock().state()) {
         const nanoseconds elapsed = read_as_member(*self);
-        if (this_thread.face == nullptr) // its simulation has ended meanwhile
+        if (this_thread.clock == nullptr) // its simulation has ended meanwhile
             return false;
         time = to_timespec(*start + elapsed);
         return true;
@@ -58,15 +58,15 @@ bool read_virtual(clockid_t id, timespec& time) noexcept
     ++this_thread.clock_reads;
     if (session* const here = session::bare(); here != nullptr && ++here->clock().reads == most_fruitless_calls(*here))
         end_busy_wait(*here);
-    time = to_timespec(*start + face->elapsed);
+    time = to_timespec(*start + clocks->elapsed);
     return true;
 }
 
 // The two clocks lie far apart, so the nearer one is meant.
-timespec length_until(const timespec& time, const clock_face& face) noexcept
+timespec length_until(const timespec& time, const clock_state& clocks) noexcept
 {
-    const nanoseconds given = to_duration(time) - face.elapsed;
-    const nanoseconds length = std::min(given - face.steady_start, given - face.system_start,
+    const nanoseconds given = to_duration(time) - clocks.elapsed;
+    const nanoseconds length = std::min(given - clocks.steady_start, given - clocks.system_start,
                                         [](nanoseconds one, nanoseconds other) { return abs(one) < abs(other); });
     return to_timespec(std::max(length, nanoseconds(1)));
 }

@@ -25,11 +25,11 @@ inline bool read_bare_steady_clock(clockid_t id, timespec& time) noexcept
         return false;
     ++this_thread.clock_reads;
     ++here->clock().reads;
-    time = to_timespec(this_thread.face->steady_start + this_thread.face->elapsed);
+    time = to_timespec(this_thread.clock->steady_start + this_thread.clock->elapsed);
     return true;
 }
 
 /// How long it is until `time`, which is on either the steady clock or the wall clock. It is at least a nanosecond.
-timespec length_until(const timespec& time, const clock_face& face) noexcept;
+timespec length_until(const timespec& time, const clock_state& clocks) noexcept;
 
 } // namespace lockstep::sim

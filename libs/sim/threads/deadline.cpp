@@ -29,17 +29,17 @@ deadline deadline::at(clockid_t id, const timespec& time) noexcept
 {
     const nanoseconds given = std::max(to_duration(time), nanoseconds::zero());
     const virtual_clock* const simulated = clock_of_this_member();
-    const nanoseconds* const start = simulated != nullptr ? start_of(simulated->face(), id) : nullptr;
+    const nanoseconds* const start = simulated != nullptr ? start_of(simulated->state(), id) : nullptr;
     if (start == nullptr)
         return real_deadline(given != never ? given - real_now(id) : never);
     if (given - std::max(*start, nanoseconds::zero()) > simulated->horizon())
         return {};
-    return start == &simulated->face().system_start ? deadline{given, clock::wall} : deadline{given - *start};
+    return start == &simulated->state().system_start ? deadline{given, clock::wall} : deadline{given - *start};
 }
 
 nanoseconds deadline::elapsed() const noexcept
 {
-    return on == clock::wall ? time - scheduler::live()->clock().face().system_start : time;
+    return on == clock::wall ? time - scheduler::live()->clock().state().system_start : time;
 }
 
 nanoseconds deadline::left() const noexcept

@@ -1,7 +1,7 @@
 #include "sim/threads/hold_registry.hpp"
 
 #include "report/pending_text.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 
 #include <lockstep/clock_hold.hpp>
 #include <lockstep/detail/core/quote.hpp>
@@ -46,7 +46,7 @@ std::chrono::nanoseconds hold_registry::limit() const
 void hold_registry::describe(pending_work& work) const
 {
     const std::lock_guard lock(mutex_);
-    list_some(work, holds_, "hold", [](const auto& entry) {
+    report::list_some(work, holds_, "hold", [](const auto& entry) {
         const std::string& reason = entry.second.reason;
         return "a hold on the clock" + (reason.empty() ? "" : " for " + detail::quote(reason));
     });

@@ -23,7 +23,7 @@ public:
         std::string reason;
     };
 
-    explicit hold_registry(poller& waiter) noexcept : waiter_(&waiter) {}
+    explicit hold_registry(platform::poller& waiter) noexcept : waiter_(&waiter) {}
 
     std::uint64_t add(hold entry);
     void remove(std::uint64_t id) noexcept;
@@ -47,7 +47,7 @@ public:
 
 private:
     mutable std::mutex mutex_;
-    poller* waiter_;
+    platform::poller* waiter_;
     std::map<std::uint64_t, hold> holds_;
     std::uint64_t last_id_ = 0;
     std::atomic<std::size_t> count_{0};

@@ -1,7 +1,7 @@
 #include "sim/threads/machine_lock.hpp"
 
 #include "platform/futex.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/stacks.hpp"
 #include "sim/threads/turn.hpp"
 
@@ -12,9 +12,9 @@ namespace {
 constexpr std::uint32_t lock_free = 0;
 constexpr std::uint32_t lock_held = 1;
 constexpr std::uint32_t lock_wanted = 2;
-constinit futex_word lock_word{lock_free};
+constinit platform::futex_word lock_word{lock_free};
 
-constinit futex_word* to_wake_on_unlock = nullptr;
+constinit platform::futex_word* to_wake_on_unlock = nullptr;
 
 void take_lock() noexcept
 {
@@ -22,22 +22,22 @@ void take_lock() noexcept
         return;
 
     // Whoever has given this thread its turn is just letting go.
-    for (int look = 0; look < 64; ++look, relax())
+    for (int look = 0; look < 64; ++look, platform::relax())
         if (std::uint32_t expected = lock_word.load(std::memory_order_relaxed);
             expected == lock_free && lock_word.compare_exchange_strong(expected, lock_held))
             return;
     while (lock_word.exchange(lock_wanted) != lock_free) {
         answer_stack_request();
-        sleep_on(lock_word, lock_wanted, std::chrono::milliseconds(10));
+        platform::sleep_on(lock_word, lock_wanted, std::chrono::milliseconds(10));
     }
 }
 
 void give_lock() noexcept
 {
-    futex_word* const sleeper = std::exchange(to_wake_on_unlock, nullptr);
+    platform::futex_word* const sleeper = std::exchange(to_wake_on_unlock, nullptr);
     if (lock_word.exchange(lock_free) == lock_wanted)
-        wake_sleeper(&lock_word);
-    wake_sleeper(sleeper);
+        platform::wake_sleeper(&lock_word);
+    platform::wake_sleeper(sleeper);
 }
 
 } // namespace
@@ -46,7 +46,7 @@ machine_lock::machine_lock() noexcept
 {
     if (this_thread.inside++ != 0)
         return;
-    sanitizers::look_away();
+    sanitizers::begin_ignoring();
     take_lock();
     thread* const member = std::exchange(this_thread.member, nullptr);
     if (member == nullptr)
@@ -65,7 +65,7 @@ machine_lock::~machine_lock()
     if (thread* const self = this_thread.self; self != nullptr && self->has_turn())
         this_thread.member = self;
     give_lock();
-    sanitizers::look_back();
+    sanitizers::end_ignoring();
     this_thread.inside = 0;
 }
 
@@ -74,9 +74,10 @@ bool machine_lock::contended() noexcept
     return lock_word.load() == lock_wanted;
 }
 
-void machine_lock::wake_on_unlock(std::atomic<std::uint32_t>& word) noexcept
+void machine_lock::notify_on_unlock(platform::event_count& events) noexcept
 {
-    wake_sleeper(std::exchange(to_wake_on_unlock, &word));
+    if (platform::futex_word* const word = events.advance())
+        platform::wake_sleeper(std::exchange(to_wake_on_unlock, word));
 }
 
 void machine_lock::reset() noexcept

@@ -1,8 +1,7 @@
 #pragma once
 
+#include "platform/event_count.hpp"
 #include "sim/threads/thread_state.hpp"
-
-#include <atomic>
 
 namespace lockstep::sim {
 
@@ -19,8 +18,8 @@ public:
     /// Whether another thread waits for it.
     [[nodiscard]] static bool contended() noexcept;
 
-    /// Wakes a thread that sleeps on `word`, once the caller has let go of the lock.
-    static void wake_on_unlock(std::atomic<std::uint32_t>& word) noexcept;
+    /// The thread that waits on `events` will want the lock, so it is woken once the caller has let go of that.
+    static void notify_on_unlock(platform::event_count& events) noexcept;
 
     /// In the child of a `fork`, where whoever held it does not exist.
     static void reset() noexcept;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "sim/threads/thread_state.hpp"
 #include "sim/clock/virtual_clock.hpp"
+#include "sim/threads/thread_state.hpp"
 
 #include <lockstep/pending.hpp>
 

@@ -1,12 +1,11 @@
 #include "sim/threads/registry.hpp"
 
-#include "sim/schedule/decider.hpp"
-#include "sim/descriptors/file_table.hpp"
+#include "platform/glibc_layout.hpp"
 #include "platform/real_call.hpp"
 #include "platform/system_call.hpp"
+#include "sim/schedule/decider.hpp"
 #include "sim/threads/abandoned.hpp"
-#include "sim/sync/locks.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "symbols/never_destroyed.hpp"
@@ -30,6 +29,16 @@ constinit symbols::never_destroyed<records> known;
 constinit std::optional<pthread_key_t> ending_key;
 constinit thread_local int rounds_of_destructors = 0;
 
+/// Wakes those that wait for the robust mutexes of a thread that ends.
+void wake_robust_waiters(const thread& holder) noexcept
+{
+    // Any other lock that it holds may have been destroyed, so only those that are awaited are looked at.
+    for (const held_lock& each : std::span(holder.held, holder.held_count))
+        if (each.is_mutex && waiters::any(each.address, ~0U) &&
+            platform::is_robust(static_cast<pthread_mutex_t*>(each.address)))
+            wake(each.address);
+}
+
 void end_thread(void* record) noexcept
 {
     // The destructors of other keys may take locks, so a member keeps its turn until they have had theirs. The last
@@ -46,7 +55,7 @@ void end_thread(void* record) noexcept
         detached = ending->detached;
         ending->signal_room.reset();
         wake(ending.get());
-        locks::note_end(*ending);
+        wake_robust_waiters(*ending);
         if (ending->is_member())
             sanitizers::release(&sanitizers::before_blocking);
         if (ending->is_member() && !detached && !ending->lasting && ending.get() != &scheduler::live()->owner())
@@ -73,7 +82,6 @@ void start_afresh_in_child() noexcept
     machine_lock::reset();
     scheduler::forget();
     waiters::forget_all();
-    files::forget_all();
     forget_abandoned();
 }
 
@@ -250,14 +258,15 @@ bool never_ends(pthread_t handle, bool waits_for_ever) noexcept
         return target != nullptr && target->may_be_stuck;
     };
     const nanoseconds give_up_at = real_now() + std::chrono::seconds(1);
-    for (bell nobody; is_stuck() && real_now() < give_up_at;) {
+    for (platform::event_count nobody; is_stuck() && real_now() < give_up_at;) {
         const machine_unlock unlocked;
         nobody.wait(0, std::chrono::milliseconds(1));
     }
     if (!is_stuck())
         return false;
-    print("lockstep: a thread of a static pool has not woken since a simulation got stuck, so its join returns "
-          "without it.\n");
+    platform::print(
+        "lockstep: a thread of a static pool has not woken since a simulation got stuck, so its join returns "
+        "without it.\n");
     return true;
 }
 
@@ -283,7 +292,7 @@ bool blocks_signal(pthread_t handle, int number) noexcept
         return false;
     constexpr std::string_view label = "SigBlk:\t";
     std::array<char, 4096> room{};
-    const std::string_view text = read_thread_file(target->id, "status", room);
+    const std::string_view text = platform::read_thread_file(target->id, "status", room);
     std::uint64_t mask = 0;
     if (const std::size_t found = text.find(label); found != text.npos)
         std::from_chars(text.data() + found + label.size(), text.data() + text.size(), mask, 16);

@@ -1,9 +1,6 @@
 #include "sim/threads/scheduler.hpp"
 
 #include "sim/schedule/decider.hpp"
-#include "sim/descriptors/file_table.hpp"
-#include "sim/sockets/socket_file.hpp"
-#include "sim/descriptors/timer_file.hpp"
 #include "sim/threads/abandoned.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/thread_reports.hpp"
@@ -38,14 +35,15 @@ void show_session(thread& member, session* shared) noexcept
 
 } // namespace
 
-scheduler::scheduler(sim::session& shared)
+scheduler::scheduler(sim::session& shared, descriptor_layer& descriptors, outside_factory make_outside)
     : session_(shared),
       owner_(registry::self()),
       owners_record_(owner_.shared_from_this()),
       free_effort_(std::max<std::uint64_t>(shared.options().handler_budget / 4, 1 << 14)),
-      outside_(*this)
+      descriptors_(descriptors),
+      outside_(make_outside(*this))
 {
-    files::prepare();
+    descriptors_.begin_simulation();
     waiters::prepare();
     live_ = this;
     admit(owner_);
@@ -59,8 +57,7 @@ void scheduler::close() noexcept
 {
     if (live_ != this)
         return;
-    timer_file::leave_simulation();
-    socket_file::leave_simulation();
+    descriptors_.end_simulation();
     for (const thread& member : members_)
         if (member.status == thread_status::blocked)
             member.waiting->terms.until = member.waiting->terms.until.made_real();
@@ -74,7 +71,7 @@ void scheduler::close() noexcept
         member.in_queue.unlink();
         member.in_group.unlink();
         show_session(member, nullptr);
-        member.bell.ring();
+        member.wakeups.notify();
         if (member.status == thread_status::abandoned)
             continue;
 
@@ -96,10 +93,10 @@ void scheduler::admit(thread& joining) noexcept
     joining.role = thread_role::member;
     joining.number = ++last_number_;
     joining.looked_up_names = joining.used_sockets = joining.woke_spuriously = false;
-    joining.owes_turn.reset();
+    joining.must_yield.reset();
     joining.wakings = 0;
     joining.failed_tries = 0;
-    joining.is_owed_turn = false;
+    joining.is_starving = false;
     joining.varied = session_.variation != nullptr;
     if (joining.varied && joining.lasting && &joining != &owner_)
         joining.has_run ? session_.variation->note_survivor() : session_.variation->note_first_use();
@@ -108,7 +105,7 @@ void scheduler::admit(thread& joining) noexcept
     members_.push_back(joining);
     show_session(joining, &session_);
     if (joining.waiting != nullptr && keeps_watch(joining))
-        joining.bell.ring();
+        joining.wakeups.notify();
 }
 
 void scheduler::make_ready(thread& member) noexcept
@@ -118,9 +115,9 @@ void scheduler::make_ready(thread& member) noexcept
     member.status = thread_status::ready;
     ready_.push_back(member);
     if (idling_)
-        outside_.ring();
+        outside_->notify();
     else if (running_ == nullptr)
-        member.bell.ring_on_unlock();
+        machine_lock::notify_on_unlock(member.wakeups);
 }
 
 void scheduler::set_timeout(wait& blocking)
@@ -134,7 +131,7 @@ void scheduler::block(wait& blocking) noexcept
     thread& self = blocking.waiter;
     note_progress(self);
     set_timeout(blocking);
-    outside_.add_if_concerned(blocking);
+    outside_->add_if_concerned(blocking);
     if (blocking.terms.settles) // the owner comes last, since the others may go on to do more at this instant
         settling_.insert(std::ranges::find(settling_, &owner_, [](wait& each) { return &each.waiter; }), blocking);
     if (blocking.terms.holder && waits_in_a_cycle(self, last_number_))
@@ -153,8 +150,8 @@ void scheduler::leave(thread& self) noexcept
     if (maybe_in_cycle_ == &self)
         maybe_in_cycle_ = nullptr;
     for (auto each = members_.begin(); watched && each != members_.end() && keeps_watch(*each); ++each)
-        each->bell.ring();
-    leaver_.emplace(self.id);
+        each->wakeups.notify();
+    exiting_.emplace(self.id);
     choices_.end_move(self);
     hand_over();
 }
@@ -165,7 +162,7 @@ void scheduler::send_away(thread& member, thread_status status, const char* acti
     member.away_for = action;
     member.paces_clock = paces;
     member.turn_left = 0;
-    outside_.add_away(member);
+    outside_->add_away(member);
     running_ = nullptr;
     choices_.end_move(member);
     if (thread* const next = choices_.pick())
@@ -174,7 +171,7 @@ void scheduler::send_away(thread& member, thread_status status, const char* acti
     // The caller has a call to make, so another must look for what comes next.
     const auto parked = std::ranges::find(members_, thread_status::blocked, &thread::status);
     if (parked != members_.end())
-        parked->bell.ring_on_unlock();
+        machine_lock::notify_on_unlock(parked->wakeups);
 }
 
 bool scheduler::take_over_if_unattended() noexcept
@@ -190,8 +187,8 @@ void scheduler::come_back(thread& self) noexcept
     self.status = thread_status::ready;
     self.in_queue.unlink();
     returned_.push_back(self);
-    outside_.note_answer(nullptr);
-    outside_.ring();
+    outside_->note_answer(nullptr);
+    outside_->notify();
 }
 
 void scheduler::admit_returned() noexcept
@@ -230,30 +227,30 @@ void scheduler::give_turn(thread& next) noexcept
     renew_turn(next);
     next.turn_left = length_of_turn(next);
     next.has_run = true;
-    next.is_owed_turn = false;
+    next.is_starving = false;
 
     if (session_.log().recording())
         session_.log().add_step({.time = clock().now(), .kind = step_kind::thread, .thread = next.number});
     if (session_.variation != nullptr)
         session_.variation->begin_step(static_cast<std::size_t>(next.number));
     if (&next != this_thread.self)
-        next.bell.ring_on_unlock();
+        machine_lock::notify_on_unlock(next.wakeups);
 }
 
 /// Lets all happen that is due by now. Returns true if a member is ready.
 bool scheduler::catch_up() noexcept
 {
     if (session_.sockets)
-        socket_file::catch_up(session_);
+        descriptors_.catch_up(session_);
     timers.run_until(clock().now());
-    outside_.poll();
+    outside_->poll();
     return !ready_.empty();
 }
 
 nanoseconds scheduler::next_deadline() const noexcept
 {
     const nanoseconds network = session_.sockets ? session_.sockets->next_event().value_or(never) : never;
-    const nanoseconds next = std::min({timers.next().value_or(never), doubts.next().value_or(never), network});
+    const nanoseconds next = std::min({timers.next().value_or(never), possible_timers.next().value_or(never), network});
     return next <= clock().horizon() ? next : never;
 }
 
@@ -271,19 +268,19 @@ void scheduler::go_on_when_idle() noexcept
         return;
 
     const nanoseconds next = settling_.empty() ? next_deadline() : clock().now();
-    if (doubts.next() && (next == doubts.next() || !settling_.empty()))
-        return doubts.run_next();
+    if (possible_timers.next() && (next == possible_timers.next() || !settling_.empty()))
+        return possible_timers.run_next();
 
     const nanoseconds gap = next != never ? next - clock().now() : never;
-    if (outside_.keeps_clock(gap))
-        return outside_.pass_real_time();
+    if (outside_->keeps_clock(gap))
+        return outside_->pass_real_time();
 
     // Only here, since how often the lines above are passed depends on real time.
     if (!ready_.empty() || live_ != this || choices_.sweeps_when_idle())
         return;
     if (!settling_.empty())
         return settling_.front().end(wake_reason::timed_out);
-    if (next == never && timer_file::wake_leftover_reactors()) {
+    if (next == never && descriptors_.wake_leftover_reactors()) {
         constexpr int most_moves = 10'000; // an earlier test may have left a timer that repeats
         moves_left_for_survivors_ = most_moves;
         return;
@@ -312,7 +309,7 @@ void scheduler::move_clock(nanoseconds time) noexcept
     if (session_.host != nullptr)
         session_.host->clock_moved(time);
     turns_this_instant_.reset();
-    outside_.note_move();
+    outside_->note_move();
 }
 
 void scheduler::set_system_time(nanoseconds since_epoch)
@@ -321,7 +318,7 @@ void scheduler::set_system_time(nanoseconds since_epoch)
     for (thread& member : members_)
         if (member.status == thread_status::blocked && member.waiting->terms.until.on == deadline::clock::wall)
             set_timeout(*member.waiting);
-    timer_file::wall_clock_was_set();
+    descriptors_.wall_clock_was_set();
 }
 
 void scheduler::give_up(std::exception_ptr error) noexcept
@@ -349,7 +346,7 @@ bool scheduler::keeps_watch(const thread& member) const noexcept
 void scheduler::watch() noexcept
 {
     if (running_ != nullptr)
-        watchdog_.look(*this, *running_, turns_);
+        outside_->watch(*running_, turns_);
 }
 
 } // namespace lockstep::sim

@@ -1,14 +1,14 @@
 #pragma once
 
-#include "sim/schedule/random_source.hpp"
-#include "sim/threads/session.hpp"
-#include "sim/threads/choices.hpp"
-#include "platform/leaver.hpp"
+#include "platform/exiting_thread.hpp"
 #include "sim/progress/long_run.hpp"
-#include "sim/outside/outside.hpp"
+#include "sim/schedule/random_source.hpp"
+#include "sim/threads/choices.hpp"
+#include "sim/threads/descriptor_layer.hpp"
+#include "sim/threads/outside_world.hpp"
+#include "sim/threads/session.hpp"
 #include "sim/threads/turn.hpp"
 #include "sim/threads/wait.hpp"
-#include "sim/outside/watchdog.hpp"
 
 #include <lockstep/pending.hpp>
 
@@ -24,8 +24,10 @@ using thread_group = chain<thread, &thread::in_group>;
 class scheduler
 {
 public:
-    /// The calling thread becomes the first member. There must be no live scheduler.
-    explicit scheduler(sim::session& shared);
+    using outside_factory = std::unique_ptr<outside_world> (*)(scheduler&);
+
+    /// The calling thread becomes the first member. There must be no live scheduler. `descriptors` must last for ever.
+    scheduler(sim::session& shared, descriptor_layer& descriptors, outside_factory make_outside);
     scheduler(const scheduler&) = delete;
     scheduler& operator=(const scheduler&) = delete;
     ~scheduler() { close(); }
@@ -49,7 +51,10 @@ public:
     void leave(thread& self) noexcept;
 
     /// The member that has left since this was last asked.
-    [[nodiscard]] std::optional<leaver> take_leaver() noexcept { return std::exchange(leaver_, std::nullopt); }
+    [[nodiscard]] std::optional<platform::exiting_thread> take_exiting() noexcept
+    {
+        return std::exchange(exiting_, std::nullopt);
+    }
 
     /// A parked member calls this whenever it wakes, since one that goes away leaves nobody to move the clock.
     bool take_over_if_unattended() noexcept;
@@ -74,7 +79,8 @@ public:
     [[nodiscard]] const virtual_clock& clock() const noexcept { return session_.clock(); }
     [[nodiscard]] thread& owner() const noexcept { return owner_; }
     [[nodiscard]] thread_group& members() noexcept { return members_; }
-    [[nodiscard]] outside_watch& outside() noexcept { return outside_; }
+    [[nodiscard]] outside_world& outside() noexcept { return *outside_; }
+    [[nodiscard]] descriptor_layer& descriptors() const noexcept { return descriptors_; }
     [[nodiscard]] thread_choices& choices() noexcept { return choices_; }
     [[nodiscard]] bool is_settling() const noexcept { return !settling_.empty(); }
     [[nodiscard]] bool has_verdict() const noexcept { return verdict_ != nullptr; }
@@ -84,7 +90,7 @@ public:
     net::agenda timers;
 
     /// What may happen at a time. Each is asked, before the clock moves there or a verb looks, when it really will.
-    net::agenda doubts;
+    net::agenda possible_timers;
 
 private:
     enum class turn_end
@@ -128,7 +134,7 @@ private:
     thread* running_ = nullptr;
     std::optional<int> moves_left_for_survivors_; // to end what would have been a deadlock without their timers
     thread* maybe_in_cycle_ = nullptr;
-    std::optional<leaver> leaver_;
+    std::optional<platform::exiting_thread> exiting_;
     bool idling_ = false;
     int last_number_ = 0;
     int turns_to_notice_answer_ = 0;
@@ -139,8 +145,8 @@ private:
     std::uint64_t free_effort_;
 
     thread_choices choices_{*this, ready_};
-    outside_watch outside_;
-    watchdog watchdog_;
+    descriptor_layer& descriptors_;
+    std::unique_ptr<outside_world> outside_;
     long_run turns_this_instant_;
     long_run moves_;
     long_run bounded_moves_; // on the way to the owner's own deadline

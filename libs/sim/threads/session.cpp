@@ -1,9 +1,8 @@
 #include "sim/threads/session.hpp"
 
-#include "sim/clock/lengths.hpp"
 #include "platform/glibc_layout.hpp"
+#include "sim/clock/lengths.hpp"
 #include "sim/threads/scheduler.hpp"
-#include "sim/sync/signalling.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/error.hpp>
@@ -23,12 +22,12 @@ constinit thread_local thread_state this_thread{};
 void thread_state::refresh() noexcept
 {
     active = real_time_scopes == 0 ? live : nullptr;
-    face = active != nullptr ? &active->clock().face() : nullptr;
+    clock = active != nullptr ? &active->clock().state() : nullptr;
 }
 
 void session::check(const context_options& options)
 {
-    check_glibc_layout();
+    platform::check_glibc_layout();
     for (const nanoseconds start :
          {any_duration(options.start.time_since_epoch()).value, options.steady_start.time_since_epoch()})
         if (!is_a_start(start))
@@ -78,7 +77,7 @@ session::~session()
         holds_->close();
     sources_.clear();
     sockets.reset();
-    foreign_.release(*this);
+    foreign.reset();
     errors_.print_kept();
     if (this_thread.live == this) {
         this_thread.live = nullptr;
@@ -136,6 +135,21 @@ void session::abandon() noexcept
     this_thread = {.self = this_thread.self};
 }
 
+void session::vary(decider* decisions) noexcept
+{
+    variation = decisions;
+    if (decisions != nullptr && this_thread.live == this && has_members_)
+        this_thread.self->varied = true;
+}
+
+void session::on_sweep(std::function<void()> action, int member, const reactor_observer* context)
+{
+    // The old action is destroyed outside the lock, since what it owns may block.
+    const machine_lock lock;
+    if (variation != nullptr)
+        variation->swap_sweep_action(action, {member, context});
+}
+
 bool session::sleep_until(nanoseconds time) noexcept
 {
     if (deadline until{time > clock_.horizon() ? never : time}; has_members_)
@@ -149,7 +163,7 @@ bool session::sleep_until(nanoseconds time) noexcept
     // One timer.wait() ends with up to a thousand sleeps of a nanosecond.
     const bool counts = time - clock_.now() >= std::chrono::microseconds(1);
     clock_.move_to(time);
-    if (counts && !sleeps.count(options_.timer_budget)) [[unlikely]] {
+    if (counts && !sleeps.count(options_.timer_budget, has_other_threads)) [[unlikely]] {
         abandon();
         std::abort();
     }

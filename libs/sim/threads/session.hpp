@@ -1,19 +1,19 @@
 #pragma once
 
-#include "sim/threads/deferred_errors.hpp"
-#include "report/exception_log.hpp"
-#include "sim/descriptors/foreign_timers.hpp"
-#include "sim/threads/hold_registry.hpp"
 #include "platform/poller.hpp"
-#include "sim/threads/program_host.hpp"
-#include "sim/schedule/random_source.hpp"
-#include "sim/threads/reactor_observer.hpp"
-#include "sim/threads/session_slot.hpp"
-#include "sim/progress/sleep_watch.hpp"
-#include "sim/threads/socket_layer.hpp"
-#include "sim/threads/thread_state.hpp"
+#include "report/exception_log.hpp"
 #include "report/trace_log.hpp"
 #include "sim/clock/virtual_clock.hpp"
+#include "sim/progress/sleep_watch.hpp"
+#include "sim/schedule/decider.hpp"
+#include "sim/schedule/random_source.hpp"
+#include "sim/threads/deferred_errors.hpp"
+#include "sim/threads/hold_registry.hpp"
+#include "sim/threads/program_host.hpp"
+#include "sim/threads/reactor_observer.hpp"
+#include "sim/threads/session_slot.hpp"
+#include "sim/threads/socket_layer.hpp"
+#include "sim/threads/thread_state.hpp"
 #include "sim/threads/work_sources.hpp"
 
 #include <lockstep/context_options.hpp>
@@ -26,10 +26,10 @@
 
 namespace lockstep::sim {
 
-class decider;
+class foreign_timers;
 
 /// All that the C library's calls answer from: on the thread of a bare context, or on the members of a simulation.
-class session
+class session final : public varied_run
 {
 public:
     struct for_members
@@ -74,10 +74,9 @@ public:
     [[nodiscard]] const context_options& options() const noexcept { return options_; }
     [[nodiscard]] virtual_clock& clock() noexcept { return clock_; }
     [[nodiscard]] const virtual_clock& clock() const noexcept { return clock_; }
-    [[nodiscard]] sim::poller& poller() noexcept { return poller_; }
-    [[nodiscard]] foreign_timers& foreign() noexcept { return foreign_; }
+    [[nodiscard]] platform::poller& poller() noexcept { return poller_; }
 
-    [[nodiscard]] trace_log& log() noexcept { return log_; }
+    [[nodiscard]] report::trace_log& log() noexcept { return log_; }
     /// Those of a simulation that belong to no context.
     [[nodiscard]] work_sources& sources() noexcept { return sources_; }
     [[nodiscard]] const std::shared_ptr<hold_registry>& holds() const noexcept { return holds_; }
@@ -99,12 +98,15 @@ public:
     /// Adds all but threads to a simulation's report.
     void describe_work(pending_work& work);
 
+    /// The test's verb of that name, for a member or else for a context. On the plain schedule it does nothing.
+    void on_sweep(std::function<void()> action, int member, const reactor_observer* context);
+
     /// A blocking sleep. On a bare context it moves the clock at once, or reports and returns false if `time` is past
     /// the horizon.
     bool sleep_until(nanoseconds time) noexcept;
 
     /// For a C library call, which cannot throw: the error goes to `errors()`, or to the `host`. Any thread.
-    void report(std::exception_ptr error) noexcept;
+    void report(std::exception_ptr error) noexcept override;
 
     /// Reports an error that must fail the test even if the code under test catches it.
     void report_failure(const std::exception_ptr& error) noexcept;
@@ -120,13 +122,16 @@ public:
     /// Null on the plain schedule.
     decider* variation = nullptr;
 
-    exception_log exceptions;
+    report::exception_log exceptions;
 
     /// Empty until a member first asks for chance.
     std::optional<detail::random_source> entropy;
 
     /// Null until the network is first used.
     std::unique_ptr<socket_layer> sockets;
+
+    /// Null until the thread of a bare context sets a timerfd of the kernel.
+    std::shared_ptr<foreign_timers> foreign;
 
     sleep_watch sleeps;
 
@@ -140,13 +145,17 @@ public:
     } timed_wait;
 
 private:
+    void vary(decider* decisions) noexcept override;
+    [[nodiscard]] nanoseconds now() const noexcept override { return clock_.now(); }
+    std::string describe_socket(int descriptor) override { return sockets->describe(descriptor); }
+    [[nodiscard]] bool takes_exceptions() const noexcept override { return !has_members_; }
+
     session(const context_options& options, void* owner, bool has_members);
 
     context_options options_;
     virtual_clock clock_;
-    sim::poller poller_;
-    foreign_timers foreign_;
-    trace_log log_;
+    platform::poller poller_;
+    report::trace_log log_;
     work_sources sources_;
     std::shared_ptr<hold_registry> holds_;
     std::vector<joined_context> contexts_;

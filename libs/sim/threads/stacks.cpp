@@ -14,7 +14,7 @@ namespace {
 
 // One thread asks at a time, and an answer that comes too late must have somewhere to go.
 constinit symbols::stack requested_stack{};
-constinit bell stack_answered;
+constinit platform::event_count stack_answered;
 
 constinit std::atomic<std::uintptr_t> c_library_from{0};
 constinit std::atomic<std::uintptr_t> c_library_size{0};
@@ -78,7 +78,7 @@ void nudge(thread& member, nanoseconds tried_for) noexcept
     member.stops_anywhere = tried_for > std::chrono::milliseconds(800);
     if (c_library_size == 0)
         find_c_library();
-    system_call(SYS_tgkill, ::getpid(), member.id.load(), nudging_signal());
+    platform::system_call(SYS_tgkill, ::getpid(), member.id.load(), nudging_signal());
 }
 
 symbols::stack stack_of(thread& member) noexcept
@@ -89,20 +89,20 @@ symbols::stack stack_of(thread& member) noexcept
     // A signal would cut a call in the kernel short, and one that has not begun is nowhere.
     if (member.id == 0 || member.status == thread_status::away || member.status == thread_status::overtaken)
         return {};
-    const std::uint32_t seen = stack_answered.rings();
+    const std::uint32_t seen = stack_answered.read();
     member.stack_request = &requested_stack;
-    member.bell.ring();
+    member.wakeups.notify();
     const bool runs = member.status == thread_status::running;
 
     const nanoseconds began = real_now();
-    for (nanoseconds waited{}; stack_answered.rings() == seen && waited < std::chrono::seconds(2);
+    for (nanoseconds waited{}; stack_answered.read() == seen && waited < std::chrono::seconds(2);
          waited = real_now() - began) {
         if (runs)
             nudge(member, waited);
         stack_answered.wait(seen, runs ? between_nudges : std::chrono::seconds(2));
     }
     member.stack_request = nullptr;
-    return stack_answered.rings() != seen ? requested_stack : symbols::stack{};
+    return stack_answered.read() != seen ? requested_stack : symbols::stack{};
 }
 
 bool answer_stack_request() noexcept
@@ -116,7 +116,7 @@ bool answer_stack_request() noexcept
     thread* const member = std::exchange(this_thread.member, nullptr); // the unwinder's locks are not the program's
     *answer = own_stack(*self);
     this_thread.member = member;
-    stack_answered.ring();
+    stack_answered.notify();
     return true;
 }
 

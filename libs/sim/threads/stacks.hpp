@@ -8,7 +8,7 @@ namespace lockstep::sim {
 /// Where `member` is. Empty if it does not answer. It needs the `machine_lock`.
 symbols::stack stack_of(thread& member) noexcept;
 
-/// A parked thread calls this whenever it wakes. Returns whether it was asked, for which its bell rings once.
+/// A parked thread calls this whenever it wakes. Returns whether it was asked, for which it is notified once.
 bool answer_stack_request() noexcept;
 
 /// Makes a member that runs with no call answer, and come to rest if it is abandoned. Inside the C library it does

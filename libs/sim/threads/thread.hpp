@@ -1,9 +1,9 @@
 #pragma once
 
-#include "sim/threads/signal_stack.hpp"
+#include "platform/event_count.hpp"
 #include "sim/schedule/thread_move.hpp"
-#include "platform/bell.hpp"
 #include "sim/threads/machine_lock.hpp"
+#include "sim/threads/signal_stack.hpp"
 #include "symbols/stack.hpp"
 
 #include <boost/intrusive/list.hpp>
@@ -16,7 +16,7 @@
 #include <optional>
 
 namespace lockstep::net {
-struct machine;
+struct host_state;
 }
 
 namespace lockstep::sim {
@@ -53,6 +53,7 @@ struct held_lock
     void* address;
     void (*release)(void*) noexcept;
     bool keeps_others_out = true; ///< A future's whole task runs inside a `call_once` that no other thread wants.
+    bool is_mutex = false;
 };
 
 /// Shows a thread a later time, once it has read the clock a given number of times.
@@ -102,7 +103,7 @@ struct thread : std::enable_shared_from_this<thread>
     std::atomic<pid_t> id{0};                  ///< The kernel's. Zero until it has begun.
     std::atomic<thread_state*> state{nullptr}; ///< The same.
     wait* waiting = nullptr;
-    sim::bell bell;
+    platform::event_count wakeups;
     hook in_queue; ///< Of those that are ready.
     hook in_group; ///< The members, or the others.
 
@@ -114,7 +115,7 @@ struct thread : std::enable_shared_from_this<thread>
     symbols::stack started_at{};
     void* (*start_function)(void*) = nullptr;
     void* start_argument = nullptr;
-    net::machine* host = nullptr; ///< Of the sockets that it opens. Null for the local one.
+    net::host_state* host = nullptr; ///< Of the sockets that it opens. Null for the local one.
 
     // What it is doing.
     held_lock held[32]{}; // any more are not let go of if it is abandoned
@@ -133,12 +134,12 @@ struct thread : std::enable_shared_from_this<thread>
     std::atomic<std::int64_t> turn_left{0};
     std::atomic<std::uint64_t> effort{0}; ///< Since it last blocked.
     std::uint64_t effort_charged = 0;
-    std::optional<std::size_t> owes_turn; ///< Since `owe_turn`, when it held this many locks.
-    std::uint64_t wakings = 0;            ///< By other members.
-    bool is_owed_turn = false;            ///< For the latest of those, or for its failed tries.
-    int failed_tries = 0;                 ///< Of locks, in a row.
-    bool read_clock = false;              ///< Lately, during that effort.
-    bool moved_bytes = false;             ///< Since it was last charged, so it is working.
+    std::optional<std::size_t> must_yield; ///< Since `yield_soon`, when it held this many locks.
+    std::uint64_t wakings = 0;             ///< By other members.
+    bool is_starving = false;              ///< For the latest of those, or for its failed tries.
+    int failed_tries = 0;                  ///< Of locks, in a row.
+    bool read_clock = false;               ///< Lately, during that effort.
+    bool moved_bytes = false;              ///< Since it was last charged, so it is working.
 
     // Its part in a schedule that is varied.
     bool varied = false;

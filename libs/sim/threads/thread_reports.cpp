@@ -1,10 +1,10 @@
 #include "sim/threads/thread_reports.hpp"
 
-#include "sim/schedule/decider.hpp"
-#include "sim/descriptors/timer_file.hpp"
-#include "sim/threads/hold_registry.hpp"
-#include "report/pending_text.hpp"
+#include "platform/process.hpp"
 #include "platform/system_call.hpp"
+#include "report/pending_text.hpp"
+#include "sim/schedule/decider.hpp"
+#include "sim/threads/hold_registry.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/stacks.hpp"
 
@@ -61,10 +61,10 @@ void conclude(scheduler& members, long_run::finding found, const std::string& pr
                          found == long_run::finding::exhausted ? all_threads : most_in_a_notice);
     if (is_read && all_blocked)
         members.session().describe_work(work);
-    const Error error(with_pending(problem, work, remedy));
+    const Error error(report::with_pending(problem, work, remedy));
     if (found == long_run::finding::exhausted)
         return members.give_up(std::make_exception_ptr(error));
-    print(error.what() + std::string("\n"));
+    platform::print(error.what() + std::string("\n"));
 }
 
 std::string_view verdict_or_notice(long_run::finding found) noexcept
@@ -122,15 +122,15 @@ void describe_threads(scheduler& members, pending_work& work, const thread* exce
             work.lines.push_back(describe(member));
     }
     if (waiting > most_waiting)
-        work.lines.push_back("and " + counted(waiting - most_waiting, "more thread"));
-    timer_file::describe_armed(work);
+        work.lines.push_back("and " + report::counted(waiting - most_waiting, "more thread"));
+    members.descriptors().describe_timers(work);
 }
 
 void report_deadlock(scheduler& members) noexcept
 {
     std::string remedy = "Look for what each of these waits for and never gets: a stop() before a join, a run() that "
                          "returned before its work was posted, or a notification that came too early.";
-    if (members.session().host != nullptr && has_alarm())
+    if (members.session().host != nullptr && platform::has_alarm())
         remedy += "\nAn alarm() is set, but it runs in real time, and its signal ends no simulated wait.";
     conclude<deadlock_error>(members, long_run::finding::exhausted,
                              at_this_time(members, "deadlock") + ": every thread is blocked, and no timer can fire",
@@ -159,7 +159,7 @@ void report_endless_turns(scheduler& members, long_run::finding found) noexcept
 {
     conclude_from_effort(members, found, "threads keep waking each other, so the clock cannot move",
                          "The simulation gives up after " +
-                             counted(members.session().options().handler_budget, "turn") +
+                             report::counted(members.session().options().handler_budget, "turn") +
                              " at one instant. If this work does end, raise context_options::handler_budget.");
 }
 
@@ -169,7 +169,7 @@ void report_endless_timers(scheduler& members, long_run::finding found) noexcept
         members, found,
         at_this_time(members, verdict_or_notice(found)) +
             ": a periodic timer or a loop that sleeps keeps the clock going, and the test has not ended",
-        "The simulation gives up after " + counted(members.session().options().timer_budget, "timer") +
+        "The simulation gives up after " + report::counted(members.session().options().timer_budget, "timer") +
             ". Look for what thread 1 waits for and never gets, or raise "
             "context_options::timer_budget.");
 }
@@ -196,9 +196,10 @@ void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spen
 
 void report_lost_turn(const thread& sleeper) noexcept
 {
-    print("lockstep: " + name_of(sleeper) +
-          " has waited for a second in a call that lockstep does not replace, such as for the lock of a FILE. Other "
-          "threads go on, so this run may not repeat.\n");
+    platform::print(
+        "lockstep: " + name_of(sleeper) +
+        " has waited for a second in a call that lockstep does not replace, such as for the lock of a FILE. Other "
+        "threads go on, so this run may not repeat.\n");
 }
 
 void report_outside_wait(scheduler& members, bool for_ever) noexcept

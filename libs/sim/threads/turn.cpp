@@ -12,7 +12,7 @@ nanoseconds longest_sleep(const thread& self) noexcept
 {
     constexpr std::chrono::milliseconds between_polls(2);
     if (self.is_member())
-        return scheduler::live()->keeps_watch(self) ? watchdog::interval : never;
+        return scheduler::live()->keeps_watch(self) ? scheduler::live()->outside().watch_interval() : never;
     const wait_terms& terms = self.waiting->terms;
     return terms.real.empty() ? terms.until.left() : std::min<nanoseconds>(terms.until.left(), between_polls);
 }
@@ -25,19 +25,19 @@ void await_turn(thread& self) noexcept
         if (self.is_member() && scheduler::live()->take_over_if_unattended())
             continue;
 
-        std::uint32_t seen = self.bell.rings();
+        std::uint32_t seen = self.wakeups.read();
         const nanoseconds limit = longest_sleep(self);
         const bool takes_turns = self.is_member();
-        bool rung = false;
+        bool notified = false;
         {
             const machine_unlock unlocked;
-            rung = takes_turns ? self.bell.wait_for_turn(seen, limit) : self.bell.wait(seen, limit);
+            notified = takes_turns ? self.wakeups.wait_for_turn(seen, limit) : self.wakeups.wait(seen, limit);
 
-            // A request rings once. If that was all, this thread need not queue for the lock, which the asker holds.
-            while (answer_stack_request() && self.bell.rings() == ++seen)
-                rung = self.bell.wait(seen, limit);
+            // A request notifies once. If that was all, this thread need not queue for the lock, which the asker holds.
+            while (answer_stack_request() && self.wakeups.read() == ++seen)
+                notified = self.wakeups.wait(seen, limit);
         }
-        if (rung || self.status == thread_status::running || self.status == thread_status::abandoned)
+        if (notified || self.status == thread_status::running || self.status == thread_status::abandoned)
             continue;
         if (self.is_member())
             scheduler::live()->watch();
@@ -52,8 +52,8 @@ void note_waking(thread& sleeper, thread& waker) noexcept
 {
     constexpr std::uint64_t wakings_for_a_turn = 101; // a prime, so as not to keep in step with a loop
     if (++sleeper.wakings % wakings_for_a_turn == 0) {
-        sleeper.is_owed_turn = true;
-        owe_turn(waker);
+        sleeper.is_starving = true;
+        yield_soon(waker);
     }
 }
 
@@ -72,7 +72,7 @@ void end_turn(thread& self, activity last) noexcept
 void park(thread& self) noexcept
 {
     await_turn(self);
-    while (const auto gone = self.is_member() ? scheduler::live()->take_leaver() : std::nullopt) {
+    while (const auto gone = self.is_member() ? scheduler::live()->take_exiting() : std::nullopt) {
         {
             const machine_unlock unlocked;
             gone->await_exit();
@@ -92,7 +92,7 @@ void unblock(thread& sleeper, bool called) noexcept
 
     if (!sleeper.is_member()) {
         sleeper.status = thread_status::running;
-        sleeper.bell.ring_on_unlock();
+        machine_lock::notify_on_unlock(sleeper.wakeups);
         return;
     }
     if (!by_member)

@@ -25,7 +25,7 @@ void end_turn(thread& self, activity last) noexcept;
 inline bool counts_quietly(const thread& self, activity call) noexcept
 {
     return self.turn_left.load(std::memory_order_relaxed) > static_cast<std::uint16_t>(call) && !self.varied &&
-           (self.initialisers | this_thread.unbroken) == 0;
+           (self.initialisers | this_thread.no_preemption) == 0;
 }
 
 inline void add_effort(thread& self, activity call) noexcept
@@ -38,7 +38,7 @@ inline void add_effort(thread& self, activity call) noexcept
 /// Counts a call of the running member, and now and then lets the others run.
 inline void count(thread& self, activity call) noexcept
 {
-    if (this_thread.unbroken != 0)
+    if (this_thread.no_preemption != 0)
         return;
     const bool is_quiet = counts_quietly(self, call);
     add_effort(self, call);
@@ -55,23 +55,23 @@ inline void count(activity call) noexcept
 
 /// The calling member has woken a thread that wants what it has let go of. Its next lock call ends its turn, or a loop
 /// that holds that whenever it blocks would starve the others.
-inline void owe_turn(thread& self) noexcept
+inline void yield_soon(thread& self) noexcept
 {
     self.turn_left.store(std::min<std::int64_t>(self.turn_left, 0), std::memory_order_relaxed);
-    self.owes_turn = self.locks_held();
+    self.must_yield = self.locks_held();
 }
 
 /// Ends an owed turn at once, after a call that gives up what can be taken back with no call.
-inline void pay_turn() noexcept
+inline void yield_if_due() noexcept
 {
-    if (thread* const self = this_thread.member; self != nullptr && self->owes_turn)
+    if (thread* const self = this_thread.member; self != nullptr && self->must_yield)
         count(*self, activity::lock);
 }
 
 /// The calling member may have let another go on, which a real kernel could run at once.
 inline void note_release(thread& self) noexcept
 {
-    if (self.varied && self.locks_held() == 0 && this_thread.unbroken == 0) [[unlikely]]
+    if (self.varied && self.locks_held() == 0 && this_thread.no_preemption == 0) [[unlikely]]
         end_turn(self, activity::release);
 }
 

@@ -1,6 +1,6 @@
 #include "sim/threads/verbs.hpp"
 
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/thread_reports.hpp"
 

@@ -1,9 +1,9 @@
 #include "sim/threads/wait.hpp"
 
-#include "sim/schedule/decider.hpp"
 #include "platform/system_call.hpp"
+#include "sim/schedule/decider.hpp"
 #include "sim/threads/registry.hpp"
-#include "platform/sanitizers.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/turn.hpp"
 #include "symbols/never_destroyed.hpp"
@@ -136,7 +136,7 @@ void wait::set_aside() noexcept
 void wait::look_at_kernel() noexcept
 {
     std::vector<pollfd> copy(terms.real.begin(), terms.real.end());
-    if (!copy.empty() && poll_kernel(copy) > 0)
+    if (!copy.empty() && platform::poll_kernel(copy) > 0)
         end(wake_reason::woken);
     else if (terms.until.is_real() && terms.until.left() <= nanoseconds::zero())
         end(wake_reason::timed_out);
@@ -188,6 +188,14 @@ void waiters::forget_all() noexcept
     buckets.forget();
     for (auto& count : counts)
         count.store(0, std::memory_order_relaxed);
+}
+
+int sleep_in_machine(deadline& until) noexcept
+{
+    wait waiting({.action = until.finite() ? "sleeps" : "sleeps for ever", .until = until, .interruptible = true});
+    const wake_reason why = waiting.block();
+    until = waiting.terms.until;
+    return why == wake_reason::interrupted ? EINTR : 0;
 }
 
 } // namespace lockstep::sim

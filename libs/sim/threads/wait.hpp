@@ -167,4 +167,21 @@ inline int wake(const void* key, int most = all_waiters, std::uint32_t mask = ~0
     return count;
 }
 
+/// Whether the calling thread's waits belong in the machine: a member's, and a survivor's, so that a later simulation
+/// finds it there.
+inline bool waits_in_machine() noexcept
+{
+    return this_thread.member != nullptr ||
+           (this_thread.inside == 0 && this_thread.self != nullptr && this_thread.self->is_survivor());
+}
+
+/// True until the first simulation of the process.
+inline bool nobody_waits_in_machine() noexcept
+{
+    return !waiters::ever.load(std::memory_order_relaxed);
+}
+
+/// A sleep. Returns 0, or `EINTR` if a signal cuts it short. `until` is kept true if the simulation ends meanwhile.
+int sleep_in_machine(deadline& until) noexcept;
+
 } // namespace lockstep::sim

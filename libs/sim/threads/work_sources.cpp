@@ -43,7 +43,7 @@ void work_sources::describe(pending_work& work) const
         work.tasks += source->describe_pending(work.lines);
 }
 
-void work_sources::verify(std::chrono::nanoseconds now, const exception_log& exceptions) const
+void work_sources::verify(std::chrono::nanoseconds now, const report::exception_log& exceptions) const
 {
     pending_work left;
     std::string_view remedy; // for the first of them
@@ -55,8 +55,8 @@ void work_sources::verify(std::chrono::nanoseconds now, const exception_log& exc
     if (left.lines.empty())
         return;
     left.notes = exceptions.describe();
-    throw error(
-        with_pending("the test ended at " + detail::format_duration(now) + " and left this behind", left, remedy));
+    throw error(report::with_pending("the test ended at " + detail::format_duration(now) + " and left this behind",
+                                     left, remedy));
 }
 
 void work_sources::bequeath_failures(work_sources& heir) const

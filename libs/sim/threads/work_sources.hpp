@@ -25,7 +25,7 @@ public:
     void describe(pending_work& work) const;
 
     /// Throws `error` if a test that ends at `now` leaves something behind.
-    void verify(std::chrono::nanoseconds now, const exception_log& exceptions = {}) const;
+    void verify(std::chrono::nanoseconds now, const report::exception_log& exceptions = {}) const;
 
     /// Gives `heir` those that hold an exception which nobody has seen, unless their failures are answered for.
     void bequeath_failures(work_sources& heir) const;

@@ -1,4 +1,4 @@
-#include "platform/leaver.hpp"
+#include "platform/exiting_thread.hpp"
 
 #include "platform/futex.hpp"
 
@@ -6,7 +6,7 @@
 
 #include <limits>
 
-namespace lockstep::sim {
+namespace lockstep::platform {
 namespace {
 
 /// The kernel wakes only one of those who wait for an exit, so this also passes the wake-up on to a real joiner.
@@ -17,13 +17,13 @@ bool shows_exit(void* word) noexcept
 
 } // namespace
 
-leaver::leaver(pid_t id) noexcept : id_(id)
+exiting_thread::exiting_thread(pid_t id) noexcept : id_(id)
 {
     system_call(SYS_prctl, PR_GET_TID_ADDRESS, &exit_word_, 0L, 0L, 0L);
 }
 
 // It sleeps and does not yield: on a busy machine, each yield would give away a whole time slice.
-void leaver::await_exit() const noexcept
+void exiting_thread::await_exit() const noexcept
 {
     constexpr std::chrono::milliseconds longest_exit(500);
     constexpr std::chrono::microseconds between_looks(50);
@@ -41,4 +41,4 @@ void leaver::await_exit() const noexcept
     }
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::platform

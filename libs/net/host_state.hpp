@@ -22,9 +22,10 @@ struct planned_failure
 };
 
 /// A host.
-struct machine
+struct host_state
 {
-    machine(const agenda& clock, std::size_t place) : index(place), tcp_ports(clock, true), udp_ports(clock, false) {}
+    host_state(const agenda& clock, std::size_t place) : index(place), tcp_ports(clock, true), udp_ports(clock, false)
+    {}
 
     /// Counts a call that would go ahead. Returns the error that is planned for it, or 0.
     int count_call(socket_call call) noexcept

@@ -2,15 +2,15 @@
 
 #include <sys/types.h>
 
-namespace lockstep::sim {
+namespace lockstep::platform {
 
 /// A member that has given up its last turn. The C library has yet to take back its share of the heap, and its stack.
 /// If the next member ran meanwhile, real time would decide which addresses that one gets.
-class leaver
+class exiting_thread
 {
 public:
     /// The calling thread, whose number in the kernel is `id`.
-    explicit leaver(pid_t id) noexcept;
+    explicit exiting_thread(pid_t id) noexcept;
 
     /// Waits until it has gone. One that blocks on its way out is given half a second.
     void await_exit() const noexcept;
@@ -20,4 +20,4 @@ private:
     void* exit_word_ = nullptr; ///< What the kernel zeroes for `pthread_join`, if it tells. It may be unmapped by now.
 };
 
-} // namespace lockstep::sim
+} // namespace lockstep::platform

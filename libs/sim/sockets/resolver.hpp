@@ -7,7 +7,7 @@
 #include <span>
 
 // The simulated resolver. The C library is only ever asked about numbers and services, so it sends no query.
-namespace lockstep::sim::names {
+namespace lockstep::sim::resolver {
 
 /// `getaddrinfo` and `getnameinfo`.
 int addresses(session& here, const char* name, const char* service, const addrinfo* hints, addrinfo** result) noexcept;
@@ -34,4 +34,4 @@ int host_by_address(session& here, const void* address, socklen_t size, int fami
 /// Reports a call that would ask the real resolver.
 void refuse(session& here, const char* call) noexcept;
 
-} // namespace lockstep::sim::names
+} // namespace lockstep::sim::resolver

@@ -1,4 +1,4 @@
-#include "sim/sockets/names.hpp"
+#include "sim/sockets/resolver.hpp"
 
 #include "sim/schedule/decider.hpp"
 #include "sim/sockets/socket_routing.hpp"
@@ -7,7 +7,7 @@
 
 #include <cstdlib>
 
-namespace lockstep::sim::names {
+namespace lockstep::sim::resolver {
 namespace {
 
 using net::ip_address;
@@ -95,7 +95,7 @@ std::string name_of(session& here, const sockaddr* address, socklen_t size)
     socket_table& table = socket_table::of(here);
     if (!pay_for_lookup(here, table))
         return {};
-    const net::machine* owner = table.world().owner_of(endpoint->address);
+    const net::host_state* owner = table.world().owner_of(endpoint->address);
     return owner != nullptr ? owner->name : std::string();
 }
 
@@ -228,4 +228,4 @@ void refuse(session& here, const char* call) noexcept
     as_c_call(here, [&]() -> int { throw net::not_modelled(std::string(call) + "(), unlike getaddrinfo(),"); });
 }
 
-} // namespace lockstep::sim::names
+} // namespace lockstep::sim::resolver

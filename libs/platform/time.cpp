@@ -1,0 +1,31 @@
+#include "platform/time.hpp"
+
+#include "platform/real_call.hpp"
+
+#include <algorithm>
+
+namespace lockstep::platform {
+
+using std::chrono::seconds;
+
+nanoseconds to_duration(const timespec& time) noexcept
+{
+    constexpr auto most = std::chrono::duration_cast<seconds>(nanoseconds::max()).count();
+    if (time.tv_sec >= most)
+        return nanoseconds::max();
+    return seconds(std::max<seconds::rep>(time.tv_sec, -most)) + nanoseconds(time.tv_nsec);
+}
+
+bool is_valid(const timespec* time) noexcept
+{
+    return time != nullptr && time->tv_sec >= 0 && time->tv_nsec >= 0 && time->tv_nsec < std::nano::den;
+}
+
+nanoseconds real_now(clockid_t id) noexcept
+{
+    timespec time{};
+    LOCKSTEP_REAL(clock_gettime)(id, &time);
+    return to_duration(time);
+}
+
+} // namespace lockstep::platform
