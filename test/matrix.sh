@@ -69,11 +69,12 @@ with_standalone() {
 
 with_libcxx() {
     from_debian clang++-19 clang-19 libclang-rt-19-dev libc++-19-dev libc++abi-19-dev
-    build_and_test -DCMAKE_CXX_COMPILER=clang++-19 -DCMAKE_CXX_FLAGS='-stdlib=libc++ -fexperimental-library'
+    build_and_test -DCMAKE_CXX_COMPILER=clang++-19 -DCMAKE_CXX_FLAGS='-stdlib=libc++ -fexperimental-library' \
+        -DCMAKE_EXE_LINKER_FLAGS=-lgcc_s # glibc unwinds a cancelled thread with that, and not with LLVM's unwinder
 
     # The command is built with the system's C++ library, and the program that it runs need not be.
     ./build.sh demo >/dev/null
-    clang++-19 -std=c++20 -stdlib=libc++ -fexperimental-library -g1 test/run/subject.cpp -o "$folder/subject"
+    clang++-19 -std=c++20 -stdlib=libc++ -fexperimental-library -g1 test/run/subject.cpp -lgcc_s -o "$folder/subject"
     for group in run explore; do
         bash test/run/check.sh $group "$PWD/build/test/bin/lockstep" "$folder/subject"
     done

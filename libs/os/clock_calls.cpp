@@ -2,6 +2,7 @@
 
 #include "os/replacement.hpp"
 
+#include "sim/threads/backoff_loop.hpp"
 #include "sim/threads/clock_reading.hpp"
 
 #include <sys/time.h>
@@ -16,6 +17,19 @@ namespace {
     return this_thread.clock != nullptr && sim::read_virtual(id, *time) ? 0 : LOCKSTEP_REAL(clock_gettime)(id, time);
 }
 
+constinit thread_local sim::backoff_loop libcxx_waits;
+
+[[gnu::noinline]] std::int64_t read_libcxx_clock() noexcept
+{
+    timespec time{};
+    ::clock_gettime(CLOCK_MONOTONIC, &time);
+    const nanoseconds now = sim::to_duration(time);
+    if (this_thread.clock == nullptr)
+        return now.count();
+    this_thread.uses_libcxx = true;
+    return (now + libcxx_waits.lead_for(now, reinterpret_cast<std::uintptr_t>(__builtin_dwarf_cfa()))).count();
+}
+
 } // namespace
 
 void link_clock_calls() noexcept {}
@@ -25,6 +39,18 @@ void link_clock_calls() noexcept {}
 LOCKSTEP_REPLACES int clock_gettime(clockid_t id, timespec* time) noexcept
 {
     return sim::read_bare_steady_clock(id, *time) ? 0 : os::read_any_clock(id, time);
+}
+
+// libc++'s steady_clock::now(). Its frame holds the caller's registers, and nothing else.
+LOCKSTEP_REPLACES_WEAKLY std::int64_t read_steady_clock_of_libcxx() noexcept
+    __asm__("_ZNSt3__16chrono12steady_clock3nowEv");
+
+std::int64_t read_steady_clock_of_libcxx() noexcept
+{
+    __builtin_unwind_init();
+    const std::int64_t now = os::read_libcxx_clock();
+    __asm__ volatile(""); // no tail call
+    return now;
 }
 
 LOCKSTEP_REPLACES int gettimeofday(timeval* time, void* zone) noexcept

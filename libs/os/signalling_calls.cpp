@@ -90,9 +90,10 @@ LOCKSTEP_REPLACES int pthread_cond_timedwait(pthread_cond_t* condition, pthread_
 LOCKSTEP_REPLACES int pthread_cond_clockwait(pthread_cond_t* condition, pthread_mutex_t* mutex, clockid_t id,
                                              const timespec* time)
 {
-    return os::wait_on_condition(condition, mutex, id, time, true, [=](const timespec* real) {
-        return LOCKSTEP_REAL(pthread_cond_clockwait)(condition, mutex, id, real);
-    });
+    const bool kept_mutex = std::exchange(this_thread.last_unlocked, nullptr) != mutex;
+    return os::wait_on_condition(
+        condition, mutex, id, time, kept_mutex || !this_thread.uses_libcxx,
+        [=](const timespec* real) { return LOCKSTEP_REAL(pthread_cond_clockwait)(condition, mutex, id, real); });
 }
 
 LOCKSTEP_REPLACES int pthread_cond_signal(pthread_cond_t* condition) noexcept

@@ -44,6 +44,7 @@ lockstep_add_sources(sim
     sync/stream_locks.cpp
     threads/abandoned.cpp
     threads/busy_members.cpp
+    threads/backoff_loop.cpp
     threads/chance.cpp
     threads/choices.cpp
     threads/clock_reading.cpp

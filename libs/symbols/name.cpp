@@ -107,6 +107,9 @@ parsed_name take_name(std::string_view& text)
             parsed.argument_lists.push_back(take_brackets(text));
         } else if (next == '{') {
             add(take_brackets(text).starts_with("lambda") ? lambda_scope : "{unnamed}");
+        } else if (consume(text, "'")) { // LLVM's demangler writes 'lambda0' for {lambda#2}.
+            add(take(text, text.find('\'')).starts_with("lambda") ? lambda_scope : "{unnamed}");
+            consume(text, "'");
         } else if (next == '(' || next == '[') {
             take_brackets(text);
         } else if (is_word_letter(next) || next == '~') {

@@ -162,8 +162,8 @@ BOOST_AUTO_TEST_CASE(the_first_deferred_error_is_thrown_once_and_a_failure_once_
 
 BOOST_AUTO_TEST_CASE(a_trace_log_keeps_the_first_name_and_stops_at_its_cap)
 {
-    BOOST_TEST(!report::trace_log(false).recording());
-    report::trace_log log(true);
+    BOOST_TEST(!lockstep::report::trace_log(false).recording());
+    lockstep::report::trace_log log(true);
     log.cap(2);
     log.add_step({1s});
     log.name_step(&lockstep::trace_step::task, "outer");
@@ -194,7 +194,7 @@ BOOST_AUTO_TEST_CASE(work_sources_speak_until_they_are_spent)
 
 BOOST_AUTO_TEST_CASE(holds_give_the_longest_limit_and_a_long_list_is_cut_short)
 {
-    platform::poller poller;
+    lockstep::platform::poller poller;
     sim::hold_registry holds(poller);
     const std::uint64_t longest = holds.add({9s, "the feeder"});
     for (int count = 0; count < 21; ++count)

@@ -50,7 +50,8 @@ BOOST_AUTO_TEST_CASE(all_clocks_share_one_time_line)
     ctx.advance(90min + 1'500'001ns);
 
     BOOST_TEST((steady_clock::now() - steady) == 90min + 1'500'001ns);
-    BOOST_TEST(system_clock::now().time_since_epoch() == 946'684'800s + 90min + 1'500'001ns);
+    BOOST_TEST(system_clock::now().time_since_epoch() ==
+               std::chrono::floor<system_clock::duration>(946'684'800s + 90min + 1'500'001ns));
     BOOST_TEST(std::time(nullptr) == 946'684'800 + 5400);
     BOOST_TEST(lockstep::step_clock::now().time_since_epoch() == lockstep::steps(5'400'001));
 }

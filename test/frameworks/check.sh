@@ -73,7 +73,7 @@ says_times 0 '3600000|3600\.'
 
 run simulates_a_deadlock
 fails
-says 'thread 1 waits on a future'
+says 'thread 1 waits on a (future|condition variable, in future::)'
 says_times 0 'aborts'
 
 for kind in case fixture; do

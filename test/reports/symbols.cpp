@@ -52,6 +52,7 @@ BOOST_AUTO_TEST_CASE(a_lambda_is_named_by_the_function_around_it)
 {
     BOOST_TEST(short_name("dog::arm(int) const::{lambda(int)#1}::operator()(int) const") == "the lambda in dog::arm");
     BOOST_TEST(short_name("auto dog::arm()::$_0::operator()<int>(int) const") == "the lambda in dog::arm");
+    BOOST_TEST(short_name("dog::arm()::'lambda0'(int)::operator()(int) const") == "the lambda in dog::arm");
     BOOST_TEST(short_name("$_1::operator()()") == "a lambda");
 }
 

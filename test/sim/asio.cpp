@@ -211,7 +211,7 @@ BOOST_AUTO_TEST_CASE(an_idle_context_does_not_hide_a_deadlock)
         std::jthread([&] { io.run(); }).join();
         asio::post(io, asio::use_future).get();
     };
-    BOOST_TEST(throws<deadlock_error>([&] { simulate(post_after_run); }, {"thread 1 waits on a future"}));
+    BOOST_TEST(throws<deadlock_error>([&] { simulate(post_after_run); }, {"thread 1 waits " + on_a_future}));
 }
 
 BOOST_AUTO_TEST_CASE(hosts_have_links_partitions_and_crashes)

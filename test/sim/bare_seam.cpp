@@ -159,7 +159,7 @@ BOOST_AUTO_TEST_CASE(a_wait_that_no_thread_could_end_says_so)
                             test_context ctx;
                             asio::post(ctx, asio::use_future).get();
                         }),
-                        {"waits for ever on a future", "1 handler ready", "lockstep::simulation", "(aborted)"}));
+                        {"waits for ever " + on_a_future, "1 handler ready", "lockstep::simulation", "(aborted)"}));
 }
 
 BOOST_AUTO_TEST_CASE(failures_beside_other_threads_point_to_a_simulation)

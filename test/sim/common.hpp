@@ -26,6 +26,9 @@ using support::text_of;
 BOOST_TEST_DONT_PRINT_LOG_VALUE(std::chrono::nanoseconds)
 BOOST_TEST_DONT_PRINT_LOG_VALUE(std::future_status)
 
+/// How a report words what a wait for a future is on.
+inline const std::string on_a_future = support::with_libcxx ? "on a condition variable" : "on a future";
+
 /// Tries every order of two threads that each do `work`.
 inline lockstep::explore_report explore_two_threads(void (*work)())
 {

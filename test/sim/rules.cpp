@@ -135,7 +135,9 @@ BOOST_AUTO_TEST_CASE(a_thread_that_sleeps_with_a_lock_does_not_starve_another)
     BOOST_TEST(sim.elapsed() == 2s);
 }
 
-BOOST_AUTO_TEST_CASE(threads_whose_timed_locks_give_up_together_take_turns)
+// A timed mutex of libc++ is a condition variable, so nothing shows that a thread lets go of one.
+BOOST_AUTO_TEST_CASE(threads_whose_timed_locks_give_up_together_take_turns,
+                     *boost::unit_test::enable_if<!support::with_libcxx>())
 {
     for (const bool under_a_lock : {false, true}) {
         const simulation sim;
@@ -225,6 +227,23 @@ BOOST_AUTO_TEST_CASE(setting_the_wall_clock_moves_only_its_own_deadlines)
         BOOST_TEST(on_wall.get() == 2h - shift);
         BOOST_TEST(on_steady.get() == 2h);
     }
+}
+
+BOOST_AUTO_TEST_CASE(a_wait_on_an_atomic_takes_no_time_and_a_loop_of_reads_sees_none_pass)
+{
+    simulation sim;
+    std::atomic<int> flag = 0;
+    const std::jthread waiter([&] { flag.wait(0), flag = 2; });
+    sim.settle();
+    flag = 1;
+    flag.notify_one();
+    sim.settle();
+    BOOST_TEST(flag == 2);
+    BOOST_TEST(sim.elapsed() == 0s);
+
+    std::vector<steady_clock::time_point> readings(10'000);
+    std::ranges::generate(readings, steady_clock::now);
+    BOOST_TEST(std::ranges::count(readings, steady_clock::now()) == 10'000);
 }
 
 BOOST_AUTO_TEST_CASE(verify_names_the_threads_that_are_left)

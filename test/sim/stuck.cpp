@@ -51,7 +51,7 @@ BOOST_AUTO_TEST_CASE(a_deadlock_lists_every_thread_and_what_it_waits_for)
             });
             const auto waiter = run_after(5s, [] { std::promise<void>().get_future().wait(); });
         },
-        {"deadlock at 5 s", "thread 1 joins thread 3", "reads an eventfd", "waits on a future"}));
+        {"deadlock at 5 s", "thread 1 joins thread 3", "reads an eventfd", "waits " + on_a_future}));
 }
 
 BOOST_AUTO_TEST_CASE(two_locks_in_two_orders_are_reported_at_once_and_then_released)
@@ -74,7 +74,7 @@ BOOST_AUTO_TEST_CASE(a_verb_throws_where_it_stands)
         std::promise<void> promise;
         const std::jthread waiter([&] { promise.get_future().wait(); });
         BOOST_TEST(throws<deadlock_error>([&] { sim.advance_until([] { return false; }, nanoseconds::max()); },
-                                          {"thread 2", "waits on a future"}));
+                                          {"thread 2", "waits " + on_a_future}));
         promise.set_value();
     });
 }
@@ -85,7 +85,7 @@ BOOST_AUTO_TEST_CASE(a_bare_simulation_prints_its_report_and_aborts)
                             const simulation sim;
                             std::promise<void>().get_future().wait();
                         }),
-                        {"lockstep: deadlock at 0 s", "thread 1 waits on a future", "simulate()", "(aborted)"}));
+                        {"lockstep: deadlock at 0 s", "thread 1 waits " + on_a_future, "simulate()", "(aborted)"}));
 }
 
 BOOST_AUTO_TEST_CASE(a_loop_on_an_atomic_is_noticed_in_real_time)

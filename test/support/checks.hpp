@@ -12,6 +12,12 @@ extern "C" __attribute__((weak)) void __tsan_init();
 
 namespace support {
 
+#ifdef _LIBCPP_VERSION
+inline constexpr bool with_libcxx = true;
+#else
+inline constexpr bool with_libcxx = false;
+#endif
+
 inline const bool under_thread_sanitizer = __tsan_init != nullptr;
 inline const bool under_any_sanitizer = under_thread_sanitizer || __asan_init != nullptr;
 

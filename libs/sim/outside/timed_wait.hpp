@@ -22,8 +22,8 @@ struct real_wait
 /// `wait(length)` blocks for that much real time and returns true if it timed out. A timeout moves the clock to the
 /// deadline; any other end leaves the clock alone.
 ///
-/// A wait takes no more than the real-time limit. One that is begun again for the same deadline, with at most one look
-/// at the clock in between, is still the same wait.
+/// A wait takes no more than the real-time limit. One that is begun again for the same deadline, with no look at the
+/// clock in between but the C++ library's own, is still the same wait.
 template <class Wait>
 void wait_for_outside(session& here, const real_wait& given, Wait wait)
 {
@@ -38,7 +38,7 @@ void wait_for_outside(session& here, const real_wait& given, Wait wait)
     } else {
         auto& last = here.timed_wait;
         if (given.repeated_on == nullptr || given.repeated_on != last.object || given.deadline != last.deadline ||
-            this_thread.clock_reads - last.clock_reads > 1)
+            this_thread.clock_reads - last.clock_reads > (this_thread.uses_libcxx ? 2U : 1U))
             last.spent = {};
         const nanoseconds began = real_now();
         timed_out = wait(std::clamp(limit - last.spent, nanoseconds::zero(), left));

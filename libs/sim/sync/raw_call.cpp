@@ -4,6 +4,7 @@
 #include "sim/outside/outside.hpp"
 #include "sim/sync/signalling.hpp"
 #include "sim/threads/turn.hpp"
+#include "symbols/debug_info.hpp"
 
 #include <linux/futex.h>
 
@@ -12,11 +13,21 @@ namespace {
 
 constexpr int futex_lock_pi2 = 13; // newer than the oldest kernel headers that will do
 
+/// libc++ gives each untimed wait a constant limit of two seconds, and then waits again. Taken at its word, that would
+/// keep the clock going and hide a deadlock.
+bool is_limit_of_libcxx(const timespec* time)
+{
+    if (time == nullptr || time->tv_sec != 2 || time->tv_nsec != 0 || this_thread.live == nullptr)
+        return false;
+    const no_preemption_scope in_loader;
+    return symbols::module_at(reinterpret_cast<std::uintptr_t>(time)).starts_with("libc++");
+}
+
 long route_futex_wait(const raw_call& call, clockid_t id, bool relative, std::uint32_t mask)
 {
     const auto* const word = call.at<const std::uint32_t*>(0);
     const auto expected = call.at<std::uint32_t>(2);
-    const auto* const time = call.at<const timespec*>(3);
+    const auto* const time = is_limit_of_libcxx(call.at<const timespec*>(3)) ? nullptr : call.at<const timespec*>(3);
     count(activity::poll);
     if (!waits_in_machine() && this_thread.active == nullptr)
         return note_outsider_waits(), call.make();

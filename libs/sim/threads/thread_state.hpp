@@ -33,6 +33,7 @@ struct thread_state
     // What tells a bare context's new timed wait from one that goes on after a needless wake-up.
     std::uint64_t clock_reads = 0;
     const void* last_unlocked = nullptr;
+    bool uses_libcxx = false; ///< It reads the clock twice after such a wake-up, and libstdc++ once.
 
     /// Brings `active` and `clock` up to date.
     void refresh() noexcept;
