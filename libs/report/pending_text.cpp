@@ -15,19 +15,19 @@ std::ostream& operator<<(std::ostream& out, const pending_work& work)
     return out;
 }
 
-std::string counted(std::uint64_t count, std::string_view noun)
+std::string report::counted(std::uint64_t count, std::string_view noun)
 {
     return std::to_string(count) + ' ' + std::string(noun) + (count == 1 ? "" : "s");
 }
 
-std::string describe_timer(std::chrono::nanoseconds deadline)
+std::string report::describe_timer(std::chrono::nanoseconds deadline)
 {
     if (deadline == std::chrono::nanoseconds::max())
         return "timer that only a cancel can end";
     return "timer due at " + detail::format_duration(std::max(deadline, std::chrono::nanoseconds::zero()));
 }
 
-void add_to(pending_work& all, const pending_work& more)
+void report::add_to(pending_work& all, const pending_work& more)
 {
     for (const auto count : {&pending_work::handlers, &pending_work::timers, &pending_work::descriptors,
                              &pending_work::tasks, &pending_work::other, &pending_work::threads})
@@ -36,7 +36,7 @@ void add_to(pending_work& all, const pending_work& more)
     all.notes.insert(all.notes.end(), more.notes.begin(), more.notes.end());
 }
 
-std::string with_pending(std::string_view problem, const pending_work& work, std::string_view remedy)
+std::string report::with_pending(std::string_view problem, const pending_work& work, std::string_view remedy)
 {
     std::ostringstream text;
     text << problem << '\n' << work;
