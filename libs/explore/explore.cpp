@@ -5,6 +5,7 @@
 #include "explore/runner.hpp"
 #include "explore/shrink.hpp"
 #include "explore/strategies.hpp"
+#include "report/pending_text.hpp"
 #include "sim/schedule/fit.hpp"
 #include "sim/schedule/replay.hpp"
 #include "symbols/asio_locks.hpp"
@@ -37,9 +38,14 @@ struct explored_test
     test_subject subject;
 };
 
-schedule_rules rules_for(const explore_options& options)
+schedule_rules rules_for(const explore_options& options, replay_format format)
 {
-    return {options.threads, options.max_stall, options.sweep, options.vary};
+    return {options.threads, options.max_stall, options.sweep, options.vary, format};
+}
+
+replay_format format_for(test_subject subject)
+{
+    return subject == test_subject::simulation ? replay_format::ls2_revised : replay_format::ls2;
 }
 
 void check(const explore_options& options)
@@ -67,6 +73,10 @@ void describe_failure(explore_report& report, const run_result& run)
     report.replay = encode_replay(run.taken);
     report.trace = run.log;
     report.notes.insert(report.notes.end(), run.exceptions.begin(), run.exceptions.end());
+    if (run.decided_by_real_time != nullptr)
+        if (std::string note = lockstep::report::real_time_note(run.decided_by_real_time);
+            run.message.find(note) == std::string::npos)
+            report.notes.push_back(std::move(note));
     if (run.took(decision_kind::tie))
         report.notes.emplace_back(
             "Asio promises no order for completions that are due together, such as timers armed in turn with one "
@@ -128,11 +138,11 @@ std::optional<explore_report> replay_if_ours(const explored_test& test, const ex
                                              const std::string& text)
 {
     const schedule wanted = decode_replay(text);
-    if (wanted.rules.format_1)
+    if (!rules_of(wanted.rules.format).may_be_for_another_test)
         return replay_or_throw(test, options.context, text);
 
     // Under other rules, the schedule might be one that this test is right to rule out.
-    const bool same_rules = wanted.rules == rules_for(options);
+    const bool same_rules = wanted.rules == rules_for(options, wanted.rules.format);
     if (same_rules)
         if (replayed outcome = replay(test, options.context, wanted); outcome.fits || !outcome.report)
             return std::move(outcome.report);
@@ -148,7 +158,7 @@ public:
         : options_(options),
           subject_(test.subject),
           may_be_a_warm_up_(may_be_a_warm_up),
-          runner_(test.make, options.context, rules_for(options), test.subject)
+          runner_(test.make, options.context, rules_for(options, format_for(test.subject)), test.subject)
     {
         report_.exhaustive = !options.policy && options.strategy == strategy::exhaustive;
         report_.sharded = share_.count > 1;
@@ -186,6 +196,8 @@ public:
                               "that is to be swept.");
         if (options_.vary != variations())
             report_.notes.emplace_back("Schedules that explore_options::vary turns off were left out.");
+        if (decided_by_real_time_ != nullptr)
+            report_.notes.push_back(report::real_time_note(decided_by_real_time_, "this search"));
         if (left_a_try_unvaried_)
             report_.notes.emplace_back("The executable defines malloc, so the tries of locks in it were not varied. "
                                        "Move that malloc to a shared library.");
@@ -302,6 +314,7 @@ private:
         if (report_.exhaustive)
             report_.caps.merge(run.caps);
         left_a_try_unvaried_ = left_a_try_unvaried_ || run.left_a_try_unvaried;
+        decided_by_real_time_ = decided_by_real_time_ != nullptr ? decided_by_real_time_ : run.decided_by_real_time;
         tried_a_lock_late_ = tried_a_lock_late_ || run.tried_a_lock_late;
         if (options_.check_determinism && run.failure != run_failure::livelock &&
             run.failure != run_failure::data_race && !run.first_use)
@@ -387,6 +400,7 @@ private:
     bool was_a_warm_up_ = false;
     bool left_a_try_unvaried_ = false;
     bool tried_a_lock_late_ = false;
+    const char* decided_by_real_time_ = nullptr;
     std::vector<sim::thread_move> moves_;
     const shard share_ = shard_from_environment();
     runner runner_;

@@ -96,7 +96,7 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint6
         moves->clear();
     watched_run_has_threads = has_threads_;
     const std::uint64_t races_before = thread_sanitizer_reports();
-    now_ = {.policy = &policy, .decisions = &decisions, .mode = mode, .offers = offers_hash(rules.format_1)};
+    now_ = {.policy = &policy, .decisions = &decisions, .mode = mode, .offers = offers_hash(rules.format)};
 
     // A context that cannot be made is misuse of explore, and no failure of the test.
     std::exception_ptr misuse;
@@ -117,6 +117,7 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint6
     result_.caps = decisions.caps();
     result_.left_a_try_unvaried = decisions.left_a_try_unvaried;
     result_.tried_a_lock_late = decisions.tried_a_lock_late;
+    result_.decided_by_real_time = decisions.decided_by_real_time;
     result_.fingerprints = decisions.fingerprints();
     result_.untraced ^= decisions.untraced();
     result_.first_use = decisions.saw_first_use();

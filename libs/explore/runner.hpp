@@ -50,6 +50,7 @@ struct run_result
     std::set<search_cap> caps;
     bool left_a_try_unvaried = false;
     bool tried_a_lock_late = false;
+    const char* decided_by_real_time = nullptr;
 
     trace log;
     std::vector<std::size_t> fingerprints; ///< One for each step of `log`.

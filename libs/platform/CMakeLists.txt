@@ -9,4 +9,5 @@ lockstep_add_sources(sim
     process.cpp
     real_call.cpp
     system_call.cpp
+    thread_sample.cpp
     time.cpp)

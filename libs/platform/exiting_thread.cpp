@@ -23,7 +23,7 @@ exiting_thread::exiting_thread(pid_t id) noexcept : id_(id)
 }
 
 // It sleeps and does not yield: on a busy machine, each yield would give away a whole time slice.
-void exiting_thread::await_exit() const noexcept
+bool exiting_thread::await_exit() const noexcept
 {
     constexpr std::chrono::milliseconds longest_exit(500);
     constexpr std::chrono::microseconds between_looks(50);
@@ -33,12 +33,15 @@ void exiting_thread::await_exit() const noexcept
     while (!shows_exit(exit_word_)) {
         const long process = system_call(SYS_getpid);
         const bool is_main = id_ == process; // which the kernel keeps until all have gone
-        if (is_main || system_call(SYS_tgkill, process, id_, 0) != 0 || real_now() > give_up_at)
-            return;
+        if (is_main || system_call(SYS_tgkill, process, id_, 0) != 0)
+            return true;
+        if (real_now() > give_up_at)
+            return false;
         const long woken = system_call(SYS_futex, exit_word_, FUTEX_WAIT, id_, &longest_wait);
         if (futex_word nobody; woken != 0 && woken != -ETIMEDOUT && !shows_exit(exit_word_))
             sleep_on(nobody, 0, between_looks);
     }
+    return true;
 }
 
 } // namespace lockstep::platform

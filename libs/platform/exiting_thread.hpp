@@ -12,8 +12,8 @@ public:
     /// The calling thread, whose number in the kernel is `id`.
     explicit exiting_thread(pid_t id) noexcept;
 
-    /// Waits until it has gone. One that blocks on its way out is given half a second.
-    void await_exit() const noexcept;
+    /// Waits until it has gone. One that blocks on its way out is given half a second, after which this returns false.
+    [[nodiscard]] bool await_exit() const noexcept;
 
 private:
     pid_t id_;

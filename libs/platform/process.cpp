@@ -8,6 +8,7 @@
 #include <sys/wait.h>
 
 #include <array>
+#include <charconv>
 
 namespace lockstep::platform {
 
@@ -54,6 +55,17 @@ bool has_more_other_threads_than(std::size_t count) noexcept
     // The directory has a link for each thread, and two of its own.
     struct stat tasks{};
     return ::stat("/proc/self/task", &tasks) != 0 || tasks.st_nlink > 3 + count;
+}
+
+bool blocks_signal(pid_t id, int number) noexcept
+{
+    constexpr std::string_view label = "SigBlk:\t";
+    std::array<char, 4096> room{};
+    const std::string_view text = read_thread_file(id, "status", room);
+    std::uint64_t mask = 0;
+    if (const std::size_t found = text.find(label); found != text.npos)
+        std::from_chars(text.data() + found + label.size(), text.data() + text.size(), mask, 16);
+    return (mask >> (number - 1) & 1U) != 0;
 }
 
 } // namespace lockstep::platform

@@ -25,6 +25,9 @@ bool has_alarm() noexcept;
 /// False if the kernel has put the thread `id` to sleep until something happens. One that has no number yet runs.
 bool is_running_in_kernel(pid_t id) noexcept;
 
+/// Whether the thread `id` has the signal `number` blocked.
+bool blocks_signal(pid_t id, int number) noexcept;
+
 /// Whether it has more than `count` threads besides the caller.
 bool has_more_other_threads_than(std::size_t count) noexcept;
 

@@ -2,7 +2,8 @@
 
 #include <fcntl.h>
 
-#include <string>
+#include <array>
+#include <cstdio>
 
 namespace lockstep::platform {
 
@@ -20,7 +21,9 @@ std::string_view read_start_of(const char* path, std::span<char> room) noexcept
 
 std::string_view read_thread_file(pid_t id, std::string_view name, std::span<char> room) noexcept
 {
-    return read_start_of(("/proc/self/task/" + std::to_string(id) + '/').append(name).c_str(), room);
+    std::array<char, 64> path{}; // not on the heap, whose addresses must not depend on when a thread is looked at
+    std::snprintf(path.data(), path.size(), "/proc/self/task/%d/%.*s", id, static_cast<int>(name.size()), name.data());
+    return read_start_of(path.data(), room);
 }
 
 msghdr message_of(const iovec* pieces, size_t count, const void* address, socklen_t size) noexcept

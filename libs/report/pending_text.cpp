@@ -27,6 +27,11 @@ std::string report::describe_timer(std::chrono::nanoseconds deadline)
     return "timer due at " + detail::format_duration(std::max(deadline, std::chrono::nanoseconds::zero()));
 }
 
+std::string report::real_time_note(std::string_view what, std::string_view run)
+{
+    return "Real time decided " + std::string(what) + ", so " + std::string(run) + " may not repeat.";
+}
+
 void report::add_to(pending_work& all, const pending_work& more)
 {
     for (const auto count : {&pending_work::handlers, &pending_work::timers, &pending_work::descriptors,

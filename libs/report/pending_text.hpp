@@ -18,6 +18,9 @@ inline constexpr std::size_t most_lines_of_a_kind = 20;
 /// "timer due at 5 s".
 [[nodiscard]] std::string describe_timer(std::chrono::nanoseconds deadline);
 
+/// "Real time decided `what`, so this run may not repeat."
+[[nodiscard]] std::string real_time_note(std::string_view what, std::string_view run = "this run");
+
 void add_to(pending_work& all, const pending_work& more);
 
 /// What happened, what is pending, and what to do.

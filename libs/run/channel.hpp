@@ -113,6 +113,7 @@ struct channel
     bool files_are_saved;
     bool any_call_was_refused;
     bool asio_locks_with_atomics;
+    std::array<char, 128> decided_by_real_time; ///< Empty if nothing was.
     std::uint32_t fit;
     run_so_far so_far;
 

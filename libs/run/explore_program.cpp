@@ -88,6 +88,8 @@ public:
             std::cerr << "The program made a call that is not modelled, and went on. lockstep run names it.\n";
         if (asio_locks_with_atomics_)
             std::cerr << symbols::unvaried_asio_locks_note << '\n';
+        if (!decided_by_real_time_.empty())
+            std::cerr << report::real_time_note(decided_by_real_time_, "this search") << '\n';
         return 0;
     }
 
@@ -172,6 +174,11 @@ private:
                 result.message += '\n';
             result.message += "lockstep: the program " + describe_ending(reached, *ended) +
                               describe_schedule(result.taken, {text.data(), ::strnlen(text.data(), text.size())});
+        }
+        if (const std::string_view what = run.shared->decided_by_real_time.data(); !what.empty()) {
+            decided_by_real_time_ = what;
+            if (const std::string note = report::real_time_note(what); result.message.find(note) == std::string::npos)
+                result.message += note + '\n';
         }
         ++runs_ended_;
         any_call_was_refused_ = any_call_was_refused_ || run.shared->any_call_was_refused;
@@ -284,6 +291,7 @@ private:
     bool any_had_children_ = false;
     bool any_call_was_refused_ = false;
     bool asio_locks_with_atomics_ = false;
+    std::string decided_by_real_time_;
 };
 
 } // namespace

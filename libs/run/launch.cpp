@@ -72,7 +72,7 @@ open_channel::open_channel(const launcher& program, const request& asked, std::s
     shared_->asked = asked;
     shared_->command = ::getpid();
     shared_->commands_descriptor = descriptor();
-    shared_->so_far = {.offers = detail::offers_hash(asked.rules.format_1)};
+    shared_->so_far = {.offers = detail::offers_hash(asked.rules.format)};
     shared_->preload.assign(program.preload());
     if (program.file().is_script)
         shared_->wrapper_script.assign(program.file().path);

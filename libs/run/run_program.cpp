@@ -1,6 +1,7 @@
 #include "run/verbs.hpp"
 
 #include "explore/environment.hpp"
+#include "report/pending_text.hpp"
 #include "run/child.hpp"
 #include "sim/schedule/fit.hpp"
 
@@ -83,7 +84,10 @@ void print_times(const open_channel& shared, const ending& ended, real_clock::du
     else
         line += detail::format_duration(std::chrono::floor<std::chrono::milliseconds>(shared->elapsed)) +
                 " of virtual time in ";
-    std::fprintf(stderr, "%s%s of real time\n", line.c_str(), real.c_str());
+    line += real + " of real time";
+    if (const std::string_view what = shared->decided_by_real_time.data(); !what.empty())
+        line += ". " + report::real_time_note(what);
+    std::fprintf(stderr, "%s\n", line.c_str());
 }
 
 } // namespace

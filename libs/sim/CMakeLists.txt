@@ -43,8 +43,8 @@ lockstep_add_sources(sim
     sync/static_guard.cpp
     sync/stream_locks.cpp
     threads/abandoned.cpp
-    threads/busy_members.cpp
     threads/backoff_loop.cpp
+    threads/busy_members.cpp
     threads/chance.cpp
     threads/choices.cpp
     threads/clock_reading.cpp
@@ -57,6 +57,7 @@ lockstep_add_sources(sim
     threads/session.cpp
     threads/session_slot.cpp
     threads/signal_stack.cpp
+    threads/spinners.cpp
     threads/stacks.cpp
     threads/thread_reports.cpp
     threads/turn.cpp

@@ -124,7 +124,7 @@ private:
         awaited_ = true;
         sim::wake(&awaited_);
         while (!over_) {
-            sim::wait waiting({.action = "", .until = sim::deadline::after(sim::watchdog::interval)});
+            sim::wait waiting({.action = "", .until = sim::deadline::after(sim::watchdog::outsiders_interval)});
             waiting.on(this);
             if (waiting.block() == sim::wake_reason::timed_out && watched_ != nullptr &&
                 sim::scheduler::live() == watched_)

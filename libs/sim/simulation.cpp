@@ -42,7 +42,7 @@ context_options checked_for_simulation(const context_options& options, detail::c
 }
 
 /// Those that are finishing a job would join, or not, by chance.
-void let_survivors_park()
+void let_survivors_park(sim::session& shared)
 {
     const nanoseconds give_up_at = sim::real_now() + std::chrono::seconds(1);
     const auto is_busy = [](const sim::thread& other) {
@@ -54,7 +54,7 @@ void let_survivors_park()
         if (sim::real_now() > give_up_at) {
             for (sim::thread& other : sim::registry::others())
                 other.waited_out = is_busy(other);
-            return;
+            return shared.note_real_time("when the threads of an earlier simulation had stopped");
         }
         const sim::machine_unlock unlocked;
         nobody.wait(0, std::chrono::microseconds(50));
@@ -106,7 +106,7 @@ simulation::simulation(const context_options& options, detail::container_layout 
     {
         const sim::machine_lock lock;
         if (sim::scheduler::live() == nullptr)
-            let_survivors_park();
+            let_survivors_park(state_->session);
         if (sim::scheduler::live() != nullptr)
             throw usage_error("another thread has a live simulation, and a process has room for one at a time.\nRun "
                               "such tests one after another, or in processes of their own.");

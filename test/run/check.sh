@@ -75,6 +75,17 @@ run_reports_what_is_stuck_with_a_code_of_its_own() {
     says livelock
 }
 
+run_gives_up_on_a_program_that_only_ticks_unless_it_has_a_budget() {
+    ends 123 run -- "$subject" tick
+    says "no thread has started or ended"
+    ends 0 run --timer-budget 1000000 -- "$subject" days
+}
+
+run_says_last_that_real_time_decided() {
+    ends 0 run --real-time-limit 1 -- "$subject" count
+    [[ $output == *"of real time. Real time decided when a thread that makes no call"*"may not repeat." ]] || fail "the wrong last line"
+}
+
 run_takes_long_work_for_no_livelock() {
     ends 0 run --handler-budget 1 -- "$subject" work
     says "done in"

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include <array>
+#include <atomic>
 #include <chrono>
 #include <condition_variable>
 #include <csignal>
@@ -103,6 +104,23 @@ void tick_for_ever(char**)
         for (;;)
             sleep_for(1s);
     }).join();
+}
+
+void count_until_told(char**)
+{
+    std::atomic<bool> stop = false;
+    const std::jthread worker([&] {
+        for (std::atomic<long> count = 0; !stop;)
+            count = count + 1;
+    });
+    sleep_for(100ms);
+    stop = true;
+}
+
+void tick_for_three_days(char**)
+{
+    for (int second = 0; second < 3 * 24 * 3600; ++second)
+        sleep_for(1s);
 }
 
 void crash(char**)
@@ -484,6 +502,8 @@ constexpr scenario scenarios[] = {{"echo", echo},
                                   {"pthread_exit", end_main_thread_first},
                                   {"deadlock", deadlock},
                                   {"tick", tick_for_ever},
+                                  {"days", tick_for_three_days},
+                                  {"count", count_until_told},
                                   {"crash", crash},
                                   {"input", wait_for_input},
                                   {"work", work_without_waiting},

@@ -88,18 +88,6 @@ BOOST_AUTO_TEST_CASE(a_bare_simulation_prints_its_report_and_aborts)
                         {"lockstep: deadlock at 0 s", "thread 1 waits " + on_a_future, "simulate()", "(aborted)"}));
 }
 
-BOOST_AUTO_TEST_CASE(a_loop_on_an_atomic_is_noticed_in_real_time)
-{
-    BOOST_TEST(gets_stuck<livelock_error>(
-        [](simulation&) {
-            std::atomic<bool> done = false;
-            const auto setter = run_after(1s, [&] { done = true; });
-            while (!done) {
-            }
-        },
-        {"thread 1 has run for", "no call", "thread 2", "is ready to run"}, {.real_time_limit = 100ms}));
-}
-
 BOOST_AUTO_TEST_CASE(a_short_list_of_threads_has_the_one_that_runs_and_counts_the_rest)
 {
     simulation sim;

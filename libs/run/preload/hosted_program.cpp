@@ -120,6 +120,12 @@ void hosted_program::clock_moved(std::chrono::nanoseconds elapsed) noexcept
     shared_.elapsed = earlier_time_ + elapsed;
 }
 
+void hosted_program::real_time_decided(const char* what) noexcept
+{
+    auto& room = shared_.decided_by_real_time;
+    room[std::string_view(what).copy(room.data(), room.size() - 1)] = '\0';
+}
+
 void hosted_program::call_failed(const std::exception_ptr& error) noexcept
 {
     shared_.any_call_was_refused = true;

@@ -23,6 +23,7 @@ public:
 
 private:
     void clock_moved(std::chrono::nanoseconds elapsed) noexcept override;
+    void real_time_decided(const char* what) noexcept override;
     void call_failed(const std::exception_ptr& error) noexcept override;
     std::size_t choose(const decision& offered) override;
 

@@ -136,6 +136,25 @@ bool outside_watch::may_answer() const noexcept
     return child_is_polled_ || !waits_.empty() || !away_.empty() || !std::ranges::all_of(registry::others(), is_parked);
 }
 
+bool outside_watch::is_anything_running() const noexcept
+{
+    return platform::look_for_children() == platform::children::alive ||
+           std::ranges::any_of(registry::others(), [](const thread& other) {
+               return !is_parked(other) && !other.waited_out && platform::is_running_in_kernel(other.id);
+           });
+}
+
+/// A whole program may well compute for longer, and is left to it.
+bool outside_watch::gives_up_on_worker() noexcept
+{
+    const sim::session& shared = members_.session();
+    const auto worker = std::ranges::find_if(away_, &thread::computes);
+    if (worker == away_.end() || shared.host != nullptr || unanswered_ < shared.options().real_time_limit)
+        return false;
+    report_busy_thread(members_, *worker, std::exchange(unanswered_, {}), long_run::finding::exhausted);
+    return true;
+}
+
 bool outside_watch::any_running(nanoseconds waited) noexcept
 {
     int awake = 0;
@@ -144,8 +163,11 @@ bool outside_watch::any_running(nanoseconds waited) noexcept
             return false;
         ++awake;
         if (!platform::is_running_in_kernel(other.id))
-            return other.waited_out = false;
-        other.waited_out = other.waited_out || waited >= members_.session().options().real_time_limit;
+            return other.waited_out = other.computes, false;
+        if (!other.waited_out && waited >= members_.session().options().real_time_limit) {
+            other.waited_out = true;
+            members_.session().note_real_time("when the clock stopped waiting for a thread outside the simulation");
+        }
         return !other.waited_out;
     };
     const auto look = [&] { return std::ranges::any_of(registry::others(), runs) || std::ranges::any_of(away_, runs); };
@@ -190,6 +212,8 @@ bool outside_watch::keeps_clock(nanoseconds gap) noexcept
     const expectation found = std::max(ahead.answer, by_signal ? expectation::likely : expectation::none);
     if (gap != nanoseconds::zero() && is_held(unanswered_))
         return true;
+    if (gap == never && gives_up_on_worker())
+        return false;
     if (found == expectation::certain && unanswered_ >= notice_after && !std::exchange(told_, true))
         report_outside_wait(members_, gap == never);
 
@@ -205,6 +229,8 @@ bool outside_watch::keeps_clock(nanoseconds gap) noexcept
 
     // What has just gone to sleep may have written to a descriptor first.
     poll();
+    if (found >= expectation::likely)
+        members_.session().note_real_time("that the clock moved while something real could still answer");
     return false;
 }
 

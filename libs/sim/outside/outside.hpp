@@ -46,8 +46,12 @@ public:
     void note_answer(thread* outsider) noexcept override;
     void note_move() noexcept override;
     void note_child_is_polled() noexcept override { child_is_polled_ = true; }
-    void watch(thread& running, std::uint64_t turns) noexcept override { watchdog_.look(members_, running, turns); }
-    [[nodiscard]] nanoseconds watch_interval() const noexcept override { return watchdog::interval; }
+    void watch(thread& running, std::uint64_t turns) noexcept override { watchdog_.look(running, turns); }
+    void expect_spin(std::uint64_t turn) noexcept override { watchdog_.expect_spin(turn); }
+    [[nodiscard]] nanoseconds watch_interval() const noexcept override { return watchdog_.interval(); }
+
+    /// Whether a child process or an outsider may be changing memory at this moment.
+    [[nodiscard]] bool is_anything_running() const noexcept;
 
 private:
     enum class expectation
@@ -67,6 +71,7 @@ private:
     [[nodiscard]] outlook expected() noexcept;
     [[nodiscard]] bool any_running(nanoseconds waited) noexcept;
     [[nodiscard]] bool is_held(nanoseconds waited) noexcept;
+    [[nodiscard]] bool gives_up_on_worker() noexcept;
     void gather(std::vector<pollfd>& watched) const noexcept;
     void poll_waits() noexcept;
 
@@ -76,7 +81,7 @@ private:
     std::set<int> asked_;        // descriptors, since the last answer
     std::vector<pollfd> polled_; // grown as a wait begins, since a signal handler's write to a pipe leads to a poll
     platform::event_count wakeups_;
-    watchdog watchdog_;
+    watchdog watchdog_{members_, *this};
     bool child_is_polled_ = false; // until no child is left
 
     // All in real time.

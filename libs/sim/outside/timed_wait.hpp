@@ -45,6 +45,8 @@ void wait_for_outside(session& here, const real_wait& given, Wait wait)
         error = errno;
         last = {given.deadline, last.spent + real_now() - began, given.repeated_on, this_thread.clock_reads};
     }
+    if (timed_out && this_thread.live == &here && left != nanoseconds::zero())
+        here.note_real_time("that a wait for another thread or a real descriptor timed out");
     if (timed_out && this_thread.live == &here)
         here.sleep_until(given.deadline);
     errno = error;

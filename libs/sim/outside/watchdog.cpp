@@ -1,45 +1,83 @@
 #include "sim/outside/watchdog.hpp"
 
 #include "platform/process.hpp"
+#include "sim/outside/outside.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
+#include "sim/threads/stacks.hpp"
 #include "sim/threads/thread_reports.hpp"
 
 namespace lockstep::sim {
 
-void watchdog::look(scheduler& members, thread& running, std::uint64_t turns) noexcept
+void watchdog::look(thread& running, std::uint64_t turns) noexcept
 {
-    constexpr std::chrono::seconds longest_sleep(1);
-
-    // Processor time, so that neither a busy machine nor a debugger's breakpoint counts.
     clockid_t processor_clock{};
-    if (running.id == 0 || ::pthread_getcpuclockid(running.handle, &processor_clock) != 0)
+    if (!watch_.is_still({turns, running.effort, running.turn_left}) || running.id == 0 ||
+        ::pthread_getcpuclockid(running.handle, &processor_clock) != 0)
         return;
-    const nanoseconds processor_time = real_now(processor_clock);
+    if (running.spin.works_in_burst == watch_.burst())
+        watch_.end_burst();
 
-    if (const sighting seen{turns, running.effort, running.turn_left}; seen != last_) {
-        last_ = seen;
-        processor_time_then_ = processor_time;
-        awake_at_ = real_now();
-        told_ = false;
+    const bool sleeps = !platform::is_running_in_kernel(running.id);
+    if (sleeps && machine_lock::contended())
         return;
+    switch (watch_.judge(real_now(), real_now(processor_clock), sleeps, longest_work())) {
+    case turn_watch::action::none:
+        return;
+    case turn_watch::action::sample:
+        if (!may_sample() || !request_sample(running, watch_.burst(), 0))
+            watch_.end_burst();
+        return;
+    case turn_watch::action::look_at_sleep: // a sanitizer's own locks are such futexes
+        if (const std::uintptr_t end = platform::end_of_futex_wait(running.id);
+            end != 0 && !is_in_c_library(end) && !sanitizers::any() && may_sample())
+            request_sample(running, watch_.burst(), end);
+        return;
+    case turn_watch::action::give_notice:
+        return report_busy_thread(members_, running, watch_.spent(), long_run::finding::slow);
+    case turn_watch::action::take_from_sleeper:
+        return overtake_sleeper(running);
+    case turn_watch::action::take_from_worker:
+        return overtake_worker(running);
     }
-    if (platform::is_running_in_kernel(running.id) || machine_lock::contended())
-        awake_at_ = real_now();
-    if (real_now() - awake_at_ >= longest_sleep) {
-        if (!std::exchange(told_of_lost_turn_, true))
-            report_lost_turn(running);
-        return members.send_away(running, thread_status::overtaken, "waits in a call that lockstep does not replace",
-                                 true);
-    }
+}
 
-    const nanoseconds spent = processor_time - processor_time_then_;
-    if (spent >= members.session().options().real_time_limit && members.others_can_act()) {
-        report_busy_thread(members, running, spent, long_run::finding::exhausted);
-        if (scheduler::live() == &members)
-            members.send_away(running, thread_status::overtaken, "runs and makes no call", false);
-    } else if (spent >= notice_after && !std::exchange(told_, true)) {
-        report_busy_thread(members, running, spent, long_run::finding::slow);
-    }
+/// Work with no call repeats exactly for as long as it keeps the turn. Once that is lost, there is no reason to wait.
+nanoseconds watchdog::longest_work() const noexcept
+{
+    constexpr nanoseconds shortest = std::chrono::milliseconds(20);
+    if (!members_.others_can_act())
+        return never;
+    const sim::session& shared = members_.session();
+    const nanoseconds limit = shared.options().real_time_limit / (shared.finds_busy_waits() ? 4 : 1);
+    return has_overtaken_worker_ ? shortest : std::max(limit, shortest);
+}
+
+/// A member that waits for what is real does best to keep its turn. ThreadSanitizer delays signals.
+bool watchdog::may_sample() const noexcept
+{
+    const thread_group& all = members_.members();
+    return members_.session().finds_busy_waits() && platform::can_sample() && !sanitizers::watch_threads() &&
+           &all.front() != &all.back() && !outside_.is_anything_running();
+}
+
+void watchdog::overtake_sleeper(thread& running) noexcept
+{
+    members_.session().note_real_time("when a thread lost its turn in a call that lockstep does not replace");
+    if (!std::exchange(has_overtaken_sleeper_, true))
+        report_lost_turn(running);
+    members_.send_away(running, thread_status::overtaken, "waits in a call that lockstep does not replace", true);
+}
+
+// The clock does not stand for it, as it would for an outsider that runs, but keeps pace with real time.
+void watchdog::overtake_worker(thread& running) noexcept
+{
+    members_.session().note_real_time("when a thread that makes no call lost its turn");
+    if (!std::exchange(has_overtaken_worker_, true))
+        report_overtaken_worker(running, watch_.spent());
+    running.computes = running.waited_out = true;
+    outside_.note_answer(nullptr);
+    members_.send_away(running, thread_status::overtaken, "runs, and makes no call", true);
 }
 
 } // namespace lockstep::sim

@@ -1,37 +1,39 @@
 #pragma once
 
+#include "sim/progress/turn_watch.hpp"
 #include "sim/threads/thread.hpp"
 
 namespace lockstep::sim {
 
+class outside_watch;
 class scheduler;
 
-/// Notices, in real time, a member that has the turn and makes no call that lockstep sees.
-///
-/// One that sleeps in the kernel loses its turn, so that the others can end its wait. One that runs is reported.
+/// Looks at the member that has the turn, and does what a `turn_watch` decides. All of it needs the `machine_lock`.
 class watchdog
 {
 public:
-    static constexpr std::chrono::milliseconds interval{250};
+    /// How often a thread that is no member looks, in case no member can.
+    static constexpr std::chrono::milliseconds outsiders_interval{250};
 
-    /// `turns` counts the turns that have been given. It needs the `machine_lock`.
-    void look(scheduler& members, thread& running, std::uint64_t turns) noexcept;
+    watchdog(scheduler& members, outside_watch& outside) noexcept : members_(members), outside_(outside) {}
+
+    /// `turns` counts the turns that have been given.
+    void look(thread& running, std::uint64_t turns) noexcept;
+
+    void expect_spin(std::uint64_t turn) noexcept { watch_.expect_spin(turn); }
+    [[nodiscard]] nanoseconds interval() const noexcept { return watch_.interval(); }
 
 private:
-    struct sighting
-    {
-        std::uint64_t turns = 0;
-        std::uint64_t effort = 0;
-        std::int64_t turn_left = 0;
+    [[nodiscard]] nanoseconds longest_work() const noexcept;
+    [[nodiscard]] bool may_sample() const noexcept;
+    void overtake_sleeper(thread& running) noexcept;
+    void overtake_worker(thread& running) noexcept;
 
-        friend bool operator==(const sighting&, const sighting&) = default;
-    };
-
-    std::optional<sighting> last_;
-    nanoseconds processor_time_then_{};
-    nanoseconds awake_at_{};
-    bool told_ = false;
-    bool told_of_lost_turn_ = false;
+    scheduler& members_;
+    outside_watch& outside_;
+    turn_watch watch_;
+    bool has_overtaken_sleeper_ = false;
+    bool has_overtaken_worker_ = false;
 };
 
 } // namespace lockstep::sim

@@ -59,7 +59,7 @@ bool decider::varies(decision_kind kind) const noexcept
     case decision_kind::handler:
         return rules_.threads == threads::many && rules_.vary.handlers;
     case decision_kind::strand:
-        return varies(decision_kind::handler) && rules_.vary.strands && !rules_.format_1;
+        return varies(decision_kind::handler) && rules_.vary.strands && format().varies_strands;
     case decision_kind::thread:
         return rules_.vary.turns;
     case decision_kind::preempt:
@@ -236,7 +236,7 @@ int decider::fail_lookup(std::string_view name)
 std::size_t decider::split(std::string_view call, int descriptor, std::size_t available)
 {
     // One byte cannot be split, but is counted, so that later splits keep their numbers when a payload's size varies.
-    if (available == 1 && !rules_.format_1)
+    if (available == 1 && format().payloads_may_vary)
         ++ordinals_[static_cast<std::size_t>(decision_kind::split)];
 
     const std::size_t taken = choose(decision_kind::split, available);

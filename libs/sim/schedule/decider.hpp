@@ -78,6 +78,8 @@ public:
     /// Undoes that, and drops the test's sweep action. Call it before what that action may own is shut down.
     void detach() noexcept;
 
+    [[nodiscard]] const format_rules& format() const noexcept { return rules_of(rules_.format); }
+
     /// False once the rest of the run is plain: it has made its last departure, or been cut off.
     [[nodiscard]] bool deciding() const noexcept { return departures_ != limits_.departures && work_ <= limits_.work; }
 
@@ -234,6 +236,9 @@ public:
 
     /// Where the moves of a simulation's threads are kept, if anywhere.
     std::vector<thread_move>* moves = nullptr;
+
+    /// The first thing in the run that real time decided, or null.
+    const char* decided_by_real_time = nullptr;
 
     /// Nobody will read why this run is stuck, so its threads need not be described.
     bool terse = false;

@@ -12,16 +12,15 @@ class offers_hash
 {
 public:
     offers_hash() = default;
-    explicit offers_hash(bool format_1) noexcept : format_1_(format_1) {}
+    explicit offers_hash(replay_format format) noexcept : format_(format) {}
 
     void add(const decision& offered, bool departs) noexcept
     {
         // The sizes of socket calls, and so their number, follow payloads that may differ from run to run.
         const bool socket_call = offered.kind == decision_kind::split || offered.kind == decision_kind::fault;
-        if (format_1_)
-            mix(offered.options * format_1_spacing, offered.kind);
-        else if (!socket_call)
-            mix(offered.options * format_2_spacing, offered.kind);
+        const sim::format_rules& rules = rules_of(format_);
+        if (!socket_call || !rules.payloads_may_vary)
+            mix(offered.options * rules.hash_spacing, offered.kind);
         else if (departs)
             mix(0, offered.kind);
     }
@@ -29,15 +28,12 @@ public:
     [[nodiscard]] std::uint32_t folded() const noexcept { return (hash_ ^ hash_ >> 16) & 0xffff; }
 
 private:
-    static constexpr std::size_t format_1_spacing = 8;
-    static constexpr std::size_t format_2_spacing = 256;
-
     void mix(std::size_t spaced_options, decision_kind kind) noexcept
     {
         hash_ = (hash_ ^ static_cast<std::uint32_t>(spaced_options + static_cast<std::size_t>(kind))) * 16'777'619;
     }
 
-    bool format_1_ = false;
+    replay_format format_{};
     std::uint32_t hash_ = 2'166'136'261;
 };
 
@@ -45,7 +41,7 @@ private:
 inline bool fits(const schedule& wanted, const schedule& taken)
 {
     const auto same = [&](const choice& one, const choice& other) {
-        const bool any_size = one.kind == decision_kind::split && !wanted.rules.format_1;
+        const bool any_size = one.kind == decision_kind::split && rules_of(wanted.rules.format).payloads_may_vary;
         return one.kind == other.kind && one.ordinal == other.ordinal && (any_size || one.option == other.option);
     };
     return wanted.fit == taken.fit && std::ranges::equal(wanted.choices, taken.choices, same);

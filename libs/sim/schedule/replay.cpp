@@ -17,8 +17,8 @@
 namespace lockstep::detail {
 namespace {
 
-constexpr std::string_view prefix_1 = "ls1-";
-constexpr std::string_view prefix_2 = "ls2-";
+constexpr std::string_view prefix_1 = rules_of(replay_format::ls1).prefix;
+constexpr std::string_view prefix_2 = rules_of(replay_format::ls2).prefix;
 
 // A number is written four bits a letter, lowest first. Letters from the second half say that more follow.
 constexpr std::string_view letters = "0123456789abcdefghjkmnpqrstvwxyz";
@@ -43,13 +43,15 @@ enum setting : std::uint8_t
     variations_setting,
     wall_clock_setting,
     warm_setting,
+    revision_setting,
     setting_count
 };
 using settings = std::array<std::uint64_t, setting_count>;
 
-constexpr settings usual_settings{0, 10'000'000, 0, 0, 0, 0};
+constexpr settings usual_settings{0, 10'000'000, 0, 0, 0, 0, 0};
 constexpr settings largest_settings{
-    1, any_number, (1U << sweep_flags.size()) - 1, (1U << variation_flags.size()) - 1, any_number / 1'000'000'000, 1};
+    1, any_number, (1U << sweep_flags.size()) - 1, (1U << variation_flags.size()) - 1, any_number / 1'000'000'000,
+    1, 1};
 
 // Format 1 has one number of flags: these two, and above them the first three sweeps.
 constexpr std::uint64_t many_threads_flag = 1;
@@ -85,14 +87,15 @@ settings settings_of(const schedule& run) noexcept
             changed_bits(rules.sweeps, sweep_flags),
             changed_bits(rules.vary, variation_flags),
             static_cast<std::uint64_t>(run.wall_clock.count()),
-            run.warm ? 1U : 0U};
+            run.warm ? 1U : 0U,
+            rules.format == replay_format::ls2_revised ? 1U : 0U};
 }
 
-schedule_rules rules_of(const settings& values, bool format_1) noexcept
+schedule_rules rules_in(const settings& values, replay_format format) noexcept
 {
     return {values[threads_setting] != 0 ? threads::many : threads::one,
             std::chrono::nanoseconds(values[max_stall_setting]), with_changed(values[sweeps_setting], sweep_flags),
-            with_changed(values[variations_setting], variation_flags), format_1};
+            with_changed(values[variations_setting], variation_flags), format};
 }
 
 template <class PutNumber>
@@ -138,9 +141,10 @@ void encode(const schedule& run, Put put)
         put_letter(letters[number]);
     };
 
-    for (const char letter : run.rules.format_1 ? prefix_1 : prefix_2)
+    const sim::format_rules& format = rules_of(run.rules.format);
+    for (const char letter : format.prefix)
         put_letter(letter);
-    if (run.rules.format_1)
+    if (!format.has_keys)
         put_flags(settings_of(run), put_number);
     else
         put_settings(settings_of(run), put_number);
@@ -269,10 +273,10 @@ schedule decode_replay(std::string_view text)
     text = text.substr(0, text.find_last_not_of(padding) + 1);
 
     reader in(text);
-    const bool format_1 = text.starts_with(prefix_1);
+    const replay_format format = text.starts_with(prefix_1) ? replay_format::ls1 : replay_format::ls2;
     schedule run;
-    const settings values = format_1 ? read_flags(in) : read_settings(in);
-    run.rules = rules_of(values, format_1);
+    const settings values = rules_of(format).has_keys ? read_settings(in) : read_flags(in);
+    run.rules = rules_in(values, values[revision_setting] != 0 ? replay_format::ls2_revised : format);
     run.wall_clock = std::chrono::seconds(values[wall_clock_setting]);
     run.warm = values[warm_setting] != 0;
     run.fit = static_cast<std::uint32_t>(in.number(0, 0xffff'ffff));

@@ -8,6 +8,7 @@
 namespace lockstep::detail {
 
 using sim::decision_kinds;
+using sim::replay_format;
 using sim::schedule_rules;
 
 /// A decision that did not take option 0.

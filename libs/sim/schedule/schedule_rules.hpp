@@ -1,5 +1,7 @@
 #pragma once
 
+#include "sim/schedule/formats.hpp"
+
 #include <lockstep/explore_options.hpp>
 
 #include <chrono>
@@ -17,8 +19,7 @@ struct schedule_rules
     lockstep::sweeps sweeps{};
     lockstep::variations vary{};
 
-    /// Offers and numbers decisions as replay strings of format 1 do.
-    bool format_1 = false;
+    replay_format format = replay_format::ls2_revised;
 
     friend bool operator==(const schedule_rules&, const schedule_rules&) = default;
 };

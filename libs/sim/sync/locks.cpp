@@ -173,6 +173,8 @@ int wait_briefly(pthread_mutex_t* mutex, deadline until) noexcept
         platform::system_call(SYS_sched_yield);
     }
     const int result = note_attempt<pthread_mutex_t>(mutex, LOCKSTEP_REAL(pthread_mutex_timedlock)(mutex, &limit));
+    if (result == ETIMEDOUT && length != nanoseconds::zero() && this_thread.live != nullptr)
+        this_thread.live->note_real_time("how long a thread outside the simulation kept a mutex");
     return result == ETIMEDOUT ? use_real_call : result;
 }
 

@@ -51,7 +51,7 @@ void release(void* lock) noexcept
 {
     add_effort(self, activity::lock);
     self.hold({.address = mutex, .release = release<pthread_mutex_t>, .is_mutex = true});
-    self.waited_for_lock = true;
+    self.waited_for_lock = self.has_worked = true;
 }
 
 /// In a process with one thread the real lock cannot block if the mutex is free, and unlike a try it is no atomic step.

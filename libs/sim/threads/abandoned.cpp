@@ -82,7 +82,7 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
 
     thread& owner = stuck.owner();
     const bool owner_is_parked = owner.status == thread_status::blocked || owner.status == thread_status::ready;
-    std::vector<thread*> spinners;
+    std::vector<thread*> runners;
     bool survivor_is_busy = false;
     for (thread& member : stuck.members()) {
         if (member.lasting && &member != &owner) {
@@ -92,8 +92,8 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
         }
         if (member.status == thread_status::blocked)
             member.waiting->withdraw();
-        if (member.status == thread_status::running && &member != this_thread.self)
-            spinners.push_back(&member);
+        if ((member.status == thread_status::running || member.computes) && &member != this_thread.self)
+            runners.push_back(&member);
         member.status = thread_status::abandoned;
         member.turn_left = 0;
         if (&member != &owner && !member.detached)
@@ -114,7 +114,7 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
         if (!owner_is_parked && &owner != this_thread.self)
             platform::system_call(SYS_tgkill, ::getpid(), owner.id.load(), SIGABRT);
     }
-    for (thread* const each : spinners)
+    for (thread* const each : runners)
         if (each != aborting) {
             each->runs_on = true;
             nudge(*each, {});

@@ -13,11 +13,14 @@ namespace {
 /// After this many times its free effort, a member that never blocks is taken to be waiting, and not working.
 constexpr std::uint64_t patience = 16;
 
+/// In a turn with nothing but polls, each takes as long as a yield.
+constexpr auto weight_of_a_busy_poll = static_cast<std::uint64_t>(activity::yield);
+
 } // namespace
 
 bool scheduler::is_spinning(const thread& member) const noexcept
 {
-    return member.effort.load(std::memory_order_relaxed) > free_effort_;
+    return member.effort.load(std::memory_order_relaxed) + member.busy_polls * weight_of_a_busy_poll > free_effort_;
 }
 
 /// When the plain schedule ends the turn of `self`, which has used it up by this call.
@@ -88,10 +91,15 @@ void scheduler::end_turn(thread& self, activity last) noexcept
         over = when == turn_end::now;
     }
     if (over) {
+        const std::uint32_t polls = std::exchange(self.polls_in_turn, 0);
+        const bool only_polls = !std::exchange(self.has_worked, false) && session_.finds_busy_waits();
+        self.busy_polls += only_polls ? polls : 0;
         renew_turn(self);
         catch_up();
+        spinners_.note_change();
+        spinners_.count_turn();
         if (is_spinning(self))
-            charge(self);
+            charge(self, only_polls ? polls : 0);
     }
 
     if (live_ == this) {
@@ -111,12 +119,13 @@ void scheduler::end_turn(thread& self, activity last) noexcept
 /// Moves the clock for a member that keeps making calls and never blocks, as real time would pass. For a long while the
 /// charge is about what the calls really cost, so that honest work meets no timeout. Then it doubles again and again,
 /// so that even a long wait is soon over.
-void scheduler::charge(thread& spinner) noexcept
+void scheduler::charge(thread& spinner, std::uint32_t busy_polls) noexcept
 {
     const std::uint64_t effort = spinner.effort.load(std::memory_order_relaxed);
     if (effort <= spinner.effort_charged)
         return;
-    const std::uint64_t units = effort - std::max(std::exchange(spinner.effort_charged, effort), free_effort_);
+    const std::uint64_t units =
+        effort - std::min(effort, std::max(std::exchange(spinner.effort_charged, effort), free_effort_));
     const std::uint64_t working_effort = patience * free_effort_;
     if (std::exchange(spinner.moved_bytes, false) && effort > working_effort / 2)
         spinner.effort = spinner.effort_charged = working_effort / 2;
@@ -136,7 +145,8 @@ void scheduler::charge(thread& spinner) noexcept
         return possible_timers.run_next();
 
     const double doublings = static_cast<double>(waiting_effort) * 8 / static_cast<double>(free_effort_);
-    const double cost = static_cast<double>(units) * 16 * std::exp2(std::min(doublings, 64.0));
+    const double cost =
+        static_cast<double>(units + busy_polls * weight_of_a_busy_poll) * 16 * std::exp2(std::min(doublings, 64.0));
     const nanoseconds room = std::min(next, clock().horizon()) - clock().now();
     const nanoseconds length = cost < static_cast<double>(room.count()) ? nanoseconds(std::llround(cost)) : room;
 
@@ -147,8 +157,10 @@ void scheduler::charge(thread& spinner) noexcept
     constexpr std::uint64_t longest_lap = 1 << 16;
     if (effort / longest_lap != (effort - units) / longest_lap)
         spinner.read_clock = false;
-    if (ends_with_time && !outside_->keeps_clock(length))
+    if (ends_with_time && !outside_->keeps_clock(length)) {
         move_clock(clock().now() + length);
+        turns_this_instant_.reset();
+    }
 
     // An outsider may have answered just before it ended, which the loop must get to see.
     constexpr int turns_to_notice = 1024;
@@ -158,7 +170,7 @@ void scheduler::charge(thread& spinner) noexcept
         // That may be what it was waiting for, so what it does next is free.
         constexpr std::uint64_t respite = 2048;
         spin_.reset();
-        spinner.effort_charged = std::min(spinner.effort_charged, effort - units);
+        spinner.effort_charged = std::max(std::min(spinner.effort_charged, effort - units), respite);
         spinner.effort = spinner.effort_charged - respite;
         if (const auto found = moves_.count(session_.options().timer_budget); found != long_run::finding::nothing)
             report_endless_timers(*this, found);
@@ -168,6 +180,25 @@ void scheduler::charge(thread& spinner) noexcept
         note_progress(spinner);
         spin_.reset();
         report_spin(*this, spinner, long_run::finding::exhausted);
+    }
+}
+
+/// Moves the clock for members that do block, but never all at once. `cost` is that of the turn that has ended.
+void scheduler::charge_turn(nanoseconds cost) noexcept
+{
+    const nanoseconds next = next_deadline();
+    if (!settling_.empty() || !session_.finds_busy_waits() || (next == never && (cost == never || !clock_was_read_)))
+        return;
+    if (next != never && next == possible_timers.next())
+        return possible_timers.run_next();
+
+    const nanoseconds length = std::min(cost, std::min(next, clock().horizon()) - clock().now());
+    if (outside_->keeps_clock(length) || live_ != this)
+        return;
+    move_clock(clock().now() + length);
+    if (clock().now() == next) {
+        progress_.note_deadline();
+        catch_up();
     }
 }
 

@@ -43,7 +43,7 @@ bool can_sweep(const thread& member, const decider& decisions) noexcept
     if (member.status != thread_status::blocked)
         return false;
     const wait_terms& terms = member.waiting->terms;
-    return decisions.action_may_run(member.number, member.locks_held(), terms.idle_context) &&
+    return !terms.spins && decisions.action_may_run(member.number, member.locks_held(), terms.idle_context) &&
            (!terms.holder || terms.interruptible) &&
            (terms.idle_context != nullptr || member.state.load()->no_preemption == 0);
 }

@@ -38,7 +38,10 @@ public:
     /// Sees that `running` does not keep the turn for ever. `turns` counts those that have been given.
     virtual void watch(thread& running, std::uint64_t turns) noexcept = 0;
 
-    /// The real time until that is next due.
+    /// The turn with this number goes to one of the `spinners`.
+    virtual void expect_spin(std::uint64_t turn) noexcept = 0;
+
+    /// The real time until `watch` is next due.
     [[nodiscard]] virtual nanoseconds watch_interval() const noexcept = 0;
 };
 

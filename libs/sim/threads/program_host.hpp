@@ -12,6 +12,7 @@ class program_host
 {
 public:
     virtual void clock_moved(nanoseconds elapsed) noexcept = 0;
+    virtual void real_time_decided(const char* what) noexcept = 0;
 
     /// Takes the place of `session::report`.
     virtual void call_failed(const std::exception_ptr& error) noexcept = 0;

@@ -1,6 +1,7 @@
 #include "sim/threads/registry.hpp"
 
 #include "platform/glibc_layout.hpp"
+#include "platform/process.hpp"
 #include "platform/real_call.hpp"
 #include "platform/system_call.hpp"
 #include "sim/schedule/decider.hpp"
@@ -12,7 +13,6 @@
 
 #include <unistd.h>
 
-#include <charconv>
 #include <unordered_map>
 
 namespace lockstep::sim::registry {
@@ -288,15 +288,7 @@ bool blocks_signal(pthread_t handle, int number) noexcept
 {
     const machine_lock lock;
     const thread* const target = with_handle(handle);
-    if (target == nullptr)
-        return false;
-    constexpr std::string_view label = "SigBlk:\t";
-    std::array<char, 4096> room{};
-    const std::string_view text = platform::read_thread_file(target->id, "status", room);
-    std::uint64_t mask = 0;
-    if (const std::size_t found = text.find(label); found != text.npos)
-        std::from_chars(text.data() + found + label.size(), text.data() + text.size(), mask, 16);
-    return (mask >> (number - 1) & 1U) != 0;
+    return target != nullptr && platform::blocks_signal(target->id, number);
 }
 
 void interrupt(pthread_t handle, interruption cause) noexcept

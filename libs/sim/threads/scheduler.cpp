@@ -1,8 +1,10 @@
 #include "sim/threads/scheduler.hpp"
 
+#include "platform/process.hpp"
 #include "sim/schedule/decider.hpp"
 #include "sim/threads/abandoned.hpp"
 #include "sim/threads/registry.hpp"
+#include "sim/threads/stacks.hpp"
 #include "sim/threads/thread_reports.hpp"
 
 namespace lockstep::sim {
@@ -33,6 +35,18 @@ void show_session(thread& member, session* shared) noexcept
     }
 }
 
+/// The first three that are not away. One of them may have the turn, and one may be moving the clock.
+template <class Members>
+auto watchers_among(Members& members) noexcept
+{
+    std::array<decltype(&members.front()), 3> found{};
+    std::size_t count = 0;
+    for (auto each = members.begin(); each != members.end() && count < found.size(); ++each)
+        if (each->status != thread_status::away && each->status != thread_status::overtaken)
+            found[count++] = &*each;
+    return found;
+}
+
 } // namespace
 
 scheduler::scheduler(sim::session& shared, descriptor_layer& descriptors, outside_factory make_outside)
@@ -40,11 +54,13 @@ scheduler::scheduler(sim::session& shared, descriptor_layer& descriptors, outsid
       owner_(registry::self()),
       owners_record_(owner_.shared_from_this()),
       free_effort_(std::max<std::uint64_t>(shared.options().handler_budget / 4, 1 << 14)),
+      progress_(shared.options().handler_budget),
       descriptors_(descriptors),
       outside_(make_outside(*this))
 {
     descriptors_.begin_simulation();
     waiters::prepare();
+    prepare_for_signals();
     live_ = this;
     admit(owner_);
     running_ = &owner_;
@@ -83,7 +99,8 @@ void scheduler::close() noexcept
         wait& blocking = *member.waiting;
         blocking.timeout.reset();
         blocking.in_list.unlink();
-        if (blocking.terms.holder || blocking.terms.retries || blocking.terms.is_verb) // a survivor waits otherwise
+        if (blocking.terms.holder || blocking.terms.retries || blocking.terms.is_verb ||
+            blocking.terms.spins) // a survivor waits otherwise
             blocking.end(wake_reason::woken);
     }
 }
@@ -97,6 +114,8 @@ void scheduler::admit(thread& joining) noexcept
     joining.wakings = 0;
     joining.failed_tries = 0;
     joining.is_starving = false;
+    joining.spin.resumed_in = joining.spin.sampled_in_burst = joining.spin.works_in_burst = 0;
+    progress_.note_progress(clock().now());
     joining.varied = session_.variation != nullptr;
     if (joining.varied && joining.lasting && &joining != &owner_)
         joining.has_run ? session_.variation->note_survivor() : session_.variation->note_first_use();
@@ -129,7 +148,15 @@ void scheduler::set_timeout(wait& blocking)
 void scheduler::block(wait& blocking) noexcept
 {
     thread& self = blocking.waiter;
+    clock_was_read_ = clock_was_read_ || self.read_clock;
+    if (std::exchange(self.moved_bytes, false))
+        progress_.note_progress(clock().now());
     note_progress(self);
+    if (blocking.terms.spins) {
+        constexpr std::uint32_t weight_of_a_new_spin = 1024; // about what it takes to find one
+        weight_of_turn_ = self.spin.fruitless_turns == 0 ? weight_of_a_new_spin : 1;
+        spinners_.add(blocking);
+    }
     set_timeout(blocking);
     outside_->add_if_concerned(blocking);
     if (blocking.terms.settles) // the owner comes last, since the others may go on to do more at this instant
@@ -143,14 +170,15 @@ void scheduler::block(wait& blocking) noexcept
 void scheduler::leave(thread& self) noexcept
 {
     const bool watched = keeps_watch(self);
+    progress_.note_progress(clock().now());
     self.in_group.unlink();
     self.status = thread_status::blocked;
     if (members_.empty()) // the owner has ended too, as a main thread may with pthread_exit()
         return close();
     if (maybe_in_cycle_ == &self)
         maybe_in_cycle_ = nullptr;
-    for (auto each = members_.begin(); watched && each != members_.end() && keeps_watch(*each); ++each)
-        each->wakeups.notify();
+    if (watched)
+        recruit_watcher();
     exiting_.emplace(self.id);
     choices_.end_move(self);
     hand_over();
@@ -158,7 +186,10 @@ void scheduler::leave(thread& self) noexcept
 
 void scheduler::send_away(thread& member, thread_status status, const char* action, bool paces) noexcept
 {
+    const bool watched = keeps_watch(member);
     member.status = status;
+    if (watched)
+        recruit_watcher();
     member.away_for = action;
     member.paces_clock = paces;
     member.turn_left = 0;
@@ -184,6 +215,8 @@ bool scheduler::take_over_if_unattended() noexcept
 
 void scheduler::come_back(thread& self) noexcept
 {
+    if (std::exchange(self.computes, false))
+        self.waited_out = false;
     self.status = thread_status::ready;
     self.in_queue.unlink();
     returned_.push_back(self);
@@ -200,6 +233,8 @@ void scheduler::hand_over() noexcept
 {
     running_ = nullptr;
     thread* next = nullptr;
+    if (!spinners_.empty()) [[unlikely]]
+        spinners_.count_turn();
     while (next == nullptr && live_ == this && !choices_.cuts_off()) {
         idling_ = true;
         while (live_ == this && ready_.empty())
@@ -211,6 +246,9 @@ void scheduler::hand_over() noexcept
         const long_run::finding found = turns_this_instant_.count(session_.options().handler_budget);
         if (found != long_run::finding::nothing) [[unlikely]]
             report_endless_turns(*this, found);
+        if (const nanoseconds cost = progress_.count_turn(std::exchange(weight_of_turn_, 1));
+            cost != nanoseconds::zero() && live_ == this) [[unlikely]]
+            charge_turn(cost);
         if (live_ == this)
             next = choices_.pick();
     }
@@ -224,6 +262,9 @@ void scheduler::give_turn(thread& next) noexcept
     next.status = thread_status::running;
     running_ = &next;
     ++turns_;
+    spinners_.note_change();
+    if (next.waiting != nullptr && next.waiting->terms.spins) [[unlikely]]
+        outside_->expect_spin(turns_);
     renew_turn(next);
     next.turn_left = length_of_turn(next);
     next.has_run = true;
@@ -264,7 +305,7 @@ void scheduler::go_on_when_idle() noexcept
         suspect != nullptr && waits_in_a_cycle(*suspect, last_number_))
         return report_cycle(*this);
 
-    if (choices_.ends_slowness_early())
+    if (spinners_.wake_if_changed() || choices_.ends_slowness_early())
         return;
 
     const nanoseconds next = settling_.empty() ? next_deadline() : clock().now();
@@ -272,8 +313,10 @@ void scheduler::go_on_when_idle() noexcept
         return possible_timers.run_next();
 
     const nanoseconds gap = next != never ? next - clock().now() : never;
-    if (outside_->keeps_clock(gap))
+    if (outside_->keeps_clock(gap)) {
+        spinners_.note_change();
         return outside_->pass_real_time();
+    }
 
     // Only here, since how often the lines above are passed depends on real time.
     if (!ready_.empty() || live_ != this || choices_.sweeps_when_idle())
@@ -285,6 +328,8 @@ void scheduler::go_on_when_idle() noexcept
         moves_left_for_survivors_ = most_moves;
         return;
     }
+    if (next == never && !spinners_.empty())
+        return wait_for_spinners();
     if (next == never || (moves_left_for_survivors_ && --*moves_left_for_survivors_ <= 0))
         return report_deadlock(*this);
 
@@ -296,11 +341,34 @@ void scheduler::go_on_when_idle() noexcept
     // written for lockstep wants exact times.
     const nanoseconds lateness = std::chrono::microseconds(session_.host != nullptr ? 1 : 0);
     move_clock(std::min(net::later(next, lateness), clock().horizon()));
+    turns_this_instant_.reset();
     spin_.reset();
+    progress_.note_jump();
+    clock_was_read_ = false;
+
+    // A test that was written for lockstep may well tick for weeks. So may a program that has been given a budget.
+    if (!bounded && progress_.only_ticks(clock().now()) && session_.host != nullptr && session_.finds_busy_waits() &&
+        session_.options().timer_budget == context_options().timer_budget) [[unlikely]]
+        return report_only_ticks(*this, progress_.last_progress());
     if (const auto found =
             bounded ? bounded_moves_.count(long_run::no_budget) : moves_.count(session_.options().timer_budget);
         found != long_run::finding::nothing) [[unlikely]]
         report_endless_timers(*this, found);
+}
+
+/// Only spinners are left, and nothing that lockstep can see will end their waits.
+void scheduler::wait_for_spinners() noexcept
+{
+    const context_options& options = session_.options();
+    const bool may_end = outside_->may_answer() || platform::has_alarm();
+    const nanoseconds limit =
+        may_end ? options.real_time_limit : std::min(options.real_time_limit, options.deadlock_grace);
+    if (spinners_.wake_as_last_resort() < limit)
+        return;
+    if (!may_end || session_.host == nullptr)
+        report_spinners(*this, long_run::finding::exhausted);
+    else if (!std::exchange(told_of_spinners_, true))
+        report_spinners(*this, long_run::finding::slow);
 }
 
 void scheduler::move_clock(nanoseconds time) noexcept
@@ -308,7 +376,6 @@ void scheduler::move_clock(nanoseconds time) noexcept
     session_.clock().move_to(time);
     if (session_.host != nullptr)
         session_.host->clock_moved(time);
-    turns_this_instant_.reset();
     outside_->note_move();
 }
 
@@ -335,12 +402,14 @@ void scheduler::give_up(std::exception_ptr error) noexcept
 
 bool scheduler::keeps_watch(const thread& member) const noexcept
 {
-    constexpr int watchers = 3;
-    auto each = members_.begin();
-    for (int count = 0; count < watchers && each != members_.end(); ++count, ++each)
-        if (&*each == &member)
-            return true;
-    return false;
+    return std::ranges::count(watchers_among(members_), &member) != 0;
+}
+
+/// One has gone, and the next may be asleep for good.
+void scheduler::recruit_watcher() noexcept
+{
+    if (thread* const last = watchers_among(members_).back())
+        last->wakeups.notify();
 }
 
 void scheduler::watch() noexcept

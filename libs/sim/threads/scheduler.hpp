@@ -2,11 +2,13 @@
 
 #include "platform/exiting_thread.hpp"
 #include "sim/progress/long_run.hpp"
+#include "sim/progress/progress_monitor.hpp"
 #include "sim/schedule/random_source.hpp"
 #include "sim/threads/choices.hpp"
 #include "sim/threads/descriptor_layer.hpp"
 #include "sim/threads/outside_world.hpp"
 #include "sim/threads/session.hpp"
+#include "sim/threads/spinners.hpp"
 #include "sim/threads/turn.hpp"
 #include "sim/threads/wait.hpp"
 
@@ -84,7 +86,11 @@ public:
     [[nodiscard]] thread_choices& choices() noexcept { return choices_; }
     [[nodiscard]] bool is_settling() const noexcept { return !settling_.empty(); }
     [[nodiscard]] bool has_verdict() const noexcept { return verdict_ != nullptr; }
-    [[nodiscard]] bool others_can_act() const noexcept { return !ready_.empty() || next_deadline() != never; }
+    [[nodiscard]] bool others_can_act() const noexcept
+    {
+        return !ready_.empty() || !spinners_.empty() || next_deadline() != never;
+    }
+    [[nodiscard]] std::uint64_t turns() const noexcept { return turns_; }
 
     /// What happens at a time.
     net::agenda timers;
@@ -118,7 +124,10 @@ private:
     void admit_returned() noexcept;
     void go_on_when_idle() noexcept;
     void move_clock(nanoseconds time) noexcept;
-    void charge(thread& spinner) noexcept;
+    void charge(thread& spinner, std::uint32_t busy_polls) noexcept;
+    void charge_turn(nanoseconds cost) noexcept;
+    void wait_for_spinners() noexcept;
+    void recruit_watcher() noexcept;
     void set_timeout(wait& blocking);
     [[nodiscard]] bool is_spinning(const thread& member) const noexcept;
 
@@ -144,6 +153,11 @@ private:
     std::uint64_t turns_ = 0;
     std::uint64_t free_effort_;
 
+    std::uint32_t weight_of_turn_ = 1;
+    bool clock_was_read_ = false; // by a member that has blocked since the last jump
+    bool told_of_spinners_ = false;
+    progress_monitor progress_;
+    spinners spinners_;
     thread_choices choices_{*this, ready_};
     descriptor_layer& descriptors_;
     std::unique_ptr<outside_world> outside_;

@@ -1,6 +1,7 @@
 #include "sim/threads/session.hpp"
 
 #include "platform/glibc_layout.hpp"
+#include "report/pending_text.hpp"
 #include "sim/clock/lengths.hpp"
 #include "sim/threads/scheduler.hpp"
 
@@ -122,6 +123,7 @@ std::string unreached_message(std::string_view caller)
 void session::describe_work(pending_work& work)
 {
     work.notes = exceptions.describe();
+    describe_real_time(work);
     sources_.describe(work);
     for (const joined_context& each : copy_contexts())
         each.observer->describe_own_work(work);
@@ -138,6 +140,8 @@ void session::abandon() noexcept
 void session::vary(decider* decisions) noexcept
 {
     variation = decisions;
+    if (decisions != nullptr)
+        decisions->decided_by_real_time = decided_by_real_time_;
     if (decisions != nullptr && this_thread.live == this && has_members_)
         this_thread.self->varied = true;
 }
@@ -176,6 +180,25 @@ void session::report(std::exception_ptr error) noexcept
     if (host != nullptr)
         return host->call_failed(error);
     errors_.keep(std::move(error));
+}
+
+void session::note_real_time(const char* what) noexcept
+{
+    const machine_lock lock;
+    if (decided_by_real_time_ != nullptr)
+        return;
+    decided_by_real_time_ = what;
+    if (variation != nullptr)
+        variation->decided_by_real_time = what;
+    if (host != nullptr)
+        host->real_time_decided(what);
+}
+
+void session::describe_real_time(pending_work& work) const
+{
+    const machine_lock lock;
+    if (decided_by_real_time_ != nullptr)
+        work.notes.push_back(report::real_time_note(decided_by_real_time_));
 }
 
 void session::report_failure(const std::exception_ptr& error) noexcept

@@ -108,6 +108,19 @@ public:
     /// For a C library call, which cannot throw: the error goes to `errors()`, or to the `host`. Any thread.
     void report(std::exception_ptr error) noexcept override;
 
+    /// Real time has decided `what`, a constant text, so the run may not repeat. Every such place calls this, and the
+    /// run's reports then say so. Any thread.
+    void note_real_time(const char* what) noexcept;
+
+    /// Adds that to the notes of `work`.
+    void describe_real_time(pending_work& work) const;
+
+    /// False in the replay of an older string: see `format_rules`.
+    [[nodiscard]] bool finds_busy_waits() const noexcept
+    {
+        return variation == nullptr || variation->format().finds_busy_waits;
+    }
+
     /// Reports an error that must fail the test even if the code under test catches it.
     void report_failure(const std::exception_ptr& error) noexcept;
 
@@ -159,6 +172,7 @@ private:
     work_sources sources_;
     std::shared_ptr<hold_registry> holds_;
     std::vector<joined_context> contexts_;
+    const char* decided_by_real_time_ = nullptr; // the first thing
     bool has_members_;
     std::uint64_t serial_;
     session_slot slot_; // other threads can find the session from here on

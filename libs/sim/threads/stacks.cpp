@@ -1,6 +1,8 @@
 #include "sim/threads/stacks.hpp"
 
+#include "platform/process.hpp"
 #include "platform/system_call.hpp"
+#include "sim/threads/spinners.hpp"
 #include "symbols/debug_info.hpp"
 
 #include <gnu/libc-version.h>
@@ -26,23 +28,16 @@ void find_c_library() noexcept
     c_library_size = code.size;
 }
 
-/// There it may hold the lock of a stream or of the heap, or be in assembly that cannot be unwound.
-bool is_in_c_library([[maybe_unused]] const ucontext_t& interrupted) noexcept
-{
-#if defined(__x86_64__)
-    return static_cast<std::uintptr_t>(interrupted.uc_mcontext.gregs[REG_RIP]) - c_library_from < c_library_size;
-#elif defined(__aarch64__)
-    return interrupted.uc_mcontext.pc - c_library_from < c_library_size;
-#else
-    return false;
-#endif
-}
-
 void on_nudge(int /*number*/, siginfo_t* /*cause*/, void* interrupted) noexcept
 {
     const int saved_errno = errno;
-    const thread* const self = this_thread.self;
-    if (self == nullptr || (!self->stops_anywhere && is_in_c_library(*static_cast<ucontext_t*>(interrupted))))
+    const ucontext_t& context = *static_cast<ucontext_t*>(interrupted);
+    thread* const self = this_thread.self;
+    if (self == nullptr)
+        return;
+    answer_sample_request(*self, context);
+    errno = saved_errno;
+    if (!self->stops_anywhere && is_in_c_library(platform::program_counter_of(context)))
         return;
     answer_stack_request();
     if (this_thread.member != nullptr && self->status == thread_status::abandoned)
@@ -56,10 +51,11 @@ symbols::stack own_stack(thread& self) noexcept
     return symbols::this_stack();
 }
 
-/// A real-time signal that the program has no use for, or 0.
+/// A signal that the program has no use for, or 0. Debuggers do not stop for SIGURG, so it comes first.
 int nudging_signal() noexcept
 {
-    for (int number = SIGRTMAX - 1; number >= SIGRTMIN; --number) {
+    for (int number = SIGURG; number == SIGURG || number >= SIGRTMIN;
+         number = number == SIGURG ? SIGRTMAX - 1 : number - 1) {
         struct sigaction action{};
         if (::sigaction(number, nullptr, &action) != 0 ||
             (action.sa_handler != SIG_DFL && action.sa_sigaction != on_nudge))
@@ -73,11 +69,32 @@ int nudging_signal() noexcept
 
 } // namespace
 
+bool is_in_c_library(std::uintptr_t address) noexcept
+{
+    return address - c_library_from < c_library_size;
+}
+
+void prepare_for_signals() noexcept
+{
+    if (c_library_size == 0)
+        find_c_library();
+}
+
+bool request_sample(thread& member, std::uint64_t burst, std::uintptr_t end_of_futex_wait) noexcept
+{
+    const int number = nudging_signal();
+    if (number == 0 || (member.spin.sampled_in_burst != burst && platform::blocks_signal(member.id, number)))
+        return false;
+    member.spin.sampled_in_burst = burst;
+    member.spin.end_of_futex_wait = end_of_futex_wait;
+    member.spin.request = burst;
+    platform::system_call(SYS_tgkill, ::getpid(), member.id.load(), number);
+    return true;
+}
+
 void nudge(thread& member, nanoseconds tried_for) noexcept
 {
     member.stops_anywhere = tried_for > std::chrono::milliseconds(800);
-    if (c_library_size == 0)
-        find_c_library();
     platform::system_call(SYS_tgkill, ::getpid(), member.id.load(), nudging_signal());
 }
 
@@ -87,12 +104,13 @@ symbols::stack stack_of(thread& member) noexcept
         return own_stack(member);
 
     // A signal would cut a call in the kernel short, and one that has not begun is nowhere.
-    if (member.id == 0 || member.status == thread_status::away || member.status == thread_status::overtaken)
+    if (member.id == 0 || member.status == thread_status::away ||
+        (member.status == thread_status::overtaken && !member.computes))
         return {};
     const std::uint32_t seen = stack_answered.read();
     member.stack_request = &requested_stack;
     member.wakeups.notify();
-    const bool runs = member.status == thread_status::running;
+    const bool runs = member.status == thread_status::running || member.computes;
 
     const nanoseconds began = real_now();
     for (nanoseconds waited{}; stack_answered.read() == seen && waited < std::chrono::seconds(2);

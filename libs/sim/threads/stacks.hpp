@@ -16,4 +16,13 @@ bool answer_stack_request() noexcept;
 void nudge(thread& member, nanoseconds tried_for) noexcept;
 inline constexpr nanoseconds between_nudges = std::chrono::microseconds(50);
 
+/// Call this before any of the rest.
+void prepare_for_signals() noexcept;
+
+/// There a thread may hold the lock of a stream or of the heap, or be in assembly that cannot be unwound.
+bool is_in_c_library(std::uintptr_t address) noexcept;
+
+/// Makes the member with the turn call `answer_sample_request`. Returns false if no signal can reach it.
+bool request_sample(thread& member, std::uint64_t burst, std::uintptr_t end_of_futex_wait) noexcept;
+
 } // namespace lockstep::sim

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "platform/event_count.hpp"
+#include "sim/progress/spin_detector.hpp"
 #include "sim/schedule/thread_move.hpp"
 #include "sim/threads/machine_lock.hpp"
 #include "sim/threads/signal_stack.hpp"
@@ -43,7 +44,7 @@ enum class thread_status
     ready,     ///< Waits for its turn.
     blocked,   ///< In a `wait`.
     away,      ///< A member that has given up its turn for a call that waits in the kernel.
-    overtaken, ///< A member that lost its turn in such a call, because lockstep does not replace it.
+    overtaken, ///< A member that lost its turn in such a call, because lockstep does not replace it, or in long work.
     abandoned  ///< Its simulation got stuck, and it will never run again.
 };
 
@@ -63,6 +64,22 @@ struct clock_probe
     std::uint64_t reads = 0;
     std::uint64_t honest_reads = 0; ///< Zero for all. As many again show `time`.
     nanoseconds time{};
+};
+
+/// What is known of a member that may wait with no call. See `spinners`.
+struct spin_state
+{
+    // Between its watcher and its signal handler.
+    std::atomic<std::uint64_t> request{0}; ///< The burst that a sample is wanted for.
+    std::atomic<std::uintptr_t> end_of_futex_wait{0};
+    std::atomic<std::uint64_t> works_in_burst{0};
+
+    std::uint64_t sampled_in_burst = 0;
+    spin_detector::signature loop{};
+    std::uint64_t resumed_in = 0; ///< The number of the turn.
+    std::uint64_t changes_seen = 0;
+    std::uint64_t turns_waited = 0;
+    unsigned fruitless_turns = 0;
 };
 
 /// What the machine knows of a thread. Others touch it only under the `machine_lock`.
@@ -128,7 +145,9 @@ struct thread : std::enable_shared_from_this<thread>
     bool used_sockets = false;
     const char* away_for = nullptr;
     bool paces_clock = false; ///< While it is away.
+    bool computes = false;    ///< It was overtaken as it ran, and not as it slept.
     clock_probe probe;
+    spin_state spin;
 
     // Its share of the processor, in calls.
     std::atomic<std::int64_t> turn_left{0};
@@ -140,6 +159,9 @@ struct thread : std::enable_shared_from_this<thread>
     int failed_tries = 0;                  ///< Of locks, in a row.
     bool read_clock = false;               ///< Lately, during that effort.
     bool moved_bytes = false;              ///< Since it was last charged, so it is working.
+    bool has_worked = false;               ///< It has taken a lock or moved bytes in this turn.
+    std::uint32_t polls_in_turn = 0;
+    std::uint64_t busy_polls = 0; ///< Since it last blocked, in turns with no such work.
 
     // Its part in a schedule that is varied.
     bool varied = false;

@@ -61,6 +61,8 @@ void conclude(scheduler& members, long_run::finding found, const std::string& pr
                          found == long_run::finding::exhausted ? all_threads : most_in_a_notice);
     if (is_read && all_blocked)
         members.session().describe_work(work);
+    else
+        members.session().describe_real_time(work);
     const Error error(report::with_pending(problem, work, remedy));
     if (found == long_run::finding::exhausted)
         return members.give_up(std::make_exception_ptr(error));
@@ -70,6 +72,12 @@ void conclude(scheduler& members, long_run::finding found, const std::string& pr
 std::string_view verdict_or_notice(long_run::finding found) noexcept
 {
     return found == long_run::finding::exhausted ? "livelock" : "still running";
+}
+
+std::string describe_work_with_no_call(const thread& busy, nanoseconds spent)
+{
+    return name_of(busy) + " has run for " + format_duration(std::chrono::floor<std::chrono::milliseconds>(spent)) +
+           " of real time with no call to the C library";
 }
 
 /// Much work with no wait in it only suggests a livelock. A whole program may well do that much, and is left to it.
@@ -157,10 +165,10 @@ void report_held_clock(scheduler& members, nanoseconds limit) noexcept
 
 void report_endless_turns(scheduler& members, long_run::finding found) noexcept
 {
-    conclude_from_effort(members, found, "threads keep waking each other, so the clock cannot move",
+    conclude_from_effort(members, found, "threads keep waking each other, and never all block",
                          "The simulation gives up after " +
                              report::counted(members.session().options().handler_budget, "turn") +
-                             " at one instant. If this work does end, raise context_options::handler_budget.");
+                             " with no pause. If this work does end, raise context_options::handler_budget.");
 }
 
 void report_endless_timers(scheduler& members, long_run::finding found) noexcept
@@ -182,16 +190,36 @@ void report_spin(scheduler& members, const thread& spinner, long_run::finding fo
                          " If that loop waits for time to pass, a smaller --handler-budget ends it sooner.");
 }
 
+void report_only_ticks(scheduler& members, nanoseconds since) noexcept
+{
+    conclude<livelock_error>(
+        members, long_run::finding::exhausted,
+        at_this_time(members, "livelock") +
+            ": a periodic timer or a loop that sleeps keeps the clock going, but since " + format_duration(since) +
+            " no thread has started or ended, and no byte has been sent",
+        "Look for what thread 1 waits for and never gets. If the program does end, give it a --timer-budget.");
+}
+
+void report_spinners(scheduler& members, long_run::finding found) noexcept
+{
+    conclude<livelock_error>(members, found,
+                             at_this_time(members, verdict_or_notice(found)) +
+                                 ": the only threads that are not blocked wait with no call, and no timer can fire",
+                             "Look for what should end each of those waits.");
+}
+
 void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, long_run::finding found) noexcept
 {
-    conclude_from_effort(
-        members, found,
-        name_of(busy) + " has run for " + format_duration(std::chrono::floor<std::chrono::milliseconds>(spent)) +
-            " of real time with no call to the C library, and no other thread runs meanwhile",
-        "If it spins on an atomic, or on wait_for(0s) of a future, make it wait(), sleep or yield in that loop. If it "
-        "computes, raise "
-        "context_options::real_time_limit.",
-        " After --real-time-limit seconds the other threads run beside it, and the run may not repeat.");
+    conclude_from_effort(members, found, describe_work_with_no_call(busy, spent) + ", and no other thread can run",
+                         "If it waits, look for what should end that loop. If it computes, raise "
+                         "context_options::real_time_limit.");
+}
+
+void report_overtaken_worker(const thread& worker, nanoseconds spent) noexcept
+{
+    platform::print("lockstep: " + describe_work_with_no_call(worker, spent) +
+                    ". Other threads go on beside it, so this run may not repeat. To prevent that, raise the "
+                    "real-time limit.\n");
 }
 
 void report_lost_turn(const thread& sleeper) noexcept

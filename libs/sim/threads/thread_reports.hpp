@@ -30,8 +30,13 @@ void report_cycle(scheduler& members) noexcept;
 void report_held_clock(scheduler& members, nanoseconds limit) noexcept;
 void report_endless_turns(scheduler& members, long_run::finding found) noexcept;
 void report_endless_timers(scheduler& members, long_run::finding found) noexcept;
+void report_only_ticks(scheduler& members, nanoseconds since) noexcept;
+void report_spinners(scheduler& members, long_run::finding found) noexcept;
 void report_spin(scheduler& members, const thread& spinner, long_run::finding found) noexcept;
 void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, long_run::finding found) noexcept;
+
+/// Prints that a member is overtaken in long work.
+void report_overtaken_worker(const thread& worker, nanoseconds spent) noexcept;
 
 /// Prints that a member is overtaken in a call that lockstep does not replace.
 void report_lost_turn(const thread& sleeper) noexcept;

@@ -1,5 +1,6 @@
 #include "sim/threads/turn.hpp"
 
+#include "platform/system_call.hpp"
 #include "sim/threads/abandoned.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/stacks.hpp"
@@ -19,7 +20,7 @@ nanoseconds longest_sleep(const thread& self) noexcept
 
 void await_turn(thread& self) noexcept
 {
-    while (self.status != thread_status::running) {
+    for (bool notified = true; self.status != thread_status::running;) {
         if (self.status == thread_status::abandoned)
             rest_for_ever(self);
         if (self.is_member() && scheduler::live()->take_over_if_unattended())
@@ -27,8 +28,7 @@ void await_turn(thread& self) noexcept
 
         std::uint32_t seen = self.wakeups.read();
         const nanoseconds limit = longest_sleep(self);
-        const bool takes_turns = self.is_member();
-        bool notified = false;
+        const bool takes_turns = self.is_member() && notified; // and has not just been keeping watch
         {
             const machine_unlock unlocked;
             notified = takes_turns ? self.wakeups.wait_for_turn(seen, limit) : self.wakeups.wait(seen, limit);
@@ -73,10 +73,13 @@ void park(thread& self) noexcept
 {
     await_turn(self);
     while (const auto gone = self.is_member() ? scheduler::live()->take_exiting() : std::nullopt) {
+        bool has_gone = false;
         {
             const machine_unlock unlocked;
-            gone->await_exit();
+            has_gone = gone->await_exit();
         }
+        if (!has_gone && self.is_member())
+            scheduler::live()->session().note_real_time("when a thread that was ending had gone");
         await_turn(self);
     }
 }
@@ -114,6 +117,8 @@ away_scope::away_scope(const char* action, bool paces) noexcept : self_(this_thr
     if (self_ == nullptr)
         return;
     const machine_lock lock;
+    if (self_->spin.request != 0) // takes the signal now, so that it cannot cut the call short
+        platform::system_call(SYS_getpid);
     if (self_->has_turn())
         scheduler::live()->send_away(*self_, thread_status::away, action, paces);
 }

@@ -42,6 +42,8 @@ inline void count(thread& self, activity call) noexcept
         return;
     const bool is_quiet = counts_quietly(self, call);
     add_effort(self, call);
+    self.polls_in_turn += call == activity::poll ? 1U : 0U;
+    self.has_worked = self.has_worked || call == activity::lock;
     if (!is_quiet) [[unlikely]]
         end_turn(self, call);
 }
@@ -98,7 +100,7 @@ inline void add_transfer(thread& self) noexcept
 {
     constexpr std::uint64_t weight = 32;
     self.effort.store(self.effort.load(std::memory_order_relaxed) + weight, std::memory_order_relaxed);
-    self.moved_bytes = true;
+    self.moved_bytes = self.has_worked = true;
 }
 
 /// Counts a write to a file of the kernel, which ends a turn only in a loop that has long not blocked.
@@ -116,7 +118,8 @@ inline void count_file_write() noexcept
 inline void note_progress(thread& self) noexcept
 {
     self.effort.store(0, std::memory_order_relaxed);
-    self.effort_charged = 0;
+    self.effort_charged = self.busy_polls = 0;
+    self.polls_in_turn = 0;
     self.read_clock = false;
 }
 

@@ -40,6 +40,7 @@ struct wait_terms
     bool is_verb = false;  ///< A call of lockstep's own, which can throw.
     bool settles = false;  ///< It times out when no other member can run at this instant.
     bool is_idle = false;  ///< As a pool's thread is between jobs.
+    bool spins = false;    ///< It stands for a wait with no call: see `spinners`.
 
     /// The joined context whose driver waits, between two handlers. It looks again after an `on_sweep` action.
     const reactor_observer* idle_context = nullptr;

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <sys/types.h>
+#include <ucontext.h>
+
+#include <cstdint>
+
+namespace lockstep::platform {
+
+/// What a thread was doing when a signal interrupted it.
+struct thread_sample
+{
+    std::uint64_t state = 0; ///< A hash of its registers and of the top of its stack.
+    std::uint64_t flags = 0; ///< The results of its last comparison or sum, which `state` leaves out.
+};
+
+/// False on a processor whose registers are not known here. These three will do in a signal handler.
+bool can_sample() noexcept;
+thread_sample sample_of(const ucontext_t& interrupted) noexcept;
+std::uintptr_t program_counter_of(const ucontext_t& interrupted) noexcept;
+
+/// Where the thread `id` will go on, if it sleeps on a futex with no time limit. Otherwise 0.
+std::uintptr_t end_of_futex_wait(pid_t id) noexcept;
+
+} // namespace lockstep::platform

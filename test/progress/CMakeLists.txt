@@ -1,0 +1,3 @@
+lockstep_add_test(test_progress
+    busy_waits.cpp
+    state_machines.cpp)

@@ -1,0 +1,195 @@
+// The rules that judge a run's progress, each alone, on made-up times and samples.
+
+#include "sim/common.hpp"
+
+#include "sim/descriptors/heartbeat.hpp"
+#include "sim/progress/progress_monitor.hpp"
+#include "sim/progress/spin_detector.hpp"
+#include "sim/progress/turn_watch.hpp"
+
+using lockstep::sim::heartbeat, lockstep::sim::never, lockstep::sim::progress_monitor, lockstep::sim::spin_detector,
+    lockstep::sim::turn_watch;
+
+BOOST_TEST_DONT_PRINT_LOG_VALUE(spin_detector::verdict)
+BOOST_TEST_DONT_PRINT_LOG_VALUE(turn_watch::action)
+
+namespace {
+
+using lockstep::platform::thread_sample;
+
+struct detection
+{
+    spin_detector detector{};
+    spin_detector::verdict verdict = spin_detector::verdict::undecided;
+    std::uint64_t samples = 0;
+};
+
+detection detect(const std::function<thread_sample(std::uint64_t)>& sample_number)
+{
+    detection found;
+    while (found.verdict == spin_detector::verdict::undecided && found.samples < 10'000)
+        found.verdict = found.detector.add(sample_number(++found.samples));
+    return found;
+}
+
+/// Asks a reactor whose only timer is due at `deadline`. It rounds as Asio does, and reads the clock twice.
+heartbeat::finding ask_reactor(nanoseconds deadline, nanoseconds now, int& questions)
+{
+    heartbeat beat;
+    for (questions = 1;; ++questions) {
+        lockstep::sim::clock_probe probe = beat.question();
+        probe.reads = 2;
+        const nanoseconds shown = probe.honest_reads != 0 ? probe.time : now;
+        const nanoseconds length = std::clamp<nanoseconds>(deadline - shown, 0s, heartbeat::period);
+        const heartbeat::finding found = beat.hear(probe, length, now, std::chrono::years(200));
+        if (found.what != heartbeat::finding::kind::ask_again || questions == 100)
+            return found;
+    }
+}
+
+} // namespace
+
+BOOST_AUTO_TEST_SUITE(detecting_spins)
+
+BOOST_AUTO_TEST_CASE(a_few_states_that_keep_coming_back_are_a_wait)
+{
+    const detection found = detect([](std::uint64_t number) { return thread_sample{number % 5, number % 5}; });
+    BOOST_TEST(found.verdict == spin_detector::verdict::waits);
+    BOOST_TEST(found.samples == 5U + 24U);
+}
+
+BOOST_AUTO_TEST_CASE(a_counter_in_a_register_or_in_memory_is_work)
+{
+    const detection in_register = detect([](std::uint64_t number) { return thread_sample{number}; });
+    BOOST_TEST(in_register.verdict == spin_detector::verdict::works);
+    BOOST_TEST(in_register.samples == 25U);
+
+    BOOST_TEST(detect([](std::uint64_t number) { return thread_sample{number % 2, number / 7 % 2}; }).verdict ==
+               spin_detector::verdict::works);
+}
+
+BOOST_AUTO_TEST_CASE(a_worker_that_is_held_up_now_and_then_is_still_working)
+{
+    BOOST_TEST(detect([](std::uint64_t number) { return thread_sample{number / 60}; }).verdict ==
+               spin_detector::verdict::works);
+    BOOST_TEST(detect([](std::uint64_t) { return thread_sample{1}; }).samples == 201U);
+}
+
+BOOST_AUTO_TEST_CASE(a_loop_is_known_again_by_any_of_its_states)
+{
+    const auto loop_from = [](std::uint64_t first) {
+        return detect([first](std::uint64_t number) { return thread_sample{first + number % 3}; }).detector;
+    };
+    BOOST_TEST(loop_from(10).is_same_loop(loop_from(12).latest()));
+    BOOST_TEST(!loop_from(10).is_same_loop(loop_from(13).latest()));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+BOOST_AUTO_TEST_SUITE(watching_a_turn)
+
+using action = turn_watch::action;
+
+BOOST_AUTO_TEST_CASE(a_member_that_makes_calls_is_looked_at_less_and_less)
+{
+    turn_watch watch;
+    for (std::uint64_t effort = 0; effort < 10; ++effort)
+        BOOST_TEST(!watch.is_still({.effort = effort}));
+    BOOST_TEST(watch.interval() == 20ms);
+}
+
+BOOST_AUTO_TEST_CASE(work_is_sampled_whenever_its_time_has_doubled_and_in_the_end_loses_the_turn)
+{
+    turn_watch watch;
+    BOOST_TEST((!watch.is_still({}) && watch.is_still({})));
+    BOOST_TEST(watch.judge(0s, 7s, false, 3s) == action::none);
+    BOOST_TEST(watch.judge(1h, 7s, false, 3s) == action::none); // as under a debugger
+    BOOST_TEST(watch.judge(1h, 7s + 10ms, false, 3s) == action::sample);
+    BOOST_TEST(watch.interval() == 50us);
+
+    const std::uint64_t first = watch.burst();
+    watch.end_burst();
+    BOOST_TEST(watch.judge(1h, 7s + 19ms, false, 3s) == action::none);
+    BOOST_TEST(watch.judge(1h, 7s + 20ms, false, 3s) == action::sample);
+    BOOST_TEST(watch.burst() != first);
+
+    BOOST_TEST(watch.judge(1h, 9600ms, false, 3s) == action::give_notice);
+    BOOST_TEST(watch.judge(1h, 10s, false, never) == action::sample);
+    BOOST_TEST(watch.judge(1h, 10s, false, 3s) == action::take_from_worker);
+}
+
+BOOST_AUTO_TEST_CASE(only_a_whole_second_of_sleep_loses_the_turn)
+{
+    turn_watch watch;
+    watch.is_still({});
+    BOOST_TEST(watch.judge(5s, 0s, true, never) == action::look_at_sleep);
+    BOOST_TEST(watch.judge(5900ms, 0s, false, never) == action::none);
+    BOOST_TEST(watch.judge(6800ms, 0s, true, never) == action::look_at_sleep);
+    BOOST_TEST(watch.judge(6900ms, 0s, true, never) == action::take_from_sleeper);
+}
+
+BOOST_AUTO_TEST_CASE(a_known_spinner_is_sampled_at_once)
+{
+    turn_watch watch;
+    watch.expect_spin(4);
+    watch.is_still({.turns = 4});
+    BOOST_TEST(watch.judge(0s, 0s, false, never) == action::sample);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+BOOST_AUTO_TEST_SUITE(monitoring_progress)
+
+BOOST_AUTO_TEST_CASE(turns_are_free_at_first_then_cheap_and_then_take_all_the_time_there_is)
+{
+    progress_monitor monitor(16'000'000);
+    BOOST_TEST(monitor.count_turn(125'000) == 0s);
+    BOOST_TEST(monitor.count_turn(1) == 4us);
+
+    monitor.note_deadline();
+    BOOST_TEST(monitor.count_turn(64) == 0s);
+    BOOST_TEST(monitor.count_turn(10) == 40us);
+    BOOST_TEST(monitor.count_turn(8'000'000) == never);
+
+    monitor.note_jump();
+    BOOST_TEST(monitor.count_turn(125'000) == 0s);
+}
+
+BOOST_AUTO_TEST_CASE(only_ticking_takes_both_many_turns_and_a_long_time)
+{
+    progress_monitor monitor(16'000'000);
+    monitor.note_progress(1h);
+    for (int turn = 1; turn < 150'000; ++turn)
+        monitor.count_turn(1);
+    BOOST_TEST(!monitor.only_ticks(100h));
+    monitor.count_turn(1);
+    BOOST_TEST(!monitor.only_ticks(1h + 9min));
+    BOOST_TEST(monitor.only_ticks(1h + 10min));
+    monitor.note_progress(2h);
+    BOOST_TEST(!monitor.only_ticks(100h));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+BOOST_AUTO_TEST_SUITE(asking_a_reactor)
+
+using kind = heartbeat::finding::kind;
+
+BOOST_AUTO_TEST_CASE(a_far_deadline_is_found_in_a_few_questions)
+{
+    for (const nanoseconds ahead : std::initializer_list<nanoseconds>{5min + 1s, 1h + 1us, 24h * 365 * 50}) {
+        int questions = 0;
+        const heartbeat::finding found = ask_reactor(7s + ahead, 7s, questions);
+        BOOST_TEST((found.what == kind::due && found.time <= 7s + ahead && found.time >= 7s + ahead - 5min));
+        BOOST_TEST(questions < 40);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(no_timer_is_told_from_one_that_never_ends)
+{
+    int questions = 0;
+    BOOST_TEST((ask_reactor(never, 7s, questions).what == kind::never_due));
+    BOOST_TEST((heartbeat().hear({}, heartbeat::period, 7s, 100h).what == kind::no_timer));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
