@@ -111,12 +111,29 @@ private:
         co_return port.value_of<T>(*symbol);
     }
 
+    /// A `coro` of Asio 1.24 cannot await a deferred operation, but can whatever has an `async_wait`.
+    struct waitable_pull
+    {
+        detail::input_port port;
+
+        template <class Token>
+        auto async_wait(Token&& token)
+        {
+            return port.async_pull<void(detail::pulled)>(std::forward<Token>(token), detail::pass_answer{});
+        }
+    };
+
     template <class Coro>
     static Coro generate(executor_type /*executor*/, detail::input_port port)
     {
         for (;;) {
+#if LOCKSTEP_ASIO_MACRO(VERSION) < 102600
+            waitable_pull pull{port};
+            const detail::pulled answer = co_await pull;
+#else
             auto pull = port.async_pull<void(detail::pulled)>(asio::deferred, detail::pass_answer{});
             const detail::pulled answer = co_await std::move(pull);
+#endif
             if (answer.is == status::error)
                 std::rethrow_exception(port.error().exception());
             if (answer.is != status::value)

@@ -74,12 +74,12 @@ BOOST_AUTO_TEST_CASE(a_deadlock_takes_the_coroutine_whatever_it_awaits)
 {
     using namespace asio::experimental::awaitable_operators;
     test_context ctx({.deadlock_grace = 0s});
-    asio::experimental::channel<void(error_code)> channel(ctx);
+    asio::experimental::channel<void(error_code, int)> channel(ctx);
     asio::steady_timer never(ctx, steady_clock::time_point::max());
     asio::ip::tcp::acceptor door(ctx.network().add_host("a.test").get_executor(), {asio::ip::tcp::v4(), 80});
 
     for (const wait_function& wait : std::initializer_list<wait_function>{
-             sleep_for_ever, [&] { return channel.async_receive(use_awaitable); },
+             sleep_for_ever, [&]() -> awaitable<void> { co_await channel.async_receive(use_awaitable); },
              [&]() -> awaitable<void> { co_await never.async_wait(asio::deferred); },
              [&] { return door.async_wait(asio::socket_base::wait_read, use_awaitable); },
              [&] { return asio::co_spawn(asio::make_strand(ctx), sleep_for_ever(), use_awaitable); },
@@ -220,7 +220,7 @@ BOOST_AUTO_TEST_CASE(a_case_may_drive_only_to_show_that_nothing_completes)
 {
     lockstep::detail::context_fixture fixture;
     {
-        asio::experimental::channel<void(error_code)> channel(fixture.ctx);
+        asio::experimental::channel<void(error_code, int)> channel(fixture.ctx);
         channel.async_receive(asio::detached);
         BOOST_TEST(fixture.ctx.advance(1s) == 0U);
     }

@@ -193,7 +193,7 @@ BOOST_AUTO_TEST_CASE(destruction_frees_handlers_and_coroutines_while_the_clock_i
         const auto receiver = [](std::shared_ptr<void>, auto& channel) -> asio::awaitable<void> {
             co_await channel.async_receive(asio::use_awaitable);
         };
-        asio::experimental::channel<void(error_code)> channel(ctx);
+        asio::experimental::channel<void(error_code, int)> channel(ctx);
         asio::co_spawn(ctx, sleeper(witness()), asio::detached);
         asio::co_spawn(ctx, receiver(witness(), channel), asio::detached);
         ctx.run_ready();

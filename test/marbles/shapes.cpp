@@ -68,10 +68,16 @@ asio::awaitable<void> echo(lockstep::diagram_bytes socket)
     }
 }
 
+#if LOCKSTEP_ASIO_MACRO(VERSION) < 102600
+constexpr auto in_a_coro = asio::experimental::use_coro;
+#else
+constexpr auto in_a_coro = asio::deferred;
+#endif
+
 asio::experimental::coro<std::string> relay(lockstep::diagram_input<> input)
 {
     for (;;) {
-        std::optional<std::string> value = co_await input.async_next();
+        std::optional<std::string> value = co_await input.async_next(in_a_coro);
         if (!value)
             co_return;
         co_yield std::move(*value);
@@ -80,7 +86,7 @@ asio::experimental::coro<std::string> relay(lockstep::diagram_input<> input)
 
 asio::experimental::coro<std::string> relay_through_a_coro(lockstep::diagram_input<> input)
 {
-    std::optional<std::string> value = co_await input.async_next();
+    std::optional<std::string> value = co_await input.async_next(in_a_coro);
     for (auto rest = relay(input); value; value = co_await rest)
         co_yield std::move(*value);
 }

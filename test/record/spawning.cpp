@@ -275,7 +275,7 @@ BOOST_AUTO_TEST_CASE(a_child_of_a_cancelled_task_does_not_escape)
 BOOST_AUTO_TEST_CASE(each_of_asios_ways_to_say_cancelled_is_understood_if_it_was_asked_for)
 {
     using namespace asio::experimental::awaitable_operators;
-    asio::experimental::channel<void(error_code)> channel(ctx);
+    asio::experimental::channel<void(error_code, int)> channel(ctx);
     const auto receiving = rec.spawn(channel.async_receive(use_awaitable));
     const auto both = rec.spawn(for_ever() && for_ever());
     ctx.run_ready();

@@ -11,7 +11,7 @@ using namespace asio::experimental::awaitable_operators;
 namespace {
 
 using lines = std::vector<std::string>;
-using channel = asio::experimental::channel<void(error_code)>;
+using channel = asio::experimental::channel<void(error_code, int)>;
 
 constexpr int read_line = __LINE__ + 5;
 awaitable<void> read_header(tcp::socket& socket)
@@ -125,7 +125,11 @@ BOOST_AUTO_TEST_CASE(channels_signals_and_lookups_are_named_on_any_host_and_guar
 
 BOOST_AUTO_TEST_CASE(a_guard_is_told_from_those_of_a_co_spawn_however_that_completes)
 {
+#if LOCKSTEP_ASIO_MACRO(VERSION) < 102600
+    using erased = std::function<void(std::exception_ptr)>;
+#else
     using erased = asio::any_completion_handler<void(std::exception_ptr)>;
+#endif
     const std::map<std::string, void (*)(test_context&)> ways{
         {"detached", [](test_context& ctx) { asio::co_spawn(ctx, nap(1s), asio::detached); }},
         {"in a future", [](test_context& ctx) { asio::co_spawn(ctx, nap(1s), asio::use_future); }},

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <lockstep/detail/core/asio.hpp>
+#include <lockstep/detail/core/execute.hpp>
 #include <lockstep/detail/record/context_bound.hpp>
 
 #include LOCKSTEP_ASIO_HEADER(any_io_executor.hpp)
@@ -127,9 +128,9 @@ private:
         else if constexpr (!asio::execution::is_executor_v<executor>)
             asio::post(own, std::move(call));
         else if (later)
-            asio::prefer(own, asio::execution::blocking.never).execute(std::move(call));
+            execute_on(asio::prefer(own, asio::execution::blocking.never), std::move(call));
         else
-            own.execute(std::move(call));
+            execute_on(own, std::move(call));
     }
 
     std::atomic<std::thread::id> claimed_by_{std::thread::id()};
