@@ -59,8 +59,8 @@ struct request
     /// Otherwise a program with a lockstep of its own is left to that.
     bool must_simulate = false;
 
-    /// Answers `channel::asio_locks_with_atomics`, which takes too long to do in every run.
-    bool looks_at_asio_locks = false;
+    /// Fills in `channel::offered` and `asio_locks_with_atomics`, which would slow every run.
+    bool is_first_of_search = false;
 
     /// Absolute, since the program may change its folder. Empty for none.
     path_text trace_path{};
@@ -122,6 +122,10 @@ struct channel
     std::array<char, 8192> departures_text; ///< Under `context_options::trace`.
     choice_list script;
     choice_list taken;
+
+    /// For a `single_departure_plan`, under `request::is_first_of_search`. Each has its number of options as its
+    /// option.
+    choice_list offered;
 };
 
 static_assert(std::is_trivially_copyable_v<channel>);

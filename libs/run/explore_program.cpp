@@ -3,6 +3,7 @@
 #include "explore/environment.hpp"
 #include "explore/progress.hpp"
 #include "explore/shrink.hpp"
+#include "explore/strategies.hpp"
 #include "report/pending_text.hpp"
 #include "run/child.hpp"
 #include "sim/schedule/replay.hpp"
@@ -115,13 +116,21 @@ private:
         const std::uint64_t planned = runs > share_.index ? (runs - share_.index - 1) / share_.count + 1 : 0;
         std::map<std::uint64_t, captured_run> running;
         std::optional<numbered_failure> first;
-        request made = request_for(schedule_source::sampling);
+        std::uint64_t begun = 0;
+        if (planned != 0) { // every shard needs it for the plan
+            if (run_result plain = run_plain(); plain.failed())
+                return numbered_failure{0, std::move(plain)};
+            runs_ended_ = begun = share_.owns(0) ? 1 : 0;
+        }
 
-        for (std::uint64_t begun = 0; !running.empty() || (!first && begun < planned);) {
+        while (!running.empty() || (!first && begun < planned)) {
             for (; !first && begun < planned && running.size() < asked_.jobs; ++begun) {
-                made.sampling_run = share_.index + begun * share_.count;
-                made.looks_at_asio_locks = begun == 0;
-                running.try_emplace(made.sampling_run, program_, signals_, asked_, made);
+                const std::uint64_t number = share_.index + begun * share_.count;
+                const auto next = plan_.at(number);
+                const detail::choice* const only = std::get_if<detail::choice>(&next);
+                request made = request_for(only != nullptr ? schedule_source::script : schedule_source::sampling);
+                made.sampling_run = only != nullptr ? 0 : std::get<std::uint64_t>(next);
+                running.try_emplace(number, program_, signals_, asked_, made, std::span(only, only != nullptr ? 1 : 0));
             }
             std::vector<int> outputs;
             outputs.reserve(running.size());
@@ -204,6 +213,22 @@ private:
         if (mode == run_mode::shrink)
             made.options.deadlock_grace = {};
         captured_run run(program_, signals_, asked_, made, choices);
+        return await(run);
+    }
+
+    run_result run_plain()
+    {
+        request made = request_for(schedule_source::sampling);
+        made.is_first_of_search = true;
+        captured_run run(program_, signals_, asked_, made);
+        run_result result = await(run);
+        for (const detail::choice& each : run.shared->offered.copy())
+            plan_.add(each.kind, each.ordinal, each.option);
+        return result;
+    }
+
+    run_result await(captured_run& run)
+    {
         for (const std::array outputs{run.output.reading_end()};; wait_until(run.process.deadline(), outputs))
             if (std::optional<run_result> result = poll(run))
                 return std::move(*result);
@@ -284,6 +309,7 @@ private:
     const std::string& command_;
     const launcher program_;
     const detail::shard share_ = detail::shard_from_environment();
+    detail::single_departure_plan plan_{asked_.search.seed};
     const signal_watch signals_;
     detail::progress progress_;
     std::size_t runs_ended_ = 0;

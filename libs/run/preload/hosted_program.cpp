@@ -140,6 +140,11 @@ std::size_t hosted_program::choose(const decision& in_this_program)
     offered.ordinal += earlier_ordinals_[kind];
     shared_.so_far.ordinals[kind] = offered.ordinal + 1;
 
+    if (choice_list& all = shared_.offered; shared_.asked.is_first_of_search &&
+                                            detail::single_departure_plan::is_worth_a_run(offered) &&
+                                            all.size < detail::single_departure_plan::most_kept)
+        all.items[all.size++] = {offered.kind, offered.ordinal, offered.options};
+
     const std::size_t option = policy_->choose(offered);
     shared_.so_far.offers.add(offered, option != 0);
     if (choice_list& taken = shared_.taken; option != 0 && taken.size < taken.items.size()) {
@@ -175,7 +180,7 @@ void hosted_program::finish(stage ending) noexcept
     try {
         const auto& offered = shared_.so_far.ordinals;
         const auto ever_offered = [&](decision_kind kind) { return offered[static_cast<std::size_t>(kind)] != 0; };
-        if (shared_.asked.looks_at_asio_locks &&
+        if (shared_.asked.is_first_of_search &&
             (ever_offered(decision_kind::thread) || ever_offered(decision_kind::preempt)))
             shared_.asio_locks_with_atomics = symbols::asio_locks_with_atomics();
         describe_departures();
