@@ -273,7 +273,7 @@ run_works_from_any_folder_and_needs_its_library() {
 }
 
 run_exports_only_replacements() {
-    output=$(nm -D --defined-only "${lockstep%/*}/liblockstep_preload.so" | grep -vE 'rethrow_exception|random_device')
+    output=$(nm -D --defined-only "${lockstep%/*}/liblockstep_preload.so" | grep -vE 'rethrow_exception|random_device|steady_clock3now')
     says pthread_create
     omits " _Z"
     omits backtrace
