@@ -108,7 +108,7 @@ BOOST_AUTO_TEST_CASE(channels_signals_and_lookups_are_named_on_any_host_and_guar
     tcp::resolver resolver(app.context());
     outcome result;
     asio::co_spawn(app.context(), consume(empty), asio::detached);
-    full.async_send(error_code(), result());
+    full.async_send(error_code(), 0, result());
     signals.async_wait([](error_code, int) {});
     resolver.async_resolve("db.test", "80", [](error_code, const tcp::resolver::results_type&) {});
     ctx.run_ready();
