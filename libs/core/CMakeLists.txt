@@ -11,6 +11,7 @@ lockstep_add_sources(core
     asio_adapter/strand_port.cpp
     asio_adapter/timer_table.cpp
     block_on.cpp
+    budgets.cpp
     build_check.cpp
     context_fixture.cpp
     context_hooks.cpp

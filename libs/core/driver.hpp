@@ -1,10 +1,10 @@
 #pragma once
 
+#include "core/budgets.hpp"
 #include "core/drive_request.hpp"
 #include "core/event_sources.hpp"
 #include "core/membership.hpp"
 #include "core/step_tracer.hpp"
-#include "sim/progress/budgets.hpp"
 
 #include <functional>
 #include <memory>
@@ -148,7 +148,7 @@ private:
     sim::session& session_;
     sim::reactor_observer* const joined_; // this, or null on a bare context
     event_sources events_;
-    sim::budgets budgets_;
+    budgets budgets_;
     step_tracer tracer_;
     sim::work_sources sources_;
     std::unique_ptr<variation> varied_;

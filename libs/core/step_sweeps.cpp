@@ -25,7 +25,7 @@ namespace lockstep::detail {
     using type = asio::cancellation_type;
     const sim::thread* const self = sim::this_thread.member;
     const sim::reactor_observer* const context = &owner_;
-    const bool may_act = self == nullptr || decisions_.action_may_run(self->number, self->locks_held(), context);
+    const bool may_act = self == nullptr || decisions_.action_may_run(self->number, self->held.count(), context);
     const cancellation how = decisions_.sweep_cancel(may_act, signal_.slot().has_handler());
     if (how == cancellation::none)
         return false;

@@ -15,11 +15,10 @@ lockstep_add_sources(sim
     outside/outside.cpp
     outside/timed_wait.cpp
     outside/watchdog.cpp
-    progress/budgets.cpp
-    progress/sleep_watch.cpp
     schedule/decider.cpp
     schedule/random_policy.cpp
     schedule/replay.cpp
+    schedule/turn_policy.cpp
     scopes.cpp
     simulate.cpp
     simulation.cpp
@@ -44,8 +43,8 @@ lockstep_add_sources(sim
     sync/stream_locks.cpp
     threads/abandoned.cpp
     threads/backoff_loop.cpp
-    threads/busy_members.cpp
     threads/chance.cpp
+    threads/charging.cpp
     threads/choices.cpp
     threads/clock_reading.cpp
     threads/deadline.cpp

@@ -64,7 +64,7 @@ void let_survivors_park(sim::session& shared)
 /// As far as can be told: a stripped program has no names.
 bool was_started_by_asio(const sim::thread& member)
 {
-    const auto address = reinterpret_cast<std::uintptr_t>(member.start_function);
+    const auto address = reinterpret_cast<std::uintptr_t>(member.origin.function);
     const symbols::symbol found = symbols::symbol_at(address);
     return found.start == address ? found.mangled.ends_with("_detail_posix_thread_function")
                                   : !symbols::module_at(address).starts_with("libstdc++");

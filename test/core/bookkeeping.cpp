@@ -1,10 +1,10 @@
 // The parts of the simulated machine that keep count for the driver, each alone.
 
+#include "core/budgets.hpp"
 #include "core/chain_numbers.hpp"
 #include "core/common.hpp"
 #include "core/timer_heap.hpp"
 #include "report/trace_log.hpp"
-#include "sim/progress/budgets.hpp"
 #include "sim/threads/hold_registry.hpp"
 #include "sim/threads/session.hpp"
 #include "sim/threads/work_sources.hpp"
@@ -32,7 +32,8 @@ struct one_task final : lockstep::detail::work_source
 };
 
 /// The real times at which `watch` speaks, if a step comes every `pace` from `start` for ten seconds.
-std::vector<nanoseconds> notices(sim::spin_watch& watch, nanoseconds start, nanoseconds pace, bool call_each_step)
+std::vector<nanoseconds> notices(lockstep::detail::spin_watch& watch, nanoseconds start, nanoseconds pace,
+                                 bool call_each_step)
 {
     std::vector<nanoseconds> times;
     for (nanoseconds spent{}; spent < 10s; spent += pace) {
@@ -52,7 +53,7 @@ BOOST_AUTO_TEST_CASE(a_spin_is_noticed_once_within_three_seconds_at_any_pace)
 {
     for (const nanoseconds pace : std::initializer_list<nanoseconds>{20us, 1ms, 20ms}) {
         for (const bool call_each_step : {false, true}) {
-            sim::spin_watch watch;
+            lockstep::detail::spin_watch watch;
             const std::vector<nanoseconds> times = notices(watch, 1h, pace, call_each_step);
             BOOST_TEST_REQUIRE(times.size() == 1U);
             BOOST_TEST((times.front() > 2s && times.front() < 3s));
@@ -63,7 +64,7 @@ BOOST_AUTO_TEST_CASE(a_spin_is_noticed_once_within_three_seconds_at_any_pace)
 
 BOOST_AUTO_TEST_CASE(calls_that_are_far_apart_or_wait_are_no_spin)
 {
-    sim::spin_watch watch;
+    lockstep::detail::spin_watch watch;
     for (nanoseconds time = 1h; time < 1h + 20s; time += 2s) {
         watch.begin_call();
         BOOST_TEST(!watch.look(time));
@@ -74,7 +75,7 @@ BOOST_AUTO_TEST_CASE(calls_that_are_far_apart_or_wait_are_no_spin)
 
 BOOST_AUTO_TEST_CASE(rounds_of_expired_waits_have_a_smaller_budget_than_handlers)
 {
-    sim::budgets budgets({}, [] { return lockstep::pending_work{}; });
+    lockstep::detail::budgets budgets({}, [] { return lockstep::pending_work{}; });
     const auto wait = [&](bool one_by_one) {
         for (int count = 0; count < 1'000'001; ++count) {
             budgets.note_expired_wait(1s, one_by_one);

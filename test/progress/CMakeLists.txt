@@ -1,3 +1,4 @@
 lockstep_add_test(test_progress
     busy_waits.cpp
-    state_machines.cpp)
+    state_machines.cpp
+    turn_policy.cpp)

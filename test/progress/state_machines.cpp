@@ -3,6 +3,7 @@
 #include "sim/common.hpp"
 
 #include "sim/descriptors/heartbeat.hpp"
+#include "sim/outside/pacing.hpp"
 #include "sim/progress/progress_monitor.hpp"
 #include "sim/progress/spin_detector.hpp"
 #include "sim/progress/turn_watch.hpp"
@@ -10,6 +11,9 @@
 using lockstep::sim::heartbeat, lockstep::sim::never, lockstep::sim::progress_monitor, lockstep::sim::spin_detector,
     lockstep::sim::turn_watch;
 
+using lockstep::sim::expectation, lockstep::sim::finding, lockstep::sim::pacing, lockstep::sim::repetition;
+
+BOOST_TEST_DONT_PRINT_LOG_VALUE(finding)
 BOOST_TEST_DONT_PRINT_LOG_VALUE(spin_detector::verdict)
 BOOST_TEST_DONT_PRINT_LOG_VALUE(turn_watch::action)
 
@@ -46,6 +50,35 @@ heartbeat::finding ask_reactor(nanoseconds deadline, nanoseconds now, int& quest
             return found;
     }
 }
+
+nanoseconds made_up_time;
+
+/// The counts at which a notice is due, if each takes `pace` of real time.
+std::vector<std::uint64_t> notices_of(repetition counted, nanoseconds pace)
+{
+    std::vector<std::uint64_t> counts;
+    while (counted.count() < 100'000) {
+        made_up_time += pace;
+        if (counted.add_and_time(*+[]() noexcept { return made_up_time; }) == finding::slow)
+            counts.push_back(counted.count());
+    }
+    return counts;
+}
+
+/// For how long the clock is kept, if it is looked at every millisecond, up to a minute.
+nanoseconds kept_for(pacing& paced, nanoseconds gap, expectation answer, bool outsider_sleeps = false)
+{
+    const nanoseconds began = made_up_time;
+    for (; made_up_time - began < 1min; made_up_time += 1ms) {
+        paced.look(made_up_time);
+        if (!paced.keeps_clock(gap, answer, outsider_sleeps))
+            break;
+    }
+    paced.note_move();
+    return made_up_time - began;
+}
+
+const lockstep::context_options limits{.real_time_limit = 10s, .deadlock_grace = 1s};
 
 } // namespace
 
@@ -140,33 +173,110 @@ BOOST_AUTO_TEST_SUITE_END()
 
 BOOST_AUTO_TEST_SUITE(monitoring_progress)
 
-BOOST_AUTO_TEST_CASE(turns_are_free_at_first_then_cheap_and_then_take_all_the_time_there_is)
+BOOST_AUTO_TEST_CASE(a_count_is_exhausted_just_past_its_budget_and_begins_again)
 {
-    progress_monitor monitor(16'000'000);
-    BOOST_TEST(monitor.count_turn(125'000) == 0s);
-    BOOST_TEST(monitor.count_turn(1) == 4us);
+    repetition counted(2);
+    for (int round = 0; round < 2; ++round)
+        for (const finding expected : {finding::nothing, finding::nothing, finding::exhausted})
+            BOOST_TEST(counted.add_and_time() == expected);
+}
 
-    monitor.note_deadline();
-    BOOST_TEST(monitor.count_turn(64) == 0s);
-    BOOST_TEST(monitor.count_turn(10) == 40us);
-    BOOST_TEST(monitor.count_turn(8'000'000) == never);
+BOOST_AUTO_TEST_CASE(each_kind_of_progress_ends_its_own_counts_and_no_others)
+{
+    const auto ended_by = [](auto progress) {
+        progress_monitor monitor({});
+        const std::vector<std::pair<std::string, repetition*>> rows{
+            {"steps ", &monitor.steps},     {"expired ", &monitor.expired_waits}, {"polls ", &monitor.polls},
+            {"idle ", &monitor.idle_calls}, {"moves ", &monitor.moves},           {"timers ", &monitor.timers},
+            {"sleeps ", &monitor.sleeps},   {"paid ", &monitor.paid_turns},       {"bounded ", &monitor.bounded_moves},
+            {"ticks ", &monitor.ticks}};
+        for (const auto& row : rows)
+            row.second->add();
+        progress(monitor);
+        std::string names;
+        for (const auto& [name, counted] : rows)
+            names += counted->count() == 0 ? name : "";
+        return names;
+    };
+    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_handler(); }) == "polls idle ");
+    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_move(); }) == "steps expired ");
+    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_deadline(); }) == "paid ");
+    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_call(); }) == "moves timers sleeps ");
+    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_output(1s); }) == "ticks ");
+}
 
-    monitor.note_jump();
-    BOOST_TEST(monitor.count_turn(125'000) == 0s);
+BOOST_AUTO_TEST_CASE(a_long_count_gets_one_notice_and_time_spent_on_other_work_counts_for_little)
+{
+    using counts = std::vector<std::uint64_t>;
+    BOOST_TEST(notices_of(repetition(repetition::no_budget), 1us).empty());
+    BOOST_TEST(notices_of(repetition(repetition::no_budget), 100us) == counts{26 * 1024});
+    BOOST_TEST(notices_of(repetition(repetition::no_budget), 1s) == counts{11 * 1024});
+    BOOST_TEST(notices_of(repetition(repetition::no_budget, never), 1s) == counts{2 * 1024});
 }
 
 BOOST_AUTO_TEST_CASE(only_ticking_takes_both_many_turns_and_a_long_time)
 {
-    progress_monitor monitor(16'000'000);
-    monitor.note_progress(1h);
+    progress_monitor monitor({});
+    monitor.note_output(1h);
     for (int turn = 1; turn < 150'000; ++turn)
-        monitor.count_turn(1);
+        monitor.ticks.add();
     BOOST_TEST(!monitor.only_ticks(100h));
-    monitor.count_turn(1);
+    monitor.ticks.add();
     BOOST_TEST(!monitor.only_ticks(1h + 9min));
     BOOST_TEST(monitor.only_ticks(1h + 10min));
-    monitor.note_progress(2h);
+    monitor.note_output(2h);
     BOOST_TEST(!monitor.only_ticks(100h));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+BOOST_AUTO_TEST_SUITE(waiting_for_the_outside)
+
+BOOST_AUTO_TEST_CASE(a_deadlock_is_called_the_later_the_likelier_an_answer_is)
+{
+    const auto grace = [](expectation answer) {
+        pacing paced(limits);
+        return kept_for(paced, never, answer);
+    };
+    BOOST_TEST(grace(expectation::none) == 0s);
+    BOOST_TEST(grace(expectation::possible) == 1s);
+    BOOST_TEST(grace(expectation::likely) == 10s);
+    BOOST_TEST(grace(expectation::certain) == 1min);
+}
+
+BOOST_AUTO_TEST_CASE(the_clock_keeps_pace_with_real_time_until_the_limit_and_again_after_an_answer)
+{
+    pacing paced(limits);
+    BOOST_TEST(kept_for(paced, 7s, expectation::possible) == 0s);
+    BOOST_TEST(kept_for(paced, 7s, expectation::likely) == 7s);
+    BOOST_TEST(kept_for(paced, 7s, expectation::certain) == 3s);
+    BOOST_TEST(kept_for(paced, 7s, expectation::certain) == 0s);
+    BOOST_TEST(kept_for(paced, 7s, expectation::likely, true) == 7s);
+    paced.note_answer(made_up_time);
+    BOOST_TEST(kept_for(paced, 7s, expectation::likely) == 7s);
+}
+
+BOOST_AUTO_TEST_CASE(only_the_time_in_which_an_outsider_ran_counts_against_it)
+{
+    pacing paced(limits);
+    for (const nanoseconds now : {0s, 6s, 12s})
+        paced.look(now);
+    paced.note_running();
+    BOOST_TEST(!paced.has_run_for_too_long());
+    paced.look(16s);
+    paced.note_running();
+    BOOST_TEST(paced.has_run_for_too_long());
+}
+
+BOOST_AUTO_TEST_CASE(a_wait_that_has_no_end_gets_one_notice_and_is_looked_at_less_often)
+{
+    pacing paced(limits);
+    paced.look(1h);
+    BOOST_TEST((!paced.gives_notice(expectation::certain) && paced.pause() == 50us));
+    paced.look(1h + 3s);
+    BOOST_TEST((!paced.gives_notice(expectation::likely) && paced.pause() == 10ms));
+    BOOST_TEST(paced.gives_notice(expectation::certain));
+    BOOST_TEST(!paced.gives_notice(expectation::certain));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

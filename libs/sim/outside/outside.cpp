@@ -53,6 +53,8 @@ void note_child_is_polled() noexcept
         live->outside().note_child_is_polled();
 }
 
+outside_watch::outside_watch(scheduler& members) noexcept : members_(members), pacing_(members.session().options()) {}
+
 void outside_watch::add_if_concerned(wait& blocking) noexcept
 {
     const wait_terms& terms = blocking.terms;
@@ -67,7 +69,7 @@ void outside_watch::add_if_concerned(wait& blocking) noexcept
     // A descriptor that has not been waited for since the last answer gets the whole of the limit.
     for (const pollfd& each : terms.real)
         if (asked_.insert(each.fd).second)
-            unanswered_ = {};
+            pacing_.begin_wait();
 }
 
 void outside_watch::gather(std::vector<pollfd>& watched) const noexcept
@@ -87,7 +89,7 @@ void outside_watch::poll_waits() noexcept
         wait& each = *next++;
         const auto first = std::exchange(result, result + std::ssize(each.terms.real));
         if (std::any_of(first, result, [](const pollfd& one) { return one.revents != 0; })) {
-            if (each.terms.outside || kept_since_)
+            if (each.terms.outside || pacing_.is_keeping_clock())
                 note_answer(nullptr);
             each.end(wake_reason::woken);
         } else if (each.terms.until.is_real() && each.terms.until.left() <= nanoseconds::zero()) {
@@ -96,7 +98,7 @@ void outside_watch::poll_waits() noexcept
     }
 }
 
-outside_watch::outlook outside_watch::expected() noexcept
+outside_watch::outlook outside_watch::expected(nanoseconds now) noexcept
 {
     bool napping = false;
     const context_options& options = members_.session().options();
@@ -118,13 +120,11 @@ outside_watch::outlook outside_watch::expected() noexcept
     if (child_is_polled_)
         raise_to(expectation::likely);
     for (const thread& each : away_)
-        raise_to(each.paces_clock ? expectation::certain : expectation::possible);
+        raise_to(each.away.paces_clock ? expectation::certain : expectation::possible);
     for (thread& each : registry::others()) {
         if (is_parked(each))
             continue;
-        const nanoseconds wakes_at = each.sleeps_until;
-        const bool sleeps = wakes_at != nanoseconds::zero() && wakes_at - looked_at_ <= options.real_time_limit;
-        const bool naps = (each.has_woken.exchange(false) || sleeps) && each.slept.load() < options.deadlock_grace;
+        const bool naps = each.sleeps.are_short(net::later(now, options.real_time_limit), options.deadlock_grace);
         raise_to(naps ? expectation::likely : expectation::possible);
         napping = napping || naps;
     }
@@ -148,14 +148,14 @@ bool outside_watch::is_anything_running() const noexcept
 bool outside_watch::gives_up_on_worker() noexcept
 {
     const sim::session& shared = members_.session();
-    const auto worker = std::ranges::find_if(away_, &thread::computes);
-    if (worker == away_.end() || shared.host != nullptr || unanswered_ < shared.options().real_time_limit)
+    const auto worker = std::ranges::find_if(away_, &absence::computes, &thread::away);
+    if (worker == away_.end() || shared.host != nullptr || pacing_.unanswered() < shared.options().real_time_limit)
         return false;
-    report_busy_thread(members_, *worker, std::exchange(unanswered_, {}), long_run::finding::exhausted);
+    report_busy_thread(members_, *worker, pacing_.begin_wait(), finding::exhausted);
     return true;
 }
 
-bool outside_watch::any_running(nanoseconds waited) noexcept
+bool outside_watch::any_running() noexcept
 {
     int awake = 0;
     const auto runs = [&](thread& other) {
@@ -163,8 +163,8 @@ bool outside_watch::any_running(nanoseconds waited) noexcept
             return false;
         ++awake;
         if (!platform::is_running_in_kernel(other.id))
-            return other.waited_out = other.computes, false;
-        if (!other.waited_out && waited >= members_.session().options().real_time_limit) {
+            return other.waited_out = other.away.computes, false;
+        if (!other.waited_out && pacing_.has_run_for_too_long()) {
             other.waited_out = true;
             members_.session().note_real_time("when the clock stopped waiting for a thread outside the simulation");
         }
@@ -176,14 +176,14 @@ bool outside_watch::any_running(nanoseconds waited) noexcept
     return look() || (awake > 1 && look()) || (awake > 0 && machine_lock::contended());
 }
 
-bool outside_watch::is_held(nanoseconds waited) noexcept
+bool outside_watch::is_held() noexcept
 {
     const hold_registry& holds = *members_.session().holds();
     if (!holds.any())
         return false;
-    if (waited < holds.limit())
+    if (pacing_.unanswered() < holds.limit())
         return true;
-    unanswered_ = {};
+    pacing_.begin_wait();
     report_held_clock(members_, holds.limit());
     return false;
 }
@@ -194,38 +194,24 @@ bool outside_watch::keeps_clock(nanoseconds gap) noexcept
     const bool by_signal = gap == never && awaits_child_by_signal();
     if (!may_answer() && !by_signal)
         return false;
-    const context_options& options = members_.session().options();
     const nanoseconds now = real_now();
-    const nanoseconds passed = kept_since_ ? now - looked_at_ : nanoseconds::zero();
-    kept_since_ = kept_since_.value_or(now);
-    unanswered_ += passed;
-    looked_at_ = now;
-    pause_ = std::clamp<nanoseconds>((now - *kept_since_) / 8, 50us, 10ms);
-
-    if (any_running(ran_for_)) {
-        ran_for_ += passed;
+    pacing_.look(now);
+    if (any_running()) {
+        pacing_.note_running();
         return true;
     }
 
     // Only now: a thread that was just seen asleep in a nap is either still in it, or has said that it woke.
-    const outlook ahead = gap != nanoseconds::zero() ? expected() : outlook{};
+    const outlook ahead = gap != nanoseconds::zero() ? expected(now) : outlook{};
     const expectation found = std::max(ahead.answer, by_signal ? expectation::likely : expectation::none);
-    if (gap != nanoseconds::zero() && is_held(unanswered_))
+    if (gap != nanoseconds::zero() && is_held())
         return true;
     if (gap == never && gives_up_on_worker())
         return false;
-    if (found == expectation::certain && unanswered_ >= notice_after && !std::exchange(told_, true))
+    if (pacing_.gives_notice(found))
         report_outside_wait(members_, gap == never);
-
-    if (gap == never)
-        return found == expectation::certain ||
-               (found != expectation::none &&
-                unanswered_ < (found == expectation::likely ? options.real_time_limit : options.deadlock_grace));
-    const nanoseconds to_go = gap - (now - *kept_since_);
-    pause_ = std::min(pause_, to_go);
-    if (found >= expectation::likely && to_go > nanoseconds::zero() &&
-        (ahead.napping || unanswered_ < options.real_time_limit))
-        return true;
+    if (const bool keeps = pacing_.keeps_clock(gap, found, ahead.outsider_sleeps); keeps || gap == never)
+        return keeps;
 
     // What has just gone to sleep may have written to a descriptor first.
     poll();
@@ -238,7 +224,7 @@ void outside_watch::pass_real_time() noexcept
 {
     std::vector<pollfd> watched;
     gather(watched);
-    const nanoseconds limit = pause_;
+    const nanoseconds limit = pacing_.pause();
     if (limit == nanoseconds::zero())
         return poll_waits();
     const std::uint32_t seen = wakeups_.read();
@@ -251,16 +237,10 @@ void outside_watch::pass_real_time() noexcept
 
 void outside_watch::note_answer(thread* outsider) noexcept
 {
-    unanswered_ = ran_for_ = {};
+    pacing_.note_answer(real_now());
     asked_.clear();
-    looked_at_ = real_now();
     if (outsider != nullptr)
-        outsider->slept = nanoseconds::zero();
-}
-
-void outside_watch::note_move() noexcept
-{
-    kept_since_.reset();
+        outsider->sleeps.forget();
 }
 
 outsider_wait::outsider_wait(clockid_t id, const timespec* time) noexcept
@@ -278,16 +258,13 @@ outsider_wait::outsider_wait(clockid_t id, const timespec* time) noexcept
 outsider_sleep::outsider_sleep(nanoseconds length) noexcept : self_(this_thread.self), length_(length)
 {
     if (self_ != nullptr)
-        self_->sleeps_until = net::later(real_now(), length);
+        self_->sleeps.begin(net::later(real_now(), length));
 }
 
 outsider_sleep::~outsider_sleep()
 {
-    if (self_ == nullptr)
-        return;
-    self_->slept.store(net::later(self_->slept.load(std::memory_order_relaxed), length_), std::memory_order_relaxed);
-    self_->has_woken = true;
-    self_->sleeps_until = nanoseconds::zero();
+    if (self_ != nullptr)
+        self_->sleeps.end(length_);
 }
 
 } // namespace lockstep::sim

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "sim/outside/pacing.hpp"
 #include "sim/outside/watchdog.hpp"
 #include "sim/threads/outside_world.hpp"
 #include "sim/threads/wait.hpp"
@@ -20,15 +21,14 @@ void note_signal_wait() noexcept;
 
 /// Keeps a simulation's clock from racing ahead of what is real: outsiders, child processes and kernel descriptors.
 ///
-/// - The clock stands while an outsider runs, or a `clock_hold` is kept.
-/// - It runs no faster than real time while a member waits for something outside, or an outsider takes a short sleep.
-/// - Either ends after `real_time_limit` with no answer.
+/// The clock stands while an outsider runs, or a `clock_hold` is kept. Otherwise this finds out what may still answer,
+/// and `pacing` decides how long to wait for it.
 ///
 /// All of it needs the `machine_lock`.
 class outside_watch final : public outside_world
 {
 public:
-    explicit outside_watch(scheduler& members) noexcept : members_(members) {}
+    explicit outside_watch(scheduler& members) noexcept;
 
     void add_if_concerned(wait& blocking) noexcept override;
     void add_away(thread& member) noexcept override { away_.push_back(member); }
@@ -44,7 +44,7 @@ public:
     void notify() noexcept override { machine_lock::notify_on_unlock(wakeups_); }
     [[nodiscard]] bool may_answer() const noexcept override;
     void note_answer(thread* outsider) noexcept override;
-    void note_move() noexcept override;
+    void note_move() noexcept override { pacing_.note_move(); }
     void note_child_is_polled() noexcept override { child_is_polled_ = true; }
     void watch(thread& running, std::uint64_t turns) noexcept override { watchdog_.look(running, turns); }
     void expect_spin(std::uint64_t turn) noexcept override { watchdog_.expect_spin(turn); }
@@ -54,23 +54,15 @@ public:
     [[nodiscard]] bool is_anything_running() const noexcept;
 
 private:
-    enum class expectation
-    {
-        none,
-        possible, ///< A thread or a signal could still come, but nothing says that one will.
-        likely,
-        certain ///< It is what a member waits for, so there is no deadlock.
-    };
-
     struct outlook
     {
         expectation answer = expectation::none;
-        bool napping = false; ///< An outsider takes a short sleep, which has a bound of its own.
+        bool outsider_sleeps = false; ///< For a short while.
     };
 
-    [[nodiscard]] outlook expected() noexcept;
-    [[nodiscard]] bool any_running(nanoseconds waited) noexcept;
-    [[nodiscard]] bool is_held(nanoseconds waited) noexcept;
+    [[nodiscard]] outlook expected(nanoseconds now) noexcept;
+    [[nodiscard]] bool any_running() noexcept;
+    [[nodiscard]] bool is_held() noexcept;
     [[nodiscard]] bool gives_up_on_worker() noexcept;
     void gather(std::vector<pollfd>& watched) const noexcept;
     void poll_waits() noexcept;
@@ -83,14 +75,7 @@ private:
     platform::event_count wakeups_;
     watchdog watchdog_{members_, *this};
     bool child_is_polled_ = false; // until no child is left
-
-    // All in real time.
-    std::optional<nanoseconds> kept_since_; // the clock has not moved since
-    nanoseconds looked_at_{};
-    nanoseconds unanswered_{};
-    nanoseconds ran_for_{}; // the part of that in which an outsider ran
-    nanoseconds pause_{};
-    bool told_ = false;
+    pacing pacing_;
 };
 
 /// Marks an outsider's real sleep, which is often a job that a member waits for.
@@ -121,7 +106,7 @@ private:
 inline void note_outsider_waits() noexcept
 {
     if (thread* const self = this_thread.self)
-        self->slept.store({}, std::memory_order_relaxed);
+        self->sleeps.forget();
 }
 
 } // namespace lockstep::sim

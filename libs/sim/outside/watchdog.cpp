@@ -12,7 +12,7 @@ namespace lockstep::sim {
 void watchdog::look(thread& running, std::uint64_t turns) noexcept
 {
     clockid_t processor_clock{};
-    if (!watch_.is_still({turns, running.effort, running.turn_left}) || running.id == 0 ||
+    if (!watch_.is_still({turns, running.account.effort(), running.account.left()}) || running.id == 0 ||
         ::pthread_getcpuclockid(running.handle, &processor_clock) != 0)
         return;
     if (running.spin.works_in_burst == watch_.burst())
@@ -34,7 +34,7 @@ void watchdog::look(thread& running, std::uint64_t turns) noexcept
             request_sample(running, watch_.burst(), end);
         return;
     case turn_watch::action::give_notice:
-        return report_busy_thread(members_, running, watch_.spent(), long_run::finding::slow);
+        return report_busy_thread(members_, running, watch_.spent(), finding::slow);
     case turn_watch::action::take_from_sleeper:
         return overtake_sleeper(running);
     case turn_watch::action::take_from_worker:
@@ -75,7 +75,7 @@ void watchdog::overtake_worker(thread& running) noexcept
     members_.session().note_real_time("when a thread that makes no call lost its turn");
     if (!std::exchange(has_overtaken_worker_, true))
         report_overtaken_worker(running, watch_.spent());
-    running.computes = running.waited_out = true;
+    running.away.computes = running.waited_out = true;
     outside_.note_answer(nullptr);
     members_.send_away(running, thread_status::overtaken, "runs, and makes no call", true);
 }

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "sim/clock/virtual_clock.hpp"
-#include "sim/progress/spin_watch.hpp"
+#include "sim/progress/progress_monitor.hpp"
 
 #include <limits>
 

@@ -42,7 +42,7 @@ void end_socket_call(socket_file& target, bool moved_bytes)
         return;
     sanitizers::acquire(target.table());
     if (moved_bytes && this_thread.self != nullptr)
-        add_transfer(*this_thread.self);
+        this_thread.self->account.add_transfer();
     socket_file::catch_up(scheduler::live()->session(), true);
 }
 

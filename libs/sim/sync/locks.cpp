@@ -25,7 +25,8 @@ int note_attempt(void* lock, int result) noexcept
 {
     if (thread* const self = this_thread.member) {
         if (result == 0 || result == EOWNERDEAD)
-            self->hold({.address = lock, .release = release<Lock>, .is_mutex = std::is_same_v<Lock, pthread_mutex_t>});
+            self->held.add(
+                {.address = lock, .release = release<Lock>, .is_mutex = std::is_same_v<Lock, pthread_mutex_t>});
         if constexpr (std::is_same_v<Lock, pthread_mutex_t>) {
             if (self->varied)
                 note_mutex(*self, static_cast<Lock*>(lock), result == 0);
@@ -40,29 +41,27 @@ int note_unlock(const void* lock, int result, int most_woken) noexcept
 {
     thread* const self = this_thread.member;
     if (self != nullptr)
-        self->let_go(lock);
+        self->held.remove(lock);
     if (wake_if_awaited(lock, most_woken) != 0 && self != nullptr)
-        yield_soon(*self);
+        self->account.yield_soon(self->held.count());
     return result;
 }
 
 /// Counts a call of the program for a lock, which is `mutex` unless that is null.
 void count_lock(thread& self, const pthread_mutex_t* mutex = nullptr) noexcept
 {
-    self.at_own_mutex = self.varied && mutex != nullptr && has_to_itself(self, mutex);
+    self.marks.at_own_mutex = self.varied && mutex != nullptr && has_to_itself(self, mutex);
     count(self, activity::lock);
-    self.at_own_mutex = false;
-    self.waited_for_lock = true;
+    self.marks.at_own_mutex = false;
+    self.marks.waited_for_lock = true;
 }
 
 /// A varied schedule could have the holder take the lock back before every try, which real threads do not keep up.
 void count_try(thread& self, bool has_taken) noexcept
 {
-    constexpr int failures_for_a_turn = 100;
-    self.failed_tries = has_taken ? 0 : std::min(self.failed_tries + 1, failures_for_a_turn);
-    if (self.failed_tries == failures_for_a_turn) {
+    if (self.account.note_try(has_taken)) {
         const machine_lock lock;
-        self.is_starving = true;
+        self.account.starve();
     }
 }
 
@@ -73,7 +72,7 @@ int end_lock_call(pthread_mutex_t* mutex, bool is_try, int result) noexcept
     if (self == nullptr)
         return result;
     if (result == EBUSY || result == ETIMEDOUT)
-        self->waited_for_lock = self->locks_held() != 0;
+        self->marks.waited_for_lock = self->held.count() != 0;
     if (self->varied && is_try)
         count_try(*self, result == 0);
     if (result != 0 || !self->varied)
@@ -83,7 +82,7 @@ int end_lock_call(pthread_mutex_t* mutex, bool is_try, int result) noexcept
     if (is_try)
         note_tried(*self, mutex);
     if ((is_try || may_have_been_tried(mutex)) && this_thread.no_preemption == 0) {
-        self->at_own_mutex = mutex != nullptr && has_to_itself(*self, mutex);
+        self->marks.at_own_mutex = mutex != nullptr && has_to_itself(*self, mutex);
         end_turn(*self, activity::release);
     }
     return result;
@@ -93,7 +92,7 @@ int end_lock_call(pthread_mutex_t* mutex, bool is_try, int result) noexcept
 int after_unlock(int result) noexcept
 {
     if (thread* const self = this_thread.member;
-        self != nullptr && self->locks_held() == 0 && std::exchange(self->waited_for_lock, false))
+        self != nullptr && self->held.count() == 0 && std::exchange(self->marks.waited_for_lock, false))
         note_release(*self);
     return result;
 }
@@ -223,7 +222,8 @@ int unlock_to_wait(pthread_mutex_t* mutex) noexcept
 int unlock(pthread_mutex_t* mutex) noexcept
 {
     if (thread* const self = this_thread.member; self != nullptr && self->varied)
-        self->at_own_mutex = self->locks_held() == 1 && self->waited_for_lock && has_to_itself(*self, mutex);
+        self->marks.at_own_mutex =
+            self->held.count() == 1 && self->marks.waited_for_lock && has_to_itself(*self, mutex);
     return after_unlock(unlock_to_wait(mutex));
 }
 

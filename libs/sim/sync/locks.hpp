@@ -49,9 +49,9 @@ void release(void* lock) noexcept
 
 [[gnu::always_inline]] inline void note_taken(thread& self, pthread_mutex_t* mutex) noexcept
 {
-    add_effort(self, activity::lock);
-    self.hold({.address = mutex, .release = release<pthread_mutex_t>, .is_mutex = true});
-    self.waited_for_lock = self.has_worked = true;
+    self.account.add(activity::lock);
+    self.held.add({.address = mutex, .release = release<pthread_mutex_t>, .is_mutex = true});
+    self.marks.waited_for_lock = true;
 }
 
 /// In a process with one thread the real lock cannot block if the mutex is free, and unlike a try it is no atomic step.
@@ -72,10 +72,10 @@ void release(void* lock) noexcept
 {
     // Only a member waits for a mutex in the machine, and none can begin to during this one's turn. A member that has
     // lost its turn has none of it left.
-    if (self.turn_left.load(std::memory_order_relaxed) <= 0 || waiters::may_be_on(mutex))
+    if (self.account.left() <= 0 || waiters::may_be_on(mutex))
         return unlock(mutex);
-    self.let_go(mutex);
-    self.waited_for_lock = false;
+    self.held.remove(mutex);
+    self.marks.waited_for_lock = false;
     return LOCKSTEP_REAL(pthread_mutex_unlock)(mutex);
 }
 

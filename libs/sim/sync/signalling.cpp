@@ -123,14 +123,14 @@ void begin_initialiser(void* guard, void (*give_up)(void*) noexcept) noexcept
 {
     if (thread* const self = this_thread.member) {
         ++self->initialisers;
-        self->hold({guard, give_up});
+        self->held.add({guard, give_up});
     }
 }
 
 void end_initialiser(const void* guard) noexcept
 {
     // It may have begun as a member and end as a survivor.
-    if (thread* const self = this_thread.self; self != nullptr && this_thread.inside == 0 && self->let_go(guard))
+    if (thread* const self = this_thread.self; self != nullptr && this_thread.inside == 0 && self->held.remove(guard))
         --self->initialisers;
 }
 
@@ -158,7 +158,7 @@ once_scope::once_scope(pthread_once_t* control) noexcept : control_(control)
     if (is_static_)
         begin_initialiser(control, give_up_once);
     else
-        this_thread.self->hold({control, give_up_once, false});
+        this_thread.self->held.add({control, give_up_once, false});
 }
 
 once_scope::~once_scope()
@@ -166,7 +166,7 @@ once_scope::~once_scope()
     if (is_static_)
         end_initialiser(control_);
     else
-        this_thread.self->let_go(control_);
+        this_thread.self->held.remove(control_);
     leave_once(control_);
 }
 

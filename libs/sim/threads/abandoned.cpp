@@ -92,10 +92,10 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
         }
         if (member.status == thread_status::blocked)
             member.waiting->withdraw();
-        if ((member.status == thread_status::running || member.computes) && &member != this_thread.self)
+        if ((member.status == thread_status::running || member.away.computes) && &member != this_thread.self)
             runners.push_back(&member);
         member.status = thread_status::abandoned;
-        member.turn_left = 0;
+        member.account.lose_turn();
         if (&member != &owner && !member.detached)
             unjoined->insert(member.handle);
         if (&member != &owner || stuck.on_abandon)
@@ -116,7 +116,7 @@ void abandon(scheduler& stuck, std::exception_ptr error) noexcept
     }
     for (thread* const each : runners)
         if (each != aborting) {
-            each->runs_on = true;
+            each->abandoned.runs_on = true;
             nudge(*each, {});
         }
 }
@@ -132,10 +132,7 @@ void rest_for_ever(thread& self) noexcept
     }
     const machine_unlock unlocked;
     sanitizers::end_ignoring();
-    while (self.held_count != 0) {
-        const held_lock lock = self.held[--self.held_count];
-        lock.release(lock.address);
-    }
+    self.held.release_all();
     self.initialisers = 0;
     if (aborts)
         std::abort();
@@ -147,9 +144,9 @@ void rest_for_ever(thread& self) noexcept
     sanitizers::release(&sanitizers::before_blocking);
     sanitizers::begin_ignoring();
     ++resting;
-    self.at_rest = true;
+    self.abandoned.at_rest = true;
     came_to_rest.notify();
-    for (std::uint32_t seen = self.wakeups.read(); !self.dismissed; seen = self.wakeups.read())
+    for (std::uint32_t seen = self.wakeups.read(); !self.abandoned.dismissed; seen = self.wakeups.read())
         self.wakeups.wait(seen, never);
     for (;;)
         platform::system_call(SYS_exit, 0);
@@ -163,11 +160,11 @@ void tidy_abandoned() noexcept
     const std::vector<std::shared_ptr<thread>> latest = abandoned_runs->back().threads;
     for (const std::shared_ptr<thread>& each : latest) {
         const machine_unlock unlocked;
-        for (std::uint32_t seen = came_to_rest.read(); !each->at_rest && real_now() < give_up_at;
+        for (std::uint32_t seen = came_to_rest.read(); !each->abandoned.at_rest && real_now() < give_up_at;
              seen = came_to_rest.read()) {
-            if (each->runs_on)
+            if (each->abandoned.runs_on)
                 nudge(*each, real_now() - began);
-            came_to_rest.wait(seen, each->runs_on ? between_nudges : give_up_at - real_now());
+            came_to_rest.wait(seen, each->abandoned.runs_on ? between_nudges : give_up_at - real_now());
         }
     }
 
@@ -183,9 +180,9 @@ void tidy_abandoned() noexcept
     if (sanitizers::any())
         return;
     std::erase_if(oldest.threads, [&](const std::shared_ptr<thread>& each) {
-        if (!each->at_rest)
+        if (!each->abandoned.at_rest)
             return false;
-        each->dismissed = true;
+        each->abandoned.dismissed = true;
         each->wakeups.notify();
         if (oldest.keeps_stacks)
             never_freed->push_back(each); // it reads its record until it has gone

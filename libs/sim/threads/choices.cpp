@@ -15,9 +15,6 @@
 namespace lockstep::sim {
 namespace {
 
-// Real threads are fair in the end. Without that, a loop that spins until another thread has run would be a livelock.
-constexpr std::uint64_t longest_wait_for_a_turn = 1000;
-
 // libstdc++ yields four times before it blocks on an atomic, a latch or a semaphore. If each took a departure, and
 // counted towards fairness, no schedule would get a thread to block there before another has run.
 constexpr int yields_with_one_decision = 8;
@@ -34,7 +31,7 @@ bool may_be_interrupted(const thread& self, activity last) noexcept
 {
     // An allocator or a logger reads the clock, and tries locks, under locks that we cannot see.
     return self.initialisers == 0 && last != activity::clock &&
-           (last != activity::failed_try || self.locks_held() == 0);
+           (last != activity::failed_try || self.held.count() == 0);
 }
 
 /// An action may lock and join, which is only safe for a thread that is in the middle of nothing.
@@ -43,7 +40,7 @@ bool can_sweep(const thread& member, const decider& decisions) noexcept
     if (member.status != thread_status::blocked)
         return false;
     const wait_terms& terms = member.waiting->terms;
-    return !terms.spins && decisions.action_may_run(member.number, member.locks_held(), terms.idle_context) &&
+    return !terms.spins && decisions.action_may_run(member.number, member.held.count(), terms.idle_context) &&
            (!terms.holder || terms.interruptible) &&
            (terms.idle_context != nullptr || member.state.load()->no_preemption == 0);
 }
@@ -152,7 +149,7 @@ thread* thread_choices::choose(decision_kind kind, const thread* caller) noexcep
         auto each = ready_.begin();
         for (; each != ready_.end() && numbers.size() < most_candidates; ++each) {
             numbers.push_back(chain_of(*each));
-            one_starves = one_starves || each->is_starving;
+            one_starves = one_starves || each->account.is_starving();
         }
         if (each != ready_.end())
             decisions->note_cap(kind, search_cap::candidates);
@@ -163,7 +160,7 @@ thread* thread_choices::choose(decision_kind kind, const thread* caller) noexcep
         const bool is_due = numbers.size() > 1 && owes_fairness(kind, one_starves);
         const std::size_t index = is_due ? 0
                                          : decisions->choose(kind, numbers.size(), {numbers.data(), numbers.size()},
-                                                             goes_on && first.at_own_mutex);
+                                                             goes_on && first.marks.at_own_mutex);
         thread& next = *std::next(ready_.begin(), static_cast<std::ptrdiff_t>(index));
         if (&next == &oldest) {
             undisturbed_ = is_due ? next.number : 0;
@@ -226,7 +223,7 @@ bool thread_choices::makes_slow(thread& next) noexcept
     if (decisions.choose(decision_kind::slow, 2) == 0)
         return false;
     decisions.log_departure([&] {
-        return name_of(next) + " is slow" + (next.has_run ? whereabouts(next) : " to start") +
+        return name_of(next) + " is slow" + (next.marks.has_run ? whereabouts(next) : " to start") +
                ", and does not go on until " + detail::format_duration(target);
     });
     if (slow_.empty()) {
@@ -301,12 +298,12 @@ bool thread_choices::wakes_spuriously(thread& self) noexcept
 {
     // A loop that tests its condition is the same after two such wake-ups as after one.
     decider* const decisions = asked();
-    if (std::exchange(self.woke_spuriously, false) || decisions == nullptr || self.initialisers != 0 ||
+    if (std::exchange(self.marks.woke_spuriously, false) || decisions == nullptr || self.initialisers != 0 ||
         this_thread.no_preemption != 0 || decisions->choose(decision_kind::spurious, 2) == 0)
         return false;
     decisions->log_departure(
         [&] { return name_of(self) + " wakes from a condition variable with no signal" + whereabouts(self); });
-    self.woke_spuriously = true;
+    self.marks.woke_spuriously = true;
     return true;
 }
 

@@ -27,7 +27,7 @@ nanoseconds read_as_member(thread& self) noexcept
         const bool lies = probe.reads > probe.honest_reads && probe.reads <= 2 * probe.honest_reads;
         return lies ? probe.time : this_thread.clock->elapsed;
     }
-    self.read_clock = true;
+    self.account.note_clock_read();
     count(self, activity::clock);
 
     // On Linux no two reads give the same, and unedited code tests for that with `<`.

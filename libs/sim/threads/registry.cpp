@@ -33,7 +33,7 @@ constinit thread_local int rounds_of_destructors = 0;
 void wake_robust_waiters(const thread& holder) noexcept
 {
     // Any other lock that it holds may have been destroyed, so only those that are awaited are looked at.
-    for (const held_lock& each : std::span(holder.held, holder.held_count))
+    for (const held_lock& each : holder.held.all())
         if (each.is_mutex && waiters::any(each.address, ~0U) &&
             platform::is_robust(static_cast<pthread_mutex_t*>(each.address)))
             wake(each.address);
@@ -136,8 +136,8 @@ void* run_thread(void* record)
         if (self.varied && this_thread.live != nullptr && this_thread.live->variation != nullptr &&
             this_thread.live->variation->reports_crashes)
             self.signal_room.emplace();
-        function = self.start_function;
-        argument = self.start_argument;
+        function = self.origin.function;
+        argument = self.origin.argument;
     }
     return function(argument);
 }
@@ -194,18 +194,18 @@ int start(pthread_t* handle, const pthread_attr_t* attributes, void* (*function)
     {
         const machine_lock lock;
         record = std::make_shared<thread>();
-        record->start_function = function;
-        record->start_argument = argument;
+        record->origin.function = function;
+        record->origin.argument = argument;
         record->detached = joinable.was_detached();
         joins = joins && creator.is_member();
         if (joins) {
             record->lasting = creator.initialisers != 0;
             record->host = record->lasting ? nullptr : creator.host;
-            record->started_at = symbols::this_stack();
+            record->origin.stack = symbols::this_stack();
             record->status = thread_status::ready;
             scheduler::live()->admit(*record);
         } else {
-            record->started_under = this_thread.live != nullptr ? this_thread.live->serial() : 0;
+            record->origin.context = this_thread.live != nullptr ? this_thread.live->serial() : 0;
             others().push_back(*record);
         }
     }
@@ -277,7 +277,7 @@ int detach(pthread_t handle) noexcept
     {
         const machine_lock lock;
         if (thread* const target = with_handle(handle);
-            target != nullptr && target->role != thread_role::outsider && target->started_at.size != 0)
+            target != nullptr && target->role != thread_role::outsider && target->origin.stack.size != 0)
             return std::exchange(target->detached, true) ? EINVAL : 0;
     }
     note_joined(handle);
@@ -309,7 +309,8 @@ void interrupt(pthread_t handle, interruption cause) noexcept
 std::size_t count_started_under(std::uint64_t serial) noexcept
 {
     const machine_lock lock;
-    return static_cast<std::size_t>(std::ranges::count(others(), serial, &thread::started_under));
+    return static_cast<std::size_t>(
+        std::ranges::count(others(), serial, [](const thread& each) { return each.origin.context; }));
 }
 
 thread* with_id(pid_t id) noexcept

@@ -53,8 +53,7 @@ scheduler::scheduler(sim::session& shared, descriptor_layer& descriptors, outsid
     : session_(shared),
       owner_(registry::self()),
       owners_record_(owner_.shared_from_this()),
-      free_effort_(std::max<std::uint64_t>(shared.options().handler_budget / 4, 1 << 14)),
-      progress_(shared.options().handler_budget),
+      policy_(shared.options().handler_budget, owner_.account),
       descriptors_(descriptors),
       outside_(make_outside(*this))
 {
@@ -64,9 +63,7 @@ scheduler::scheduler(sim::session& shared, descriptor_layer& descriptors, outsid
     live_ = this;
     admit(owner_);
     running_ = &owner_;
-    owner_.turn_left = 1;
-    owner_.has_run = true;
-    plain_turn_left_ = turn_length;
+    owner_.marks.has_run = true;
 }
 
 void scheduler::close() noexcept
@@ -109,17 +106,13 @@ void scheduler::admit(thread& joining) noexcept
 {
     joining.role = thread_role::member;
     joining.number = ++last_number_;
-    joining.looked_up_names = joining.used_sockets = joining.woke_spuriously = false;
-    joining.must_yield.reset();
-    joining.wakings = 0;
-    joining.failed_tries = 0;
-    joining.is_starving = false;
+    joining.looked_up_names = joining.used_sockets = joining.marks.woke_spuriously = false;
+    joining.account.rejoin();
     joining.spin.resumed_in = joining.spin.sampled_in_burst = joining.spin.works_in_burst = 0;
-    progress_.note_progress(clock().now());
+    session_.progress.note_output(clock().now());
     joining.varied = session_.variation != nullptr;
     if (joining.varied && joining.lasting && &joining != &owner_)
-        joining.has_run ? session_.variation->note_survivor() : session_.variation->note_first_use();
-    note_progress(joining);
+        joining.marks.has_run ? session_.variation->note_survivor() : session_.variation->note_first_use();
     joining.in_group.unlink();
     members_.push_back(joining);
     show_session(joining, &session_);
@@ -148,15 +141,12 @@ void scheduler::set_timeout(wait& blocking)
 void scheduler::block(wait& blocking) noexcept
 {
     thread& self = blocking.waiter;
-    clock_was_read_ = clock_was_read_ || self.read_clock;
-    if (std::exchange(self.moved_bytes, false))
-        progress_.note_progress(clock().now());
-    note_progress(self);
-    if (blocking.terms.spins) {
-        constexpr std::uint32_t weight_of_a_new_spin = 1024; // about what it takes to find one
-        weight_of_turn_ = self.spin.fruitless_turns == 0 ? weight_of_a_new_spin : 1;
+    if (self.account.take_moved_bytes())
+        session_.progress.note_output(clock().now());
+    constexpr std::uint32_t weight_of_a_new_spin = 1024; // about what it takes to find one
+    policy_.note_block(self.account, blocking.terms.spins && self.spin.fruitless_turns == 0 ? weight_of_a_new_spin : 1);
+    if (blocking.terms.spins)
         spinners_.add(blocking);
-    }
     set_timeout(blocking);
     outside_->add_if_concerned(blocking);
     if (blocking.terms.settles) // the owner comes last, since the others may go on to do more at this instant
@@ -170,7 +160,7 @@ void scheduler::block(wait& blocking) noexcept
 void scheduler::leave(thread& self) noexcept
 {
     const bool watched = keeps_watch(self);
-    progress_.note_progress(clock().now());
+    session_.progress.note_output(clock().now());
     self.in_group.unlink();
     self.status = thread_status::blocked;
     if (members_.empty()) // the owner has ended too, as a main thread may with pthread_exit()
@@ -190,9 +180,9 @@ void scheduler::send_away(thread& member, thread_status status, const char* acti
     member.status = status;
     if (watched)
         recruit_watcher();
-    member.away_for = action;
-    member.paces_clock = paces;
-    member.turn_left = 0;
+    member.away.action = action;
+    member.away.paces_clock = paces;
+    member.account.lose_turn();
     outside_->add_away(member);
     running_ = nullptr;
     choices_.end_move(member);
@@ -215,7 +205,7 @@ bool scheduler::take_over_if_unattended() noexcept
 
 void scheduler::come_back(thread& self) noexcept
 {
-    if (std::exchange(self.computes, false))
+    if (std::exchange(self.away.computes, false))
         self.waited_out = false;
     self.status = thread_status::ready;
     self.in_queue.unlink();
@@ -243,12 +233,11 @@ void scheduler::hand_over() noexcept
         if (live_ != this)
             return;
 
-        const long_run::finding found = turns_this_instant_.count(session_.options().handler_budget);
-        if (found != long_run::finding::nothing) [[unlikely]]
+        session_.progress.ticks.add();
+        if (const finding found = session_.progress.steps.add_and_time(); found != finding::nothing) [[unlikely]]
             report_endless_turns(*this, found);
-        if (const nanoseconds cost = progress_.count_turn(std::exchange(weight_of_turn_, 1));
-            cost != nanoseconds::zero() && live_ == this) [[unlikely]]
-            charge_turn(cost);
+        if (live_ == this)
+            charge_turn();
         if (live_ == this)
             next = choices_.pick();
     }
@@ -265,10 +254,8 @@ void scheduler::give_turn(thread& next) noexcept
     spinners_.note_change();
     if (next.waiting != nullptr && next.waiting->terms.spins) [[unlikely]]
         outside_->expect_spin(turns_);
-    renew_turn(next);
-    next.turn_left = length_of_turn(next);
-    next.has_run = true;
-    next.is_starving = false;
+    policy_.begin_turn(next.account);
+    next.marks.has_run = true;
 
     if (session_.log().recording())
         session_.log().add_step({.time = clock().now(), .kind = step_kind::thread, .thread = next.number});
@@ -341,18 +328,17 @@ void scheduler::go_on_when_idle() noexcept
     // written for lockstep wants exact times.
     const nanoseconds lateness = std::chrono::microseconds(session_.host != nullptr ? 1 : 0);
     move_clock(std::min(net::later(next, lateness), clock().horizon()));
-    turns_this_instant_.reset();
-    spin_.reset();
-    progress_.note_jump();
-    clock_was_read_ = false;
+    progress_monitor& progress = session_.progress;
+    progress.note_move();
+    progress.note_deadline();
+    policy_.note_jump();
 
     // A test that was written for lockstep may well tick for weeks. So may a program that has been given a budget.
-    if (!bounded && progress_.only_ticks(clock().now()) && session_.host != nullptr && session_.finds_busy_waits() &&
+    if (!bounded && progress.only_ticks(clock().now()) && session_.host != nullptr && session_.finds_busy_waits() &&
         session_.options().timer_budget == context_options().timer_budget) [[unlikely]]
-        return report_only_ticks(*this, progress_.last_progress());
-    if (const auto found =
-            bounded ? bounded_moves_.count(long_run::no_budget) : moves_.count(session_.options().timer_budget);
-        found != long_run::finding::nothing) [[unlikely]]
+        return report_only_ticks(*this, progress.last_output());
+    if (const finding found = (bounded ? progress.bounded_moves : progress.moves).add_and_time();
+        found != finding::nothing) [[unlikely]]
         report_endless_timers(*this, found);
 }
 
@@ -366,9 +352,9 @@ void scheduler::wait_for_spinners() noexcept
     if (spinners_.wake_as_last_resort() < limit)
         return;
     if (!may_end || session_.host == nullptr)
-        report_spinners(*this, long_run::finding::exhausted);
+        report_spinners(*this, finding::exhausted);
     else if (!std::exchange(told_of_spinners_, true))
-        report_spinners(*this, long_run::finding::slow);
+        report_spinners(*this, finding::slow);
 }
 
 void scheduler::move_clock(nanoseconds time) noexcept

@@ -1,9 +1,7 @@
 #pragma once
 
 #include "platform/exiting_thread.hpp"
-#include "sim/progress/long_run.hpp"
-#include "sim/progress/progress_monitor.hpp"
-#include "sim/schedule/random_source.hpp"
+#include "sim/schedule/turn_policy.hpp"
 #include "sim/threads/choices.hpp"
 #include "sim/threads/descriptor_layer.hpp"
 #include "sim/threads/outside_world.hpp"
@@ -99,37 +97,19 @@ public:
     net::agenda possible_timers;
 
 private:
-    enum class turn_end
-    {
-        now,
-        ask_at_next_call,
-        ask_after_another_turn
-    };
-
-    /// The part of the present turn since it should have ended.
-    struct overtime
-    {
-        std::uint32_t calls = 0;
-        std::uint32_t lap = 0;        ///< How many calls are watched.
-        std::size_t fewest_locks = 0; ///< Held at any call so far.
-    };
-
     void hand_over() noexcept;
     void give_turn(thread& next) noexcept;
-    turn_end plain_turn_end(const thread& self, activity last) noexcept;
-    std::uint32_t guess_lap() noexcept;
-    std::int64_t length_of_turn(const thread& member) noexcept;
-    void renew_turn(thread& member) noexcept;
     bool catch_up() noexcept;
     void admit_returned() noexcept;
     void go_on_when_idle() noexcept;
     void move_clock(nanoseconds time) noexcept;
-    void charge(thread& spinner, std::uint32_t busy_polls) noexcept;
-    void charge_turn(nanoseconds cost) noexcept;
+    std::optional<nanoseconds> sure_deadline() noexcept;
+    bool pass_time(nanoseconds cost, nanoseconds deadline) noexcept;
+    void charge(thread& busy, const bill& due) noexcept;
+    void charge_turn() noexcept;
     void wait_for_spinners() noexcept;
     void recruit_watcher() noexcept;
     void set_timeout(wait& blocking);
-    [[nodiscard]] bool is_spinning(const thread& member) const noexcept;
 
     static constinit inline std::atomic<scheduler*> live_{nullptr};
 
@@ -147,24 +127,13 @@ private:
     bool idling_ = false;
     int last_number_ = 0;
     int turns_to_notice_answer_ = 0;
-    std::int64_t plain_turn_left_ = 0;
-    overtime overtime_;
-    detail::random_source drift_{0}; // the same in every run
     std::uint64_t turns_ = 0;
-    std::uint64_t free_effort_;
-
-    std::uint32_t weight_of_turn_ = 1;
-    bool clock_was_read_ = false; // by a member that has blocked since the last jump
     bool told_of_spinners_ = false;
-    progress_monitor progress_;
+    turn_policy policy_;
     spinners spinners_;
     thread_choices choices_{*this, ready_};
     descriptor_layer& descriptors_;
     std::unique_ptr<outside_world> outside_;
-    long_run turns_this_instant_;
-    long_run moves_;
-    long_run bounded_moves_; // on the way to the owner's own deadline
-    long_run spin_;
     std::exception_ptr verdict_;
 };
 

@@ -1,6 +1,7 @@
 #include "sim/threads/session.hpp"
 
 #include "platform/glibc_layout.hpp"
+#include "platform/system_call.hpp"
 #include "report/pending_text.hpp"
 #include "sim/clock/lengths.hpp"
 #include "sim/threads/scheduler.hpp"
@@ -15,6 +16,27 @@ namespace lockstep::sim {
 namespace {
 
 constinit std::atomic<std::uint64_t> last_serial{0};
+
+/// Nothing can be thrown out of a loop that sleeps, so this prints. It aborts if no other thread could end the loop.
+void count_sleep(repetition& sleeps) noexcept
+{
+    const finding found = sleeps.add_and_time();
+    if (found == finding::nothing) [[likely]]
+        return;
+    const bool gives_up = found == finding::exhausted && !has_other_threads();
+    if (found == finding::exhausted && !gives_up && !sleeps.is_untold())
+        return;
+    platform::print(
+        "lockstep: the test's thread has slept or timed out " +
+        std::to_string(found == finding::slow ? sleeps.count() : sleeps.budget()) +
+        " times in a row, so a loop seems to be waiting for work that nothing runs.\nNo handler runs during "
+        "sleep_for() or future::wait_for(). Use advance_until(), or a lockstep::simulation if another thread "
+        "is to do that work, or raise context_options::timer_budget.\n");
+    if (gives_up) {
+        session::abandon();
+        std::abort();
+    }
+}
 
 } // namespace
 
@@ -60,7 +82,8 @@ session::session(const context_options& options, void* owner) : session(options,
 session::session(const context_options& options, for_members) : session(options, nullptr, true) {}
 
 session::session(const context_options& options, void* owner, bool has_members)
-    : options_(options),
+    : progress(options),
+      options_(options),
       clock_(options.steady_start.time_since_epoch(), options.start.time_since_epoch()),
       log_(options.trace),
       holds_(std::make_shared<hold_registry>(poller_)),
@@ -167,10 +190,8 @@ bool session::sleep_until(nanoseconds time) noexcept
     // One timer.wait() ends with up to a thousand sleeps of a nanosecond.
     const bool counts = time - clock_.now() >= std::chrono::microseconds(1);
     clock_.move_to(time);
-    if (counts && !sleeps.count(options_.timer_budget, has_other_threads)) [[unlikely]] {
-        abandon();
-        std::abort();
-    }
+    if (counts)
+        count_sleep(progress.sleeps);
     return true;
 }
 

@@ -4,7 +4,7 @@
 #include "report/exception_log.hpp"
 #include "report/trace_log.hpp"
 #include "sim/clock/virtual_clock.hpp"
-#include "sim/progress/sleep_watch.hpp"
+#include "sim/progress/progress_monitor.hpp"
 #include "sim/schedule/decider.hpp"
 #include "sim/schedule/random_source.hpp"
 #include "sim/threads/deferred_errors.hpp"
@@ -146,7 +146,8 @@ public:
     /// Null until the thread of a bare context sets a timerfd of the kernel.
     std::shared_ptr<foreign_timers> foreign;
 
-    sleep_watch sleeps;
+    /// Of the members, under the `machine_lock`, or of the sleeps of a bare context's thread.
+    progress_monitor progress;
 
     /// The latest timed wait for the outside, and the real time spent in it and in those that it continued.
     struct

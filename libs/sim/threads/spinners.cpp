@@ -24,7 +24,7 @@ void block_as_spinner(thread& self, const char* action, const spin_detector::sig
     if (!self.has_turn())
         return;
     scheduler& members = *scheduler::live();
-    const bool is_fruitless = is_same && self.spin.resumed_in == members.turns() && self.effort == 0;
+    const bool is_fruitless = is_same && self.spin.resumed_in == members.turns() && self.account.effort() == 0;
     self.spin.fruitless_turns = is_fruitless ? self.spin.fruitless_turns + 1 : 0;
     self.spin.loop = loop;
     if (decider* const decisions = members.session().variation)

@@ -37,7 +37,7 @@ void on_nudge(int /*number*/, siginfo_t* /*cause*/, void* interrupted) noexcept
         return;
     answer_sample_request(*self, context);
     errno = saved_errno;
-    if (!self->stops_anywhere && is_in_c_library(platform::program_counter_of(context)))
+    if (!self->request.stops_anywhere && is_in_c_library(platform::program_counter_of(context)))
         return;
     answer_stack_request();
     if (this_thread.member != nullptr && self->status == thread_status::abandoned)
@@ -47,7 +47,7 @@ void on_nudge(int /*number*/, siginfo_t* /*cause*/, void* interrupted) noexcept
 
 symbols::stack own_stack(thread& self) noexcept
 {
-    self.unwinds = std::uncaught_exceptions() != 0;
+    self.request.unwinds = std::uncaught_exceptions() != 0;
     return symbols::this_stack();
 }
 
@@ -94,7 +94,7 @@ bool request_sample(thread& member, std::uint64_t burst, std::uintptr_t end_of_f
 
 void nudge(thread& member, nanoseconds tried_for) noexcept
 {
-    member.stops_anywhere = tried_for > std::chrono::milliseconds(800);
+    member.request.stops_anywhere = tried_for > std::chrono::milliseconds(800);
     platform::system_call(SYS_tgkill, ::getpid(), member.id.load(), nudging_signal());
 }
 
@@ -105,12 +105,12 @@ symbols::stack stack_of(thread& member) noexcept
 
     // A signal would cut a call in the kernel short, and one that has not begun is nowhere.
     if (member.id == 0 || member.status == thread_status::away ||
-        (member.status == thread_status::overtaken && !member.computes))
+        (member.status == thread_status::overtaken && !member.away.computes))
         return {};
     const std::uint32_t seen = stack_answered.read();
-    member.stack_request = &requested_stack;
+    member.request.answer = &requested_stack;
     member.wakeups.notify();
-    const bool runs = member.status == thread_status::running || member.computes;
+    const bool runs = member.status == thread_status::running || member.away.computes;
 
     const nanoseconds began = real_now();
     for (nanoseconds waited{}; stack_answered.read() == seen && waited < std::chrono::seconds(2);
@@ -119,16 +119,16 @@ symbols::stack stack_of(thread& member) noexcept
             nudge(member, waited);
         stack_answered.wait(seen, runs ? between_nudges : std::chrono::seconds(2));
     }
-    member.stack_request = nullptr;
+    member.request.answer = nullptr;
     return stack_answered.read() != seen ? requested_stack : symbols::stack{};
 }
 
 bool answer_stack_request() noexcept
 {
     thread* const self = this_thread.self;
-    if (self == nullptr || self->stack_request.load(std::memory_order_relaxed) == nullptr)
+    if (self == nullptr || self->request.answer.load(std::memory_order_relaxed) == nullptr)
         return false;
-    symbols::stack* const answer = self->stack_request.exchange(nullptr);
+    symbols::stack* const answer = self->request.answer.exchange(nullptr);
     if (answer == nullptr)
         return false;
     thread* const member = std::exchange(this_thread.member, nullptr); // the unwinder's locks are not the program's

@@ -39,7 +39,7 @@ std::string describe_status(const thread& member)
     case thread_status::running:
         return "is running";
     default:
-        return member.away_for;
+        return member.away.action;
     }
 }
 
@@ -50,28 +50,27 @@ std::string at_this_time(const scheduler& members, std::string_view what)
 
 /// What has a lock of its own is asked only if `all_blocked`, since a member that is not may hold that lock.
 template <class Error>
-void conclude(scheduler& members, long_run::finding found, const std::string& problem, std::string_view remedy,
+void conclude(scheduler& members, finding found, const std::string& problem, std::string_view remedy,
               bool all_blocked = false) noexcept
 {
     pending_work work;
     const decider* const decisions = members.session().variation;
-    const bool is_read = decisions == nullptr || !decisions->terse || found != long_run::finding::exhausted;
+    const bool is_read = decisions == nullptr || !decisions->terse || found != finding::exhausted;
     if (is_read)
-        describe_threads(members, work, nullptr,
-                         found == long_run::finding::exhausted ? all_threads : most_in_a_notice);
+        describe_threads(members, work, nullptr, found == finding::exhausted ? all_threads : most_in_a_notice);
     if (is_read && all_blocked)
         members.session().describe_work(work);
     else
         members.session().describe_real_time(work);
     const Error error(report::with_pending(problem, work, remedy));
-    if (found == long_run::finding::exhausted)
+    if (found == finding::exhausted)
         return members.give_up(std::make_exception_ptr(error));
     platform::print(error.what() + std::string("\n"));
 }
 
-std::string_view verdict_or_notice(long_run::finding found) noexcept
+std::string_view verdict_or_notice(finding found) noexcept
 {
-    return found == long_run::finding::exhausted ? "livelock" : "still running";
+    return found == finding::exhausted ? "livelock" : "still running";
 }
 
 std::string describe_work_with_no_call(const thread& busy, nanoseconds spent)
@@ -81,11 +80,11 @@ std::string describe_work_with_no_call(const thread& busy, nanoseconds spent)
 }
 
 /// Much work with no wait in it only suggests a livelock. A whole program may well do that much, and is left to it.
-void conclude_from_effort(scheduler& members, long_run::finding found, const std::string& problem, std::string remedy,
+void conclude_from_effort(scheduler& members, finding found, const std::string& problem, std::string remedy,
                           std::string_view hint_for_a_program = {}) noexcept
 {
     if (members.session().host != nullptr) {
-        found = long_run::finding::slow;
+        found = finding::slow;
         remedy = "This is only a notice. The program goes on." + std::string(hint_for_a_program);
     }
     conclude<livelock_error>(members, found, at_this_time(members, verdict_or_notice(found)) + ": " + problem, remedy);
@@ -102,7 +101,7 @@ std::string describe(thread& member)
 {
     const uncancellable_scope reading_files;
     std::string text = name_of(member);
-    if (const std::string origin = symbols::place_of(member.started_at); !origin.empty())
+    if (const std::string origin = symbols::place_of(member.origin.stack); !origin.empty())
         text += ", started in " + origin + ',';
     text += ' ' + describe_status(member);
 
@@ -113,7 +112,7 @@ std::string describe(thread& member)
         text += ", in " + call;
     if (!place.empty())
         text += (call.empty() ? ", in " : ", from ") + place;
-    if (calls.size != 0 && member.unwinds)
+    if (calls.size != 0 && member.request.unwinds)
         text += ", while an exception unwinds it";
     return text;
 }
@@ -140,7 +139,7 @@ void report_deadlock(scheduler& members) noexcept
                          "returned before its work was posted, or a notification that came too early.";
     if (members.session().host != nullptr && platform::has_alarm())
         remedy += "\nAn alarm() is set, but it runs in real time, and its signal ends no simulated wait.";
-    conclude<deadlock_error>(members, long_run::finding::exhausted,
+    conclude<deadlock_error>(members, finding::exhausted,
                              at_this_time(members, "deadlock") + ": every thread is blocked, and no timer can fire",
                              remedy, true);
 }
@@ -148,14 +147,13 @@ void report_deadlock(scheduler& members) noexcept
 void report_cycle(scheduler& members) noexcept
 {
     conclude<deadlock_error>(
-        members, long_run::finding::exhausted,
-        at_this_time(members, "deadlock") + ": threads wait for each other in a circle",
+        members, finding::exhausted, at_this_time(members, "deadlock") + ": threads wait for each other in a circle",
         "Take locks in one order everywhere, and join no thread while holding a lock that it needs.", true);
 }
 
 void report_held_clock(scheduler& members, nanoseconds limit) noexcept
 {
-    conclude<timeout_error>(members, long_run::finding::exhausted,
+    conclude<timeout_error>(members, finding::exhausted,
                             at_this_time(members, "the clock is held") + ", and no outside work came in " +
                                 format_duration(limit) + " of real time",
                             "Release the clock_hold when the outside work ends, or give it a longer limit. Work on a "
@@ -163,7 +161,7 @@ void report_held_clock(scheduler& members, nanoseconds limit) noexcept
                             true);
 }
 
-void report_endless_turns(scheduler& members, long_run::finding found) noexcept
+void report_endless_turns(scheduler& members, finding found) noexcept
 {
     conclude_from_effort(members, found, "threads keep waking each other, and never all block",
                          "The simulation gives up after " +
@@ -171,7 +169,7 @@ void report_endless_turns(scheduler& members, long_run::finding found) noexcept
                              " with no pause. If this work does end, raise context_options::handler_budget.");
 }
 
-void report_endless_timers(scheduler& members, long_run::finding found) noexcept
+void report_endless_timers(scheduler& members, finding found) noexcept
 {
     conclude<livelock_error>(
         members, found,
@@ -182,7 +180,7 @@ void report_endless_timers(scheduler& members, long_run::finding found) noexcept
             "context_options::timer_budget.");
 }
 
-void report_spin(scheduler& members, const thread& spinner, long_run::finding found) noexcept
+void report_spin(scheduler& members, const thread& spinner, finding found) noexcept
 {
     conclude_from_effort(members, found, name_of(spinner) + " keeps making calls that never block",
                          "Look for what that loop waits for. If it is work that does end, raise "
@@ -193,14 +191,14 @@ void report_spin(scheduler& members, const thread& spinner, long_run::finding fo
 void report_only_ticks(scheduler& members, nanoseconds since) noexcept
 {
     conclude<livelock_error>(
-        members, long_run::finding::exhausted,
+        members, finding::exhausted,
         at_this_time(members, "livelock") +
             ": a periodic timer or a loop that sleeps keeps the clock going, but since " + format_duration(since) +
             " no thread has started or ended, and no byte has been sent",
         "Look for what thread 1 waits for and never gets. If the program does end, give it a --timer-budget.");
 }
 
-void report_spinners(scheduler& members, long_run::finding found) noexcept
+void report_spinners(scheduler& members, finding found) noexcept
 {
     conclude<livelock_error>(members, found,
                              at_this_time(members, verdict_or_notice(found)) +
@@ -208,7 +206,7 @@ void report_spinners(scheduler& members, long_run::finding found) noexcept
                              "Look for what should end each of those waits.");
 }
 
-void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, long_run::finding found) noexcept
+void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, finding found) noexcept
 {
     conclude_from_effort(members, found, describe_work_with_no_call(busy, spent) + ", and no other thread can run",
                          "If it waits, look for what should end that loop. If it computes, raise "
@@ -232,7 +230,7 @@ void report_lost_turn(const thread& sleeper) noexcept
 
 void report_outside_wait(scheduler& members, bool for_ever) noexcept
 {
-    conclude<error>(members, long_run::finding::slow,
+    conclude<error>(members, finding::slow,
                     at_this_time(members, "still waiting") + " for something outside the simulation",
                     for_ever ? "That is no deadlock, so the wait goes on."
                              : "The clock runs no faster than real time meanwhile, for at most "

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/progress/long_run.hpp"
+#include "sim/progress/progress_monitor.hpp"
 #include "sim/threads/thread.hpp"
 
 #include <lockstep/pending.hpp>
@@ -28,12 +28,12 @@ void describe_threads(scheduler& members, pending_work& work, const thread* exce
 void report_deadlock(scheduler& members) noexcept;
 void report_cycle(scheduler& members) noexcept;
 void report_held_clock(scheduler& members, nanoseconds limit) noexcept;
-void report_endless_turns(scheduler& members, long_run::finding found) noexcept;
-void report_endless_timers(scheduler& members, long_run::finding found) noexcept;
+void report_endless_turns(scheduler& members, finding found) noexcept;
+void report_endless_timers(scheduler& members, finding found) noexcept;
 void report_only_ticks(scheduler& members, nanoseconds since) noexcept;
-void report_spinners(scheduler& members, long_run::finding found) noexcept;
-void report_spin(scheduler& members, const thread& spinner, long_run::finding found) noexcept;
-void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, long_run::finding found) noexcept;
+void report_spinners(scheduler& members, finding found) noexcept;
+void report_spin(scheduler& members, const thread& spinner, finding found) noexcept;
+void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, finding found) noexcept;
 
 /// Prints that a member is overtaken in long work.
 void report_overtaken_worker(const thread& worker, nanoseconds spent) noexcept;

@@ -46,17 +46,6 @@ void await_turn(thread& self) noexcept
     }
 }
 
-/// What a thread is woken for, its waker may take back every time before it runs. A real thread gets there first now
-/// and then.
-void note_waking(thread& sleeper, thread& waker) noexcept
-{
-    constexpr std::uint64_t wakings_for_a_turn = 101; // a prime, so as not to keep in step with a loop
-    if (++sleeper.wakings % wakings_for_a_turn == 0) {
-        sleeper.is_starving = true;
-        yield_soon(waker);
-    }
-}
-
 } // namespace
 
 void end_turn(thread& self, activity last) noexcept
@@ -66,7 +55,7 @@ void end_turn(thread& self, activity last) noexcept
     self.touched.machine = touched_machine; // to ask whose turn it is changes nothing
     if (self.has_turn())
         scheduler::live()->end_turn(self, last);
-    self.at_own_mutex = false;
+    self.marks.at_own_mutex = false;
 }
 
 void park(thread& self) noexcept
@@ -100,8 +89,8 @@ void unblock(thread& sleeper, bool called) noexcept
     }
     if (!by_member)
         live->outside().note_answer(waker);
-    else if (called && waker->has_turn())
-        note_waking(sleeper, *waker);
+    else if (called && waker->has_turn() && sleeper.account.note_waking())
+        waker->account.yield_soon(waker->held.count());
     live->make_ready(sleeper);
 }
 

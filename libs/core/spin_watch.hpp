@@ -1,14 +1,13 @@
 #pragma once
 
+#include "sim/progress/progress_monitor.hpp"
+
 #include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <utility>
 
-namespace lockstep::sim {
-
-/// After this much real time, whatever may be stuck says what it is doing. The manual promises three seconds.
-inline constexpr std::chrono::milliseconds notice_after{2500};
+namespace lockstep::detail {
 
 /// Notices that one call, or a loop of calls, has been busy for long enough to look like a hang. It asks for the real
 /// time about once a millisecond, whether a step takes nanoseconds or much longer.
@@ -34,7 +33,7 @@ public:
         const bool new_call = std::exchange(new_call_, false);
         if (std::exchange(rested_, false) || (new_call && (spoken_ || gap > 1s)))
             began_ = real_now;
-        if (real_now - began_ < notice_after)
+        if (real_now - began_ < sim::notice_after)
             return false;
         began_ = nanoseconds::max();
         return spoken_ = true;
@@ -55,4 +54,4 @@ private:
     bool spoken_ = false;
 };
 
-} // namespace lockstep::sim
+} // namespace lockstep::detail

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "sim/progress/spin_watch.hpp"
+#include "core/spin_watch.hpp"
+#include "sim/progress/progress_monitor.hpp"
 
 #include <lockstep/context_options.hpp>
 #include <lockstep/pending.hpp>
@@ -9,10 +10,10 @@
 #include <string_view>
 #include <utility>
 
-namespace lockstep::sim {
+namespace lockstep::detail {
 
-/// Tells a call that will never end from a long one, by counting. Each `count_` throws `livelock_error` when its
-/// budget has run out, and starts that budget afresh. Real time decides only when a notice is printed.
+/// Feeds a context's handlers and timers to a `progress_monitor`, and puts its findings into words. Each `count_`
+/// throws `livelock_error` when its budget has run out, and starts that budget afresh.
 class budgets
 {
 public:
@@ -20,7 +21,7 @@ public:
 
     /// `pending` is asked for each report.
     budgets(const context_options& options, std::function<pending_work()> pending)
-        : handler_budget_(options.handler_budget), timer_budget_(options.timer_budget), pending_(std::move(pending))
+        : progress_(options), pending_(std::move(pending))
     {}
 
     /// Names a call that waits for one thing, such as `block_on()`. The name is empty for `run()` and its kin.
@@ -28,7 +29,8 @@ public:
 
     void begin_call(nanoseconds now) noexcept
     {
-        moves_ = jumps_ = timers_fired_ = 0;
+        progress_.note_call();
+        jumps_ = 0;
         last_move_ = now;
         watch_.begin_call();
     }
@@ -39,10 +41,9 @@ public:
     /// A handler is about to run.
     [[gnu::always_inline]] void count_handler(nanoseconds now)
     {
-        empty_polls_ = idle_calls_ = 0;
-        if (now != instant_.time)
-            instant_ = {now};
-        if (++instant_.handlers > handler_budget_ || watch_.tick()) [[unlikely]]
+        progress_.note_handler();
+        note_time(now);
+        if (progress_.steps.add() || watch_.tick()) [[unlikely]]
             look_at_handlers(now);
     }
 
@@ -54,10 +55,10 @@ public:
     {
         if (now != last_move_) {
             last_move_ = now;
-            if (++moves_ > timer_budget_) [[unlikely]]
+            if (progress_.moves.add()) [[unlikely]]
                 throw_endless(now);
         }
-        if (timer && ++timers_fired_ > timer_budget_) [[unlikely]]
+        if (timer && progress_.timers.add()) [[unlikely]]
             throw_endless(now);
     }
 
@@ -74,18 +75,22 @@ private:
         std::string remedy;
     };
 
-    /// What has happened since the clock last moved.
-    struct instant
+    [[gnu::always_inline]] void note_time(nanoseconds now) noexcept
     {
-        nanoseconds time{};
-        std::uint64_t handlers = 0;
-        std::uint64_t expired_waits = 0;
-        std::uint64_t expired_rounds = 0; ///< Many waits that begin together are one round, and no sign of a loop.
-    };
+        if (now != instant_) {
+            instant_ = now;
+            begin_instant();
+        }
+    }
+
+    [[gnu::always_inline]] void begin_instant() noexcept
+    {
+        progress_.note_move();
+        all_expired_waits_ = 0;
+    }
 
     void look_at_handlers(nanoseconds now);
     [[noreturn]] void throw_endless(nanoseconds now);
-    [[nodiscard]] bool too_many_expired_rounds() const noexcept;
     [[nodiscard]] diagnosis spinning(std::uint64_t handlers) const;
     [[nodiscard]] diagnosis endless(std::uint64_t spent) const;
     [[nodiscard]] static diagnosis polling();
@@ -93,23 +98,17 @@ private:
     [[nodiscard]] std::string report(std::string_view state, nanoseconds now, const diagnosis& found) const;
     void speak_up(nanoseconds now, const diagnosis& found) const;
 
-    std::uint64_t handler_budget_;
-    std::uint64_t timer_budget_;
+    sim::progress_monitor progress_;
     std::function<pending_work()> pending_;
     spin_watch watch_;
-    instant instant_;
-
-    // Since the last handler.
+    nanoseconds instant_{};
+    std::uint64_t all_expired_waits_ = 0; // at that instant; the monitor counts those that begin together as one
     nanoseconds polled_at_{};
-    std::uint64_t empty_polls_ = 0;
-    std::uint64_t idle_calls_ = 0;
 
     // Since the call began.
     std::string_view waiter_;
     nanoseconds last_move_{};
-    std::uint64_t moves_ = 0;
     std::uint64_t jumps_ = 0;
-    std::uint64_t timers_fired_ = 0;
 };
 
-} // namespace lockstep::sim
+} // namespace lockstep::detail

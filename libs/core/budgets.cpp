@@ -1,4 +1,4 @@
-#include "sim/progress/budgets.hpp"
+#include "core/budgets.hpp"
 
 #include "report/pending_text.hpp"
 #include "sim/clock/virtual_clock.hpp"
@@ -9,38 +9,31 @@
 #include <algorithm>
 #include <cstdio>
 
-namespace lockstep::sim {
+namespace lockstep::detail {
 
 void budgets::note_expired_wait(nanoseconds now, bool first) noexcept
 {
-    if (now != instant_.time)
-        instant_ = {now};
-    ++instant_.expired_waits;
-    instant_.expired_rounds += first ? 1U : 0U;
-    if (too_many_expired_rounds())
+    note_time(now);
+    ++all_expired_waits_;
+    if (first && progress_.expired_waits.add())
         watch_.look_at_next_tick();
-}
-
-// Such a round costs an unoptimised build many times what a post does, and no sound program needs a million.
-bool budgets::too_many_expired_rounds() const noexcept
-{
-    return instant_.expired_rounds > std::max<std::uint64_t>(handler_budget_ / 16, 1'000'000);
 }
 
 void budgets::look_at_handlers(nanoseconds now)
 {
-    if (instant_.handlers > handler_budget_ || too_many_expired_rounds()) {
-        const std::string text = report("livelock", now, spinning(instant_.handlers - 1));
-        instant_ = {now};
+    const std::uint64_t handlers = progress_.steps.count();
+    if (progress_.steps.is_exhausted() || progress_.expired_waits.is_exhausted()) {
+        const std::string text = report("livelock", now, spinning(handlers - 1));
+        begin_instant();
         throw livelock_error(text);
     }
-    if (!watch_.look(real_now()))
+    if (!watch_.look(sim::real_now()))
         return;
-    const std::uint64_t spent = std::max(moves_, timers_fired_);
-    if (instant_.handlers > std::max({moves_, jumps_, std::uint64_t{100}}))
-        speak_up(now, spinning(instant_.handlers));
-    else if (moves_ != 0)
-        speak_up(now, endless(spent));
+    const std::uint64_t moves = progress_.moves.count();
+    if (handlers > std::max({moves, jumps_, std::uint64_t{100}}))
+        speak_up(now, spinning(handlers));
+    else if (moves != 0)
+        speak_up(now, endless(std::max(moves, progress_.timers.count())));
     else
         speak_up(now, {"handlers keep running while the clock moves on",
                        "If that takes too long, look for a short periodic timer or a slow handler."});
@@ -48,35 +41,32 @@ void budgets::look_at_handlers(nanoseconds now)
 
 void budgets::throw_endless(nanoseconds now)
 {
-    const diagnosis found = endless(timer_budget_);
+    const diagnosis found = endless(progress_.timers.budget());
     begin_call(now);
     throw livelock_error(report("still running", now, found));
 }
 
 std::uint64_t budgets::count_empty_call(nanoseconds now, bool moved)
 {
-    constexpr std::uint64_t fewest_polls = 1064; // io_context::run_for ends with up to this many
-    constexpr std::uint64_t fewest_idle_calls = 1'000'000;
-
     if (std::exchange(polled_at_, now) != now)
-        empty_polls_ = 0;
-    if (++empty_polls_ > std::max(handler_budget_, fewest_polls)) {
-        empty_polls_ = 0;
+        progress_.polls.reset();
+    if (progress_.polls.add()) {
+        progress_.polls.reset();
         throw livelock_error(report("livelock", now, polling()));
     }
-    if (++idle_calls_ > std::max(timer_budget_, fewest_idle_calls) && moved) {
-        idle_calls_ = 0;
+    if (progress_.idle_calls.add() && moved) {
+        progress_.idle_calls.reset();
         throw livelock_error(report("still running", now, idling()));
     }
-    if (watch_.tick() && watch_.look(real_now()))
+    if (watch_.tick() && watch_.look(sim::real_now()))
         speak_up(now, moved ? idling() : polling());
-    return empty_polls_;
+    return progress_.polls.count();
 }
 
 budgets::diagnosis budgets::spinning(std::uint64_t handlers) const
 {
     const std::string problem = report::counted(handlers, "handler") + " ran and the clock never got to move";
-    if (instant_.expired_rounds > 1 && 16 * instant_.expired_waits >= handlers)
+    if (progress_.expired_waits.count() > 1 && 16 * all_expired_waits_ >= handlers)
         return {problem + ", because a timer that has already expired is awaited again and again",
                 "Each such wait ends at once, and virtual time passes only when nothing is ready. Give the timer a "
                 "later expiry before each wait. If the code counts on time passing while it spins, set "
@@ -88,7 +78,7 @@ budgets::diagnosis budgets::spinning(std::uint64_t handlers) const
 
 budgets::diagnosis budgets::endless(std::uint64_t spent) const
 {
-    const bool idles = 64 * jumps_ >= moves_;
+    const bool idles = 64 * jumps_ >= progress_.moves.count();
     const std::string call = waiter_.empty() ? "this call" : std::string(waiter_);
     return {idles ? "after " + report::counted(spent, "timer") + ", a periodic timer seems to keep " + call +
                         " going for ever"
@@ -115,8 +105,8 @@ budgets::diagnosis budgets::idling()
 
 std::string budgets::report(std::string_view state, nanoseconds now, const diagnosis& found) const
 {
-    return report::with_pending(std::string(state) + " at " + detail::format_duration(now) + ": " + found.problem,
-                                pending_(), found.remedy);
+    return report::with_pending(std::string(state) + " at " + format_duration(now) + ": " + found.problem, pending_(),
+                                found.remedy);
 }
 
 void budgets::speak_up(nanoseconds now, const diagnosis& found) const
@@ -125,4 +115,4 @@ void budgets::speak_up(nanoseconds now, const diagnosis& found) const
                  report("still running", now, found).c_str());
 }
 
-} // namespace lockstep::sim
+} // namespace lockstep::detail
