@@ -70,7 +70,7 @@ nanoseconds kept_for(pacing& paced, nanoseconds gap, expectation answer, bool ou
 {
     const nanoseconds began = made_up_time;
     for (; made_up_time - began < 1min; made_up_time += 1ms) {
-        paced.look(made_up_time);
+        paced.look(made_up_time, gap);
         if (!paced.keeps_clock(gap, answer, outsider_sleeps))
             break;
     }
@@ -256,14 +256,21 @@ BOOST_AUTO_TEST_CASE(the_clock_keeps_pace_with_real_time_until_the_limit_and_aga
     BOOST_TEST(kept_for(paced, 7s, expectation::likely) == 7s);
 }
 
+BOOST_AUTO_TEST_CASE(a_limit_that_was_used_up_on_the_way_to_a_deadline_does_not_hasten_a_deadlock)
+{
+    pacing paced(limits);
+    BOOST_TEST(kept_for(paced, 1h, expectation::likely) == 10s);
+    BOOST_TEST(kept_for(paced, never, expectation::likely) == 10s);
+}
+
 BOOST_AUTO_TEST_CASE(only_the_time_in_which_an_outsider_ran_counts_against_it)
 {
     pacing paced(limits);
     for (const nanoseconds now : {0s, 6s, 12s})
-        paced.look(now);
+        paced.look(now, never);
     paced.note_running();
     BOOST_TEST(!paced.has_run_for_too_long());
-    paced.look(16s);
+    paced.look(16s, never);
     paced.note_running();
     BOOST_TEST(paced.has_run_for_too_long());
 }
@@ -271,9 +278,9 @@ BOOST_AUTO_TEST_CASE(only_the_time_in_which_an_outsider_ran_counts_against_it)
 BOOST_AUTO_TEST_CASE(a_wait_that_has_no_end_gets_one_notice_and_is_looked_at_less_often)
 {
     pacing paced(limits);
-    paced.look(1h);
+    paced.look(1h, never);
     BOOST_TEST((!paced.gives_notice(expectation::certain) && paced.pause() == 50us));
-    paced.look(1h + 3s);
+    paced.look(1h + 3s, never);
     BOOST_TEST((!paced.gives_notice(expectation::likely) && paced.pause() == 10ms));
     BOOST_TEST(paced.gives_notice(expectation::certain));
     BOOST_TEST(!paced.gives_notice(expectation::certain));

@@ -195,7 +195,7 @@ bool outside_watch::keeps_clock(nanoseconds gap) noexcept
     if (!may_answer() && !by_signal)
         return false;
     const nanoseconds now = real_now();
-    pacing_.look(now);
+    pacing_.look(now, gap);
     if (any_running()) {
         pacing_.note_running();
         return true;

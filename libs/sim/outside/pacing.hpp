@@ -23,8 +23,9 @@ enum class expectation
 /// | likely       | runs no faster than real time, for `real_time_limit`  | `real_time_limit`                 |
 /// | certain      | does the same                                         | never                             |
 ///
-/// Those times count from the last answer. An outsider's short sleep has a bound of its own, and is waited for beyond
-/// them.
+/// Those times count from the last answer. Those for a deadlock also count from the last move of the clock, since
+/// whoever woke then may have asked for something new. An outsider's short sleep has a bound of its own, and is waited
+/// for.
 class pacing
 {
 public:
@@ -32,13 +33,15 @@ public:
         : limit_(options.real_time_limit), grace_(options.deadlock_grace)
     {}
 
-    /// Each round of questions begins with this.
-    void look(nanoseconds now) noexcept
+    /// Each round of questions about `gap` begins with this.
+    void look(nanoseconds now, nanoseconds gap) noexcept
     {
         using namespace std::chrono_literals;
         passed_ = kept_since_ ? now - looked_at_ : nanoseconds::zero();
         kept_since_ = kept_since_.value_or(now);
         unanswered_ += passed_;
+        if (gap == never && std::exchange(has_moved_, false))
+            unanswered_ = {};
         looked_at_ = now;
         pause_ = std::clamp<nanoseconds>((now - *kept_since_) / 8, 50us, 10ms);
     }
@@ -74,7 +77,11 @@ public:
     /// Something new is waited for, which gets the whole of the limit. Returns how long the last wait took.
     nanoseconds begin_wait() noexcept { return std::exchange(unanswered_, {}); }
 
-    void note_move() noexcept { kept_since_.reset(); }
+    void note_move() noexcept
+    {
+        kept_since_.reset();
+        has_moved_ = true;
+    }
 
     [[nodiscard]] bool is_keeping_clock() const noexcept { return kept_since_.has_value(); }
     [[nodiscard]] nanoseconds unanswered() const noexcept { return unanswered_; }
@@ -91,6 +98,7 @@ private:
     nanoseconds unanswered_{};
     nanoseconds ran_for_{}; // the part of that in which an outsider ran
     nanoseconds pause_{};
+    bool has_moved_ = false; // since there last was no deadline
     bool told_ = false;
 };
 
