@@ -71,7 +71,7 @@ WITHOUT_ASIO = ["net", "symbols", "platform", "report", "sim", "os", "run"]
 
 # The folders inside a part. Each may include only those before it. "" is the part's own folder, and is last unless named.
 FOLDERS = {
-    "sim": ["clock", "schedule", "progress", "threads", "outside", "sync", "descriptors", "sockets"],
+    "sim": ["clock", "schedule", "progress", "threads", "outside", "sync", "files", "sockets", "descriptors"],
     "os": ["", "command"],
     "run": ["", "preload"],
     "core": None,  # the adapter and the driver call each other

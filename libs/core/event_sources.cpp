@@ -4,8 +4,9 @@
 #include "core/asio_adapter/resolver_port.hpp"
 #include "core/wait_list.hpp"
 #include "report/pending_text.hpp"
-#include "sim/descriptors/epoll_file.hpp"
-#include "sim/sockets/socket_routing.hpp"
+#include "sim/descriptors/descriptor_table.hpp"
+#include "sim/files/epoll_file.hpp"
+#include "sim/sockets/socket_file.hpp"
 #include "sim/threads/verbs.hpp"
 
 #include <lockstep/detail/core/asio.hpp>
@@ -75,7 +76,7 @@ std::string event_sources::describe_descriptor(int descriptor) const
 
 const net::socket* event_sources::find_socket(int descriptor) const
 {
-    return sim::is_simulated(descriptor) ? sim::socket_table::of(session_).find(descriptor) : nullptr;
+    return sim::table_of(descriptor) != nullptr ? sim::socket_table::of(session_).find(descriptor) : nullptr;
 }
 
 std::string event_sources::describe(const ready_entry& entry) const

@@ -2,7 +2,7 @@
 
 #include "core/driver.hpp"
 #include "core/variation.hpp"
-#include "sim/descriptors/epoll_file.hpp"
+#include "sim/files/epoll_file.hpp"
 #include "sim/threads/verbs.hpp"
 
 namespace lockstep::detail {

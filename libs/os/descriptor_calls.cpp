@@ -3,8 +3,7 @@
 #include "os/replacement.hpp"
 
 #include "platform/system_call.hpp"
-#include "sim/descriptors/file_calls.hpp"
-#include "sim/sockets/socket_routing.hpp"
+#include "sim/descriptors/descriptor_table.hpp"
 
 #include <fcntl.h>
 #include <sys/ioctl.h>
@@ -30,38 +29,36 @@ int note_copy(int from, int copy) noexcept
 template <class Real>
 int control_file(int descriptor, int command, void* argument, Real real)
 {
-    if (!sim::is_simulated(descriptor)) {
-        const int result = real(descriptor, command, argument);
-        return command == F_DUPFD || command == F_DUPFD_CLOEXEC ? note_copy(descriptor, result) : result;
-    }
-    const auto number = static_cast<int>(reinterpret_cast<std::intptr_t>(argument));
-    if (const auto result = files::has(descriptor) ? files::control_file(descriptor, command, number) : std::nullopt)
-        return sim::c_result(*result);
-    return sim::on_socket("fcntl", descriptor,
-                          [&](sim::socket_handle handle) { return handle.control_file(command, number); });
+    if (sim::descriptor_table* const table = sim::table_of(descriptor))
+        return table->control_file(descriptor, command, static_cast<int>(reinterpret_cast<std::intptr_t>(argument)));
+    const int result = real(descriptor, command, argument);
+    return command == F_DUPFD || command == F_DUPFD_CLOEXEC ? note_copy(descriptor, result) : result;
 }
 
 template <class Real>
 int duplicate_to(const char* name, int from, int to, int flags, Real real)
 {
-    if (sim::is_virtual(std::max(from, to))) // the kernel would answer with a bare EBADF
-        return sim::fail_unmodelled(name, std::max(from, to));
-    if (from == to || (!files::has(from) && !files::has(to)))
-        return note_copy(from, real());
-    if (files::in_vfork_child())
-        return real();
-    return sim::c_result(files::duplicate_to(from, to, (flags & O_CLOEXEC) != 0));
+    for (const int each : {std::max(from, to), std::min(from, to)}) { // a bare context's are the highest
+        if (sim::descriptor_table* const table = sim::table_of(each)) {
+            const std::optional<int> result = table->duplicate_to(name, from, to, (flags & O_CLOEXEC) != 0);
+            return result ? *result : real();
+        }
+    }
+    return note_copy(from, real());
 }
 
-template <class Status>
-int describe_file(int descriptor, Status& status) noexcept
+template <class Status, class Real>
+int describe_file(int descriptor, Status* status, Real real) noexcept
 {
-    const int mode = files::mode_of(descriptor);
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    if (table == nullptr)
+        return real(descriptor, status);
+    const int mode = table->mode_of(descriptor);
     if (mode < 0)
-        return fail(-mode);
-    status = {};
-    status.st_mode = static_cast<mode_t>(mode);
-    status.st_nlink = 1;
+        return mode;
+    *status = {};
+    status->st_mode = static_cast<mode_t>(mode);
+    status->st_nlink = 1;
     return 0;
 }
 
@@ -97,40 +94,36 @@ void link_descriptor_calls() noexcept {}
 
 LOCKSTEP_REPLACES int close(int descriptor)
 {
-    if (sim::is_virtual(descriptor))
-        return sim::is_reactor_part(descriptor) ? 0 : sim::close_virtual_socket(descriptor);
+    if (sim::descriptor_table* const table = sim::table_of(descriptor))
+        return table->close(descriptor);
     if (sim::files::kind_of(descriptor) == sim::files::kind::kernel || sim::files::in_vfork_child())
         return LOCKSTEP_REAL(close)(descriptor);
 
     sim::count_shared_call();
-    if (sim::files::has(descriptor))
-        return sim::c_result(sim::then_release(sim::files::close(descriptor)));
     sim::files::set_kind(descriptor, sim::files::kind::kernel);
     return sim::then_release(LOCKSTEP_REAL(close)(descriptor));
 }
 
 LOCKSTEP_REPLACES_WEAKLY int close_range(unsigned first, unsigned last, int flags) noexcept
 {
-    sim::files::before_closing_range(first, last, flags);
+    sim::before_closing_range(first, last, flags);
     return LOCKSTEP_REAL_OR(close_range, platform::fail_as_missing)(first, last, flags);
 }
 
 LOCKSTEP_REPLACES_WEAKLY void closefrom(int first) noexcept
 {
-    sim::files::before_closing_range(static_cast<unsigned>(std::max(first, 0)), ~0U, 0);
+    sim::before_closing_range(static_cast<unsigned>(std::max(first, 0)), ~0U, 0);
     LOCKSTEP_REAL_OR(closefrom, os::close_each_from)(first);
 }
 
 LOCKSTEP_REPLACES int fstat(int descriptor, struct stat* status) noexcept
 {
-    return sim::files::has(descriptor) ? os::describe_file(descriptor, *status)
-                                       : LOCKSTEP_REAL_OR(fstat, os::status_by_system_call)(descriptor, status);
+    return os::describe_file(descriptor, status, LOCKSTEP_REAL_OR(fstat, os::status_by_system_call));
 }
 
 LOCKSTEP_REPLACES int fstat64(int descriptor, struct stat64* status) noexcept
 {
-    return sim::files::has(descriptor) ? os::describe_file(descriptor, *status)
-                                       : LOCKSTEP_REAL_OR(fstat64, os::status_by_system_call)(descriptor, status);
+    return os::describe_file(descriptor, status, LOCKSTEP_REAL_OR(fstat64, os::status_by_system_call));
 }
 
 LOCKSTEP_REPLACES int pipe(int ends[2]) noexcept
@@ -151,13 +144,9 @@ LOCKSTEP_REPLACES int ioctl(int descriptor, unsigned long request, ...) noexcept
     va_start(rest, request);
     auto* const argument = va_arg(rest, int*);
     va_end(rest);
-    if (!sim::is_simulated(descriptor))
-        return LOCKSTEP_REAL(ioctl)(descriptor, request, argument);
-    if (const auto result =
-            sim::files::has(descriptor) ? sim::files::control_device(descriptor, request, argument) : std::nullopt)
-        return sim::c_result(*result);
-    return sim::on_socket("ioctl", descriptor,
-                          [&](sim::socket_handle handle) { return handle.control_device(request, argument); });
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    return table != nullptr ? table->control_device(descriptor, request, argument)
+                            : LOCKSTEP_REAL(ioctl)(descriptor, request, argument);
 }
 
 LOCKSTEP_REPLACES int fcntl(int descriptor, int command, ...)
@@ -180,10 +169,8 @@ LOCKSTEP_REPLACES int fcntl64(int descriptor, int command, ...)
 
 LOCKSTEP_REPLACES int dup(int descriptor) noexcept
 {
-    if (sim::is_virtual(descriptor))
-        return sim::fail_unmodelled("dup", descriptor);
-    return sim::files::has(descriptor) ? sim::c_result(sim::files::duplicate(descriptor, 0, false))
-                                       : os::note_copy(descriptor, LOCKSTEP_REAL(dup)(descriptor));
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    return table != nullptr ? table->duplicate(descriptor) : os::note_copy(descriptor, LOCKSTEP_REAL(dup)(descriptor));
 }
 
 LOCKSTEP_REPLACES int dup2(int from, int to) noexcept

@@ -2,10 +2,9 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/descriptors/polling.hpp"
+#include "sim/descriptors/descriptor_table.hpp"
+#include "sim/descriptors/kernel_descriptors.hpp"
 #include "sim/descriptors/selection.hpp"
-#include "sim/sockets/bare_polling.hpp"
-#include "sim/sockets/socket_routing.hpp"
 
 #include <poll.h>
 #include <sys/select.h>
@@ -22,14 +21,8 @@ namespace {
 /// Empty if the real call is to be made.
 std::optional<int> poll_if_ours(std::span<pollfd> watched, nanoseconds timeout, const sigset_t* signals)
 {
-    const auto any = [&](bool (*test)(int) noexcept) { return std::ranges::any_of(watched, test, &pollfd::fd); };
-    if (any(sim::is_virtual))
-        return sim::poll_with_sockets(watched, timeout);
-    if (sim::waits_in_machine() || any(sim::files::has)) {
-        sim::count(activity::poll);
-        return cancellable(with_signal_mask(
-            signals, [&] { return sim::c_result(sim::poll_in_machine(watched, sim::deadline::after(timeout))); }));
-    }
+    if (sim::descriptor_table* const table = sim::table_for_poll(watched))
+        return cancellable(with_signal_mask(signals, [&] { return table->poll(watched, timeout); }));
     if (sim::session* const here = sim::session::bare())
         return sim::poll_kernel_descriptors(*here, watched, timeout, signals);
     return std::nullopt;

@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/descriptors/kernel_transfers.hpp"
-#include "sim/sockets/socket_routing.hpp"
+#include "sim/descriptors/descriptor_table.hpp"
+#include "sim/descriptors/kernel_descriptors.hpp"
 
 namespace lockstep::os {
 
@@ -11,9 +11,14 @@ namespace {
 
 using name_getter = int (net::socket::*)(net::socket_address&) const;
 
-int tell_name(const char* call, int descriptor, name_getter name, sockaddr* address, socklen_t* size) noexcept
+template <class Real>
+int tell_name(const char* call, int descriptor, name_getter name, sockaddr* address, socklen_t* size,
+              Real real) noexcept
 {
-    return sim::on_socket(call, descriptor, [&](sim::socket_handle handle) {
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    if (table == nullptr)
+        return real(descriptor, address, size);
+    return table->control_socket(call, descriptor, [&](sim::socket_handle handle) {
         net::socket_address found;
         const int result = (handle.socket().*name)(found);
         if (result == 0)
@@ -25,9 +30,10 @@ int tell_name(const char* call, int descriptor, name_getter name, sockaddr* addr
 template <class Real>
 int accept_on(int descriptor, sockaddr* address, socklen_t* size, int flags, Real real)
 {
-    if (!sim::is_simulated(descriptor))
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    if (table == nullptr)
         return cancellable(sim::when_readable(descriptor, 0, real));
-    return cancellable(sim::on_socket("accept", descriptor, [&](sim::socket_handle handle) {
+    return cancellable(table->control_socket("accept", descriptor, [&](sim::socket_handle handle) {
         net::socket_address peer;
         const int result = handle.accept(peer, flags);
         if (result >= 0)
@@ -71,9 +77,10 @@ LOCKSTEP_REPLACES int socketpair(int family, int type, int protocol, int descrip
 
 LOCKSTEP_REPLACES int bind(int descriptor, const sockaddr* address, socklen_t size) noexcept
 {
-    if (!sim::is_simulated(descriptor))
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    if (table == nullptr)
         return sim::would_escape(address, size) ? -1 : LOCKSTEP_REAL(bind)(descriptor, address, size);
-    return sim::on_socket("bind", descriptor, [&](sim::socket_handle handle) {
+    return table->control_socket("bind", descriptor, [&](sim::socket_handle handle) {
         const auto wanted = sim::address_from(address, size);
         return wanted ? handle.bind(*wanted) : -EINVAL;
     });
@@ -81,9 +88,10 @@ LOCKSTEP_REPLACES int bind(int descriptor, const sockaddr* address, socklen_t si
 
 LOCKSTEP_REPLACES int connect(int descriptor, const sockaddr* address, socklen_t size)
 {
-    if (!sim::is_simulated(descriptor))
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    if (table == nullptr)
         return sim::would_escape(address, size) ? -1 : LOCKSTEP_REAL(connect)(descriptor, address, size);
-    return sim::then_release(sim::on_socket("connect", descriptor, [&](sim::socket_handle handle) {
+    return sim::then_release(table->control_socket("connect", descriptor, [&](sim::socket_handle handle) {
         const auto wanted = sim::address_from(address, size);
         return wanted && size >= sizeof(sa_family_t) ? handle.connect(*wanted) : -EINVAL;
     }));
@@ -91,9 +99,11 @@ LOCKSTEP_REPLACES int connect(int descriptor, const sockaddr* address, socklen_t
 
 LOCKSTEP_REPLACES int listen(int descriptor, int backlog) noexcept
 {
-    if (!sim::is_simulated(descriptor))
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    if (table == nullptr)
         return LOCKSTEP_REAL(listen)(descriptor, backlog);
-    return sim::on_socket("listen", descriptor, [&](sim::socket_handle handle) { return handle.listen(backlog); });
+    return table->control_socket("listen", descriptor,
+                                 [&](sim::socket_handle handle) { return handle.listen(backlog); });
 }
 
 LOCKSTEP_REPLACES int accept(int descriptor, sockaddr* address, socklen_t* size)
@@ -110,34 +120,27 @@ LOCKSTEP_REPLACES int accept4(int descriptor, sockaddr* address, socklen_t* size
 
 LOCKSTEP_REPLACES int shutdown(int descriptor, int how) noexcept
 {
-    if (!sim::is_simulated(descriptor))
-        return LOCKSTEP_REAL(shutdown)(descriptor, how);
-    if (sim::shut_down_if_dead(descriptor))
-        return 0;
-    return sim::then_release(sim::on_socket("shutdown", descriptor, [&](sim::socket_handle handle) {
-        return how >= SHUT_RD && how <= SHUT_RDWR ? handle.socket().shutdown(how) : -EINVAL;
-    }));
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    return table != nullptr ? table->shut_down(descriptor, how) : LOCKSTEP_REAL(shutdown)(descriptor, how);
 }
 
 LOCKSTEP_REPLACES int getsockname(int descriptor, sockaddr* address, socklen_t* size) noexcept
 {
-    return sim::is_simulated(descriptor)
-               ? os::tell_name("getsockname", descriptor, &net::socket::local_name, address, size)
-               : LOCKSTEP_REAL(getsockname)(descriptor, address, size);
+    return os::tell_name("getsockname", descriptor, &net::socket::local_name, address, size,
+                         LOCKSTEP_REAL(getsockname));
 }
 
 LOCKSTEP_REPLACES int getpeername(int descriptor, sockaddr* address, socklen_t* size) noexcept
 {
-    return sim::is_simulated(descriptor)
-               ? os::tell_name("getpeername", descriptor, &net::socket::peer_name, address, size)
-               : LOCKSTEP_REAL(getpeername)(descriptor, address, size);
+    return os::tell_name("getpeername", descriptor, &net::socket::peer_name, address, size, LOCKSTEP_REAL(getpeername));
 }
 
 LOCKSTEP_REPLACES int setsockopt(int descriptor, int level, int name, const void* value, socklen_t size) noexcept
 {
-    if (!sim::is_simulated(descriptor))
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    if (table == nullptr)
         return LOCKSTEP_REAL(setsockopt)(descriptor, level, name, value, size);
-    return sim::on_socket("setsockopt", descriptor, [&](sim::socket_handle handle) {
+    return table->control_socket("setsockopt", descriptor, [&](sim::socket_handle handle) {
         if (value == nullptr && size != 0)
             return -EFAULT;
         return net::set_option(handle.socket(), level, name, {static_cast<const std::byte*>(value), size});
@@ -146,9 +149,10 @@ LOCKSTEP_REPLACES int setsockopt(int descriptor, int level, int name, const void
 
 LOCKSTEP_REPLACES int getsockopt(int descriptor, int level, int name, void* value, socklen_t* size) noexcept
 {
-    if (!sim::is_simulated(descriptor))
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    if (table == nullptr)
         return LOCKSTEP_REAL(getsockopt)(descriptor, level, name, value, size);
-    return sim::on_socket("getsockopt", descriptor, [&](sim::socket_handle handle) {
+    return table->control_socket("getsockopt", descriptor, [&](sim::socket_handle handle) {
         if (size == nullptr || (value == nullptr && *size != 0))
             return -EFAULT;
         const int written = net::get_option(handle.socket(), level, name, {static_cast<std::byte*>(value), *size});

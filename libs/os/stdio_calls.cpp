@@ -2,8 +2,8 @@
 
 #include "os/replacement.hpp"
 
+#include "sim/descriptors/descriptor_table.hpp"
 #include "sim/descriptors/stdio_stream.hpp"
-#include "sim/sockets/socket_routing.hpp"
 #include "sim/threads/chance.hpp"
 
 #include <fcntl.h>
@@ -40,7 +40,7 @@ LOCKSTEP_REPLACES FILE* fopen64(const char* path, const char* mode)
 LOCKSTEP_REPLACES FILE* fdopen(int descriptor, const char* mode) noexcept
 {
     const bool goes_through_us =
-        sim::is_simulated(descriptor) ||
+        sim::table_of(descriptor) != nullptr ||
         (this_thread.member != nullptr &&
          (sim::chance::is_device(descriptor) || sim::files::kind_of(descriptor) == sim::files::kind::own_pipe));
     return goes_through_us ? sim::open_stream(descriptor, mode) : LOCKSTEP_REAL(fdopen)(descriptor, mode);

@@ -2,8 +2,7 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/descriptors/file_calls.hpp"
-#include "sim/sockets/socket_routing.hpp"
+#include "sim/descriptors/descriptor_table.hpp"
 #include "sim/sync/raw_call.hpp"
 
 #include <sys/random.h>
@@ -28,8 +27,7 @@ long route(long number, const sim::raw_call& call)
     if (number == SYS_execve) // the command must see it
         return ::execve(call.at<const char*>(0), call.at<char* const*>(1), call.at<char* const*>(2));
     if (number == close_range_call)
-        return sim::files::before_closing_range(call.at<unsigned>(0), call.at<unsigned>(1), call.at<int>(2)),
-               call.make();
+        return sim::before_closing_range(call.at<unsigned>(0), call.at<unsigned>(1), call.at<int>(2)), call.make();
     if (this_thread.live == nullptr || this_thread.inside != 0)
         return call.make();
 
@@ -53,11 +51,13 @@ long route(long number, const sim::raw_call& call)
     case SYS_socket:
         return sim::would_leave_program(first) ? -1 : call.make();
     case SYS_close:
-        return sim::is_simulated(first) ? ::close(first) : call.make();
+        return sim::table_of(first) != nullptr ? ::close(first) : call.make();
     case SYS_read:
-        return sim::is_simulated(first) ? ::read(first, call.at<void*>(1), call.at<std::size_t>(2)) : call.make();
+        return sim::table_of(first) != nullptr ? ::read(first, call.at<void*>(1), call.at<std::size_t>(2))
+                                               : call.make();
     case SYS_write:
-        return sim::is_simulated(first) ? ::write(first, call.at<void*>(1), call.at<std::size_t>(2)) : call.make();
+        return sim::table_of(first) != nullptr ? ::write(first, call.at<void*>(1), call.at<std::size_t>(2))
+                                               : call.make();
     default:
         return call.make();
     }

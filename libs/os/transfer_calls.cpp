@@ -2,11 +2,9 @@
 
 #include "os/replacement.hpp"
 
-#include "sim/descriptors/file_calls.hpp"
-#include "sim/descriptors/kernel_transfers.hpp"
+#include "sim/descriptors/descriptor_table.hpp"
+#include "sim/descriptors/kernel_descriptors.hpp"
 #include "sim/descriptors/polling.hpp"
-#include "sim/sockets/socket_messages.hpp"
-#include "sim/sockets/socket_routing.hpp"
 
 #include <fcntl.h>
 #include <sys/sendfile.h>
@@ -26,21 +24,16 @@ namespace lockstep::os {
 namespace {
 
 namespace files = sim::files;
-using platform::message_of;
 
 /// `read` and `readv`.
 template <class Real>
 ssize_t read_any(const char* name, int descriptor, std::span<const iovec> pieces, Real real)
 {
-    if (!sim::is_simulated(descriptor)) {
-        const std::optional<ssize_t> result =
-            this_thread.live != nullptr ? sim::read_kernel(descriptor, pieces) : std::nullopt;
-        return result ? cancellable(*result) : real();
-    }
-    if (const auto result = files::has(descriptor) ? files::read(descriptor, pieces) : std::nullopt)
-        return cancellable(sim::c_result(*result));
-    msghdr message = message_of(pieces.data(), pieces.size());
-    return net::buffer_cursor(pieces).size() == 0 ? 0 : cancellable(sim::receive_message(name, descriptor, message, 0));
+    if (sim::descriptor_table* const table = sim::table_of(descriptor))
+        return cancellable(table->read(name, descriptor, pieces));
+    const std::optional<ssize_t> result =
+        this_thread.live != nullptr ? sim::read_kernel(descriptor, pieces) : std::nullopt;
+    return result ? cancellable(*result) : real();
 }
 
 /// Its reader may be a member, who must get to run while this thread waits for room.
@@ -53,28 +46,31 @@ bool is_members_pipe(int descriptor) noexcept
 template <class Real>
 ssize_t write_any(const char* name, int descriptor, std::span<const iovec> pieces, Real real)
 {
-    if (sim::is_virtual(descriptor) && sim::is_reactor_part(descriptor))
-        return static_cast<ssize_t>(net::buffer_cursor(pieces).size());
+    if (sim::descriptor_table* const table = sim::table_of(descriptor))
+        return cancellable(table->write(name, descriptor, pieces));
     if (is_members_pipe(descriptor))
         return cancellable(sim::c_result(sim::then_release(sim::write_to_own_pipe(descriptor, pieces))));
-    if (!sim::is_simulated(descriptor))
-        return sim::count_file_write(), real();
-    if (const auto result = files::has(descriptor) ? files::write(descriptor, pieces) : std::nullopt)
-        return cancellable(sim::c_result(*result));
-    return cancellable(sim::send_message(name, descriptor, message_of(pieces.data(), pieces.size()), 0));
+    return sim::count_file_write(), real();
 }
 
-bool either_is_simulated(int one, int other) noexcept
+/// For a call that the kernel would answer with a bare EBADF. Returns true if it has failed, since that is simulated.
+bool is_refused(const char* name, int descriptor) noexcept
 {
-    return sim::is_simulated(one) || sim::is_simulated(other);
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    return table != nullptr && table->fail_unmodelled(name, descriptor) != 0;
 }
 
-template <class Offset>
-ssize_t send_file(int to, int from, Offset* offset, size_t size) noexcept
+template <class Offset, class Real>
+ssize_t send_file(int to, int from, Offset* offset, size_t size, Real real) noexcept
 {
+    if (is_refused("sendfile", from))
+        return -1;
+    sim::descriptor_table* const table = sim::table_of(to);
+    if (table == nullptr)
+        return real(to, from, offset, size);
     if (offset == nullptr)
-        return sim::send_file(to, from, std::nullopt, size);
-    const ssize_t sent = sim::send_file(to, from, *offset, size);
+        return table->send_file(to, from, std::nullopt, size);
+    const ssize_t sent = table->send_file(to, from, *offset, size);
     *offset += static_cast<Offset>(std::max<ssize_t>(sent, 0));
     return sent;
 }
@@ -107,10 +103,10 @@ LOCKSTEP_REPLACES ssize_t writev(int descriptor, const iovec* pieces, int count)
 
 LOCKSTEP_REPLACES ssize_t send(int descriptor, const void* data, size_t size, int flags)
 {
-    if (os::is_members_pipe(descriptor))
-        return sendto(descriptor, data, size, flags, nullptr, 0);
-    return sim::is_simulated(descriptor) ? os::cancellable(sim::send_bytes("send", descriptor, data, size, flags))
-                                         : LOCKSTEP_REAL(send)(descriptor, data, size, flags);
+    if (sim::descriptor_table* const table = sim::table_of(descriptor))
+        return os::cancellable(table->send_bytes("send", descriptor, data, size, flags));
+    return os::is_members_pipe(descriptor) ? sendto(descriptor, data, size, flags, nullptr, 0)
+                                           : LOCKSTEP_REAL(send)(descriptor, data, size, flags);
 }
 
 LOCKSTEP_REPLACES ssize_t sendto(int descriptor, const void* data, size_t size, int flags, const sockaddr* to,
@@ -118,20 +114,20 @@ LOCKSTEP_REPLACES ssize_t sendto(int descriptor, const void* data, size_t size, 
 {
     const iovec piece{const_cast<void*>(data), size};
     const msghdr message = platform::message_of(&piece, 1, to, to_size);
+    if (sim::descriptor_table* const table = sim::table_of(descriptor))
+        return os::cancellable(table->send_message("sendto", descriptor, message, flags));
     if (os::is_members_pipe(descriptor))
         return sendmsg(descriptor, &message, flags);
-    if (!sim::is_simulated(descriptor))
-        return sim::would_escape(to, to_size) ? -1 : LOCKSTEP_REAL(sendto)(descriptor, data, size, flags, to, to_size);
-    return os::cancellable(sim::send_message("sendto", descriptor, message, flags));
+    return sim::would_escape(to, to_size) ? -1 : LOCKSTEP_REAL(sendto)(descriptor, data, size, flags, to, to_size);
 }
 
 LOCKSTEP_REPLACES ssize_t sendmsg(int descriptor, const msghdr* message, int flags)
 {
+    if (sim::descriptor_table* const table = sim::table_of(descriptor))
+        return os::cancellable(table->send_message("sendmsg", descriptor, *message, flags));
     if (os::is_members_pipe(descriptor) && message != nullptr && message->msg_iovlen <= IOV_MAX)
         return os::cancellable(sim::c_result(sim::send_to_own_pair(descriptor, *message, flags)));
-    if (!sim::is_simulated(descriptor))
-        return os::would_escape(message) ? -1 : LOCKSTEP_REAL(sendmsg)(descriptor, message, flags);
-    return os::cancellable(sim::send_message("sendmsg", descriptor, *message, flags));
+    return os::would_escape(message) ? -1 : LOCKSTEP_REAL(sendmsg)(descriptor, message, flags);
 }
 
 LOCKSTEP_REPLACES ssize_t read(int descriptor, void* data, size_t size)
@@ -150,8 +146,8 @@ LOCKSTEP_REPLACES ssize_t readv(int descriptor, const iovec* pieces, int count)
 
 LOCKSTEP_REPLACES ssize_t recv(int descriptor, void* data, size_t size, int flags)
 {
-    if (sim::is_simulated(descriptor))
-        return os::cancellable(sim::receive_bytes("recv", descriptor, data, size, flags));
+    if (sim::descriptor_table* const table = sim::table_of(descriptor))
+        return os::cancellable(table->receive_bytes("recv", descriptor, data, size, flags));
     return os::cancellable(
         sim::when_readable(descriptor, flags, [=] { return LOCKSTEP_REAL(recv)(descriptor, data, size, flags); }));
 }
@@ -159,14 +155,15 @@ LOCKSTEP_REPLACES ssize_t recv(int descriptor, void* data, size_t size, int flag
 LOCKSTEP_REPLACES ssize_t recvfrom(int descriptor, void* data, size_t size, int flags, sockaddr* from,
                                    socklen_t* from_size)
 {
-    if (!sim::is_simulated(descriptor))
+    sim::descriptor_table* const table = sim::table_of(descriptor);
+    if (table == nullptr)
         return os::cancellable(sim::when_readable(descriptor, flags, [=] {
             return LOCKSTEP_REAL(recvfrom)(descriptor, data, size, flags, from, from_size);
         }));
     const iovec piece{data, size};
     const bool named = from != nullptr && from_size != nullptr;
     msghdr message = named ? platform::message_of(&piece, 1, from, *from_size) : platform::message_of(&piece, 1);
-    const ssize_t result = sim::receive_message("recvfrom", descriptor, message, flags);
+    const ssize_t result = table->receive_message("recvfrom", descriptor, message, flags);
     if (named)
         *from_size = message.msg_namelen;
     return os::cancellable(result);
@@ -174,22 +171,20 @@ LOCKSTEP_REPLACES ssize_t recvfrom(int descriptor, void* data, size_t size, int 
 
 LOCKSTEP_REPLACES ssize_t recvmsg(int descriptor, msghdr* message, int flags)
 {
-    if (sim::is_simulated(descriptor))
-        return os::cancellable(sim::receive_message("recvmsg", descriptor, *message, flags));
+    if (sim::descriptor_table* const table = sim::table_of(descriptor))
+        return os::cancellable(table->receive_message("recvmsg", descriptor, *message, flags));
     return os::cancellable(
         sim::when_readable(descriptor, flags, [=] { return LOCKSTEP_REAL(recvmsg)(descriptor, message, flags); }));
 }
 
 LOCKSTEP_REPLACES ssize_t sendfile(int to, int from, off_t* offset, size_t size) noexcept
 {
-    return os::either_is_simulated(to, from) ? os::send_file(to, from, offset, size)
-                                             : LOCKSTEP_REAL(sendfile)(to, from, offset, size);
+    return os::send_file(to, from, offset, size, LOCKSTEP_REAL(sendfile));
 }
 
 LOCKSTEP_REPLACES ssize_t sendfile64(int to, int from, off64_t* offset, size_t size) noexcept
 {
-    return os::either_is_simulated(to, from) ? os::send_file(to, from, offset, size)
-                                             : LOCKSTEP_REAL(sendfile64)(to, from, offset, size);
+    return os::send_file(to, from, offset, size, LOCKSTEP_REAL(sendfile64));
 }
 
 // An overflow is left to the C library, which ends the program before it looks at the descriptor.
@@ -212,12 +207,10 @@ LOCKSTEP_REPLACES ssize_t __recvfrom_chk(int descriptor, void* data, size_t size
                         : LOCKSTEP_REAL(__recvfrom_chk)(descriptor, data, size, room, flags, from, from_size);
 }
 
-// The kernel would answer these with a bare EBADF.
-
 LOCKSTEP_REPLACES int sendmmsg(int descriptor, mmsghdr* messages, unsigned count, int flags)
 {
-    if (sim::is_simulated(descriptor))
-        return sim::fail_unmodelled("sendmmsg", descriptor);
+    if (os::is_refused("sendmmsg", descriptor))
+        return -1;
     for (unsigned index = 0; messages != nullptr && index < count; ++index)
         if (os::would_escape(&messages[index].msg_hdr))
             return -1;
@@ -226,13 +219,15 @@ LOCKSTEP_REPLACES int sendmmsg(int descriptor, mmsghdr* messages, unsigned count
 
 LOCKSTEP_REPLACES int recvmmsg(int descriptor, mmsghdr* messages, unsigned count, int flags, timespec* timeout)
 {
-    return sim::is_simulated(descriptor) ? sim::fail_unmodelled("recvmmsg", descriptor)
-                                         : LOCKSTEP_REAL(recvmmsg)(descriptor, messages, count, flags, timeout);
+    return os::is_refused("recvmmsg", descriptor)
+               ? -1
+               : LOCKSTEP_REAL(recvmmsg)(descriptor, messages, count, flags, timeout);
 }
 
 LOCKSTEP_REPLACES ssize_t splice(int from, off64_t* from_offset, int to, off64_t* to_offset, size_t size,
                                  unsigned flags)
 {
-    return os::either_is_simulated(to, from) ? sim::fail_unmodelled("splice", sim::is_simulated(to) ? to : from)
-                                             : LOCKSTEP_REAL(splice)(from, from_offset, to, to_offset, size, flags);
+    return os::is_refused("splice", to) || os::is_refused("splice", from)
+               ? -1
+               : LOCKSTEP_REAL(splice)(from, from_offset, to, to_offset, size, flags);
 }

@@ -1,17 +1,19 @@
 lockstep_add_sources(sim
     clock/lengths.cpp
     clock/virtual_clock.cpp
-    descriptors/epoll_file.cpp
-    descriptors/file.cpp
-    descriptors/file_calls.cpp
-    descriptors/file_table.cpp
+    descriptors/context_descriptors.cpp
+    descriptors/descriptor_table.cpp
     descriptors/foreign_timers.cpp
-    descriptors/heartbeat.cpp
-    descriptors/kernel_transfers.cpp
+    descriptors/kernel_descriptors.cpp
     descriptors/polling.cpp
+    descriptors/process_descriptors.cpp
     descriptors/selection.cpp
     descriptors/stdio_stream.cpp
-    descriptors/timer_file.cpp
+    files/epoll_file.cpp
+    files/file.cpp
+    files/file_table.cpp
+    files/heartbeat.cpp
+    files/timer_file.cpp
     outside/outside.cpp
     outside/timed_wait.cpp
     outside/watchdog.cpp
@@ -22,18 +24,15 @@ lockstep_add_sources(sim
     scopes.cpp
     simulate.cpp
     simulation.cpp
-    sockets/bare_polling.cpp
-    sockets/bare_reactor.cpp
     sockets/basic_host.cpp
     sockets/basic_network.cpp
+    sockets/c_calls.cpp
     sockets/interfaces.cpp
     sockets/network_link.cpp
     sockets/resolver.cpp
     sockets/socket_faults.cpp
     sockets/socket_file.cpp
     sockets/socket_handle.cpp
-    sockets/socket_messages.cpp
-    sockets/socket_routing.cpp
     sockets/socket_table.cpp
     sync/locks.cpp
     sync/raw_call.cpp

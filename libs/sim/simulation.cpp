@@ -3,8 +3,8 @@
 #include "platform/process.hpp"
 #include "report/pending_text.hpp"
 #include "sim/clock/lengths.hpp"
+#include "sim/descriptors/descriptor_table.hpp"
 #include "sim/outside/outside.hpp"
-#include "sim/process_descriptors.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/thread_reports.hpp"
@@ -21,8 +21,6 @@ namespace {
 
 using detail::format_duration;
 using std::chrono::nanoseconds;
-
-constinit sim::process_descriptors all_descriptors;
 
 std::unique_ptr<sim::outside_world> make_outside(sim::scheduler& members)
 {
@@ -110,7 +108,7 @@ simulation::simulation(const context_options& options, detail::container_layout 
         if (sim::scheduler::live() != nullptr)
             throw usage_error("another thread has a live simulation, and a process has room for one at a time.\nRun "
                               "such tests one after another, or in processes of their own.");
-        state_->members.emplace(state_->session, all_descriptors, make_outside);
+        state_->members.emplace(state_->session, sim::process_layer, make_outside);
     }
     if (std::chrono::steady_clock::now() != options.steady_start) {
         const sim::machine_lock lock;

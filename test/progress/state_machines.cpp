@@ -2,7 +2,7 @@
 
 #include "sim/common.hpp"
 
-#include "sim/descriptors/heartbeat.hpp"
+#include "sim/files/heartbeat.hpp"
 #include "sim/outside/pacing.hpp"
 #include "sim/progress/progress_monitor.hpp"
 #include "sim/progress/spin_detector.hpp"

@@ -2,7 +2,7 @@
 
 #include "core/asio_adapter/shared_members.hpp"
 #include "core/driver.hpp"
-#include "sim/descriptors/epoll_file.hpp"
+#include "sim/files/epoll_file.hpp"
 #include "sim/sockets/socket_table.hpp"
 
 #include <lockstep/detail/core/asio.hpp>

@@ -1,8 +1,8 @@
 #include "core/asio_adapter/reactor_port.hpp"
 
 #include "core/asio_adapter/shared_members.hpp"
-#include "sim/descriptors/epoll_file.hpp"
-#include "sim/sockets/socket_routing.hpp"
+#include "sim/descriptors/descriptor_table.hpp"
+#include "sim/files/epoll_file.hpp"
 
 #include <lockstep/error.hpp>
 
@@ -28,7 +28,7 @@ epoll_reactor& make_reactor(asio::io_context& context, sim::reactor_observer& ob
 {
     const sim::reactor_scope making(observer);
     auto& reactor = asio::use_service<epoll_reactor>(context);
-    if (!sim::is_simulated(reactor.*epoll_descriptor) || !sim::is_simulated(reactor.*timer_descriptor))
+    if (sim::table_of(reactor.*epoll_descriptor) == nullptr || sim::table_of(reactor.*timer_descriptor) == nullptr)
         throw error(sim::unreached_message("Asio's epoll"));
     return reactor;
 }

@@ -4,7 +4,7 @@
 #include "core/asio_adapter/private_access.hpp"
 #include "core/asio_adapter/timer_deadline.hpp"
 #include "core/timer_heap.hpp"
-#include "sim/descriptors/heartbeat.hpp"
+#include "sim/files/heartbeat.hpp"
 
 #include <lockstep/detail/core/asio.hpp>
 

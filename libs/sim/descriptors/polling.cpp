@@ -1,9 +1,9 @@
 #include "sim/descriptors/polling.hpp"
 
 #include "platform/system_call.hpp"
-#include "sim/descriptors/file.hpp"
-#include "sim/descriptors/file_table.hpp"
-#include "sim/descriptors/timer_file.hpp"
+#include "sim/files/file.hpp"
+#include "sim/files/file_table.hpp"
+#include "sim/files/timer_file.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "sim/threads/turn.hpp"
 

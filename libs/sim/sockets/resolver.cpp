@@ -1,7 +1,7 @@
 #include "sim/sockets/resolver.hpp"
 
 #include "sim/schedule/decider.hpp"
-#include "sim/sockets/socket_routing.hpp"
+#include "sim/sockets/c_calls.hpp"
 
 #include <netinet/in.h>
 

@@ -1,6 +1,8 @@
 #include "sim/sockets/socket_file.hpp"
 
-#include "sim/sockets/socket_routing.hpp"
+#include "sim/sockets/c_calls.hpp"
+#include "sim/sockets/socket_handle.hpp"
+#include "sim/threads/sanitizers.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "symbols/never_destroyed.hpp"
 
@@ -52,9 +54,37 @@ void socket_file::hang_up()
     signal(EPOLLIN | EPOLLHUP);
 }
 
+// As with the kernel's sockets, ThreadSanitizer takes all of them for one channel.
+ssize_t socket_file::call(const socket_function& function) noexcept
+{
+    if (table_ == nullptr)
+        return -ENETDOWN;
+    session& shared = scheduler::live()->session();
+    thread* const self = this_thread.self;
+    sanitizers::release(table_);
+    if (self != nullptr)
+        self->used_sockets = true;
+    try {
+        catch_up(shared);
+        const ssize_t result = function(socket_handle(shared, *table_, *socket(), inner_));
+        if (table_ == nullptr)
+            return result;
+        sanitizers::acquire(table_);
+        if (function.moves_bytes && result > 0 && self != nullptr)
+            self->account.add_transfer();
+        catch_up(shared, true);
+        return result;
+    } catch (const socket_gone&) {
+        return -ENETDOWN;
+    } catch (...) {
+        fail_with_exception(shared);
+        return -errno;
+    }
+}
+
 void socket_file::linger()
 {
-    on_socket_file(*this, [](socket_handle handle) { return handle.linger(); });
+    call([](socket_handle handle) { return handle.linger(); });
 }
 
 int socket_file::place(net::host_state* host)

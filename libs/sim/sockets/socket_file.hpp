@@ -1,10 +1,11 @@
 #pragma once
 
-#include "sim/descriptors/file.hpp"
+#include "sim/files/file.hpp"
 
 namespace lockstep::sim {
 
 class session;
+class socket_function;
 class socket_table;
 
 /// Ends a blocking call whose socket has gone meanwhile, with its host or its simulation.
@@ -34,6 +35,9 @@ public:
     [[nodiscard]] socket_table* table() const noexcept { return table_; }
     [[nodiscard]] net::socket* socket() const noexcept;
     [[nodiscard]] int inner() const noexcept { return inner_; }
+
+    /// Makes a call on it, with the network brought up to the clock before and after. An error is a negated `errno`.
+    ssize_t call(const socket_function& function) noexcept;
 
     /// A `shutdown` of one that is dead ends the calls that wait on it.
     void hang_up();

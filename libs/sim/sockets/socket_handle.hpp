@@ -58,4 +58,26 @@ private:
     int descriptor_;
 };
 
+/// Refers to a function that makes one call on a socket. One that returns `ssize_t` moves bytes.
+class socket_function
+{
+public:
+    template <class Call>
+    socket_function(const Call& call) noexcept
+        : moves_bytes(std::is_same_v<std::invoke_result_t<const Call&, socket_handle>, ssize_t>),
+          call_(&call),
+          invoke_([](const void* target, const socket_handle& handle) -> ssize_t {
+              return (*static_cast<const Call*>(target))(handle);
+          })
+    {}
+
+    ssize_t operator()(const socket_handle& handle) const { return invoke_(call_, handle); }
+
+    bool moves_bytes;
+
+private:
+    const void* call_;
+    ssize_t (*invoke_)(const void*, const socket_handle&);
+};
+
 } // namespace lockstep::sim

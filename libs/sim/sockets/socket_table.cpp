@@ -3,7 +3,6 @@
 #include "net/local_socket.hpp"
 #include "sim/schedule/decider.hpp"
 #include "sim/sockets/socket_file.hpp"
-#include "sim/sockets/socket_routing.hpp"
 #include "sim/threads/clock_reading.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
@@ -136,26 +135,20 @@ net::host_state* socket_table::host_of(int epoll) const noexcept
     return index < world_.hosts().size() ? world_.hosts()[index].get() : nullptr;
 }
 
-int socket_table::watch(int epoll, int operation, int descriptor, const epoll_event* event)
+int socket_table::watch(int epoll, int operation, net::socket& target, const epoll_event* event)
 {
-    // Asio removes a socket that it did not open itself before it closes it, and any thread may close one.
-    if (operation == EPOLL_CTL_DEL && this_thread.live != &owner_)
+    if (target.watch.has_value() == (operation == EPOLL_CTL_ADD))
+        return target.watch ? -EEXIST : -ENOENT;
+    if (operation == EPOLL_CTL_DEL) {
+        target.watch.reset();
+        target.unlink();
         return 0;
-    return on_socket("epoll_ctl", descriptor, [&](socket_handle handle) {
-        net::socket& target = handle.socket();
-        if (target.watch.has_value() == (operation == EPOLL_CTL_ADD))
-            return target.watch ? -EEXIST : -ENOENT;
-        if (operation == EPOLL_CTL_DEL) {
-            target.watch.reset();
-            target.unlink();
-            return 0;
-        }
-        if (const int error = target.placed ? 0 : target.place(host_of(epoll)))
-            return error;
-        target.watch = *event;
-        target.notify(target.poll());
-        return 0;
-    });
+    }
+    if (const int error = target.placed ? 0 : target.place(host_of(epoll)))
+        return error;
+    target.watch = *event;
+    target.notify(target.poll());
+    return 0;
 }
 
 std::size_t socket_table::take_ready(std::span<epoll_event> events)

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "net/world.hpp"
-#include "sim/descriptors/file_table.hpp"
+#include "sim/files/file_table.hpp"
 #include "sim/threads/machine_lock.hpp"
 #include "sim/threads/session.hpp"
 
@@ -58,6 +58,9 @@ public:
     /// A fresh socket that is added to this epoll belongs to `host`.
     [[nodiscard]] int epoll_of(const net::host_state& host) const noexcept;
 
+    /// `epoll_ctl`, on the epoll of a bare context or of one of its hosts.
+    int watch(int epoll, int operation, net::socket& target, const epoll_event* event);
+
     /// For a call that blocks: moves the clock to the network's next event. Returns false if none comes by `deadline`.
     bool await_event(nanoseconds deadline);
 
@@ -72,7 +75,6 @@ public:
 
     std::optional<nanoseconds> next_event() override { return world_.agenda.next(); }
     void run_due(nanoseconds time) override;
-    int watch(int epoll, int operation, int descriptor, const epoll_event* event) override;
     bool has_ready() override { return !world_.stirred.empty(); }
     std::size_t take_ready(std::span<epoll_event> events) override;
     std::string describe(int descriptor) override;

@@ -22,9 +22,6 @@ public:
     /// Lets everything happen that is due at or before `time`.
     virtual void run_due(std::chrono::nanoseconds time) = 0;
 
-    /// `epoll_ctl` for a simulated socket.
-    virtual int watch(int epoll, int operation, int descriptor, const epoll_event* event) = 0;
-
     [[nodiscard]] virtual bool has_ready() = 0;
 
     /// `epoll_wait` with no timeout. Returns how many events it wrote.

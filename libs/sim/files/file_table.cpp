@@ -1,7 +1,7 @@
-#include "sim/descriptors/file_table.hpp"
+#include "sim/files/file_table.hpp"
 
 #include "platform/system_call.hpp"
-#include "sim/descriptors/epoll_file.hpp"
+#include "sim/files/epoll_file.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "symbols/never_destroyed.hpp"
 

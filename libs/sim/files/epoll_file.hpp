@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/descriptors/file.hpp"
+#include "sim/files/file.hpp"
 
 #include <map>
 #include <set>

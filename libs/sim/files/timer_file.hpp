@@ -1,7 +1,7 @@
 #pragma once
 
-#include "sim/descriptors/file.hpp"
-#include "sim/descriptors/heartbeat.hpp"
+#include "sim/files/file.hpp"
+#include "sim/files/heartbeat.hpp"
 
 #include <lockstep/pending.hpp>
 

@@ -1,10 +1,16 @@
-#include "sim/sockets/bare_polling.hpp"
+#include "sim/descriptors/kernel_descriptors.hpp"
 
 #include "platform/system_call.hpp"
 #include "sim/descriptors/foreign_timers.hpp"
+#include "sim/descriptors/polling.hpp"
+#include "sim/files/file_table.hpp"
 #include "sim/outside/timed_wait.hpp"
-#include "sim/sockets/socket_routing.hpp"
+#include "sim/sockets/c_calls.hpp"
+#include "sim/threads/chance.hpp"
+#include "sim/threads/session.hpp"
+#include "sim/threads/turn.hpp"
 
+#include <algorithm>
 #include <charconv>
 
 namespace lockstep::sim {
@@ -70,67 +76,7 @@ bool are_all_timers(session& here, std::span<const int> watched)
     return std::ranges::all_of(watched, [&](int each) { return foreign_timers::of(here).has(each, here); });
 }
 
-bool is_a_socket(const pollfd& watched) noexcept
-{
-    return is_virtual(watched.fd);
-}
-
-/// `real` is empty, or `watched` with the simulated sockets left out. Returns how many are ready.
-int look(const socket_table& table, std::span<pollfd> watched, std::span<pollfd> real)
-{
-    if (const int error = real.empty() ? 0 : std::min(platform::poll_kernel(real), 0))
-        return error;
-    int ready = 0;
-    for (std::size_t index = 0; index < watched.size(); ++index) {
-        pollfd& each = watched[index];
-        if (!is_a_socket(each))
-            each.revents = real.empty() ? short{} : real[index].revents;
-        else if (const net::socket* target = table.find(each.fd))
-            each.revents = static_cast<short>(target->poll() & (net::event_mask(each.events) | net::always_reported));
-        else
-            each.revents = POLLNVAL;
-        ready += each.revents != 0 ? 1 : 0;
-    }
-    return ready;
-}
-
-int poll_simulated(session& here, socket_table& table, std::span<pollfd> watched, nanoseconds timeout)
-{
-    std::vector<pollfd> real;
-    if (std::ranges::any_of(watched, [](const pollfd& each) { return each.fd >= 0 && !is_a_socket(each); }))
-        for (const pollfd& each : watched)
-            real.push_back({is_a_socket(each) ? -1 : each.fd, each.events, 0});
-
-    const pollfd& first = *std::ranges::find_if(watched, is_a_socket);
-    const nanoseconds deadline = here.clock().after(timeout);
-    static_cast<void>(table.world());
-    do {
-        foreign_timers::of(here).expire_overdue(here);
-        if (const int ready = look(table, watched, real))
-            return ready;
-    } while (table.await_event(deadline));
-    if (timeout == nanoseconds::zero())
-        return table.spins(first.fd) ? -EDEADLK : 0;
-
-    if (deadline != never)
-        return poll_kernel_descriptors(here, real, deadline - here.clock().now(), nullptr) < 0
-                   ? -errno
-                   : look(table, watched, real);
-    if (!real.empty() && platform::poll_kernel(real, here.options().real_time_limit) != 0)
-        return look(table, watched, real);
-    return table.report_block((first.events & POLLOUT) != 0 ? "wait to write" : "wait to read", first.fd);
-}
-
 } // namespace
-
-int poll_with_sockets(std::span<pollfd> watched, nanoseconds timeout) noexcept
-{
-    const int first = std::ranges::find_if(watched, is_a_socket)->fd;
-    session* const here = this_thread.live;
-    if (here == nullptr || session::of(first) != here || here->has_members())
-        return fail_stray_call("poll", first);
-    return as_c_call(*here, [&] { return poll_simulated(*here, socket_table::of(*here), watched, timeout); });
-}
 
 int poll_kernel_descriptors(session& here, std::span<pollfd> watched, nanoseconds timeout, const sigset_t* signals)
 {
@@ -144,14 +90,49 @@ int poll_kernel_descriptors(session& here, std::span<pollfd> watched, nanosecond
     });
 }
 
-int wait_on_kernel_epoll(session& here, int epoll, nanoseconds timeout, const std::function<int(nanoseconds)>& wait)
+int wait_on_kernel_epoll(int epoll, nanoseconds timeout, const std::function<int(nanoseconds)>& wait)
 {
-    if (foreign_timers::of(here).empty() && timeout <= nanoseconds::zero())
+    if (this_thread.member != nullptr) {
+        count(activity::poll);
+        const deadline until = deadline::after(timeout);
+        for (pollfd watched{epoll, POLLIN, 0};;) {
+            if (const int ready = wait(nanoseconds::zero()))
+                return ready;
+            if (const int ready = poll_in_machine({&watched, 1}, until); ready <= 0)
+                return c_result(ready);
+        }
+    }
+    session* const here = session::bare();
+    if (here == nullptr || (foreign_timers::of(*here).empty() && timeout <= nanoseconds::zero()))
         return wait(timeout);
 
     // Another thread may add to it during the wait.
     const std::vector<int> descriptors = watched_by(epoll);
-    return wait_on_kernel(here, descriptors, has_other_threads() || !are_all_timers(here, descriptors), timeout, wait);
+    return wait_on_kernel(*here, descriptors, has_other_threads() || !are_all_timers(*here, descriptors), timeout,
+                          wait);
+}
+
+std::optional<ssize_t> read_kernel(int descriptor, std::span<const iovec> pieces)
+{
+    if (session* const here = session::bare();
+        here != nullptr && pieces.size() == 1 && foreign_timers::of(*here).has(descriptor, *here))
+        return foreign_timers::of(*here).read(descriptor, pieces[0].iov_base, pieces[0].iov_len, *here);
+    if (this_thread.member == nullptr ||
+        std::ranges::all_of(pieces, [](const iovec& each) { return each.iov_len == 0; }))
+        return std::nullopt;
+
+    if (chance::is_seeded() && chance::is_device(descriptor)) {
+        std::size_t size = 0;
+        for (const iovec& each : pieces) {
+            chance::fill({static_cast<std::byte*>(each.iov_base), each.iov_len});
+            size += each.iov_len;
+        }
+        return static_cast<ssize_t>(size);
+    }
+    if (files::kind_of(descriptor) == files::kind::own_pipe)
+        count_shared_call();
+    const int error = await_kernel_descriptor(descriptor, POLLIN);
+    return error != 0 ? std::optional<ssize_t>(platform::fail(-error)) : std::nullopt;
 }
 
 } // namespace lockstep::sim

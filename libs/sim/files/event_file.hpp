@@ -1,6 +1,6 @@
 #pragma once
 
-#include "sim/descriptors/file.hpp"
+#include "sim/files/file.hpp"
 
 namespace lockstep::sim {
 

@@ -6,10 +6,18 @@
 
 #include <sys/socket.h>
 
+#include <functional>
 #include <optional>
 
-// Reads from the kernel's descriptors, on a thread of a simulation or a bare context.
+// Waits for the kernel's descriptors, on a thread of a simulation or a bare context. Each returns as the C library
+// does.
 namespace lockstep::sim {
+
+/// A bare context's `ppoll`.
+int poll_kernel_descriptors(session& here, std::span<pollfd> watched, nanoseconds timeout, const sigset_t* signals);
+
+/// Any thread's wait on an epoll. `wait(length)` makes the real call, for ever if that is `never`.
+int wait_on_kernel_epoll(int epoll, nanoseconds timeout, const std::function<int(nanoseconds)>& wait);
 
 /// Answers a `read` of entropy or of a timerfd, and lets a member wait for any other. Empty if the real call is to be
 /// made, and will not block a member.

@@ -1,4 +1,4 @@
-#include "sim/descriptors/heartbeat.hpp"
+#include "sim/files/heartbeat.hpp"
 
 #include "net/agenda.hpp"
 

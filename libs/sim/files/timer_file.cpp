@@ -1,7 +1,7 @@
-#include "sim/descriptors/timer_file.hpp"
+#include "sim/files/timer_file.hpp"
 
 #include "report/pending_text.hpp"
-#include "sim/descriptors/epoll_file.hpp"
+#include "sim/files/epoll_file.hpp"
 #include "sim/threads/scheduler.hpp"
 #include "symbols/never_destroyed.hpp"
 

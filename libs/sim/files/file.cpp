@@ -1,7 +1,7 @@
-#include "sim/descriptors/file.hpp"
+#include "sim/files/file.hpp"
 
-#include "sim/descriptors/epoll_file.hpp"
-#include "sim/descriptors/timer_file.hpp"
+#include "sim/files/epoll_file.hpp"
+#include "sim/files/timer_file.hpp"
 #include "sim/threads/registry.hpp"
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/turn.hpp"

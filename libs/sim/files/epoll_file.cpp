@@ -1,9 +1,9 @@
-#include "sim/descriptors/epoll_file.hpp"
+#include "sim/files/epoll_file.hpp"
 
 #include "platform/system_call.hpp"
 #include "report/pending_text.hpp"
-#include "sim/descriptors/file_table.hpp"
-#include "sim/descriptors/timer_file.hpp"
+#include "sim/files/file_table.hpp"
+#include "sim/files/timer_file.hpp"
 #include "sim/threads/sanitizers.hpp"
 
 #include <fcntl.h>

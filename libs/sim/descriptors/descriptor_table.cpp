@@ -1,6 +1,8 @@
-#include "sim/sockets/socket_messages.hpp"
+#include "sim/descriptors/descriptor_table.hpp"
 
-#include "sim/sockets/socket_routing.hpp"
+#include "platform/system_call.hpp"
+#include "sim/threads/turn.hpp"
+#include "sim/threads/wait.hpp"
 
 #include <unistd.h>
 
@@ -9,14 +11,58 @@
 
 namespace lockstep::sim {
 
-ssize_t send_bytes(const char* name, int descriptor, const void* data, size_t size, int flags) noexcept
+descriptor_table* table_for_poll(std::span<const pollfd> watched) noexcept
+{
+    if (std::ranges::any_of(watched, is_virtual, &pollfd::fd))
+        return &context_table;
+    return waits_in_machine() || std::ranges::any_of(watched, files::has, &pollfd::fd) ? &process_table : nullptr;
+}
+
+ssize_t descriptor_table::read(const char* name, int descriptor, std::span<const iovec> pieces)
+{
+    msghdr message = platform::message_of(pieces.data(), pieces.size());
+    return net::buffer_cursor(pieces).size() == 0 ? 0 : receive_message(name, descriptor, message, 0);
+}
+
+ssize_t descriptor_table::write(const char* name, int descriptor, std::span<const iovec> pieces)
+{
+    return send_message(name, descriptor, platform::message_of(pieces.data(), pieces.size()), 0);
+}
+
+int descriptor_table::control_file(int descriptor, int command, int argument)
+{
+    return control_socket("fcntl", descriptor,
+                          [&](socket_handle handle) { return handle.control_file(command, argument); });
+}
+
+int descriptor_table::control_device(int descriptor, unsigned long request, int* argument)
+{
+    return control_socket("ioctl", descriptor,
+                          [&](socket_handle handle) { return handle.control_device(request, argument); });
+}
+
+int descriptor_table::shut_down(int descriptor, int how)
+{
+    return then_release(control_socket("shutdown", descriptor, [&](socket_handle handle) {
+        return how >= SHUT_RD && how <= SHUT_RDWR ? handle.socket().shutdown(how) : -EINVAL;
+    }));
+}
+
+int descriptor_table::fail_unmodelled(const char* name, int descriptor) noexcept
+{
+    return control_socket(name, descriptor,
+                          [&](socket_handle) -> int { throw net::not_modelled(std::string(name) + "()"); });
+}
+
+ssize_t descriptor_table::send_bytes(const char* name, int descriptor, const void* data, size_t size,
+                                     int flags) noexcept
 {
     const iovec piece{const_cast<void*>(data), size};
     return then_release(
         on_socket(name, descriptor, [&](socket_handle handle) { return handle.send({&piece, 1}, flags, nullptr); }));
 }
 
-ssize_t receive_bytes(const char* name, int descriptor, void* data, size_t size, int flags) noexcept
+ssize_t descriptor_table::receive_bytes(const char* name, int descriptor, void* data, size_t size, int flags) noexcept
 {
     const iovec piece{data, size};
     return on_socket(name, descriptor, [&](socket_handle handle) {
@@ -26,7 +72,7 @@ ssize_t receive_bytes(const char* name, int descriptor, void* data, size_t size,
     });
 }
 
-ssize_t send_message(const char* name, int descriptor, const msghdr& message, int flags) noexcept
+ssize_t descriptor_table::send_message(const char* name, int descriptor, const msghdr& message, int flags) noexcept
 {
     return then_release(on_socket(name, descriptor, [&](socket_handle handle) -> ssize_t {
         if (message.msg_controllen != 0)
@@ -41,7 +87,7 @@ ssize_t send_message(const char* name, int descriptor, const msghdr& message, in
     }));
 }
 
-ssize_t receive_message(const char* name, int descriptor, msghdr& message, int flags) noexcept
+ssize_t descriptor_table::receive_message(const char* name, int descriptor, msghdr& message, int flags) noexcept
 {
     return on_socket(name, descriptor, [&](socket_handle handle) -> ssize_t {
         if (message.msg_iovlen > IOV_MAX)
@@ -59,11 +105,9 @@ ssize_t receive_message(const char* name, int descriptor, msghdr& message, int f
     });
 }
 
-ssize_t send_file(int to, int from, std::optional<std::int64_t> offset, size_t size) noexcept
+ssize_t descriptor_table::send_file(int to, int from, std::optional<std::int64_t> offset, size_t size) noexcept
 {
     constexpr size_t most_at_once = 1 << 16;
-    if (is_simulated(from))
-        return fail_unmodelled("sendfile", from);
     const off64_t start = offset ? *offset : ::lseek64(from, 0, SEEK_CUR);
     if (start < 0)
         return platform::fail(errno == EBADF && !offset ? EBADF : EINVAL);
