@@ -9,6 +9,7 @@ lockstep_add_sources(explore
     order_search.cpp
     report.cpp
     runner.cpp
+    search.cpp
     shrink.cpp
     simulation_test.cpp
     strategies.cpp)

@@ -3,9 +3,9 @@
 #include "explore/order_search.hpp"
 #include "explore/progress.hpp"
 #include "explore/runner.hpp"
+#include "explore/search.hpp"
 #include "explore/shrink.hpp"
 #include "explore/strategies.hpp"
-#include "report/pending_text.hpp"
 #include "sim/schedule/fit.hpp"
 #include "sim/schedule/replay.hpp"
 #include "symbols/asio_locks.hpp"
@@ -73,10 +73,8 @@ void describe_failure(explore_report& report, const run_result& run)
     report.replay = encode_replay(run.taken);
     report.trace = run.log;
     report.notes.insert(report.notes.end(), run.exceptions.begin(), run.exceptions.end());
-    if (run.decided_by_real_time != nullptr)
-        if (std::string note = lockstep::report::real_time_note(run.decided_by_real_time);
-            run.message.find(note) == std::string::npos)
-            report.notes.push_back(std::move(note));
+    if (std::optional<std::string> note = real_time_note_for(run))
+        report.notes.push_back(std::move(*note));
     if (run.took(decision_kind::tie))
         report.notes.emplace_back(
             "Asio promises no order for completions that are due together, such as timers armed in turn with one "
@@ -108,10 +106,10 @@ replayed replay(const explored_test& test, const context_options& options, const
     runner once(test.make, options, wanted.rules, test.subject);
     run_result run;
     if (wanted.warm)
-        run = once.run(std::vector<choice>(), run_mode::search);
+        run = once.run(std::vector<choice>(), run_mode::search, {});
     const auto has_raced = [&] { return run.failure == run_failure::data_race; };
     for (int tries = 0; tries < most_warm_ups && !has_raced(); ++tries) {
-        run = once.run(wanted.choices, run_mode::show);
+        run = once.run(wanted.choices, run_mode::show, {});
         if (!wanted.warm || !run.first_use || run.failed())
             break;
     }
@@ -180,43 +178,30 @@ public:
         if (was_a_warm_up_)
             return std::nullopt;
 
+        // Every shard knows what is offered, since its sweep runs the plain schedule up to a point, or to the end.
         const std::string when = options_.sweep.after_setup ? " after end_setup()" : "";
-        if (options_.sweep.cancel && !ever_offered(decision_kind::cancel))
+        if (options_.sweep.cancel && !notes_.ever_offered(decision_kind::cancel))
             throw usage_error("the cancellation sweep found nothing to cancel" + when +
                               (subject_ == test_subject::simulation
                                    ? ".\nCall sim.on_sweep() on a thread that then waits, while it holds no lock."
                                    : ".\nRun the operation with block_on(), bind ctx.sweep_slot() to it, or call "
                                      "ctx.on_sweep()."));
-        if (options_.sweep.fault && !ever_offered(decision_kind::fault))
+        if (options_.sweep.fault && !notes_.ever_offered(decision_kind::fault))
             throw usage_error(
                 "the fault sweep found no socket call to fail" + when +
                 ".\nDrive the context until the test has used a simulated socket, or leave that sweep out.");
-        if (options_.sweep.destroy && options_.sweep.after_setup && !ever_offered(decision_kind::destroy))
+        if (options_.sweep.destroy && options_.sweep.after_setup && !notes_.ever_offered(decision_kind::destroy))
             throw usage_error("the destruction sweep found no step after end_setup().\nCall it before the part "
                               "that is to be swept.");
         if (options_.vary != variations())
             report_.notes.emplace_back("Schedules that explore_options::vary turns off were left out.");
-        if (decided_by_real_time_ != nullptr)
-            report_.notes.push_back(report::real_time_note(decided_by_real_time_, "this search"));
-        if (left_a_try_unvaried_)
-            report_.notes.emplace_back("The executable defines malloc, so the tries of locks in it were not varied. "
-                                       "Move that malloc to a shared library.");
-        if (tried_a_lock_late_)
-            report_.notes.emplace_back(
-                "A thread tries a mutex that another has locked before. That try may never have "
-                "been made to fail. To explore that, try the mutex once at the start of the test.");
-        if (ever_offered(decision_kind::thread) || ever_offered(decision_kind::preempt))
+        std::ranges::move(notes_.lines(), std::back_inserter(report_.notes));
+        if (notes_.had_threads())
             note_unvaried_asio_locks(report_);
         return std::move(report_);
     }
 
 private:
-    /// Every shard knows, since its sweep runs the plain schedule up to a point, or to the end.
-    [[nodiscard]] bool ever_offered(decision_kind kind) const noexcept
-    {
-        return offered_[static_cast<std::size_t>(kind)];
-    }
-
     [[nodiscard]] bool goes_on() const noexcept { return report_ && !was_a_warm_up_; }
 
     /// Which orders are needed comes out as the search goes, so shards could not divide them. And two orders are
@@ -259,21 +244,25 @@ private:
     void sample()
     {
         sampling_policy built_in(options_.strategy, options_.seed);
-        single_departure_policy with_singles(built_in, options_.seed);
+        schedule_policy& policy = options_.policy ? *options_.policy : built_in;
         const bool adds_singles =
             subject_ == test_subject::simulation && !options_.policy && options_.strategy == strategy::mixed;
-        schedule_policy& policy = options_.policy ? *options_.policy
-                                  : adds_singles  ? static_cast<schedule_policy&>(with_singles)
-                                                  : built_in;
 
         if ((share_.owns(0) || adds_singles) && policy.begin_run(0))
-            attempt(policy);
+            attempt(policy, adds_singles ? offer_sink([&](const decision& offered) { plan_.add(offered); }) : nullptr);
         sweep(decision_kind::cancel, options_.sweep.cancel);
         sweep(decision_kind::destroy, options_.sweep.destroy);
         sweep(decision_kind::fault, options_.sweep.fault);
-        for (std::uint64_t run = share_.owns(0) ? share_.count : share_.index;
-             goes_on() && run < options_.runs && policy.begin_run(run); run += share_.count)
-            attempt(policy);
+        for (std::optional<planned_run> run; goes_on() && (run = plan_.next());) {
+            if (run->only) {
+                scripted_policy script({*run->only});
+                attempt(script);
+            } else if (policy.begin_run(run->sample)) {
+                attempt(policy);
+            } else {
+                return;
+            }
+        }
     }
 
     /// Interferes in each way at each point of the plain schedule in turn, until a run ends before its point.
@@ -291,13 +280,13 @@ private:
     }
 
     /// Returns the number of options at the run's last departure, or 0 if it had none.
-    std::size_t attempt(schedule_policy& policy)
+    std::size_t attempt(schedule_policy& policy, const offer_sink& offers = {})
     {
         ++report_.runs;
-        progress_.update(report_.runs, (options_.runs + share_.count - 1) / share_.count + sweep_runs_);
+        progress_.update(report_.runs, plan_.size() + sweep_runs_);
 
         const run_mode mode = options_.check_determinism ? run_mode::compare : run_mode::search;
-        run_result run = runner_.run(policy, mode);
+        run_result run = runner_.run(policy, mode, offers);
         while (run.cut_off) {
             if (confirm_livelock(run))
                 return 0;
@@ -309,13 +298,9 @@ private:
             return 0;
         allow_for(run.failure == run_failure::livelock ? 0 : run.work);
 
-        for (std::size_t kind = 0; kind < decision_kinds; ++kind)
-            offered_[kind] = offered_[kind] || run.offered[kind] != 0;
+        notes_.add(run);
         if (report_.exhaustive)
             report_.caps.merge(run.caps);
-        left_a_try_unvaried_ = left_a_try_unvaried_ || run.left_a_try_unvaried;
-        decided_by_real_time_ = decided_by_real_time_ != nullptr ? decided_by_real_time_ : run.decided_by_real_time;
-        tried_a_lock_late_ = tried_a_lock_late_ || run.tried_a_lock_late;
         if (options_.check_determinism && run.failure != run_failure::livelock &&
             run.failure != run_failure::data_race && !run.first_use)
             repeat(run);
@@ -332,7 +317,7 @@ private:
 
     void repeat(run_result first)
     {
-        const run_result& second = runner_.run(first.taken.choices, run_mode::compare);
+        const run_result& second = runner_.run(first.taken.choices, run_mode::compare, {});
         if (second.failure == run_failure::data_race)
             return describe_failure(report_, second);
         first.message = first_difference(first, second);
@@ -346,7 +331,7 @@ private:
         const std::size_t usual = runner_.most_steps_traced;
         if (failed.failure == run_failure::livelock)
             runner_.most_steps_traced = most_steps_traced_of_a_livelock;
-        const run_result& shown = runner_.run(failed.taken.choices, run_mode::show);
+        const run_result& shown = runner_.run(failed.taken.choices, run_mode::show, {});
         runner_.most_steps_traced = usual;
         return shown;
     }
@@ -398,17 +383,15 @@ private:
     test_subject subject_;
     bool may_be_a_warm_up_;
     bool was_a_warm_up_ = false;
-    bool left_a_try_unvaried_ = false;
-    bool tried_a_lock_late_ = false;
-    const char* decided_by_real_time_ = nullptr;
     std::vector<sim::thread_move> moves_;
     const shard share_ = shard_from_environment();
+    search_plan plan_{options_.runs, options_.seed, share_};
+    search_notes notes_;
     runner runner_;
     progress progress_;
     explore_report report_;
     std::size_t sweep_runs_ = 0;
     std::uint64_t longest_run_ = 0;
-    std::array<bool, decision_kinds> offered_{};
 };
 
 } // namespace

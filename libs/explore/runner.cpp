@@ -68,18 +68,19 @@ runner::runner(const test_factory& test, const context_options& options, const s
     result_.taken.rules = rules;
 }
 
-const run_result& runner::run(const std::vector<choice>& choices, run_mode mode)
+const run_result& runner::run(const std::vector<choice>& choices, run_mode mode, const offer_sink& offers)
 {
     scripted_policy script(choices);
-    return run(script, mode, mode == run_mode::compare ? sim::run_limits::none : choices.size());
+    return run(script, mode, offers, mode == run_mode::compare || offers ? sim::run_limits::none : choices.size());
 }
 
-const run_result& runner::run(schedule_policy& policy, run_mode mode)
+const run_result& runner::run(schedule_policy& policy, run_mode mode, const offer_sink& offers)
 {
-    return run(policy, mode, sim::run_limits::none);
+    return run(policy, mode, offers, sim::run_limits::none);
 }
 
-const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint64_t most_departures)
+const run_result& runner::run(schedule_policy& policy, run_mode mode, const offer_sink& offers,
+                              std::uint64_t most_departures)
 {
     const schedule_rules rules = result_.taken.rules;
     std::vector<choice> room = std::move(result_.taken.choices);
@@ -96,7 +97,11 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint6
         moves->clear();
     watched_run_has_threads = has_threads_;
     const std::uint64_t races_before = thread_sanitizer_reports();
-    now_ = {.policy = &policy, .decisions = &decisions, .mode = mode, .offers = offers_hash(rules.format)};
+    now_ = {.policy = &policy,
+            .sink = offers ? &offers : nullptr,
+            .decisions = &decisions,
+            .mode = mode,
+            .offers = offers_hash(rules.format)};
 
     // A context that cannot be made is misuse of explore, and no failure of the test.
     std::exception_ptr misuse;
@@ -117,7 +122,8 @@ const run_result& runner::run(schedule_policy& policy, run_mode mode, std::uint6
     result_.caps = decisions.caps();
     result_.left_a_try_unvaried = decisions.left_a_try_unvaried;
     result_.tried_a_lock_late = decisions.tried_a_lock_late;
-    result_.decided_by_real_time = decisions.decided_by_real_time;
+    if (decisions.decided_by_real_time != nullptr)
+        result_.decided_by_real_time = decisions.decided_by_real_time;
     result_.fingerprints = decisions.fingerprints();
     result_.untraced ^= decisions.untraced();
     result_.first_use = decisions.saw_first_use();
@@ -239,6 +245,8 @@ std::size_t runner::choose(const decision& offered)
     else if (now_.mode == run_mode::compare)
         result_.untraced = (result_.untraced + offered.options) * 16'777'619;
 
+    if (now_.sink != nullptr)
+        (*now_.sink)(offered);
     const std::size_t option = now_.policy->choose(offered);
     const bool departs = option != 0 && option < offered.options;
     now_.offers.add(offered, departs);

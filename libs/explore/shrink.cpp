@@ -1,8 +1,7 @@
 #include "explore/shrink.hpp"
 
-#include "explore/strategies.hpp"
-
 #include <algorithm>
+#include <deque>
 
 namespace lockstep::detail {
 namespace {
@@ -13,17 +12,15 @@ constexpr std::uint64_t most_cut_off_runs = 40;
 
 // A loop inside a handler is not cut off, and takes the context's whole budget each time.
 constexpr std::uint64_t most_whole_budgets = 4;
-constexpr std::uint64_t cheap_budget = 100'000;
 
 constexpr std::size_t many_departures = 256;
 
 class shrinker
 {
 public:
-    shrinker(scripted_run run, run_result failed, std::size_t most_runs, bool costly_livelocks)
+    shrinker(schedule_runner& test, run_result failed, std::size_t most_runs)
         : best(std::move(failed)),
-          run_(std::move(run)),
-          costly_livelocks_(costly_livelocks),
+          test_(test),
           runs_left_(most_runs),
           mode_(best.failure == run_failure::deadlock ? run_mode::shrink : run_mode::search)
     {}
@@ -34,7 +31,7 @@ public:
         for (std::size_t length = 0; size() > many_departures && length < size() && has_budget();
              length = 4 * length + 1) {
             const auto first = best.taken.choices.begin();
-            if (improves(run_({first, first + static_cast<std::ptrdiff_t>(length)}, mode_)))
+            if (improves({first, first + static_cast<std::ptrdiff_t>(length)}))
                 return;
         }
     }
@@ -48,7 +45,7 @@ public:
                 std::vector<choice> rest = best.taken.choices;
                 rest.erase(rest.begin() + static_cast<std::ptrdiff_t>(first),
                            rest.begin() + static_cast<std::ptrdiff_t>(std::min(first + length, size())));
-                if (improves(run_(rest, mode_)))
+                if (improves(rest))
                     shrunk = true;
                 else
                     first += length;
@@ -59,14 +56,11 @@ public:
     }
 
     /// Cutting keeps departures where they are. This tries all schedules with fewer, wherever they stand.
-    void search_below(runner& test)
+    void search_below()
     {
-        for (std::size_t bound = 1; bound < size(); ++bound) {
-            exhaustive_policy all({}, bound);
-            for (std::uint64_t run = 0; has_budget() && all.begin_run(run); ++run)
-                if (improves(test.run(all, mode_)))
-                    return;
-        }
+        for (std::size_t bound = 1; bound < size(); ++bound)
+            if (improves_after({}, bound))
+                return;
     }
 
     run_result best;
@@ -79,13 +73,40 @@ private:
                whole_budgets_ < most_whole_budgets;
     }
 
-    bool improves(const run_result& result)
+    /// Tries `choices`, and then each schedule that adds up to `more` later departures, the latest first.
+    bool improves_after(std::vector<choice> choices, std::size_t more)
     {
+        std::deque<decision> later;
+        const auto note = [&](const decision& offered) {
+            later.push_front({.kind = offered.kind, .options = offered.options, .ordinal = offered.ordinal});
+            if (!choices.empty() && offered.kind == choices.back().kind && offered.ordinal == choices.back().ordinal)
+                later.clear();
+            later.resize(std::min(later.size(), runs_left_));
+        };
+        if (!has_budget())
+            return false;
+        if (improves(choices, more != 0 ? offer_sink(note) : nullptr))
+            return true;
+
+        choices.emplace_back();
+        for (const decision& each : later) {
+            for (std::size_t option = 1; option < each.options && has_budget(); ++option) {
+                choices.back() = {each.kind, each.ordinal, option};
+                if (improves_after(choices, more - 1))
+                    return true;
+            }
+        }
+        return false;
+    }
+
+    bool improves(const std::vector<choice>& choices, const offer_sink& offers = {})
+    {
+        const run_result& result = test_.run(choices, mode_, offers);
         --runs_left_;
         work_ += result.work;
         if (result.cut_off)
             ++cut_off_runs_;
-        else if (result.failure == run_failure::livelock && costly_livelocks_)
+        else if (result.failure == run_failure::livelock && test_.has_large_budget())
             ++whole_budgets_;
         if (!result.fails_like(best) || result.taken.choices.size() >= size())
             return false;
@@ -93,8 +114,7 @@ private:
         return true;
     }
 
-    scripted_run run_;
-    bool costly_livelocks_;
+    schedule_runner& test_;
     std::size_t runs_left_;
     std::uint64_t work_ = 0;
     std::uint64_t cut_off_runs_ = 0;
@@ -104,23 +124,12 @@ private:
 
 } // namespace
 
-run_result shrink(runner& test, run_result failed, std::size_t most_runs)
+run_result shrink(schedule_runner& test, run_result failed, std::size_t most_runs)
 {
-    const auto run = [&](const std::vector<choice>& choices, run_mode mode) -> const run_result& {
-        return test.run(choices, mode);
-    };
-    shrinker work(run, std::move(failed), most_runs, test.options().handler_budget > cheap_budget);
+    shrinker work(test, std::move(failed), most_runs);
     work.drop_tail();
     work.cut();
-    work.search_below(test);
-    return std::move(work.best);
-}
-
-run_result shrink_by_cutting(scripted_run run, run_result failed, std::size_t most_runs)
-{
-    shrinker work(std::move(run), std::move(failed), most_runs, true);
-    work.drop_tail();
-    work.cut();
+    work.search_below();
     return std::move(work.best);
 }
 

@@ -102,40 +102,6 @@ std::size_t sampling_policy::choose(const decision& offered)
     return random_ ? random_->choose(offered) : pct_ ? pct_->choose(offered) : 0;
 }
 
-void single_departure_plan::add(decision_kind kind, std::uint64_t ordinal, std::size_t options)
-{
-    for (std::size_t option = 1; option < options && departures_.size() < most_kept; ++option) {
-        departures_.push_back({kind, ordinal, option});
-        std::swap(departures_.back(), departures_[order_.below(departures_.size())]);
-    }
-}
-
-std::variant<choice, std::uint64_t> single_departure_plan::at(std::uint64_t run) const noexcept
-{
-    if (run % 2 == 0 || run / 2 >= departures_.size())
-        return run - std::min<std::uint64_t>(run / 2, departures_.size());
-    return departures_[run / 2];
-}
-
-bool single_departure_policy::begin_run(std::uint64_t run)
-{
-    is_plain_ = run == 0;
-    now_ = plan_.at(run);
-    const std::uint64_t* const other = std::get_if<std::uint64_t>(&now_);
-    return other == nullptr || others_.begin_run(*other);
-}
-
-std::size_t single_departure_policy::choose(const decision& offered)
-{
-    if (const choice* const only = std::get_if<choice>(&now_))
-        return offered.kind == only->kind && offered.ordinal == only->ordinal
-                   ? std::min<std::size_t>(only->option, offered.options - 1)
-                   : 0;
-    if (is_plain_ && single_departure_plan::is_worth_a_run(offered))
-        plan_.add(offered.kind, offered.ordinal, offered.options);
-    return others_.choose(offered);
-}
-
 bool exhaustive_policy::begin_run(std::uint64_t run)
 {
     repeatable_ = repeatable_ && depth_ >= path_.size();
@@ -148,7 +114,7 @@ bool exhaustive_policy::begin_run(std::uint64_t run)
         if (last.option != 0)
             --choices_;
         const bool ours = choices_ != 0 || share_.owns(path_.size() - 1);
-        if (ours && choices_ < most_choices_ && ++last.option < last.options) {
+        if (ours && ++last.option < last.options) {
             ++choices_;
             return true;
         }

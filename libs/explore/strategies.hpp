@@ -5,9 +5,7 @@
 #include "sim/schedule/schedule.hpp"
 
 #include <array>
-#include <limits>
 #include <optional>
-#include <variant>
 #include <vector>
 
 namespace lockstep::detail {
@@ -77,53 +75,11 @@ private:
     std::size_t sweep_odds_ = 0;
 };
 
-/// Gives every second run of a search to a schedule that departs just once among threads, until it has tried them all.
-/// Most races need no more, and chance is slow to leave all else alone. Run 0 must come first, to show where they are.
-class single_departure_plan
-{
-public:
-    static constexpr std::size_t most_kept = 100'000;
-
-    explicit single_departure_plan(std::uint64_t seed) noexcept : order_(seed) {}
-
-    [[nodiscard]] static bool is_worth_a_run(const decision& offered) noexcept
-    {
-        return offered.kind >= decision_kind::thread && !offered.unshared;
-    }
-
-    /// Run 0 has been offered such a decision.
-    void add(decision_kind kind, std::uint64_t ordinal, std::size_t options);
-
-    /// The one departure of `run`, or else its number among the other runs.
-    [[nodiscard]] std::variant<choice, std::uint64_t> at(std::uint64_t run) const noexcept;
-
-private:
-    random_source order_;
-    std::vector<choice> departures_;
-};
-
-/// Follows that plan, and leaves the other runs to `others`.
-class single_departure_policy final : public schedule_policy
-{
-public:
-    single_departure_policy(schedule_policy& others, std::uint64_t seed) noexcept : others_(others), plan_(seed) {}
-    bool begin_run(std::uint64_t run) override;
-    std::size_t choose(const decision& offered) override;
-
-private:
-    schedule_policy& others_;
-    single_departure_plan plan_;
-    bool is_plain_ = false;
-    std::variant<choice, std::uint64_t> now_;
-};
-
-/// Every schedule with at most `most_choices` departures, depth first. Shards divide them by their first departure.
+/// Every schedule, depth first. Shards divide them by their first departure.
 class exhaustive_policy final : public schedule_policy
 {
 public:
-    explicit exhaustive_policy(shard share = {}, std::size_t most_choices = std::numeric_limits<std::size_t>::max())
-        : share_(share), most_choices_(most_choices)
-    {}
+    explicit exhaustive_policy(shard share) : share_(share) {}
 
     bool begin_run(std::uint64_t run) override;
     std::size_t choose(const decision& offered) override;
@@ -139,7 +95,6 @@ private:
     };
 
     shard share_;
-    std::size_t most_choices_;
     std::vector<branch> path_;
     std::size_t depth_ = 0;
     std::size_t choices_ = 0;

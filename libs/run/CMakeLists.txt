@@ -35,8 +35,8 @@ set_target_properties(lockstep_preload PROPERTIES LINK_DEPENDS ${CMAKE_CURRENT_S
 set(borrowed
     ../explore/environment.cpp
     ../sim/schedule/replay.cpp
+    ../explore/search.cpp
     ../explore/shrink.cpp
-    ../explore/strategies.cpp
     ../report/pending_text.cpp
     ../sim/schedule/random_policy.cpp
     ../platform/real_call.cpp

@@ -59,7 +59,8 @@ struct request
     /// Otherwise a program with a lockstep of its own is left to that.
     bool must_simulate = false;
 
-    /// Fills in `channel::offered` and `asio_locks_with_atomics`, which would slow every run.
+    /// These fill in `channel::offered` and `asio_locks_with_atomics`, which would slow every run.
+    bool lists_offers = false;
     bool is_first_of_search = false;
 
     /// Absolute, since the program may change its folder. Empty for none.
@@ -80,16 +81,19 @@ enum class stage
     livelock
 };
 
-struct choice_list
+template <class Item, std::size_t Capacity>
+struct shared_list
 {
     std::size_t size;
-    std::array<detail::choice, most_departures> items;
+    std::array<Item, Capacity> items;
 
-    [[nodiscard]] std::vector<detail::choice> copy() const
-    {
-        return {items.data(), items.data() + std::min(size, items.size())};
-    }
+    /// Returns false if it is full.
+    bool add(const Item& item) noexcept { return size < Capacity && (items[size++] = item, true); }
+
+    [[nodiscard]] std::vector<Item> copy() const { return {items.data(), items.data() + std::min(size, Capacity)}; }
 };
+
+using choice_list = shared_list<detail::choice, most_departures>;
 
 /// What a program leaves to the one that it becomes by `exec`, so that both are one run.
 struct run_so_far
@@ -113,6 +117,8 @@ struct channel
     bool files_are_saved;
     bool any_call_was_refused;
     bool asio_locks_with_atomics;
+    bool left_a_try_unvaried;
+    bool tried_a_lock_late;
     std::array<char, 128> decided_by_real_time; ///< Empty if nothing was.
     std::uint32_t fit;
     run_so_far so_far;
@@ -123,9 +129,8 @@ struct channel
     choice_list script;
     choice_list taken;
 
-    /// For a `single_departure_plan`, under `request::is_first_of_search`. Each has its number of options as its
-    /// option.
-    choice_list offered;
+    /// The first ones, with no chains.
+    shared_list<decision, 1 << 18> offered;
 };
 
 static_assert(std::is_trivially_copyable_v<channel>);

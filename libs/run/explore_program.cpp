@@ -2,8 +2,8 @@
 
 #include "explore/environment.hpp"
 #include "explore/progress.hpp"
+#include "explore/search.hpp"
 #include "explore/shrink.hpp"
-#include "explore/strategies.hpp"
 #include "report/pending_text.hpp"
 #include "run/child.hpp"
 #include "sim/schedule/replay.hpp"
@@ -60,14 +60,14 @@ std::string describe_ending(stage reached, const ending& ended)
                                         : ended.describe();
 }
 
-class program_search
+class program_search final : detail::schedule_runner
 {
 public:
     program_search(const arguments& asked, const std::string& command)
         : asked_(asked), command_(command), program_(asked.program)
     {}
 
-    int run()
+    int search()
     {
         const real_clock::time_point began = real_clock::now();
         const std::optional<numbered_failure> found = sample();
@@ -87,10 +87,12 @@ public:
             std::cerr << "The program's child processes were neither simulated nor explored.\n";
         if (any_call_was_refused_)
             std::cerr << "The program made a call that is not modelled, and went on. lockstep run names it.\n";
-        if (asio_locks_with_atomics_)
+        if (asked_.search.vary != variations())
+            std::cerr << "Schedules that the --no- options turn off were left out.\n";
+        if (asio_locks_with_atomics_ && notes_.had_threads())
             std::cerr << symbols::unvaried_asio_locks_note << '\n';
-        if (!decided_by_real_time_.empty())
-            std::cerr << report::real_time_note(decided_by_real_time_, "this search") << '\n';
+        for (const std::string& note : notes_.lines())
+            std::cerr << note << '\n';
         return 0;
     }
 
@@ -112,26 +114,26 @@ private:
     /// The first failure by number, and not by the time of its end, so that the number of jobs makes no difference.
     std::optional<numbered_failure> sample()
     {
-        const std::uint64_t runs = asked_.search.runs;
-        const std::uint64_t planned = runs > share_.index ? (runs - share_.index - 1) / share_.count + 1 : 0;
-        std::map<std::uint64_t, captured_run> running;
-        std::optional<numbered_failure> first;
-        std::uint64_t begun = 0;
-        if (planned != 0) { // every shard needs it for the plan
-            if (run_result plain = run_plain(); plain.failed())
-                return numbered_failure{0, std::move(plain)};
-            runs_ended_ = begun = share_.owns(0) ? 1 : 0;
-        }
+        if (plan_.size() == 0)
+            return std::nullopt;
+        request plain = request_for(schedule_source::sampling);
+        plain.is_first_of_search = true;
+        if (run_result result = run_once(plain, {}, [&](const decision& offered) { plan_.add(offered); });
+            result.failed())
+            return numbered_failure{0, std::move(result)};
+        runs_ended_ = share_.owns(0) ? 1 : 0;
 
-        while (!running.empty() || (!first && begun < planned)) {
-            for (; !first && begun < planned && running.size() < asked_.jobs; ++begun) {
-                const std::uint64_t number = share_.index + begun * share_.count;
-                const auto next = plan_.at(number);
-                const detail::choice* const only = std::get_if<detail::choice>(&next);
-                request made = request_for(only != nullptr ? schedule_source::script : schedule_source::sampling);
-                made.sampling_run = only != nullptr ? 0 : std::get<std::uint64_t>(next);
-                running.try_emplace(number, program_, signals_, asked_, made, std::span(only, only != nullptr ? 1 : 0));
+        std::map<std::uint64_t, captured_run> running;
+        for (std::optional<numbered_failure> first;;) {
+            for (std::optional<detail::planned_run> next;
+                 !first && running.size() < asked_.jobs && (next = plan_.next());) {
+                request made = request_for(next->only ? schedule_source::script : schedule_source::sampling);
+                made.sampling_run = next->sample;
+                running.try_emplace(next->number, program_, signals_, asked_, made,
+                                    next->only ? std::vector{*next->only} : std::vector<detail::choice>());
             }
+            if (running.empty())
+                return first;
             std::vector<int> outputs;
             outputs.reserve(running.size());
             for (const auto& [number, run] : running)
@@ -146,9 +148,8 @@ private:
                 }
                 each = result ? running.erase(each) : std::next(each);
             }
-            progress_.update(runs_ended_, planned);
+            progress_.update(runs_ended_, plan_.size());
         }
-        return first;
     }
 
     void wait_until(real_clock::time_point time, std::span<const int> outputs) const
@@ -184,11 +185,13 @@ private:
             result.message += "lockstep: the program " + describe_ending(reached, *ended) +
                               describe_schedule(result.taken, {text.data(), ::strnlen(text.data(), text.size())});
         }
-        if (const std::string_view what = run.shared->decided_by_real_time.data(); !what.empty()) {
-            decided_by_real_time_ = what;
-            if (const std::string note = report::real_time_note(what); result.message.find(note) == std::string::npos)
-                result.message += note + '\n';
-        }
+        result.offered = run.shared->so_far.ordinals;
+        result.left_a_try_unvaried = run.shared->left_a_try_unvaried;
+        result.tried_a_lock_late = run.shared->tried_a_lock_late;
+        result.decided_by_real_time = run.shared->decided_by_real_time.data();
+        if (const std::optional<std::string> note = detail::real_time_note_for(result))
+            result.message += *note + '\n';
+        notes_.add(result);
         ++runs_ended_;
         any_call_was_refused_ = any_call_was_refused_ || run.shared->any_call_was_refused;
         asio_locks_with_atomics_ = asio_locks_with_atomics_ || run.shared->asio_locks_with_atomics;
@@ -205,55 +208,53 @@ private:
                (departures.empty() ? ".\n" : ":\n" + departures);
     }
 
-    run_result run_script(const std::vector<detail::choice>& choices, run_mode mode, bool saves_on_crash = false)
+    run_result run_once(request made, std::span<const detail::choice> script, const detail::offer_sink& offers = {})
+    {
+        made.lists_offers = offers != nullptr;
+        captured_run run(program_, signals_, asked_, made, script);
+        std::optional<run_result> result;
+        for (const std::array outputs{run.output.reading_end()}; !(result = poll(run));)
+            wait_until(run.process.deadline(), outputs);
+        for (const decision& each : run.shared->offered.copy())
+            offers(each);
+        return std::move(*result);
+    }
+
+    run_result run_shown(const std::vector<detail::choice>& choices, bool saves_on_crash)
     {
         request made = request_for(schedule_source::script);
         made.saves_on_crash = saves_on_crash;
-        made.options.trace = mode == run_mode::show;
+        made.options.trace = true;
+        return run_once(made, choices);
+    }
+
+    const run_result& run(const std::vector<detail::choice>& choices, run_mode mode,
+                          const detail::offer_sink& offers) override
+    {
+        progress_.update(runs_ended_, asked_.search.shrink_runs);
+        request made = request_for(schedule_source::script);
         if (mode == run_mode::shrink)
             made.options.deadlock_grace = {};
-        captured_run run(program_, signals_, asked_, made, choices);
-        return await(run);
+        latest_ = run_once(made, choices, offers);
+        if (latest_.fails_like(least_so_far_) && latest_.taken.choices.size() < least_so_far_.taken.choices.size())
+            least_so_far_ = latest_;
+        return latest_;
     }
 
-    run_result run_plain()
-    {
-        request made = request_for(schedule_source::sampling);
-        made.is_first_of_search = true;
-        captured_run run(program_, signals_, asked_, made);
-        run_result result = await(run);
-        for (const detail::choice& each : run.shared->offered.copy())
-            plan_.add(each.kind, each.ordinal, each.option);
-        return result;
-    }
-
-    run_result await(captured_run& run)
-    {
-        for (const std::array outputs{run.output.reading_end()};; wait_until(run.process.deadline(), outputs))
-            if (std::optional<run_result> result = poll(run))
-                return std::move(*result);
-    }
+    [[nodiscard]] bool has_large_budget() const noexcept override { return true; }
 
     run_result shrink(const run_result& failed)
     {
-        run_result latest;
-        run_result least_so_far = failed;
+        least_so_far_ = failed;
         runs_ended_ = 0;
-        const auto attempt = [&](const std::vector<detail::choice>& choices, run_mode mode) -> const run_result& {
-            progress_.update(runs_ended_, asked_.search.shrink_runs);
-            latest = run_script(choices, mode);
-            if (latest.fails_like(failed) && latest.taken.choices.size() < least_so_far.taken.choices.size())
-                least_so_far = latest;
-            return latest;
-        };
         try {
-            run_result least = detail::shrink_by_cutting(attempt, failed, asked_.search.shrink_runs);
+            run_result least = detail::shrink(*this, failed, asked_.search.shrink_runs);
             progress_.clear();
             return least;
         } catch (const interrupted&) {
             progress_.clear();
-            least_so_far.message += "Shrinking was interrupted.\n";
-            show(least_so_far);
+            least_so_far_.message += "Shrinking was interrupted.\n";
+            show(least_so_far_);
             throw;
         }
     }
@@ -292,11 +293,11 @@ private:
 
         // A handler changes what a test framework makes of a crash, so only a run that dies anyway gets one.
         const bool dies = least.failure == run_failure::exception;
-        run_result shown = run_script(least.taken.choices, run_mode::show, dies);
+        run_result shown = run_shown(least.taken.choices, dies);
 
         // Shrinking may have taken a slow outside for a deadlock, so the run that was found is the last resort.
         if (!shown.fails_like(least) && least.taken.choices != found.result.taken.choices)
-            shown = run_script(found.result.taken.choices, run_mode::show, dies);
+            shown = run_shown(found.result.taken.choices, dies);
         if (!shown.fails_like(least)) {
             shown = found.result;
             shown.message += "The same schedule then ended otherwise, so the program has undefined behaviour, or "
@@ -309,7 +310,8 @@ private:
     const std::string& command_;
     const launcher program_;
     const detail::shard share_ = detail::shard_from_environment();
-    detail::single_departure_plan plan_{asked_.search.seed};
+    detail::search_plan plan_{asked_.search.runs, asked_.search.seed, share_};
+    detail::search_notes notes_;
     const signal_watch signals_;
     detail::progress progress_;
     std::size_t runs_ended_ = 0;
@@ -317,14 +319,15 @@ private:
     bool any_had_children_ = false;
     bool any_call_was_refused_ = false;
     bool asio_locks_with_atomics_ = false;
-    std::string decided_by_real_time_;
+    run_result latest_; // of the shrinker
+    run_result least_so_far_;
 };
 
 } // namespace
 
 int explore_program(const arguments& asked, const std::string& command)
 try {
-    return program_search(asked, command).run();
+    return program_search(asked, command).search();
 } catch (const interrupted& by) {
     die_of(by.signal);
 }

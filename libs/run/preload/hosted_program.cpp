@@ -97,7 +97,8 @@ hosted_program::hosted_program(channel& shared)
     const request& asked = shared.asked;
     if (asked.source != schedule_source::options) {
         policy_ = policy_for(shared);
-        const std::size_t most = asked.source == schedule_source::script ? shared.script.size : most_departures;
+        const std::size_t most =
+            asked.source == schedule_source::script && !asked.lists_offers ? shared.script.size : most_departures;
         const sim::run_limits limits{.departures = most - earlier_departures_};
         decisions_.emplace(static_cast<schedule_policy&>(*this), asked.rules, limits)
             .attach(session_, session_.log().target());
@@ -140,17 +141,16 @@ std::size_t hosted_program::choose(const decision& in_this_program)
     offered.ordinal += earlier_ordinals_[kind];
     shared_.so_far.ordinals[kind] = offered.ordinal + 1;
 
-    if (choice_list& all = shared_.offered; shared_.asked.is_first_of_search &&
-                                            detail::single_departure_plan::is_worth_a_run(offered) &&
-                                            all.size < detail::single_departure_plan::most_kept)
-        all.items[all.size++] = {offered.kind, offered.ordinal, offered.options};
+    if (shared_.asked.lists_offers)
+        shared_.offered.add({.kind = offered.kind,
+                             .options = offered.options,
+                             .ordinal = offered.ordinal,
+                             .unshared = offered.unshared});
 
     const std::size_t option = policy_->choose(offered);
     shared_.so_far.offers.add(offered, option != 0);
-    if (choice_list& taken = shared_.taken; option != 0 && taken.size < taken.items.size()) {
-        taken.items[taken.size++] = {offered.kind, offered.ordinal, option};
+    if (option != 0 && shared_.taken.add({offered.kind, offered.ordinal, option}))
         shared_.fit = shared_.so_far.offers.folded();
-    }
     return option;
 }
 
@@ -178,10 +178,9 @@ void hosted_program::finish(stage ending) noexcept
         return;
     shared_.reached = ending;
     try {
-        const auto& offered = shared_.so_far.ordinals;
-        const auto ever_offered = [&](decision_kind kind) { return offered[static_cast<std::size_t>(kind)] != 0; };
-        if (shared_.asked.is_first_of_search &&
-            (ever_offered(decision_kind::thread) || ever_offered(decision_kind::preempt)))
+        shared_.left_a_try_unvaried = decisions_ && decisions_->left_a_try_unvaried;
+        shared_.tried_a_lock_late = decisions_ && decisions_->tried_a_lock_late;
+        if (shared_.asked.is_first_of_search)
             shared_.asio_locks_with_atomics = symbols::asio_locks_with_atomics();
         describe_departures();
         save_files();

@@ -1,0 +1,87 @@
+#pragma once
+
+#include "sim/schedule/schedule.hpp"
+
+#include <lockstep/explore_report.hpp>
+
+#include <functional>
+#include <typeinfo>
+
+namespace lockstep::detail {
+
+/// How much of a run is kept and shown.
+enum class run_mode
+{
+    search,  ///< Nothing but its schedule.
+    shrink,  ///< The same, and a deadlock gets no grace and no description.
+    compare, ///< Its trace and every decision too.
+    show     ///< Its trace, and the test framework hears of its assertions.
+};
+
+/// A decision that a run was offered, and the number of steps that had begun by then.
+struct offer
+{
+    std::uint64_t step = 0;
+    decision_kind kind{};
+    std::size_t options = 0;
+
+    friend bool operator==(const offer&, const offer&) = default;
+};
+
+struct run_result
+{
+    run_failure failure = run_failure::none;
+    std::string message;
+    const std::type_info* exception_type = nullptr;
+
+    /// The run's last exceptions, under `run_mode::show`, unless it threw a report that has them.
+    std::vector<std::string> exceptions;
+
+    /// It went past the runner's limit of work. That counts as a livelock, whatever the test made of it.
+    bool cut_off = false;
+    std::uint64_t work = 0;
+
+    /// It did what a process does only once, so it is not what the same schedule will do from now on.
+    bool first_use = false;
+
+    schedule taken;
+    std::array<std::uint64_t, decision_kinds> offered{};
+    std::size_t options_at_last_choice = 0;
+    std::set<search_cap> caps;
+    bool left_a_try_unvaried = false;
+    bool tried_a_lock_late = false;
+    std::string decided_by_real_time; ///< Empty if nothing was.
+
+    trace log;
+    std::vector<std::size_t> fingerprints; ///< One for each step of `log`.
+    std::vector<offer> offers;             ///< Under `run_mode::compare`, as far as a trace goes.
+    std::uint64_t untraced = 0;            ///< A hash of the steps and decisions that came after those.
+
+    [[nodiscard]] bool failed() const noexcept { return failure != run_failure::none; }
+
+    [[nodiscard]] bool fails_like(const run_result& other) const noexcept
+    {
+        return failure == other.failure && exception_type == other.exception_type && cut_off == other.cut_off;
+    }
+
+    [[nodiscard]] bool took(decision_kind kind) const noexcept;
+};
+
+/// Hears of each decision that a run is offered, in their order.
+using offer_sink = std::function<void(const decision&)>;
+
+/// A test, as the shrinker sees it: a function in this process, or a program that the command starts.
+class schedule_runner
+{
+public:
+    /// Makes these choices, where they can be made, and is otherwise plain. The result lasts until the next call.
+    virtual const run_result& run(const std::vector<choice>& choices, run_mode mode, const offer_sink& offers) = 0;
+
+    /// Whether a run that ends in a livelock takes long.
+    [[nodiscard]] virtual bool has_large_budget() const noexcept = 0;
+
+protected:
+    ~schedule_runner() = default;
+};
+
+} // namespace lockstep::detail

@@ -1,0 +1,81 @@
+#pragma once
+
+// What `explore` and the command share of a search: which runs it makes, and what it has to say of them.
+
+#include "explore/environment.hpp"
+#include "explore/schedule_runner.hpp"
+#include "sim/schedule/random_source.hpp"
+
+#include <optional>
+
+namespace lockstep::detail {
+
+struct planned_run
+{
+    std::uint64_t number = 0;
+
+    /// It departs just once, like this. Otherwise it is the run `sample` of the strategy.
+    std::optional<choice> only;
+    std::uint64_t sample = 0;
+};
+
+/// The runs of one shard. Run 0 is the plain schedule. If the plan is told what that was offered, it gives every second
+/// run to a schedule that departs just once among threads, until it has tried them all. Most races need no more, and
+/// chance is slow to leave all else alone.
+class search_plan
+{
+public:
+    search_plan(std::uint64_t runs, std::uint64_t seed, shard share) noexcept
+        : runs_(runs), share_(share), next_(share.owns(0) ? share.count : share.index), order_(seed)
+    {}
+
+    /// Run 0 has been offered this.
+    void add(const decision& offered);
+
+    /// The runs after run 0, in their order.
+    std::optional<planned_run> next() noexcept;
+
+    /// How many are this shard's. Run 0 is among them for only one, though each makes it to fill in its plan.
+    [[nodiscard]] std::uint64_t size() const noexcept
+    {
+        return runs_ > share_.index ? (runs_ - share_.index - 1) / share_.count + 1 : 0;
+    }
+
+private:
+    std::uint64_t runs_;
+    shard share_;
+    std::uint64_t next_;
+    random_source order_;
+    std::vector<choice> departures_;
+};
+
+/// What a search that has found nothing may have missed.
+class search_notes
+{
+public:
+    void add(const run_result& run);
+
+    [[nodiscard]] bool ever_offered(decision_kind kind) const noexcept
+    {
+        return offered_[static_cast<std::size_t>(kind)];
+    }
+
+    /// If so, it matters whether Asio's own locks were varied.
+    [[nodiscard]] bool had_threads() const noexcept
+    {
+        return ever_offered(decision_kind::thread) || ever_offered(decision_kind::preempt);
+    }
+
+    [[nodiscard]] std::vector<std::string> lines() const;
+
+private:
+    std::array<bool, decision_kinds> offered_{};
+    bool left_a_try_unvaried_ = false;
+    bool tried_a_lock_late_ = false;
+    std::string decided_by_real_time_;
+};
+
+/// That real time decided something in a run, unless it did not, or the run's message says so already.
+std::optional<std::string> real_time_note_for(const run_result& run);
+
+} // namespace lockstep::detail
