@@ -6,6 +6,7 @@ lockstep_add_test(test_explore
     real_orders.cpp
     replay.cpp
     search.cpp
+    shared_search.cpp
     strands.cpp
     sweeps.cpp
     threads.cpp

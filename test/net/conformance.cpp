@@ -3,6 +3,7 @@
 #include "net/common.hpp"
 
 #include <poll.h>
+#include <sys/stat.h>
 
 #include <filesystem>
 
@@ -490,6 +491,16 @@ ON_BOTH(a_unix_path_is_missing_then_served_then_stale)
     acceptor.close();
     BOOST_TEST(throws<std::exception>(connect, {"refused"}));
     std::filesystem::remove(path);
+}
+
+ON_BOTH(fstat_knows_an_open_socket)
+{
+    udp::socket socket = on.datagram_socket();
+    const int descriptor = socket.native_handle();
+    struct stat status{};
+    BOOST_TEST((::fstat(descriptor, &status) == 0 && S_ISSOCK(status.st_mode)));
+    socket.close();
+    BOOST_TEST((::fstat(descriptor, &status) == -1 && errno == EBADF));
 }
 
 ON_BOTH(a_number_resolves_to_itself)

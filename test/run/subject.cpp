@@ -272,21 +272,8 @@ void share_a_socket_pair(char**)
     sender.join();
 }
 
-void talk_over_tcp(char**)
-{
-    sockaddr_in address{AF_INET, htons(80), {htonl(INADDR_LOOPBACK)}, {}};
-    const auto* const name = reinterpret_cast<const sockaddr*>(&address);
-    const int listener = ::socket(AF_INET, SOCK_STREAM, 0);
-    const int client = ::socket(AF_INET, SOCK_STREAM, 0);
-    require(::syscall(SYS_listen, listener, 1) != 0, "the socket is the kernel's");
-    require(::bind(listener, name, sizeof address) == 0 && ::listen(listener, 1) == 0, "listen");
-    require(::connect(client, name, sizeof address) == 0 && ::write(client, "hello", 5) == 5, "connect");
-
-    std::array<char, 8> room{};
-    require(::read(::accept(listener, nullptr, nullptr), room.data(), room.size()) == 5, "a short read");
-}
-
-void send_a_file(char**)
+/// The client's end, and the server's.
+std::pair<int, int> connect_over_tcp()
 {
     sockaddr_in address{AF_INET, htons(80), {htonl(INADDR_LOOPBACK)}, {}};
     const auto* const name = reinterpret_cast<const sockaddr*>(&address);
@@ -295,8 +282,19 @@ void send_a_file(char**)
     require(::syscall(SYS_listen, listener, 1) != 0, "the socket is the kernel's");
     require(::bind(listener, name, sizeof address) == 0 && ::listen(listener, 1) == 0, "listen");
     require(::connect(client, name, sizeof address) == 0, "connect");
-    const int server = ::accept(listener, nullptr, nullptr);
+    return {client, ::accept(listener, nullptr, nullptr)};
+}
 
+void talk_over_tcp(char**)
+{
+    const auto [client, server] = connect_over_tcp();
+    std::array<char, 8> room{};
+    require(::write(client, "hello", 5) == 5 && ::read(server, room.data(), room.size()) == 5, "a short read");
+}
+
+void send_a_file(char**)
+{
+    const auto [client, server] = connect_over_tcp();
     std::ofstream("file") << "hello" << std::string(pair_bytes, 'x');
     const int file = ::open("file", O_RDONLY);
     std::array<char, 8> room{};

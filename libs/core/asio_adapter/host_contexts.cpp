@@ -1,5 +1,6 @@
 #include "core/asio_adapter/host_contexts.hpp"
 
+#include "core/asio_adapter/list_service.hpp"
 #include "core/asio_adapter/shared_members.hpp"
 #include "core/driver.hpp"
 #include "sim/files/epoll_file.hpp"
@@ -18,7 +19,6 @@
 
 #include <array>
 #include <cstring>
-#include <list>
 
 namespace lockstep::detail {
 namespace {
@@ -134,23 +134,7 @@ private:
     service* original_ = first();
 };
 
-class host_contexts final : public service
-{
-public:
-    static inline execution_context::id id;
-    using key_type = host_contexts;
-
-    explicit host_contexts(execution_context& owner) : service(owner) {}
-
-    std::list<host_context> all;
-
-private:
-    void shutdown() override
-    {
-        for (host_context& each : all)
-            each.shut_down();
-    }
-};
+using host_contexts = list_service<host_context>;
 
 } // namespace
 

@@ -2,6 +2,7 @@
 
 #include "core/asio_adapter/code_type.hpp"
 #include "core/asio_adapter/host_contexts.hpp"
+#include "core/asio_adapter/list_service.hpp"
 #include "core/asio_adapter/shared_members.hpp"
 #include "platform/glibc_layout.hpp"
 #include "sim/sockets/socket_table.hpp"
@@ -21,7 +22,6 @@
 #include <unistd.h>
 
 #include <bit>
-#include <list>
 
 namespace lockstep::detail {
 namespace {
@@ -110,7 +110,7 @@ public:
         worker.*task_interrupted = false;
     }
 
-    void drop_lookups() noexcept
+    void shut_down() noexcept
     {
         asio_queue dropped;
         dropped.push(answered_);
@@ -195,23 +195,7 @@ private:
     bool busy_ = false;
 };
 
-class lookup_queues final : public service
-{
-public:
-    static inline execution_context::id id;
-    using key_type = lookup_queues;
-
-    explicit lookup_queues(execution_context& owner) : service(owner) {}
-
-    std::list<lookup_queue> all;
-
-private:
-    void shutdown() override
-    {
-        for (lookup_queue& each : all)
-            each.drop_lookups();
-    }
-};
+using lookup_queues = list_service<lookup_queue>;
 
 } // namespace
 
