@@ -35,14 +35,14 @@ struct byte_view
     {}
 
     /// One Asio buffer.
-    template <std::convertible_to<asio::const_buffer> Buffer>
+    template <std::convertible_to<asio_ns::const_buffer> Buffer>
     byte_view(const Buffer& buffer) noexcept : bytes(static_cast<const char*>(buffer.data()), buffer.size())
     {}
 
     /// A `vector`, an `array` or a `span` of bytes.
     template <std::ranges::contiguous_range Range>
         requires(sizeof(std::ranges::range_value_t<Range>) == 1 && !std::convertible_to<const Range&, std::string_view>)
-    byte_view(const Range& range) noexcept : byte_view(asio::const_buffer(std::data(range), std::size(range)))
+    byte_view(const Range& range) noexcept : byte_view(asio_ns::const_buffer(std::data(range), std::size(range)))
     {}
 
     std::string_view bytes;

@@ -33,7 +33,7 @@ public:
 
     /// What the stream runs on.
     [[nodiscard]] test_context& context() const noexcept;
-    [[nodiscard]] asio::any_io_executor executor() const noexcept;
+    [[nodiscard]] asio_ns::any_io_executor executor() const noexcept;
 
 private:
     friend struct detail::factory;

@@ -14,22 +14,22 @@ namespace lockstep {
 class diagram_bytes
 {
 public:
-    using executor_type = asio::any_io_executor;
+    using executor_type = asio_ns::any_io_executor;
 
     /// That of the diagram's context.
     [[nodiscard]] executor_type get_executor() const noexcept { return port_.executor(); }
 
     /// Reads from one value; what does not fit waits for the next read. A finish is `error::eof`, and a cancelled read
     /// ends with `error::operation_aborted`. Completes with `void(error_code, std::size_t)`.
-    template <class Buffers, class Token = asio::deferred_t>
+    template <class Buffers, class Token = asio_ns::deferred_t>
     auto async_read_some(const Buffers& buffers, Token&& token = {}) const
     {
         return port_.async_pull<void(asio_error_code, std::size_t)>(
-            std::forward<Token>(token), finish_read<Buffers>{port_, buffers}, asio::buffer_size(buffers));
+            std::forward<Token>(token), finish_read<Buffers>{port_, buffers}, asio_ns::buffer_size(buffers));
     }
 
     /// As `diagram_output::async_write_some`.
-    template <class Buffers, class Token = asio::deferred_t>
+    template <class Buffers, class Token = asio_ns::deferred_t>
     auto async_write_some(const Buffers& buffers, Token&& token = {}) const
     {
         return detail::factory::make<diagram_output>(detail::output_port(port_.run()))
@@ -50,8 +50,8 @@ private:
         template <class Handler>
         void operator()(Handler&& handler, detail::pulled answer) const
         {
-            const asio::const_buffer bytes(answer.text.data(), answer.text.size());
-            std::forward<Handler>(handler)(code_of(port, answer), asio::buffer_copy(buffers, bytes));
+            const asio_ns::const_buffer bytes(answer.text.data(), answer.text.size());
+            std::forward<Handler>(handler)(code_of(port, answer), asio_ns::buffer_copy(buffers, bytes));
         }
     };
 

@@ -28,13 +28,13 @@ class diagram_input
 
 public:
     using value_type = T;
-    using executor_type = asio::any_io_executor;
+    using executor_type = asio_ns::any_io_executor;
 
     /// That of the diagram's context.
     [[nodiscard]] executor_type get_executor() const noexcept { return port_.executor(); }
 
     /// The next value, or nothing for a finish or a cancelled pull. Throws at a `^`.
-    [[nodiscard]] asio::awaitable<std::optional<T>> next() const
+    [[nodiscard]] asio_ns::awaitable<std::optional<T>> next() const
     {
         if constexpr (std::same_as<T, std::string>)
             return detail::input_port::next(port_, true);
@@ -43,10 +43,10 @@ public:
     }
 
     /// The same as `next()`.
-    [[nodiscard]] asio::awaitable<std::optional<T>> operator()() const { return next(); }
+    [[nodiscard]] asio_ns::awaitable<std::optional<T>> operator()() const { return next(); }
 
     /// As `next()`, but completes with `void(error_code, std::optional<T>)`.
-    template <class Token = asio::deferred_t>
+    template <class Token = asio_ns::deferred_t>
     auto async_next(Token&& token = {}) const
     {
         return port_.async_pull<void(asio_error_code, std::optional<T>)>(std::forward<Token>(token),
@@ -103,7 +103,7 @@ private:
         }
     };
 
-    static asio::awaitable<std::optional<T>> next_value(detail::input_port port)
+    static asio_ns::awaitable<std::optional<T>> next_value(detail::input_port port)
     {
         const std::optional<std::string> symbol = co_await detail::input_port::next(port, false);
         if (!symbol)
@@ -131,7 +131,7 @@ private:
             waitable_pull pull{port};
             const detail::pulled answer = co_await pull;
 #else
-            auto pull = port.async_pull<void(detail::pulled)>(asio::deferred, detail::pass_answer{});
+            auto pull = port.async_pull<void(detail::pulled)>(asio_ns::deferred, detail::pass_answer{});
             const detail::pulled answer = co_await std::move(pull);
 #endif
             if (answer.is == status::error)

@@ -21,7 +21,7 @@ namespace lockstep {
 class diagram_output
 {
 public:
-    using executor_type = asio::any_io_executor;
+    using executor_type = asio_ns::any_io_executor;
 
     /// That of the diagram's context.
     [[nodiscard]] executor_type get_executor() const noexcept { return port_.executor(); }
@@ -41,11 +41,11 @@ public:
     void fail(const stream_error& error) const { port_.push(detail::output_port::failed(error)); }
 
     /// Takes all the bytes as one value, unless there are none. Completes with `void(error_code, std::size_t)`.
-    template <class Buffers, class Token = asio::deferred_t>
+    template <class Buffers, class Token = asio_ns::deferred_t>
     auto async_write_some(const Buffers& buffers, Token&& token = {}) const
     {
-        return asio::async_initiate<Token, void(asio_error_code, std::size_t)>(initiate_write{{get_executor()}}, token,
-                                                                               port_, buffers);
+        return asio_ns::async_initiate<Token, void(asio_error_code, std::size_t)>(initiate_write{{get_executor()}},
+                                                                                  token, port_, buffers);
     }
 
 private:
@@ -58,11 +58,11 @@ private:
         template <class Handler, class Buffers>
         void operator()(Handler handler, const detail::output_port& port, const Buffers& buffers) const
         {
-            std::string bytes(asio::buffer_size(buffers), '\0');
-            asio::buffer_copy(asio::buffer(bytes), buffers);
+            std::string bytes(asio_ns::buffer_size(buffers), '\0');
+            asio_ns::buffer_copy(asio_ns::buffer(bytes), buffers);
             if (!bytes.empty())
                 port.push(port.value(bytes));
-            asio::post(port.executor(), asio::append(std::move(handler), asio_error_code(), bytes.size()));
+            asio_ns::post(port.executor(), asio_ns::append(std::move(handler), asio_error_code(), bytes.size()));
         }
     };
 

@@ -14,8 +14,8 @@ namespace lockstep {
 
 /// An executor, or a context that has one.
 template <class T>
-concept executor_source = std::convertible_to<T, asio::any_io_executor> ||
-                          std::derived_from<std::remove_reference_t<T>, asio::execution_context>;
+concept executor_source = std::convertible_to<T, asio_ns::any_io_executor> ||
+                          std::derived_from<std::remove_reference_t<T>, asio_ns::execution_context>;
 
 /// The same, for the constructor of the executor `Self`. Asio asks whether `Self` can be copied in order to decide
 /// whether it is an executor, so a copy must be ruled out before that is asked of the argument.

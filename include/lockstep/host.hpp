@@ -15,7 +15,7 @@ namespace lockstep {
 class host : public basic_host
 {
 public:
-    using executor_type = asio::io_context::executor_type;
+    using executor_type = asio_ns::io_context::executor_type;
 
     /// One of `simulation::network()`, which has no context of its own.
     host(const basic_host& given) noexcept : basic_host(given) {}
@@ -24,12 +24,15 @@ public:
     [[nodiscard]] executor_type get_executor() const { return context().get_executor(); }
 
     /// The same for code that takes an `io_context&`. To run or stop it is to run or stop the `test_context`.
-    [[nodiscard]] asio::io_context& context() const { return context_ != nullptr ? *context_ : basic_host::context(); }
+    [[nodiscard]] asio_ns::io_context& context() const
+    {
+        return context_ != nullptr ? *context_ : basic_host::context();
+    }
 
 private:
     friend class network;
 
-    asio::io_context* context_ = nullptr;
+    asio_ns::io_context* context_ = nullptr;
 };
 
 } // namespace lockstep

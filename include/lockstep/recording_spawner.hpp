@@ -61,10 +61,10 @@ public:
     /// The same as an operation with the signature `void(exception_ptr)`. A task of this recorder that awaits it does
     /// not wait for itself. Every type of cancellation ends it, with `operation_aborted`. Its errors, misuse
     /// too, go to the handler.
-    template <asio::completion_token_for<void(std::exception_ptr)> Token>
+    template <asio_ns::completion_token_for<void(std::exception_ptr)> Token>
     auto async_wait_idle(any_duration limit, Token&& token) const
     {
-        return asio::async_initiate<Token, void(std::exception_ptr)>(
+        return asio_ns::async_initiate<Token, void(std::exception_ptr)>(
             [](auto handler, const recording_spawner& self, std::chrono::nanoseconds length) {
                 std::shared_ptr<detail::completion> waiter;
                 {
@@ -79,7 +79,7 @@ public:
     /// To leave out the limit or the token is a compile error, which says so.
     template <class... Arguments>
         requires(sizeof...(Arguments) < 2)
-    asio::awaitable<void> async_wait_idle(Arguments&&... /*arguments*/) const
+    asio_ns::awaitable<void> async_wait_idle(Arguments&&... /*arguments*/) const
     {
         return detail::refuse_short_wait<Arguments...>();
     }

@@ -65,10 +65,10 @@ public:
 
     /// The same as an operation with the signature `void(exception_ptr)`. It can be cancelled, and its errors, misuse
     /// too, go to the handler.
-    template <asio::completion_token_for<void(std::exception_ptr)> Token>
+    template <asio_ns::completion_token_for<void(std::exception_ptr)> Token>
     auto async_wait_idle(any_duration limit, Token&& token) const
     {
-        return asio::async_initiate<Token, void(std::exception_ptr)>(
+        return asio_ns::async_initiate<Token, void(std::exception_ptr)>(
             [](auto handler, const recording_strand& self, std::chrono::nanoseconds length) {
                 self.start_wait(detail::make_completion(std::move(handler), detail::pass_failure()), length);
             },
@@ -78,7 +78,7 @@ public:
     /// To leave out the limit or the token is a compile error, which says so.
     template <class... Arguments>
         requires(sizeof...(Arguments) < 2)
-    asio::awaitable<void> async_wait_idle(Arguments&&... /*arguments*/) const
+    asio_ns::awaitable<void> async_wait_idle(Arguments&&... /*arguments*/) const
     {
         return detail::refuse_short_wait<Arguments...>();
     }

@@ -98,7 +98,7 @@ public:
     void cancel() const { group().cancel(detail::cancel_reach::attached); }
 
     /// This spawner's executor, for I/O objects and plain Asio work. A recorder waits for all that is done through it.
-    [[nodiscard]] asio::any_io_executor get_executor() const { return detail::relay_access::executor_of(root_); }
+    [[nodiscard]] asio_ns::any_io_executor get_executor() const { return detail::relay_access::executor_of(root_); }
 
 private:
     friend class recording_spawner;
@@ -114,7 +114,7 @@ private:
     template <class Source>
     static detail::task_group::launcher launcher() noexcept
     {
-        return &detail::launch_task<std::enable_if_t<!std::is_void_v<Source>, asio::any_io_executor>>;
+        return &detail::launch_task<std::enable_if_t<!std::is_void_v<Source>, asio_ns::any_io_executor>>;
     }
 
     template <class Body>

@@ -42,6 +42,6 @@ struct LOCKSTEP_ASIO_NAMESPACE::wait_traits<lockstep::step_clock>
 namespace lockstep {
 
 /// A timer that counts in `steps`, for the context's thread.
-using step_timer = asio::basic_waitable_timer<step_clock>;
+using step_timer = asio_ns::basic_waitable_timer<step_clock>;
 
 } // namespace lockstep

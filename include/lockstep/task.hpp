@@ -122,19 +122,19 @@ public:
 
     /// Waits for the end and leaves the result alone. Signature `void(error_code)`. Cancelling the wait gives
     /// `operation_aborted`, and does not cancel the work.
-    template <asio::completion_token_for<void(asio_error_code)> Token>
+    template <asio_ns::completion_token_for<void(asio_error_code)> Token>
     auto async_wait(Token&& token) const
     {
         return initiate<void(asio_error_code), Token>(token, [](auto handler, const std::exception_ptr& gave_up) {
-            std::move(handler)(gave_up ? asio::error::operation_aborted : asio_error_code());
+            std::move(handler)(gave_up ? asio_ns::error::operation_aborted : asio_error_code());
         });
     }
 
     /// `co_await handle.result()` waits for the end, and is then `get()`.
-    [[nodiscard]] asio::awaitable<T> result() const { return await_result(*this); }
+    [[nodiscard]] asio_ns::awaitable<T> result() const { return await_result(*this); }
 
     /// The same as an Asio operation, for any completion token.
-    template <asio::completion_token_for<signature> Token>
+    template <asio_ns::completion_token_for<signature> Token>
         requires std::is_void_v<T> || std::is_default_constructible_v<T>
     auto operator()(Token&& token) const
     {
@@ -169,7 +169,7 @@ private:
     auto initiate(Token& token, Upcall upcall) const
     {
         static_cast<void>(core());
-        return asio::async_initiate<Token, Signature>(
+        return asio_ns::async_initiate<Token, Signature>(
             [](auto handler, const std::shared_ptr<detail::task_core>& awaited, Upcall adapter) {
                 detail::task_core::await(awaited, detail::make_completion(std::move(handler), std::move(adapter)));
             },
@@ -197,9 +197,9 @@ private:
         }
     }
 
-    static asio::awaitable<T> await_result(task self)
+    static asio_ns::awaitable<T> await_result(task self)
     {
-        co_await self.async_wait(asio::use_awaitable);
+        co_await self.async_wait(asio_ns::use_awaitable);
         co_return self.get();
     }
 

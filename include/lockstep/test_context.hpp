@@ -48,7 +48,7 @@ using asio_build = detail::asio_build;
 /// The manual verbs (`step`, `run_ready`, `advance`, `advance_to_next`, `advance_until`, `stall`, `block_on`) throw
 /// `usage_error` inside a handler. They restart a stopped context, and end early if a handler stops it. Whatever drives
 /// the context passes on a handler's exception, and throws `livelock_error` when a budget runs out.
-class test_context : public asio::io_context
+class test_context : public asio_ns::io_context
 {
 public:
     /// Throws `usage_error` for bad options, if lockstep was built with other Asio settings, or if this thread has a
@@ -97,7 +97,7 @@ public:
     /// cannot end. Whenever it throws, the coroutine has been destroyed and never runs again. If that was awaiting an
     /// operation which cannot be cancelled, all pending work goes with it and the context can no longer be driven.
     template <class T>
-    T block_on(asio::awaitable<T> operation)
+    T block_on(asio_ns::awaitable<T> operation)
     {
         if constexpr (std::is_void_v<T>) {
             run_to_end(std::move(operation));
@@ -168,7 +168,7 @@ public:
     [[nodiscard]] const lockstep::trace& trace() const;
 
     /// The slot that `explore`'s cancellation sweep emits on. Bind it to the operation under test.
-    [[nodiscard]] asio::cancellation_slot sweep_slot();
+    [[nodiscard]] asio_ns::cancellation_slot sweep_slot();
 
     /// From here on `explore`'s cancellation sweep calls `action`, between two handlers, in place of emitting on a
     /// slot. What it uses must live until the context is last driven, or until an empty action replaces it.
@@ -189,7 +189,7 @@ private:
     friend struct detail::context_access;
 
     template <class T>
-    static asio::awaitable<void> store(asio::awaitable<T> operation, std::shared_ptr<std::optional<T>> result)
+    static asio_ns::awaitable<void> store(asio_ns::awaitable<T> operation, std::shared_ptr<std::optional<T>> result)
     {
         result->emplace(co_await std::move(operation));
     }
@@ -209,13 +209,13 @@ private:
     }
 
     void wait_for_condition(const std::function<bool()>& condition, std::chrono::nanoseconds limit);
-    void run_to_end(asio::awaitable<void> operation);
+    void run_to_end(asio_ns::awaitable<void> operation);
     std::size_t run_bounded(std::chrono::nanoseconds length, std::size_t most_handlers);
     void tear_down() noexcept;
 
     std::unique_ptr<sim::seeded_schedule> seeded_;
     std::unique_ptr<detail::driver> driver_;
-    std::optional<asio::cancellation_signal> sweep_signal_{std::in_place};
+    std::optional<asio_ns::cancellation_signal> sweep_signal_{std::in_place};
 };
 
 } // namespace lockstep

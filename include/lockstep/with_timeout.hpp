@@ -37,8 +37,8 @@ asio::awaitable<T> value_within(asio::awaitable<T> operation, std::chrono::nanos
 /// `timeout_error`. Any executor, with or without a strand. A cancellation of the caller is passed on.
 /// Throws `usage_error` if `limit` is negative.
 template <class T>
-[[nodiscard]] asio::awaitable<T> with_timeout(asio::awaitable<T> operation, any_duration limit,
-                                              const code_location& where = LOCKSTEP_CURRENT_LOCATION)
+[[nodiscard]] asio_ns::awaitable<T> with_timeout(asio_ns::awaitable<T> operation, any_duration limit,
+                                                 const code_location& where = LOCKSTEP_CURRENT_LOCATION)
 {
     if constexpr (std::is_void_v<T>)
         return detail::run_within(std::move(operation), limit.value, where);

@@ -11,12 +11,12 @@
 namespace lockstep {
 
 /// Lets every other ready handler run once. The clock stands still. Any executor.
-[[nodiscard]] asio::awaitable<void> yield();
+[[nodiscard]] asio_ns::awaitable<void> yield();
 
 /// Resumes when nothing else can happen at this instant. Throws `usage_error` unless it runs on a `test_context`.
-[[nodiscard]] asio::awaitable<void> settle();
+[[nodiscard]] asio_ns::awaitable<void> settle();
 
 /// Waits on a `steady_timer`. Throws `system_error` with `operation_aborted` if it is cancelled. Any executor.
-[[nodiscard]] asio::awaitable<void> sleep_for(any_duration length);
+[[nodiscard]] asio_ns::awaitable<void> sleep_for(any_duration length);
 
 } // namespace lockstep

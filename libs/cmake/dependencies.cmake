@@ -1,6 +1,6 @@
 # Finds Boost and, if it is wanted, standalone Asio. docs/checks.md has the versions that are tested.
 set(lockstep_newest_boost 1.91)
-set(lockstep_newest_asio 1.38)
+set(lockstep_newest_asio 1.36)
 
 # lockstep reads Asio's private members. Most changes to them stop it compiling, but not all would.
 function(lockstep_warn_if_untested title version newest)

@@ -15,7 +15,7 @@ namespace {
 /// Shared with the completion handler, which Asio may destroy long after the call.
 struct blocked_call
 {
-    asio::cancellation_signal cancel;
+    asio_ns::cancellation_signal cancel;
     std::optional<std::exception_ptr> outcome;
 };
 
@@ -25,7 +25,7 @@ void take_down(test_context& context, detail::owned_coroutine& coroutine, blocke
     coroutine.disarm();
     try {
         if (detail::context_access::driver_of(context).run_effects(
-                [&] { call.cancel.emit(asio::cancellation_type::terminal); }, [&] { return !coroutine.running(); }))
+                [&] { call.cancel.emit(asio_ns::cancellation_type::terminal); }, [&] { return !coroutine.running(); }))
             return;
     } catch (...) { // NOLINT(bugprone-empty-catch): the caller has the first error to throw
     }
@@ -39,21 +39,21 @@ void take_down(test_context& context, detail::owned_coroutine& coroutine, blocke
 
 } // namespace
 
-void test_context::run_to_end(asio::awaitable<void> operation)
+void test_context::run_to_end(asio_ns::awaitable<void> operation)
 {
     constexpr std::string_view name = "block_on()";
     const detail::manual_verb verb(*this, *driver_, {name});
 
     const auto call = std::make_shared<blocked_call>();
     detail::owned_coroutine coroutine(std::move(operation));
-    asio::co_spawn(get_executor(), coroutine.lend(),
-                   asio::bind_cancellation_slot(call->cancel.slot(),
-                                                [call](std::exception_ptr failure) { call->outcome = failure; }));
+    asio_ns::co_spawn(get_executor(), coroutine.lend(),
+                      asio_ns::bind_cancellation_slot(call->cancel.slot(),
+                                                      [call](std::exception_ptr failure) { call->outcome = failure; }));
 
-    asio::cancellation_slot swept;
+    asio_ns::cancellation_slot swept;
     if (driver_->varied() != nullptr && driver_->varied()->sweeps().cancels() && !sweep_slot().has_handler()) {
         swept = sweep_slot();
-        swept.assign([call](asio::cancellation_type type) { call->cancel.emit(type); });
+        swept.assign([call](asio_ns::cancellation_type type) { call->cancel.emit(type); });
     }
 
     try {

@@ -14,25 +14,28 @@
 namespace lockstep {
 
 /// Ties the network's life, and that of its hosts' contexts, to a context's.
-class detail::network_service final : public asio::execution_context::service
+class detail::network_service final : public asio_ns::execution_context::service
 {
 public:
-    static inline asio::execution_context::id id;
+    static inline asio_ns::execution_context::id id;
     using key_type = network_service;
 
-    explicit network_service(asio::execution_context& owner)
+    explicit network_service(asio_ns::execution_context& owner)
         : service(owner), owner_(*as_test_context(owner)), value_(context_access::driver_of(owner_).session(), &owner_)
     {}
 
-    static network_service& of(asio::execution_context& owner) { return asio::use_service<network_service>(owner); }
+    static network_service& of(asio_ns::execution_context& owner)
+    {
+        return asio_ns::use_service<network_service>(owner);
+    }
 
     [[nodiscard]] network& value() noexcept { return value_; }
 
-    asio::io_context& context_of(net::host_state& host)
+    asio_ns::io_context& context_of(net::host_state& host)
     {
         if (host.index == 0)
             return owner_;
-        asio::io_context*& made = contexts_[&host];
+        asio_ns::io_context*& made = contexts_[&host];
         if (made == nullptr) {
             driver& its_driver = context_access::driver_of(owner_);
             its_driver.check_thread("add_host()");
@@ -46,7 +49,7 @@ private:
 
     test_context& owner_;
     network value_;
-    std::map<const net::host_state*, asio::io_context*> contexts_;
+    std::map<const net::host_state*, asio_ns::io_context*> contexts_;
 };
 
 network& test_context::network()
@@ -63,7 +66,7 @@ basic_network::operator network&()
     return *with_asio_;
 }
 
-basic_host basic_network::add_host(std::string_view name, const asio::ip::address& address)
+basic_host basic_network::add_host(std::string_view name, const asio_ns::ip::address& address)
 {
     return add_host(name, address.to_string());
 }
@@ -86,7 +89,7 @@ host network::add_host(std::string_view name, std::string_view address)
     return with_context(basic_network::add_host(name, address));
 }
 
-host network::add_host(std::string_view name, const asio::ip::address& address)
+host network::add_host(std::string_view name, const asio_ns::ip::address& address)
 {
     return with_context(basic_network::add_host(name, address));
 }
@@ -101,7 +104,7 @@ host network::local_host() const
     return with_context(basic_network::local_host());
 }
 
-asio::io_context& basic_host::context() const
+asio_ns::io_context& basic_host::context() const
 {
     test_context* const context = test_context::current();
     if (context == nullptr || sim::this_thread.live != session_)
@@ -110,17 +113,17 @@ asio::io_context& basic_host::context() const
     return detail::network_service::of(*context).context_of(*state_);
 }
 
-asio::ip::address basic_host::address() const
+asio_ns::ip::address basic_host::address() const
 {
     return addresses().front();
 }
 
-std::vector<asio::ip::address> basic_host::addresses() const
+std::vector<asio_ns::ip::address> basic_host::addresses() const
 {
-    std::vector<asio::ip::address> converted;
+    std::vector<asio_ns::ip::address> converted;
     converted.reserve(state_->addresses.size());
     for (const net::ip_address& each : state_->addresses)
-        converted.push_back(asio::ip::make_address(each.to_string()));
+        converted.push_back(asio_ns::ip::make_address(each.to_string()));
     return converted;
 }
 

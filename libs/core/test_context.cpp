@@ -116,7 +116,7 @@ const trace& test_context::trace() const
     return driver_->log().contents();
 }
 
-asio::cancellation_slot test_context::sweep_slot()
+asio_ns::cancellation_slot test_context::sweep_slot()
 {
     return sweep_signal_->slot();
 }

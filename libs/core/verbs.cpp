@@ -14,7 +14,7 @@ using when_idle = drive_request::when_idle;
 
 /// One of Asio's own ways to run. Inside a handler, `nested` does it with Asio's rules for nesting.
 template <class Nested>
-std::size_t run_as_asio(asio::io_context& context, detail::driver& driver, drive_request request, Nested nested)
+std::size_t run_as_asio(asio_ns::io_context& context, detail::driver& driver, drive_request request, Nested nested)
 {
     driver.check_thread("run() or poll()");
     if (driver.driving()) {

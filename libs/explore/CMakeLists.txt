@@ -1,6 +1,5 @@
 # A batch of its own, so that only a program that explores links its hook into ThreadSanitizer.
 lockstep_add_sources(explore
-    context_test.cpp
     crash_guard.cpp
     difference.cpp
     environment.cpp
@@ -13,3 +12,7 @@ lockstep_add_sources(explore
     shrink.cpp
     simulation_test.cpp
     strategies.cpp)
+
+# Apart, since a program that explores only simulations must get none of this Asio's code. That would take the place of
+# the code in a shared library that has another version.
+lockstep_add_sources(explore_context context_test.cpp)

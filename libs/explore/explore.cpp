@@ -10,9 +10,11 @@
 #include "sim/schedule/replay.hpp"
 #include "symbols/asio_locks.hpp"
 
-#include <lockstep/detail/core/asio_build.hpp>
+#include <lockstep/detail/core/asio.hpp>
 #include <lockstep/detail/core/quote.hpp>
 #include <lockstep/detail/frameworks/assertion_watch.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(error.hpp) // for its configuration, and none of its code
 
 #include <algorithm>
 #include <cstdio>
@@ -86,7 +88,11 @@ void describe_failure(explore_report& report, const run_result& run)
 void note_unvaried_asio_locks(explore_report& report)
 {
     static const bool are_unvaried = [] {
-        const bool found = this_asio_build.locks != asio_locks::mutexes || symbols::asio_locks_with_atomics();
+#if LOCKSTEP_ASIO_MACRO(HAS_FUTEX) || LOCKSTEP_ASIO_MACRO(HAS_STD_ATOMIC_WAIT)
+        constexpr bool found = true;
+#else
+        const bool found = symbols::asio_locks_with_atomics();
+#endif
         if (found)
             std::fprintf(stderr, "lockstep: %s\n", symbols::unvaried_asio_locks_note);
         return found;

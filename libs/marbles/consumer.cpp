@@ -63,7 +63,7 @@ void consumer::pass_on_cancellation()
     // A slot keeps the handler of an operation that has ended, and that may refer to what is gone.
     if (owes_cancellation_ && (flow_ == flow::pushed_by_task ? coroutines_ != 0 : pulling_)) {
         owes_cancellation_ = false;
-        signal_.emit(asio::cancellation_type::terminal);
+        signal_.emit(asio_ns::cancellation_type::terminal);
     }
 }
 
@@ -73,7 +73,7 @@ void consumer::resume_at(std::int64_t tick)
     while (delays_ended_ < expected_.delays.size() && expected_.delays[delays_ended_].tick < tick)
         ++delays_ended_;
     if (delays_ended_ != before && wants_pull())
-        asio::post(owner_.context, [this, alive = owner_.shared_from_this()] { pull(); });
+        asio_ns::post(owner_.context, [this, alive = owner_.shared_from_this()] { pull(); });
 }
 
 void consumer::break_down(failure_kind kind, std::string why)

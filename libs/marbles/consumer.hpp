@@ -56,7 +56,7 @@ public:
     void push(detail::outcome result);
     void coroutine_ended(const std::exception_ptr& failure);
     [[nodiscard]] bool cancelled() const noexcept { return cancelled_; }
-    [[nodiscard]] asio::cancellation_slot slot() noexcept { return signal_.slot(); }
+    [[nodiscard]] asio_ns::cancellation_slot slot() noexcept { return signal_.slot(); }
 
     observation seen;
 
@@ -109,7 +109,7 @@ private:
     std::size_t cancels_made_ = 0;
     bool cancelled_ = false;
     bool owes_cancellation_ = false;
-    asio::cancellation_signal signal_;
+    asio_ns::cancellation_signal signal_;
 
     burst results_;
     burst pushes_;

@@ -32,7 +32,7 @@ exception_facts inspect(const std::exception_ptr& exception)
 {
     try {
         std::rethrow_exception(exception);
-    } catch (const asio::multiple_exceptions& thrown) { // from `a() || b()`, when both fail
+    } catch (const asio_ns::multiple_exceptions& thrown) { // from `a() || b()`, when both fail
         return thrown.first_exception() ? inspect(thrown.first_exception())
                                         : exception_facts{&typeid(thrown), thrown.what()};
     } catch (const asio_system_error& thrown) {
@@ -100,12 +100,12 @@ bool is_cancellation(const stream_error& error)
 
 bool is_closed_channel(const stream_error& error)
 {
-    return error.code() == asio::experimental::error::channel_closed;
+    return error.code() == asio_ns::experimental::error::channel_closed;
 }
 
 bool is_end_of_file(const stream_error& error)
 {
-    return error.code() == asio::error::eof;
+    return error.code() == asio_ns::error::eof;
 }
 
 bool is_misuse(const stream_error& error)

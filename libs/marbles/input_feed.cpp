@@ -19,7 +19,7 @@ input_feed::input_feed(run& owner, const timeline& line, bool ends_when_exhauste
             std::ranges::any_of(events_, [](const diagram_event& event) { return event.kind != event_kind::value; }))
 {}
 
-void input_feed::pull(std::unique_ptr<detail::input_waiter> waiter, asio::cancellation_slot slot)
+void input_feed::pull(std::unique_ptr<detail::input_waiter> waiter, asio_ns::cancellation_slot slot)
 {
     // Code that pulls on whatever it is told would spin on a context that outlives the run.
     constexpr std::size_t most_pulls_when_closed = 1000;
@@ -34,8 +34,8 @@ void input_feed::pull(std::unique_ptr<detail::input_waiter> waiter, asio::cancel
 
     pulls_.push_back({std::move(waiter), ++pull_count_});
     if (slot.is_connected())
-        slot.assign([this, alive = owner_.weak_from_this(), number = pull_count_](asio::cancellation_type type) {
-            if (const auto held = alive.lock(); held && type != asio::cancellation_type::none)
+        slot.assign([this, alive = owner_.weak_from_this(), number = pull_count_](asio_ns::cancellation_type type) {
+            if (const auto held = alive.lock(); held && type != asio_ns::cancellation_type::none)
                 cancel(number);
         });
     schedule();
@@ -106,7 +106,7 @@ void input_feed::schedule()
     if (scheduled_ || !can_answer())
         return;
     scheduled_ = true;
-    asio::post(owner_.context, [this, alive = owner_.shared_from_this()] {
+    asio_ns::post(owner_.context, [this, alive = owner_.shared_from_this()] {
         scheduled_ = false;
         if (can_answer())
             deliver();
@@ -134,7 +134,7 @@ void input_feed::cancel(std::uint64_t number)
 /// With no answer, the waiter is only destroyed.
 void input_feed::post_answer(std::unique_ptr<detail::input_waiter> waiter, std::optional<detail::pulled> answer)
 {
-    asio::post(owner_.context, [alive = owner_.shared_from_this(), waiter = std::move(waiter), answer] {
+    asio_ns::post(owner_.context, [alive = owner_.shared_from_this(), waiter = std::move(waiter), answer] {
         if (answer)
             waiter->complete(*answer);
     });

@@ -20,7 +20,7 @@ public:
     input_feed(run& owner, const timeline& line, bool ends_when_exhausted);
     input_feed(input_feed&&) noexcept = default;
 
-    void pull(std::unique_ptr<detail::input_waiter> waiter, asio::cancellation_slot slot);
+    void pull(std::unique_ptr<detail::input_waiter> waiter, asio_ns::cancellation_slot slot);
 
     /// The tick of the first event that has not been released, or `no_tick`.
     [[nodiscard]] std::int64_t next_tick() const noexcept;

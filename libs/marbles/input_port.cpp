@@ -80,13 +80,13 @@ asio_error_code diagram_bytes::code_of(const detail::input_port& port, detail::p
     case status::value:
         return {};
     case status::finish:
-        return asio::error::eof;
+        return asio_ns::error::eof;
     case status::error:
         return port.error().code();
     case status::cancelled:
         break;
     }
-    return asio::error::operation_aborted;
+    return asio_ns::error::operation_aborted;
 }
 
 } // namespace lockstep

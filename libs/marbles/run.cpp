@@ -46,7 +46,7 @@ test_context& diagram::context() const noexcept
     return run_->context;
 }
 
-asio::any_io_executor diagram::executor() const noexcept
+asio_ns::any_io_executor diagram::executor() const noexcept
 {
     return run_->executor;
 }

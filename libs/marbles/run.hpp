@@ -30,7 +30,7 @@ struct run : std::enable_shared_from_this<run>
     [[noreturn]] void reject(const std::string& message);
 
     test_context& context;
-    const asio::any_io_executor executor;
+    const asio_ns::any_io_executor executor;
     const std::shared_ptr<const script> source;
     const std::chrono::nanoseconds origin;
     const stream_error bound_error;

@@ -58,19 +58,19 @@ Socket& socket_as(served_connection& connection, const char* complaint)
 } // namespace
 } // namespace detail
 
-stand_in_server serve(const asio::any_io_executor& executor, std::uint16_t port, server_script script,
+stand_in_server serve(const asio_ns::any_io_executor& executor, std::uint16_t port, server_script script,
                       const code_location& where)
 {
-    return serve(executor, asio::ip::tcp::endpoint(asio::ip::tcp::v4(), port), std::move(script), where);
+    return serve(executor, asio_ns::ip::tcp::endpoint(asio_ns::ip::tcp::v4(), port), std::move(script), where);
 }
 
-stand_in_server serve(const asio::any_io_executor& executor, const asio::ip::tcp::endpoint& address,
+stand_in_server serve(const asio_ns::any_io_executor& executor, const asio_ns::ip::tcp::endpoint& address,
                       server_script script, const code_location& where)
 {
     return detail::start_server(executor, address, std::move(script), where);
 }
 
-stand_in_server serve(const asio::any_io_executor& executor, const asio::local::stream_protocol::endpoint& path,
+stand_in_server serve(const asio_ns::any_io_executor& executor, const asio_ns::local::stream_protocol::endpoint& path,
                       server_script script, const code_location& where)
 {
     return detail::start_server(executor, path, std::move(script), where);
@@ -119,22 +119,22 @@ void stand_in_server::verify()
         throw error(text + '\n' + std::string(core().remedy_for_leftovers()));
 }
 
-asio::awaitable<void> peer::expect(byte_view bytes, const code_location& where)
+asio_ns::awaitable<void> peer::expect(byte_view bytes, const code_location& where)
 {
     return connection_.expect(std::string(bytes.bytes), where);
 }
 
-asio::awaitable<std::string> peer::read(std::size_t size)
+asio_ns::awaitable<std::string> peer::read(std::size_t size)
 {
     return connection_.read(size);
 }
 
-asio::awaitable<std::string> peer::read_until(byte_view delimiter)
+asio_ns::awaitable<std::string> peer::read_until(byte_view delimiter)
 {
     return connection_.read_until(std::string(delimiter.bytes));
 }
 
-asio::awaitable<void> peer::send(byte_view bytes)
+asio_ns::awaitable<void> peer::send(byte_view bytes)
 {
     return connection_.send(std::string(bytes.bytes));
 }
@@ -149,15 +149,15 @@ std::size_t peer::index() const noexcept
     return connection_.index;
 }
 
-asio::ip::tcp::socket& peer::socket()
+asio_ns::ip::tcp::socket& peer::socket()
 {
-    return detail::socket_as<asio::ip::tcp::socket>(
+    return detail::socket_as<asio_ns::ip::tcp::socket>(
         connection_, "socket() was called on the peer of a Unix socket.\nCall local_socket().");
 }
 
-asio::local::stream_protocol::socket& peer::local_socket()
+asio_ns::local::stream_protocol::socket& peer::local_socket()
 {
-    return detail::socket_as<asio::local::stream_protocol::socket>(
+    return detail::socket_as<asio_ns::local::stream_protocol::socket>(
         connection_, "local_socket() was called on the peer of a TCP connection.\nCall socket().");
 }
 

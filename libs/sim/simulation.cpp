@@ -9,6 +9,7 @@
 #include "sim/threads/sanitizers.hpp"
 #include "sim/threads/thread_reports.hpp"
 #include "sim/threads/verbs.hpp"
+#include "symbols/asio_locks.hpp"
 #include "symbols/debug_info.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
@@ -31,6 +32,11 @@ context_options checked_for_simulation(const context_options& options, detail::c
 {
     if (layout != detail::this_container_layout)
         throw usage_error("this test and lockstep differ in _GLIBCXX_DEBUG.\nBuild both with it, or both without.");
+    if (static const bool differ = detail::checks_asio_locks && symbols::asio_locks_differ(); differ)
+        throw usage_error(
+            "part of this program was compiled for Asio's locks as atomics, as C++20 code is, and part for "
+            "another kind, as C++17 code is.\nCompile all that includes Asio with "
+            "BOOST_ASIO_DISABLE_STD_ATOMIC_WAIT and BOOST_ASIO_DISABLE_FUTEX (without BOOST_ for standalone Asio).");
     sim::session::check_this_thread("a simulation");
     if (sim::this_thread.live != nullptr)
         throw usage_error("this thread is already a member of a simulation, and simulations do not nest.\nUse that "

@@ -7,6 +7,9 @@
 
 namespace lockstep::detail {
 
+/// False under the command, which adds no code of its own Asio to a program.
+inline constinit bool checks_asio_locks = true;
+
 struct simulation_state
 {
     explicit simulation_state(const context_options& options);

@@ -3,6 +3,7 @@
 #include "symbols/module_names.hpp"
 
 #include <algorithm>
+#include <array>
 #include <initializer_list>
 #include <string>
 
@@ -40,6 +41,14 @@ asio_lock_signs find_asio_lock_signs(std::string_view scope)
                       signs.mutexes = signs.mutexes || has_all(name, {"11posix_mutex", "adopt_lock"});
                   });
     return signs;
+}
+
+bool asio_locks_differ()
+{
+    return std::ranges::any_of(std::array{"N5boost4asio", "N4asio"}, [](std::string_view scope) {
+        const asio_lock_signs signs = find_asio_lock_signs(scope);
+        return std::ranges::count(std::array{signs.mutexes, signs.atomic_waits, signs.futexes}, true) > 1;
+    });
 }
 
 bool asio_locks_with_atomics()

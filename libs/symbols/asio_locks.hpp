@@ -18,6 +18,10 @@ struct asio_lock_signs
 /// Of the Asio whose namespace is mangled as `scope`, such as "N5boost4asio". It reads the program's files.
 [[nodiscard]] asio_lock_signs find_asio_lock_signs(std::string_view scope);
 
+/// Whether two parts of the program are known to differ in this, so that they disagree on the layout of one Asio. It
+/// reads the program's files.
+[[nodiscard]] bool asio_locks_differ();
+
 /// Whether any Asio in the program is known to lock with atomics. It reads the program's files.
 [[nodiscard]] bool asio_locks_with_atomics();
 

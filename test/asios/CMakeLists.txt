@@ -65,3 +65,30 @@ if(TARGET lockstep::command AND NOT "${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_DEBUG}
     endif()
     set_tests_properties(test_command_race_with_mutexes PROPERTIES ENVIRONMENT "MUST_FIND=1;MUST_NOT_DENY=1")
 endif()
+
+# Code under test whose Asio is laid out otherwise, or could be: it is a shared library, in C++17.
+add_library(test_other_layout SHARED other_layout.cpp)
+set_target_properties(test_other_layout PROPERTIES CXX_STANDARD 17)
+target_compile_options(test_other_layout PRIVATE -O0)
+target_link_libraries(test_other_layout PRIVATE Boost::headers Threads::Threads)
+
+# lockstep_add_layout_test(<name> <macro>...)
+function(lockstep_add_layout_test name)
+    add_executable(${name} other_layout.cpp)
+    target_compile_definitions(${name} PRIVATE AS_TEST ${ARGN})
+    target_compile_options(${name} PRIVATE -O0)
+    target_link_libraries(${name} PRIVATE test_other_layout lockstep::lockstep)
+    add_test(NAME ${name} COMMAND ${name})
+    set_tests_properties(${name} PROPERTIES TIMEOUT 60)
+endfunction()
+
+if(NOT BUILD_SHARED_LIBS)
+    lockstep_add_layout_test(test_exploring_another_layout EXPLORES)
+    add_test(NAME test_exploring_links_no_reactor COMMAND ${CMAKE_NM} $<TARGET_FILE:test_exploring_another_layout>)
+    set_tests_properties(test_exploring_links_no_reactor PROPERTIES
+        PASS_REGULAR_EXPRESSION explore_simulation FAIL_REGULAR_EXPRESSION "4asio[^\n]*(9scheduler|13epoll_reactor)")
+endif()
+if(has_atomic_locks AND NOT CMAKE_CXX_FLAGS MATCHES DISABLE_STD_ATOMIC_WAIT)
+    lockstep_add_layout_test(test_simulating_two_layouts)
+    set_tests_properties(test_simulating_two_layouts PROPERTIES PASS_REGULAR_EXPRESSION "C\\+\\+17.*DISABLE_STD_ATOMIC_WAIT")
+endif()

@@ -52,6 +52,13 @@ std::optional<holder> unwrap(const holder& outer)
     const bool posted = outer.type.mentions("17executor_function");
     const bool wrapped = outer.type.mentions("St8function") || outer.type.mentions("any_completion_handler") ||
                          outer.type.mentions("8lockstep");
+    if (outer.type.mentions("St3__18functionI")) { // libc++'s points to an object with virtual functions
+        constexpr uintptr_t call_operator = 6 * sizeof(uintptr_t);
+        for (const uintptr_t word : words)
+            if (const code_type& type = code_type::at(word_at(word_at(word) + call_operator));
+                type.mentions("6__funcI"))
+                return holder{type, {word_at(word + sizeof word)}};
+    }
     for (std::size_t index = 0; index < words.size() && (posted || wrapped); ++index) {
         const code_type& type = code_type::at(wrapped ? words[index] : 0);
         const uintptr_t next = index + 1 < words.size() ? words[index + 1] : 0;

@@ -116,6 +116,7 @@ void begin(channel& shared, char** arguments)
     if (has_another_lockstep())
         leave_to_own_lockstep(shared, arguments);
     refuse_thread_sanitizer_in_program();
+    detail::checks_asio_locks = false;
     hosted = new hosted_program(shared);
 
     // Unlike atexit(), this belongs to no module, so it runs after the destructors of all of them.

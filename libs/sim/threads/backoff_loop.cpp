@@ -1,5 +1,7 @@
 #include "sim/threads/backoff_loop.hpp"
 
+#include "sim/threads/session.hpp"
+#include "sim/threads/thread.hpp"
 #include "symbols/memory.hpp"
 
 #include <array>
@@ -12,11 +14,23 @@ nanoseconds backoff_loop::lead_for(nanoseconds now, std::uintptr_t stack) noexce
 {
     constexpr unsigned reads_between_looks = 32;
     constexpr unsigned repeats_of_a_loop = 4;
-    if (now != now_ || stack != stack_) {
+    if (this_thread.active == nullptr)
+        return {};
+
+    // A bare context's count begins again with each handler.
+    const thread* const member = this_thread.member;
+    const std::uint64_t session = this_thread.active->serial();
+    const std::uint64_t calls = member != nullptr ? member->account.effort() : this_thread.active->clock().reads;
+    const std::uint64_t one_read = member == nullptr                ? 1
+                                   : this_thread.no_preemption == 0 ? static_cast<std::uint64_t>(activity::clock)
+                                                                    : 0;
+    if (session != session_ || calls != calls_ + one_read || now != now_ || stack != stack_) {
         *this = {};
+        session_ = session;
         now_ = now;
         stack_ = stack;
     }
+    calls_ = calls;
     if (++reads_ % reads_between_looks != 0)
         return {};
 

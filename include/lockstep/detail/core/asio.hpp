@@ -1,6 +1,6 @@
 #pragma once
 
-// Comes before any header of Asio's, and makes `lockstep::asio` name the one that is meant. An #error here would be
+// Comes before any header of Asio's, and makes `asio_ns` name the one that is meant. An #error here would be
 // followed by pages of others, where a missing file ends the compilation.
 
 #include <utility> // which the awaitable.hpp of old versions forgets
@@ -25,6 +25,7 @@
 #endif
 #endif
 
+// Not `asio`, which would be ambiguous beside the standalone Asio after `using namespace lockstep`.
 namespace lockstep {
-namespace asio = ::LOCKSTEP_ASIO_NAMESPACE;
+namespace asio_ns = ::LOCKSTEP_ASIO_NAMESPACE;
 }
