@@ -58,6 +58,7 @@ public:
     /// Cutting keeps departures where they are. This tries all schedules with fewer, wherever they stand.
     void search_below()
     {
+        is_searching_ = true;
         for (std::size_t bound = 1; bound < size(); ++bound)
             if (improves_after({}, bound))
                 return;
@@ -106,7 +107,8 @@ private:
         work_ += result.work;
         if (result.cut_off)
             ++cut_off_runs_;
-        else if (result.failure == run_failure::livelock && test_.has_large_budget())
+        else if ((result.failure == run_failure::livelock && test_.has_large_budget()) ||
+                 (is_searching_ && !result.decided_by_real_time.empty()))
             ++whole_budgets_;
         if (!result.fails_like(best) || result.taken.choices.size() >= size())
             return false;
@@ -119,6 +121,7 @@ private:
     std::uint64_t work_ = 0;
     std::uint64_t cut_off_runs_ = 0;
     std::uint64_t whole_budgets_ = 0;
+    bool is_searching_ = false; // which is not worth runs that wait for real time
     run_mode mode_;
 };
 

@@ -36,6 +36,11 @@ public:
         return events_.empty() ? std::nullopt : std::optional(events_.begin()->first);
     }
 
+    [[nodiscard]] std::optional<nanoseconds> last() const noexcept
+    {
+        return events_.empty() ? std::nullopt : std::optional(events_.rbegin()->first);
+    }
+
     events::iterator add(nanoseconds time, std::function<void()> action)
     {
         return events_.emplace(std::max(time, now_), event{std::move(action), cause});

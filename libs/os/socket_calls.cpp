@@ -64,8 +64,7 @@ LOCKSTEP_REPLACES int socketpair(int family, int type, int protocol, int descrip
     if (here == nullptr)
         return LOCKSTEP_REAL(socketpair)(family, type, protocol, descriptors);
 
-    // A whole program may hand one end to a child process. The kernel's pairs have no timers, so runs still repeat.
-    if (here->host != nullptr) {
+    if (here->rules.has_kernel_socket_pairs) {
         const int result = LOCKSTEP_REAL(socketpair)(family, type, protocol, descriptors);
         for (int end = 0; end < 2 && result == 0; ++end)
             sim::files::set_kind(descriptors[end], sim::files::kind::own_pipe);

@@ -185,11 +185,17 @@ BOOST_AUTO_TEST_CASE(each_kind_of_progress_ends_its_own_counts_and_no_others)
 {
     const auto ended_by = [](auto progress) {
         progress_monitor monitor({});
-        const std::vector<std::pair<std::string, repetition*>> rows{
-            {"steps ", &monitor.steps},     {"expired ", &monitor.expired_waits}, {"polls ", &monitor.polls},
-            {"idle ", &monitor.idle_calls}, {"moves ", &monitor.moves},           {"timers ", &monitor.timers},
-            {"sleeps ", &monitor.sleeps},   {"paid ", &monitor.paid_turns},       {"bounded ", &monitor.bounded_moves},
-            {"ticks ", &monitor.ticks}};
+        const std::vector<std::pair<std::string, repetition*>> rows{{"steps ", &monitor.steps},
+                                                                    {"expired ", &monitor.expired_waits},
+                                                                    {"polls ", &monitor.polls},
+                                                                    {"idle ", &monitor.idle_calls},
+                                                                    {"moves ", &monitor.moves},
+                                                                    {"timers ", &monitor.timers},
+                                                                    {"sleeps ", &monitor.sleeps},
+                                                                    {"paid ", &monitor.paid_turns},
+                                                                    {"bounded ", &monitor.bounded_moves},
+                                                                    {"ticks ", &monitor.ticks},
+                                                                    {"spins ", &monitor.spins}};
         for (const auto& row : rows)
             row.second->add();
         progress(monitor);
@@ -202,7 +208,7 @@ BOOST_AUTO_TEST_CASE(each_kind_of_progress_ends_its_own_counts_and_no_others)
     BOOST_TEST(ended_by([](progress_monitor& it) { it.note_move(); }) == "steps expired ");
     BOOST_TEST(ended_by([](progress_monitor& it) { it.note_deadline(); }) == "paid ");
     BOOST_TEST(ended_by([](progress_monitor& it) { it.note_call(); }) == "moves timers sleeps ");
-    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_output(1s); }) == "ticks ");
+    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_output(1s); }) == "ticks spins ");
 }
 
 BOOST_AUTO_TEST_CASE(a_long_count_gets_one_notice_and_time_spent_on_other_work_counts_for_little)
@@ -211,6 +217,7 @@ BOOST_AUTO_TEST_CASE(a_long_count_gets_one_notice_and_time_spent_on_other_work_c
     BOOST_TEST(notices_of(repetition(repetition::no_budget), 1us).empty());
     BOOST_TEST(notices_of(repetition(repetition::no_budget), 100us) == counts{26 * 1024});
     BOOST_TEST(notices_of(repetition(repetition::no_budget), 1s) == counts{11 * 1024});
+    BOOST_TEST(notices_of(progress_monitor({}).spins, 10ms) == counts{251});
     BOOST_TEST(notices_of(repetition(repetition::no_budget, never), 1s) == counts{2 * 1024});
 }
 
@@ -218,14 +225,17 @@ BOOST_AUTO_TEST_CASE(only_ticking_takes_both_many_turns_and_a_long_time)
 {
     progress_monitor monitor({});
     monitor.note_output(1h);
-    for (int turn = 1; turn < 150'000; ++turn)
-        monitor.ticks.add();
-    BOOST_TEST(!monitor.only_ticks(100h));
-    monitor.ticks.add();
-    BOOST_TEST(!monitor.only_ticks(1h + 9min));
-    BOOST_TEST(monitor.only_ticks(1h + 10min));
-    monitor.note_output(2h);
-    BOOST_TEST(!monitor.only_ticks(100h));
+    const auto only_ticks = [&](std::uint64_t turns, nanoseconds length, nanoseconds ahead = 1s) {
+        while (monitor.ticks.count() < turns)
+            monitor.ticks.add();
+        return monitor.only_ticks(1h + length, 1h + length + ahead);
+    };
+    BOOST_TEST(!only_ticks(149'999, 100h));
+    BOOST_TEST(!only_ticks(150'000, 24h));
+    BOOST_TEST(only_ticks(150'000, 25h));
+    BOOST_TEST(!only_ticks(150'000, 25h, 2min));
+    BOOST_TEST(!only_ticks(1'000'000, 9min));
+    BOOST_TEST(only_ticks(1'000'000, 10min));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

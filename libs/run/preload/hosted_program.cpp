@@ -111,6 +111,13 @@ hosted_program::hosted_program(channel& shared)
 
     const sim::machine_lock lock;
     session_.host = this;
+    session_.rules = {.lateness_of_a_wake_up = std::chrono::microseconds(1),
+                      .cost_of_reading_the_clock = std::chrono::nanoseconds(1),
+                      .may_work_for_ever = true,
+                      .gives_up_on_ticks =
+                          session_.finds_busy_waits() && asked.options.timer_budget == context_options().timer_budget,
+                      .has_kernel_socket_pairs = true,
+                      .refuses_kernel_sockets = !asked.options.kernel_sockets};
     session_.entropy = shared.so_far.entropy;
     sim::scheduler::live()->on_abandon = [this](const std::exception_ptr& verdict) { end_stuck(verdict); };
     shared.reached = stage::running;

@@ -144,12 +144,12 @@ bool outside_watch::is_anything_running() const noexcept
            });
 }
 
-/// A whole program may well compute for longer, and is left to it.
 bool outside_watch::gives_up_on_worker() noexcept
 {
     const sim::session& shared = members_.session();
     const auto worker = std::ranges::find_if(away_, &absence::computes, &thread::away);
-    if (worker == away_.end() || shared.host != nullptr || pacing_.unanswered() < shared.options().real_time_limit)
+    if (worker == away_.end() || shared.rules.may_work_for_ever ||
+        pacing_.unanswered() < shared.options().real_time_limit)
         return false;
     report_busy_thread(members_, *worker, pacing_.begin_wait(), finding::exhausted);
     return true;
@@ -210,8 +210,10 @@ bool outside_watch::keeps_clock(nanoseconds gap) noexcept
         return false;
     if (pacing_.gives_notice(found))
         report_outside_wait(members_, gap == never);
-    if (const bool keeps = pacing_.keeps_clock(gap, found, ahead.outsider_sleeps); keeps || gap == never)
-        return keeps;
+    if (pacing_.keeps_clock(gap, found, ahead.outsider_sleeps))
+        return true;
+    if (gap == never)
+        return false;
 
     // What has just gone to sleep may have written to a descriptor first.
     poll();

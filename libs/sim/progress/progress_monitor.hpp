@@ -6,20 +6,27 @@
 // that can repeat is counted, the greater thing is *progress* and starts that count afresh, and a count that passes its
 // budget is a livelock. That is the whole definition:
 //
-//   What repeats                           Progress                          Budget
-//   steps: handlers, or turns              the clock moves                   handler_budget
-//   waits on a timer that has expired      the clock moves                   a 16th of that, and at least a million
-//   polls that find nothing                the clock moves, a handler runs   handler_budget
-//   calls that run no handler              a handler runs                    timer_budget, and at least a million
-//   moves of the clock, and timers         the test makes its next call      timer_budget
-//   sleeps of a bare context's thread      the test makes its next call      timer_budget, and at least a million
-//   turns in which a busy member pays      the clock reaches a deadline      none: see `bill::is_hopeless`
-//   moves on the way to the test's own     none                              none, since they end
-//     deadline
-//   turns of a program that only ticks     a thread starts or ends, or       150,000, and ten minutes of virtual time
-//                                          bytes are sent or written
+//   What repeats                        Progress                         Budget
 //
-// Verdicts come from these counts alone, so every run gets the same one. Real time decides only when to print a notice.
+//   In a test_context (`core/budgets.hpp` counts these):
+//   handlers                            the clock moves                  handler_budget
+//   waits on an expired timer           the clock moves                  a 16th of that, and at least a million
+//   polls that find nothing             that, or a handler runs          handler_budget
+//   calls that run no handler           a handler runs                   timer_budget, and at least a million
+//   moves of the clock, and timers      the test makes its next call     timer_budget
+//   sleeps of a bare context's thread   the test makes its next call     timer_budget, and at least a million
+//
+//   In a simulation (its scheduler counts these):
+//   turns                               the clock jumps, or is charged   handler_budget
+//   moves of the clock                  none                             timer_budget, or none on the way to a deadline
+//                                                                        of the test's own thread
+//   turns that a busy member pays for   the clock reaches a deadline     see `bill::is_hopeless`
+//   spins with no call                  output                           none
+//   ticks, under the command            output                           see `only_ticks`
+//
+// Output is that a thread starts or ends, or that bytes are sent or written. A verdict from these counts is the same in
+// every run, and real time decides only when to print a notice. A member that makes no call cannot be counted: see
+// `turn_watch`. Nor can a wait for something real: see `outside/pacing.hpp`.
 
 #include "sim/clock/virtual_clock.hpp"
 
@@ -48,8 +55,9 @@ public:
     static constexpr std::uint64_t no_budget = std::numeric_limits<std::uint64_t>::max();
 
     /// Of the real time between two looks, more than `longest_gap` is taken to have gone on other work.
-    explicit repetition(std::uint64_t budget, nanoseconds longest_gap = std::chrono::milliseconds(250)) noexcept
-        : budget_(budget), longest_gap_(longest_gap)
+    explicit repetition(std::uint64_t budget, nanoseconds longest_gap = std::chrono::milliseconds(250),
+                        std::uint64_t between_looks = 1024) noexcept
+        : budget_(budget), between_looks_(between_looks), longest_gap_(longest_gap)
     {}
 
     /// Counts one more. Returns true if that is over the budget.
@@ -60,10 +68,10 @@ public:
     {
         if (add())
             return reset(), finding::exhausted;
-        if (count_ % between_looks != 0)
+        if ((count_ & (between_looks_ - 1)) != 0)
             return finding::nothing;
         const nanoseconds before = std::exchange(looked_at_, real_clock());
-        age_ = count_ == between_looks ? nanoseconds::zero() : age_ + std::min(looked_at_ - before, longest_gap_);
+        age_ = count_ == between_looks_ ? nanoseconds::zero() : age_ + std::min(looked_at_ - before, longest_gap_);
         return age_ >= notice_after && is_untold() ? finding::slow : finding::nothing;
     }
 
@@ -77,15 +85,14 @@ public:
     [[nodiscard]] bool is_exhausted() const noexcept { return count_ > budget_; }
 
     /// The real time that the count has taken, as of the last look.
-    [[nodiscard]] nanoseconds age() const noexcept { return count_ >= between_looks ? age_ : nanoseconds::zero(); }
+    [[nodiscard]] nanoseconds age() const noexcept { return count_ >= between_looks_ ? age_ : nanoseconds::zero(); }
 
 private:
-    static constexpr std::uint64_t between_looks = 1024;
-
     static nanoseconds monotonic_time() noexcept { return real_now(); }
 
     std::uint64_t count_ = 0;
     std::uint64_t budget_;
+    std::uint64_t between_looks_; // a power of two
     nanoseconds longest_gap_;
     nanoseconds looked_at_{};
     nanoseconds age_{};
@@ -130,12 +137,17 @@ public:
     void note_output(nanoseconds now) noexcept
     {
         ticks.reset();
+        spins.reset();
         output_at_ = now;
     }
 
-    [[nodiscard]] bool only_ticks(nanoseconds now) const noexcept
+    /// Whether a program has had 150,000 turns and a day of virtual time with no output, or a million and ten minutes.
+    /// A deadline that is more than a minute ahead may be what it waits for, so then it has not.
+    [[nodiscard]] bool only_ticks(nanoseconds now, nanoseconds last_deadline) const noexcept
     {
-        return ticks.count() >= ticks.budget() && now - output_at_ >= std::chrono::minutes(10);
+        using namespace std::chrono_literals;
+        return ticks.count() >= 150'000 && last_deadline - now <= 1min &&
+               now - output_at_ >= (ticks.count() >= million ? 10min : 25h);
     }
 
     [[nodiscard]] nanoseconds last_output() const noexcept { return output_at_; }
@@ -149,7 +161,8 @@ public:
     repetition sleeps;
     repetition paid_turns{repetition::no_budget};
     repetition bounded_moves{repetition::no_budget};
-    repetition ticks{150'000};
+    repetition spins{repetition::no_budget, std::chrono::milliseconds(250), 1};
+    repetition ticks{repetition::no_budget};
 
 private:
     static constexpr std::uint64_t million = 1'000'000;

@@ -2,9 +2,12 @@
 
 // When the members of a simulation change over, and what their calls cost in virtual time.
 //
+// (docs/terms.md defines "member", and the "plain" and "varied" schedules. The figures here are for the usual
+// `handler_budget` of 16 million.)
+//
 // One member runs at a time, and the clock jumps only when all are blocked. That alone would let a member that never
 // blocks starve the others and stop the clock, which no real kernel does. Two rules prevent it. Both go by counts of
-// calls, never by real time, so every run gets the same answers. Each call has a fixed weight: see `activity`.
+// calls, never by real time, so every run gets the same answers. Each kind of call has a weight: see `activity`.
 //
 // 1. A TURN HAS A LENGTH: a weight of 64. A member that has used it up goes to the back of the queue.
 //
@@ -14,13 +17,14 @@
 //
 // 2. WORK TAKES TIME, once there is too much of it. A test that does little thus sees exact times.
 //
-//    A member is *busy* when the weight of its calls since it last blocked is above a quarter of `handler_budget`. From
-//    then on a unit of weight takes 16 ns, about what it does on Linux, so honest work meets no timeout. After 16 times
-//    as much the member is taken to be waiting, and the price doubles again and again, so even a long wait is soon
-//    over. A busy member is likely in a loop, so its turns vary in length, and end where it holds the fewest locks.
+//    A member is *busy* when the weight of its calls since it last blocked is above 4 million. From then on a unit of
+//    weight takes 16 ns, about what it does on Linux. After 16 times as much the member is taken to be waiting, and the
+//    price doubles again and again, so even a long wait is soon over. Two signs tell a wait from work sooner: in a turn
+//    with nothing but polls, each weighs as much as a yield; and a yield that lets another member run weighs only a
+//    quarter. A busy member is likely in a loop, so its turns vary in length, and end where it holds the fewest locks.
 //
 //    Members that do block, but never all at once, pay by the turn: 4 us each, after 125,000 with no jump of the clock.
-//    After half of `handler_budget`, a turn takes all the time up to the next deadline.
+//    A turn that ends in a spin counts as eight. After 8 million, a turn takes all the time up to the next deadline.
 //
 // A varied schedule may change over at any call. It stays fair by being plain for a turn whenever a ready member has
 // been passed over for a weight of 1,000, or is starving: it was woken that 101st time, or failed 100 tries of a lock.
@@ -169,6 +173,7 @@ class turn_policy
 {
 public:
     static constexpr nanoseconds cost_of_a_turn = std::chrono::microseconds(4);
+    static constexpr std::uint32_t weight_of_a_spin = 8;
 
     /// `first` has the turn already.
     turn_policy(std::uint64_t handler_budget, turn_account& first) noexcept;

@@ -52,7 +52,7 @@ bool would_leave_program(int family) noexcept
         return false;
     const machine_lock lock;
     session* const shared = scheduler::live() != nullptr ? &scheduler::live()->session() : nullptr;
-    if (shared == nullptr || shared->host == nullptr || shared->options().kernel_sockets)
+    if (shared == nullptr || !shared->rules.refuses_kernel_sockets)
         return false;
     fail_and_report(*shared, EACCES,
                     "a socket was opened with syscall(), or by a thread that is older than the simulation. It would "

@@ -92,6 +92,8 @@ void scheduler::charge(thread& busy, const bill& due) noexcept
             catch_up();
     } else if (due.is_hopeless &&
                (turns_to_notice_answer_ == 0 || progress.paid_turns.age() > session_.options().real_time_limit)) {
+        if (turns_to_notice_answer_ != 0)
+            session_.note_real_time("that nothing outside would end a loop");
         busy.account.rest();
         progress.paid_turns.reset();
         report_spin(*this, busy, finding::exhausted);

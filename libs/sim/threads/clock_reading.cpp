@@ -30,10 +30,11 @@ nanoseconds read_as_member(thread& self) noexcept
     self.account.note_clock_read();
     count(self, activity::clock);
 
-    // On Linux no two reads give the same, and unedited code tests for that with `<`.
-    if (session* const here = this_thread.active; here != nullptr && here->host != nullptr) {
+    if (session* const here = this_thread.active;
+        here != nullptr && here->rules.cost_of_reading_the_clock != nanoseconds::zero()) {
         const machine_lock lock;
-        here->clock().move_to(std::min(here->clock().after(nanoseconds(1)), here->clock().horizon()));
+        here->clock().move_to(
+            std::min(here->clock().after(here->rules.cost_of_reading_the_clock), here->clock().horizon()));
     }
     return this_thread.clock != nullptr ? this_thread.clock->elapsed : nanoseconds::zero();
 }

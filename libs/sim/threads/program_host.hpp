@@ -6,6 +6,27 @@
 
 namespace lockstep::sim {
 
+/// All that differs when a whole unedited program is the simulation. The defaults are for a test that links lockstep,
+/// which wants exact times and can catch a verdict.
+struct program_rules
+{
+    /// Linux wakes a thread after its deadline, and no two reads of its clock agree. Unedited code tests both with `<`.
+    nanoseconds lateness_of_a_wake_up{};
+    nanoseconds cost_of_reading_the_clock{};
+
+    /// Long work, which only suggests a livelock, gets a notice and no verdict.
+    bool may_work_for_ever = false;
+
+    /// See `progress_monitor::only_ticks`. A test that was written for lockstep may well tick for weeks.
+    bool gives_up_on_ticks = false;
+
+    /// It may hand one end to a child process. The kernel's pairs have no timers, so runs still repeat.
+    bool has_kernel_socket_pairs = false;
+
+    /// Even a thread that is not simulated gets no socket that could reach another machine.
+    bool refuses_kernel_sockets = false;
+};
+
 /// Whoever has made a whole program one simulation. The program calls no verb, so nothing can be thrown to it. These
 /// are called under the `machine_lock`.
 class program_host

@@ -143,10 +143,12 @@ void scheduler::block(wait& blocking) noexcept
     thread& self = blocking.waiter;
     if (self.account.take_moved_bytes())
         session_.progress.note_output(clock().now());
-    constexpr std::uint32_t weight_of_a_new_spin = 1024; // about what it takes to find one
-    policy_.note_block(self.account, blocking.terms.spins && self.spin.fruitless_turns == 0 ? weight_of_a_new_spin : 1);
-    if (blocking.terms.spins)
+    policy_.note_block(self.account, blocking.terms.spins ? turn_policy::weight_of_a_spin : 1);
+    if (blocking.terms.spins) {
         spinners_.add(blocking);
+        if (session_.progress.spins.add_and_time() == finding::slow)
+            report_many_spins(*this);
+    }
     set_timeout(blocking);
     outside_->add_if_concerned(blocking);
     if (blocking.terms.settles) // the owner comes last, since the others may go on to do more at this instant
@@ -324,18 +326,14 @@ void scheduler::go_on_when_idle() noexcept
     const wait* const owners = owner_.waiting;
     const bool bounded = owners != nullptr && owners->timeout && owners->terms.until.elapsed() > next;
 
-    // Linux always wakes a thread after its deadline, and unedited code tests for that with `<`. A test that was
-    // written for lockstep wants exact times.
-    const nanoseconds lateness = std::chrono::microseconds(session_.host != nullptr ? 1 : 0);
-    move_clock(std::min(net::later(next, lateness), clock().horizon()));
+    move_clock(std::min(net::later(next, session_.rules.lateness_of_a_wake_up), clock().horizon()));
     progress_monitor& progress = session_.progress;
     progress.note_move();
     progress.note_deadline();
     policy_.note_jump();
 
-    // A test that was written for lockstep may well tick for weeks. So may a program that has been given a budget.
-    if (!bounded && progress.only_ticks(clock().now()) && session_.host != nullptr && session_.finds_busy_waits() &&
-        session_.options().timer_budget == context_options().timer_budget) [[unlikely]]
+    if (session_.rules.gives_up_on_ticks && !bounded &&
+        progress.only_ticks(clock().now(), timers.last().value_or(next))) [[unlikely]]
         return report_only_ticks(*this, progress.last_output());
     if (const finding found = (bounded ? progress.bounded_moves : progress.moves).add_and_time();
         found != finding::nothing) [[unlikely]]
@@ -351,10 +349,12 @@ void scheduler::wait_for_spinners() noexcept
         may_end ? options.real_time_limit : std::min(options.real_time_limit, options.deadlock_grace);
     if (spinners_.wake_as_last_resort() < limit)
         return;
-    if (!may_end || session_.host == nullptr)
+    if (!may_end || !session_.rules.may_work_for_ever) {
+        session_.note_real_time("that no signal would end a spin");
         report_spinners(*this, finding::exhausted);
-    else if (!std::exchange(told_of_spinners_, true))
+    } else if (!std::exchange(told_of_spinners_, true)) {
         report_spinners(*this, finding::slow);
+    }
 }
 
 void scheduler::move_clock(nanoseconds time) noexcept

@@ -131,6 +131,7 @@ public:
 
     /// Null unless the whole program is the simulation.
     program_host* host = nullptr;
+    program_rules rules;
 
     /// Null on the plain schedule.
     decider* variation = nullptr;

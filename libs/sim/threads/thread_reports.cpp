@@ -83,7 +83,7 @@ std::string describe_work_with_no_call(const thread& busy, nanoseconds spent)
 void conclude_from_effort(scheduler& members, finding found, const std::string& problem, std::string remedy,
                           std::string_view hint_for_a_program = {}) noexcept
 {
-    if (members.session().host != nullptr) {
+    if (members.session().rules.may_work_for_ever) {
         found = finding::slow;
         remedy = "This is only a notice. The program goes on." + std::string(hint_for_a_program);
     }
@@ -204,6 +204,16 @@ void report_spinners(scheduler& members, finding found) noexcept
                              at_this_time(members, verdict_or_notice(found)) +
                                  ": the only threads that are not blocked wait with no call, and no timer can fire",
                              "Look for what should end each of those waits.");
+}
+
+void report_many_spins(scheduler& members) noexcept
+{
+    conclude<livelock_error>(
+        members, finding::slow,
+        at_this_time(members, "still running") + ": threads keep spinning with no call, and each "
+                                                 "such wait takes lockstep milliseconds of real time to find",
+        "This is only a notice. If a spin does not end, look for what should end it. To be faster, "
+        "let the threads block or yield: for OpenMP, set OMP_WAIT_POLICY=passive.");
 }
 
 void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, finding found) noexcept

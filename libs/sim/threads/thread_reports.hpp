@@ -35,6 +35,9 @@ void report_spinners(scheduler& members, finding found) noexcept;
 void report_spin(scheduler& members, const thread& spinner, finding found) noexcept;
 void report_busy_thread(scheduler& members, const thread& busy, nanoseconds spent, finding found) noexcept;
 
+/// Prints that spins make the run slow.
+void report_many_spins(scheduler& members) noexcept;
+
 /// Prints that a member is overtaken in long work.
 void report_overtaken_worker(const thread& worker, nanoseconds spent) noexcept;
 
