@@ -33,7 +33,7 @@ explore_report explore(Test&& test, const explore_options& options = {})
     } else if constexpr (std::is_void_v<std::invoke_result_t<Test&, test_context&>>) {
         return detail::run_exploration(std::ref(test), options);
     } else {
-        static_assert(std::same_as<std::invoke_result_t<Test&, test_context&>, asio::awaitable<void>>,
+        static_assert(std::same_as<std::invoke_result_t<Test&, test_context&>, asio_ns::awaitable<void>>,
                       "lockstep::explore would ignore what the test returns: make it return void or "
                       "asio::awaitable<void>, and fail by throwing or with an assertion");
         return detail::run_exploration([&test](test_context& context) { context.block_on(test(context)); }, options);

@@ -32,17 +32,18 @@ public:
 
     /// Reads `bytes`. The first other byte fails the test and throws `error`. The end of the connection fails the test
     /// unless the script catches its exception.
-    [[nodiscard]] asio::awaitable<void> expect(byte_view bytes, const code_location& where = LOCKSTEP_CURRENT_LOCATION);
+    [[nodiscard]] asio_ns::awaitable<void> expect(byte_view bytes,
+                                                  const code_location& where = LOCKSTEP_CURRENT_LOCATION);
 
     /// Reads exactly `size` bytes.
-    [[nodiscard]] asio::awaitable<std::string> read(std::size_t size);
+    [[nodiscard]] asio_ns::awaitable<std::string> read(std::size_t size);
 
     /// Reads up to and including `delimiter`. Throws `usage_error` if that is empty.
-    [[nodiscard]] asio::awaitable<std::string> read_until(byte_view delimiter);
+    [[nodiscard]] asio_ns::awaitable<std::string> read_until(byte_view delimiter);
 
     /// Writes all of `bytes`. They are dropped if the client has gone, so that the script gets to its next `expect`.
     /// After 100 such calls it throws `asio_system_error`, which ends a script that only sends.
-    [[nodiscard]] asio::awaitable<void> send(byte_view bytes);
+    [[nodiscard]] asio_ns::awaitable<void> send(byte_view bytes);
 
     /// Aborts the connection: a TCP client gets `connection_reset`. Reads and sends then throw `usage_error`.
     void reset();
@@ -51,8 +52,8 @@ public:
     [[nodiscard]] std::size_t index() const noexcept;
 
     /// The socket itself, for TLS or Beast. It may be moved from. Each throws `usage_error` on the other's protocol.
-    [[nodiscard]] asio::ip::tcp::socket& socket();
-    [[nodiscard]] asio::local::stream_protocol::socket& local_socket();
+    [[nodiscard]] asio_ns::ip::tcp::socket& socket();
+    [[nodiscard]] asio_ns::local::stream_protocol::socket& local_socket();
 
 private:
     friend struct detail::factory;

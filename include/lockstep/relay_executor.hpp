@@ -16,9 +16,9 @@ struct relay_access;
 /// It is small enough for `any_io_executor` to hold without an allocation.
 class [[gnu::visibility("default")]] relay_executor
 {
-    using blocking = asio::execution::blocking_t;
-    using relationship = asio::execution::relationship_t;
-    using outstanding_work = asio::execution::outstanding_work_t;
+    using blocking = asio_ns::execution::blocking_t;
+    using relationship = asio_ns::execution::relationship_t;
+    using outstanding_work = asio_ns::execution::outstanding_work_t;
 
 public:
     relay_executor(const relay_executor& other) noexcept : relay_executor(other, other.properties_) {}
@@ -72,7 +72,7 @@ public:
         return {*this, {properties_.never, properties_.continuation, false, false}};
     }
 
-    [[nodiscard]] asio::execution_context& query(asio::execution::context_t) const noexcept
+    [[nodiscard]] asio_ns::execution_context& query(asio_ns::execution::context_t) const noexcept
     {
         return relay_->context();
     }

@@ -17,7 +17,7 @@ class server_core;
 
 /// What a stand-in server does with each connection. Returning closes it, and an exception fails the test unless it
 /// only says that the client has gone.
-using server_script = std::function<asio::awaitable<void>(peer&)>;
+using server_script = std::function<asio_ns::awaitable<void>(peer&)>;
 
 /// The handle of a server that `serve` started, which stops when the handle goes. Any thread. It may outlive its
 /// context. Once it has been moved from, the members that ask about the server throw `usage_error`.
@@ -58,15 +58,15 @@ private:
 /// executor's `test_context`. Any thread that may open a socket on `executor`.
 ///
 /// Throws `usage_error` if the executor or the script is empty, or the server cannot listen there.
-stand_in_server serve(const asio::any_io_executor& executor, std::uint16_t port, server_script script,
+stand_in_server serve(const asio_ns::any_io_executor& executor, std::uint16_t port, server_script script,
                       const code_location& where = LOCKSTEP_CURRENT_LOCATION);
 
 /// The same at one address, or on IPv6.
-stand_in_server serve(const asio::any_io_executor& executor, const asio::ip::tcp::endpoint& address,
+stand_in_server serve(const asio_ns::any_io_executor& executor, const asio_ns::ip::tcp::endpoint& address,
                       server_script script, const code_location& where = LOCKSTEP_CURRENT_LOCATION);
 
 /// The same on a Unix socket.
-stand_in_server serve(const asio::any_io_executor& executor, const asio::local::stream_protocol::endpoint& path,
+stand_in_server serve(const asio_ns::any_io_executor& executor, const asio_ns::local::stream_protocol::endpoint& path,
                       server_script script, const code_location& where = LOCKSTEP_CURRENT_LOCATION);
 
 } // namespace lockstep

@@ -23,13 +23,13 @@ class variation;
 class driver final : scheduler_client, public sim::reactor_observer
 {
 public:
-    driver(asio_ns::io_context& context, const context_options& options);
+    driver(asio::io_context& context, const context_options& options);
 
     /// Returns the number of handlers that ran. Updates `request` as it goes.
     std::size_t drive(drive_request& request);
 
     /// `run_one()` from inside a handler, on behalf of the call named `waiter`.
-    std::size_t run_one_nested(asio_ns::io_context& context, std::string_view waiter);
+    std::size_t run_one_nested(asio::io_context& context, std::string_view waiter);
 
     /// Throws `usage_error` on another thread or in a `real_time` scope.
     void check_thread(std::string_view verb) const;
@@ -143,7 +143,7 @@ private:
     bool wait_among_members(drive_request& request);
     bool block(sim::wait_terms terms);
 
-    asio_ns::io_context& context_;
+    asio::io_context& context_;
     detail::membership membership_;
     sim::session& session_;
     sim::reactor_observer* const joined_; // this, or null on a bare context

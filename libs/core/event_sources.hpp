@@ -19,7 +19,7 @@ namespace lockstep::detail {
 class event_sources
 {
 public:
-    event_sources(asio_ns::io_context& context, sim::session& session, scheduler_client& client,
+    event_sources(asio::io_context& context, sim::session& session, scheduler_client& client,
                   sim::reactor_observer& observer)
         : reactor(context, observer),
           scheduler(context, ready, client),
@@ -79,7 +79,7 @@ public:
     /// After `close`, once Asio has destroyed all that it owns: adds the timers and descriptors that are still there.
     void describe_survivors(pending_work& work);
 
-    [[nodiscard]] asio_ns::io_context& context() const noexcept { return context_; }
+    [[nodiscard]] asio::io_context& context() const noexcept { return context_; }
 
     ready_queue ready;
     reactor_port reactor;
@@ -92,7 +92,7 @@ private:
     nanoseconds next_deadline_of_others();
     void queue_ready_descriptors();
 
-    asio_ns::io_context& context_;
+    asio::io_context& context_;
     sim::session& session_;
     std::vector<operation*> polled_;
     bool closed_ = false; // Asio may then have destroyed its services

@@ -49,7 +49,7 @@ public:
     wait_end drive_in_real_time(test_context& context, std::chrono::nanoseconds limit);
 
     /// `limit` is on the clock of `executor`, where `error_for` is called and `waiter` is dispatched from.
-    void start(const asio_ns::any_io_executor& executor, std::chrono::nanoseconds limit,
+    void start(const asio::any_io_executor& executor, std::chrono::nanoseconds limit,
                std::shared_ptr<completion> waiter, error_function error_for);
 
 private:

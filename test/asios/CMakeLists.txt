@@ -17,6 +17,10 @@ if(LOCKSTEP_STANDALONE_ASIO OR LOCKSTEP_OTHER_ASIO)
     lockstep_check_refusal(the_other_asio ${remedy} mistakes.cpp -DOTHER_ASIO_FIRST ${other_asio})
     if(Boost_VERSION VERSION_LESS 1.91) # which clashes with standalone Asio before lockstep can say anything
         lockstep_check_refusal(the_other_asios_context ${remedy} mistakes.cpp -DOTHER_ASIO_LAST ${other_asio})
+        if(NOT LOCKSTEP_STANDALONE_ASIO)
+            add_test(NAME test_simulating_the_other_asio COMMAND ${lockstep_compile} -fsyntax-only -DONLY_SIMULATES
+                ${other_asio} ${CMAKE_CURRENT_SOURCE_DIR}/mistakes.cpp COMMAND_EXPAND_LISTS)
+        endif()
     endif()
 else()
     lockstep_skip("the error for the wrong Asio: standalone Asio was not found")

@@ -5,6 +5,11 @@
 #if defined(OTHER_ASIO_FIRST)
 #include OTHER_IO_CONTEXT
 #include <lockstep/test_context.hpp>
+#elif defined(ONLY_SIMULATES) // which is no mistake
+#include OTHER_IO_CONTEXT
+#include <lockstep/lockstep.hpp>
+using namespace lockstep;
+void simulate_on(simulation& sim, asio::io_context& context);
 #endif
 
 #include <lockstep/recording_spawner.hpp>

@@ -84,7 +84,7 @@ BOOST_AUTO_TEST_CASE(spinners_that_pass_work_to_each_other_meet_no_timeout, *spi
     const simulation sim;
     std::atomic<int> ball = 0;
     const auto play = [&](int side) {
-        for (int stroke = side; stroke < 30; stroke += 2)
+        for (int stroke = side; stroke < 140; stroke += 2)
             spin_until(ball, stroke), ++ball;
     };
     auto done = std::async(std::launch::async, play, 0);
@@ -120,8 +120,9 @@ BOOST_AUTO_TEST_CASE(a_race_behind_a_start_gate_is_found_and_replayed, *spins_ar
 BOOST_AUTO_TEST_CASE(a_spin_that_nothing_ends_is_named, *spins_are_found)
 {
     const auto body = [](simulation&) { std::jthread([] { spin_until(0, 1); }).join(); };
-    BOOST_TEST(throws<livelock_error>([&] { simulate(body, {.deadlock_grace = 10ms}); },
-                                      {"wait with no call", "thread 1 joins thread 2", "spin_until"}));
+    BOOST_TEST(
+        throws<livelock_error>([&] { simulate(body, {.deadlock_grace = 10ms}); },
+                               {"wait with no call", "thread 1 joins thread 2", "spin_until", "Real time decided"}));
 }
 
 BOOST_AUTO_TEST_CASE(a_spinner_outlives_its_simulation, *spins_are_found)

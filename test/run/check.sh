@@ -79,6 +79,7 @@ run_gives_up_on_a_program_that_only_ticks_unless_it_has_a_budget() {
     ends 123 run -- "$subject" tick
     says "no thread has started or ended"
     ends 0 run --timer-budget 1000000 -- "$subject" days
+    ends 0 run -- "$subject" beside
 }
 
 run_says_last_that_real_time_decided() {

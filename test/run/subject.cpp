@@ -123,6 +123,15 @@ void tick_for_three_days(char**)
         sleep_for(1s);
 }
 
+void wait_for_days_beside_a_tick(char**)
+{
+    const std::jthread ticker([](const std::stop_token& stop) {
+        while (!stop.stop_requested())
+            sleep_for(1s);
+    });
+    std::thread([] { sleep_for(48h); }).join();
+}
+
 void crash(char**)
 {
     std::thread([] { sleep_for(1h); }).join();
@@ -501,6 +510,7 @@ constexpr scenario scenarios[] = {{"echo", echo},
                                   {"deadlock", deadlock},
                                   {"tick", tick_for_ever},
                                   {"days", tick_for_three_days},
+                                  {"beside", wait_for_days_beside_a_tick},
                                   {"count", count_until_told},
                                   {"crash", crash},
                                   {"input", wait_for_input},

@@ -16,6 +16,6 @@ namespace lockstep::detail {
 bool replace_resolver_thread(sim::session& here, void* (*&start)(void*), void* argument);
 
 /// Adds the lookups of `context` and its hosts that have not been answered.
-void add_lookup_waits(asio_ns::execution_context& context, std::vector<service_wait>& waits);
+void add_lookup_waits(asio::execution_context& context, std::vector<service_wait>& waits);
 
 } // namespace lockstep::detail

@@ -40,7 +40,7 @@ protected:
 class scheduler_port
 {
 public:
-    scheduler_port(asio_ns::io_context& context, ready_queue& ready, scheduler_client& client);
+    scheduler_port(asio::io_context& context, ready_queue& ready, scheduler_client& client);
     ~scheduler_port();
 
     /// Moves what has been posted to the ready queue. Returns false if the context is stopped.

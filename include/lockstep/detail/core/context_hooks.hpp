@@ -16,7 +16,7 @@ class test_context;
 namespace lockstep::detail {
 
 /// The `test_context` that `context` is, or null. Any thread.
-test_context* as_test_context(asio_ns::execution_context& context) noexcept;
+test_context* as_test_context(asio::execution_context& context) noexcept;
 
 /// Knows of work that the context cannot name by itself. Called on the context's thread.
 class work_source
@@ -57,7 +57,7 @@ void add_work_source_of_this_thread(std::shared_ptr<work_source> source);
 [[nodiscard]] bool is_driven_here(const test_context* context) noexcept;
 
 /// A server has run its handlers itself, so those that it had posted are no sign of a test that forgot to drive.
-void note_server_ran(asio_ns::execution_context& context) noexcept;
+void note_server_ran(asio::execution_context& context) noexcept;
 
 /// Name the running handler in the trace of this thread's context. They do nothing if there is none, or it is off.
 void note_task(std::string_view name);

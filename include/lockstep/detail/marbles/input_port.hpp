@@ -63,18 +63,18 @@ class input_port
 public:
     input_port(std::shared_ptr<marbles::run> run, std::size_t index) noexcept : run_(std::move(run)), index_(index) {}
 
-    void start(std::unique_ptr<input_waiter> waiter, asio_ns::cancellation_slot slot = {}) const;
+    void start(std::unique_ptr<input_waiter> waiter, asio::cancellation_slot slot = {}) const;
 
     /// Completes `token` with the arguments that `finish(handler, answer)` passes.
     template <class Signature, class Token, class Finish>
     auto async_pull(Token&& token, Finish finish, std::optional<std::size_t> most_bytes = {}) const
     {
-        return asio_ns::async_initiate<Token, Signature>(initiate_pull{{executor()}}, token, *this, std::move(finish),
-                                                         most_bytes);
+        return asio::async_initiate<Token, Signature>(initiate_pull{{executor()}}, token, *this, std::move(finish),
+                                                      most_bytes);
     }
 
     /// The next symbol, or with `as_text` what the legend makes of it.
-    static asio_ns::awaitable<std::optional<std::string>> next(input_port port, bool as_text);
+    static asio::awaitable<std::optional<std::string>> next(input_port port, bool as_text);
 
     /// Throws `usage_error` if `symbol` does not stand for a `T`.
     template <class T>
@@ -100,7 +100,7 @@ public:
     /// Calls `close` when the run ends, and keeps what it owns for as long as anything on the context may use it.
     void keep(std::function<void()> close) const;
 
-    [[nodiscard]] const asio_ns::any_io_executor& executor() const noexcept;
+    [[nodiscard]] const asio::any_io_executor& executor() const noexcept;
     [[nodiscard]] const std::shared_ptr<marbles::run>& run() const noexcept { return run_; }
 
 private:
@@ -108,18 +108,18 @@ private:
     class handler_waiter final : public input_waiter
     {
     public:
-        handler_waiter(Handler handler, Finish finish, const asio_ns::any_io_executor& executor)
+        handler_waiter(Handler handler, Finish finish, const asio::any_io_executor& executor)
             : handler_(std::move(handler)), finish_(std::move(finish)), executor_(executor)
         {}
 
         void complete(pulled answer) override
         {
-            const auto executor = asio_ns::get_associated_executor(handler_, executor_);
-            if constexpr (std::same_as<decltype(executor), const asio_ns::any_io_executor>) {
+            const auto executor = asio::get_associated_executor(handler_, executor_);
+            if constexpr (std::same_as<decltype(executor), const asio::any_io_executor>) {
                 if (executor == executor_) // this is already one of its handlers
                     return finish_(std::move(handler_), answer);
             }
-            asio_ns::dispatch(executor, [handler = std::move(handler_), finish = std::move(finish_), answer]() mutable {
+            asio::dispatch(executor, [handler = std::move(handler_), finish = std::move(finish_), answer]() mutable {
                 finish(std::move(handler), answer);
             });
         }
@@ -127,7 +127,7 @@ private:
     private:
         Handler handler_;
         Finish finish_;
-        const asio_ns::any_io_executor& executor_;
+        const asio::any_io_executor& executor_;
     };
 
     struct initiate_pull : initiation
@@ -136,7 +136,7 @@ private:
         void operator()(Handler handler, const input_port& port, Finish finish,
                         std::optional<std::size_t> most_bytes) const
         {
-            const asio_ns::cancellation_slot slot = asio_ns::get_associated_cancellation_slot(handler);
+            const asio::cancellation_slot slot = asio::get_associated_cancellation_slot(handler);
             auto waiter = std::make_unique<handler_waiter<Handler, Finish>>(std::move(handler), std::move(finish),
                                                                             port.executor());
             waiter->most_bytes = most_bytes;

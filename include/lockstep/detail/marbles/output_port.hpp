@@ -98,12 +98,12 @@ public:
     void record(outcome result) const;
 
     /// Runs such a loop, or the coroutine that is the stream. `ended` is its completion.
-    void spawn(asio_ns::awaitable<void> coroutine) const;
+    void spawn(asio::awaitable<void> coroutine) const;
     void ended(const std::exception_ptr& failure) const;
 
     [[nodiscard]] bool diagram_cancels() const noexcept;
-    [[nodiscard]] asio_ns::cancellation_slot slot() const noexcept;
-    [[nodiscard]] const asio_ns::any_io_executor& executor() const noexcept;
+    [[nodiscard]] asio::cancellation_slot slot() const noexcept;
+    [[nodiscard]] const asio::any_io_executor& executor() const noexcept;
     [[nodiscard]] const std::shared_ptr<marbles::run>& run() const noexcept { return run_; }
 
 private:
