@@ -233,9 +233,10 @@ BOOST_AUTO_TEST_CASE(only_ticking_takes_both_many_turns_and_a_long_time)
     BOOST_TEST(!only_ticks(149'999, 100h));
     BOOST_TEST(!only_ticks(150'000, 24h));
     BOOST_TEST(only_ticks(150'000, 25h));
-    BOOST_TEST(!only_ticks(150'000, 25h, 2min));
     BOOST_TEST(!only_ticks(1'000'000, 9min));
     BOOST_TEST(only_ticks(1'000'000, 10min));
+    BOOST_TEST(!only_ticks(1'000'000, 25h, 2min));
+    BOOST_TEST(!only_ticks(1'000'000, 25h + 2min));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

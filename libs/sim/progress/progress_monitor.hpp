@@ -141,13 +141,14 @@ public:
         output_at_ = now;
     }
 
-    /// Whether a program has had 150,000 turns and a day of virtual time with no output, or a million and ten minutes.
-    /// A deadline that is more than a minute ahead may be what it waits for, so then it has not.
-    [[nodiscard]] bool only_ticks(nanoseconds now, nanoseconds last_deadline) const noexcept
+    /// Whether a program has had 150,000 turns and 25 hours of virtual time with no output, or a million and ten
+    /// minutes. A deadline that is more than a minute ahead may be what it waits for, and counts as output.
+    [[nodiscard]] bool only_ticks(nanoseconds now, nanoseconds last_deadline) noexcept
     {
         using namespace std::chrono_literals;
-        return ticks.count() >= 150'000 && last_deadline - now <= 1min &&
-               now - output_at_ >= (ticks.count() >= million ? 10min : 25h);
+        if (last_deadline - now > 1min)
+            note_output(now);
+        return ticks.count() >= 150'000 && now - output_at_ >= (ticks.count() >= million ? 10min : 25h);
     }
 
     [[nodiscard]] nanoseconds last_output() const noexcept { return output_at_; }
