@@ -44,7 +44,8 @@ __attribute__((no_sanitize("address", "thread"))) std::size_t copy_readable(std:
     std::size_t count = 0;
     for (; count < into.size(); ++count, ++address) {
         const std::uintptr_t page = address - address % smallest_page;
-        if ((count == 0 || address == page) && ::access(std::bit_cast<const char*>(page), F_OK) != 0 && errno == EFAULT)
+        if (page == 0 || ((count == 0 || address == page) && ::access(std::bit_cast<const char*>(page), F_OK) != 0 &&
+                          errno == EFAULT))
             break;
         into[count] = *std::bit_cast<const volatile std::byte*>(address);
     }
