@@ -1,5 +1,6 @@
 # In the batch of the simulated machine, which needs the same standard headers.
 lockstep_add_sources(sim
+    departure_text.cpp
     exception_log.cpp
     pending_text.cpp
     trace.cpp

@@ -125,7 +125,7 @@ struct channel
 
     path_text preload;
     path_text wrapper_script; ///< The one that is about to run or is running, as its interpreter is told of it.
-    std::array<char, 8192> departures_text; ///< Under `context_options::trace`.
+    std::array<char, 1 << 16> departures_text; ///< Under `context_options::trace`.
     choice_list script;
     choice_list taken;
 

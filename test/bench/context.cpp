@@ -35,6 +35,12 @@ void sleeping_coroutines()
     ctx.run();
 }
 
+void simulated_round_trips()
+{
+    const lockstep::simulation sim;
+    round_trips<asio::io_context>();
+}
+
 void recorded_spawns()
 {
     test_context ctx;
@@ -80,6 +86,7 @@ void validations()
 const bool works[] = {measure("sleep", sleepers* naps, sleeping_coroutines),
                       measure("life", contexts, short_lives<test_context>),
                       measure("round_trip", trips, round_trips<test_context>),
+                      measure("round_trip_simulated", trips, simulated_round_trips),
                       measure("spawn", tasks, recorded_spawns),
                       measure("plain_run", runs, plain_runs),
                       measure("explored_run", runs, explored_runs<lockstep::threads::one>),

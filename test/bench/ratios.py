@@ -88,6 +88,7 @@ def all_rows(given: argparse.Namespace) -> list[Row]:
         Row("lockstep run, in starts of /bin/true", added_start if given.command else None, bare_start, 5, typical=median),
         Row("a handler, once a thread has existed", ours("threaded_post"), real("threaded_post")),
         Row("the same, plain in a simulation", ours("threaded_post_simulated"), real("threaded_post")),
+        Row("a TCP round trip in a simulation, in bare ones", ours("round_trip_simulated"), ours("round_trip")),
     ]
 
 

@@ -2,17 +2,15 @@
 
 #include "explore/strategies.hpp"
 #include "platform/system_call.hpp"
+#include "report/departure_text.hpp"
 #include "sim/sockets/network_call.hpp"
 #include "symbols/asio_locks.hpp"
-
-#include <lockstep/detail/core/duration.hpp>
 
 #include <unistd.h>
 
 #include <csignal>
 #include <cstdio>
 #include <numeric>
-#include <sstream>
 
 namespace lockstep::run {
 namespace {
@@ -219,20 +217,9 @@ void hosted_program::save_files()
 
 void hosted_program::describe_departures()
 {
-    constexpr std::size_t most_shown = 20;
-    const std::vector<departure>& all = session_.log().contents().departures;
-    if (all.empty())
-        return;
-    std::ostringstream text;
-    text << earlier_text_;
-    for (std::size_t index = 0; index < all.size() && earlier_departures_ + index <= most_shown; ++index) {
-        if (earlier_departures_ + index == most_shown)
-            text << "  and more, which --trace shows\n";
-        else
-            text << "  at " << detail::format_duration(earlier_time_ + all[index].time) << ": " << all[index] << '\n';
-    }
+    const std::string text = earlier_text_ + report::describe_departures(session_.log().contents(), earlier_time_);
     auto& room = shared_.departures_text;
-    room[text.str().copy(room.data(), room.size() - 1)] = '\0';
+    room[text.copy(room.data(), room.size() - 1)] = '\0';
 }
 
 } // namespace lockstep::run
