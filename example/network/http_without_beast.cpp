@@ -47,7 +47,7 @@ asio::awaitable<boost::system::error_code> exchange(tcp::socket& server, const t
                                                     const std::string& request, std::string& response)
 {
     boost::system::error_code end;
-    const auto keep_error = asio::redirect_error(use_awaitable, end);
+    auto keep_error = asio::redirect_error(use_awaitable, end);
     co_await asio::async_connect(server, endpoints, keep_error);
     if (!end)
         co_await asio::async_write(server, asio::buffer(request), keep_error);

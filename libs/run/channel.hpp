@@ -88,7 +88,13 @@ struct shared_list
     std::array<Item, Capacity> items;
 
     /// Returns false if it is full.
-    bool add(const Item& item) noexcept { return size < Capacity && (items[size++] = item, true); }
+    bool add(const Item& item) noexcept
+    {
+        if (size >= Capacity)
+            return false;
+        items[size++] = item;
+        return true;
+    }
 
     [[nodiscard]] std::vector<Item> copy() const { return {items.data(), items.data() + std::min(size, Capacity)}; }
 };

@@ -215,10 +215,10 @@ BOOST_AUTO_TEST_CASE(a_long_count_gets_one_notice_and_time_spent_on_other_work_c
 {
     using counts = std::vector<std::uint64_t>;
     BOOST_TEST(notices_of(repetition(repetition::no_budget), 1us).empty());
-    BOOST_TEST(notices_of(repetition(repetition::no_budget), 100us) == counts{26 * 1024});
-    BOOST_TEST(notices_of(repetition(repetition::no_budget), 1s) == counts{11 * 1024});
+    BOOST_TEST(notices_of(repetition(repetition::no_budget), 100us) == counts{26 * 1024UL});
+    BOOST_TEST(notices_of(repetition(repetition::no_budget), 1s) == counts{11 * 1024UL});
     BOOST_TEST(notices_of(progress_monitor({}).spins, 10ms) == counts{251});
-    BOOST_TEST(notices_of(repetition(repetition::no_budget, never), 1s) == counts{2 * 1024});
+    BOOST_TEST(notices_of(repetition(repetition::no_budget, never), 1s) == counts{2 * 1024UL});
 }
 
 BOOST_AUTO_TEST_CASE(only_ticking_takes_both_many_turns_and_a_long_time)
