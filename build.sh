@@ -8,6 +8,7 @@ usage() {
 usage: ./build.sh demo  [CMake options]   run hours of retries and timeouts in milliseconds
        ./build.sh test  [CMake options]   run the tests and the examples
        ./build.sh bench [CMake options]   run the benchmarks
+       ./build.sh docs                    make the API reference, in build/docs/html
        ./build.sh matrix [row ...]        run the tests with other Boosts, standalone Asio, libc++ and aarch64
        ./build.sh packages [name ...]     only install what the tests need, and the Debian packages named
 END
@@ -112,6 +113,12 @@ bench)
     configure build/bench -DCMAKE_BUILD_TYPE=Release -DLOCKSTEP_BUILD_BENCHMARKS=ON -DLOCKSTEP_BUILD_TESTS=OFF \
         -DLOCKSTEP_BUILD_EXAMPLES=OFF "$@"
     cmake --build build/bench --target bench
+    ;;
+docs)
+    install_missing doxygen
+    mkdir -p build/docs
+    doxygen docs/Doxyfile
+    echo "The API reference is in build/docs/html/index.html"
     ;;
 matrix)
     install_missing "${tools[@]}" "${for_tests[@]}" pkg-config

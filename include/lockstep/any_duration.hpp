@@ -23,6 +23,7 @@ struct any_duration
             value = std::chrono::ceil<nanoseconds>(length);
     }
 
+    /// The duration that was passed.
     std::chrono::nanoseconds value{};
 };
 

@@ -36,11 +36,13 @@ public:
     /// The same network, with the calls that take Asio's types, from `<lockstep/network.hpp>`.
     operator network&();
 
+    ///@{
     /// Adds a host whose name resolves to its IPv4 or IPv6 addresses. If none is given, it gets one in 198.18.0.0/15.
     basic_host add_host(std::string_view name);
     basic_host add_host(std::string_view name, std::string_view address);
     basic_host add_host(std::string_view name, const detail::asio::ip::address& address);
     basic_host add_host(std::string_view name, std::initializer_list<std::string_view> addresses);
+    ///@}
 
     /// The host of the sockets that are opened with no host named. Others see it as 192.0.2.254 or 2001:db8::fffe.
     [[nodiscard]] basic_host local_host() const;
@@ -51,21 +53,27 @@ public:
     /// How long a lookup takes, unless it is of `localhost` or a number. At first, no time.
     void lookup_time(any_duration length);
 
+    ///@{
     /// The link between two hosts, or a host's loopback if they are the same.
     network_link link(const basic_host& one, const basic_host& other);
     network_link link_one_way(const basic_host& from, const basic_host& to);
+    ///@}
 
+    ///@{
     /// Nothing crosses until `heal`. Datagrams are lost. Streams stall, and time out as they do on Linux.
     void partition(const basic_host& one, const basic_host& other);
     void partition_one_way(const basic_host& from, const basic_host& to);
     void heal(const basic_host& one, const basic_host& other);
     void heal_one_way(const basic_host& from, const basic_host& to);
+    ///@}
 
+    ///@{
     /// Nothing arrives until `release`, and nothing is lost.
     void hold(const basic_host& one, const basic_host& other);
     void hold_one_way(const basic_host& from, const basic_host& to);
     void release(const basic_host& one, const basic_host& other);
     void release_one_way(const basic_host& from, const basic_host& to);
+    ///@}
 
     /// Both ends of each TCP connection between two hosts see a reset at once. Returns how many there were.
     std::size_t reset(const basic_host& one, const basic_host& other);
@@ -95,6 +103,7 @@ public:
     [[nodiscard]] std::size_t open_sockets();
 
 protected:
+    /// Only a simulation or a context makes one.
     explicit basic_network(sim::session& owner) noexcept : session_(owner) {}
     ~basic_network() = default;
 

@@ -45,6 +45,7 @@ struct byte_view
     byte_view(const Range& range) noexcept : byte_view(asio_ns::const_buffer(std::data(range), std::size(range)))
     {}
 
+    /// The bytes that were passed.
     std::string_view bytes;
 };
 

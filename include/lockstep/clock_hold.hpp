@@ -24,18 +24,24 @@ public:
     /// Holds nothing.
     clock_hold() noexcept = default;
 
+    ///@{
     /// `reason` appears in reports. The limit is `context_options::real_time_limit` unless one is given.
     /// Throws `usage_error` if it is negative.
     explicit clock_hold(test_context& context, std::string_view reason = {});
     clock_hold(test_context& context, any_duration real_limit, std::string_view reason = {});
+    ///@}
 
+    ///@{
     /// The same for the work of a thread that is no member of `running`.
     explicit clock_hold(simulation& running, std::string_view reason = {});
     clock_hold(simulation& running, any_duration real_limit, std::string_view reason = {});
+    ///@}
 
+    ///@{
     /// Takes over the other's hold. An assignment first releases its own.
     clock_hold(clock_hold&& other) noexcept = default;
     clock_hold& operator=(clock_hold&& other) noexcept;
+    ///@}
     ~clock_hold() { release(); }
 
     /// Lets the clock go. Post the outside work's result first.

@@ -31,9 +31,11 @@ public:
         return detail::factory::make<diagram_output>(detail::output_port(run_));
     }
 
+    ///@{
     /// What the stream runs on.
     [[nodiscard]] test_context& context() const noexcept;
     [[nodiscard]] asio_ns::any_io_executor executor() const noexcept;
+    ///@}
 
 private:
     friend struct detail::factory;

@@ -14,6 +14,7 @@ namespace lockstep {
 class diagram_bytes
 {
 public:
+    /// What `get_executor` returns.
     using executor_type = asio_ns::any_io_executor;
 
     /// That of the diagram's context.

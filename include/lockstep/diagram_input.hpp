@@ -27,8 +27,8 @@ class diagram_input
                   "lockstep: a view of an input's text would dangle; use std::string");
 
 public:
-    using value_type = T;
-    using executor_type = asio_ns::any_io_executor;
+    using value_type = T;                           ///< What its symbols are read as.
+    using executor_type = asio_ns::any_io_executor; ///< What `get_executor` returns.
 
     /// That of the diagram's context.
     [[nodiscard]] executor_type get_executor() const noexcept { return port_.executor(); }

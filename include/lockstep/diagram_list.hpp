@@ -12,6 +12,7 @@ namespace lockstep {
 /// A parameter that takes a braced list or a range of diagrams, or a single one. It refers to their text.
 struct diagram_list
 {
+    ///@{
     /// No diagram, those listed, one, or those of a container.
     diagram_list() = default;
     diagram_list(std::initializer_list<std::string_view> list) : texts(list) {}
@@ -24,7 +25,9 @@ struct diagram_list
         requires std::convertible_to<const typename Range::value_type&, std::string_view>
     diagram_list(const Range& range) : texts(range.begin(), range.end())
     {}
+    ///@}
 
+    /// The diagrams, from the top.
     std::vector<std::string_view> texts;
 };
 

@@ -16,6 +16,7 @@ struct diagram_options
     /// How long a column lasts: one step, unless this says otherwise.
     std::chrono::nanoseconds tick = std::chrono::milliseconds(1);
 
+    /// The symbols of the diagrams.
     lockstep::theme theme{};
 
     /// The values that symbols stand for. A value without an entry is compared as it prints.

@@ -21,6 +21,7 @@ namespace lockstep {
 class diagram_output
 {
 public:
+    /// What `get_executor` returns.
     using executor_type = asio_ns::any_io_executor;
 
     /// That of the diagram's context.

@@ -22,6 +22,7 @@ enum class event_kind
 /// One result of a pull.
 struct diagram_event
 {
+    /// Whether it is a value, a finish or an error.
     event_kind kind = event_kind::value;
 
     /// For an event between two ticks, the earlier one.
@@ -33,6 +34,7 @@ struct diagram_event
     /// The exact time since column 0.
     std::chrono::nanoseconds time{};
 
+    /// Compares every member.
     friend bool operator==(const diagram_event&, const diagram_event&) = default;
 };
 
@@ -64,16 +66,19 @@ enum class failure_kind
 /// One departure from the expected diagram.
 struct diagram_failure
 {
-    failure_kind kind = failure_kind::expected_mismatch;
-    std::int64_t tick = 0;
+    failure_kind kind = failure_kind::expected_mismatch; ///< How the two diagrams differ.
+    std::int64_t tick = 0;                               ///< The column, from 0.
 
+    ///@{
     /// The value or the error on each side. Empty where there is none.
     std::string expected{};
     std::string actual{};
+    ///@}
 
     /// The exact time since column 0.
     std::chrono::nanoseconds time{};
 
+    /// Compares every member.
     friend bool operator==(const diagram_failure&, const diagram_failure&) = default;
 };
 
@@ -86,8 +91,8 @@ struct result_access;
 class [[nodiscard]] diagram_result
 {
 public:
-    std::vector<diagram_event> expected;
-    std::vector<diagram_event> actual;
+    std::vector<diagram_event> expected; ///< The events that the expected diagram draws.
+    std::vector<diagram_event> actual;   ///< The events that the stream gave.
 
     /// In the order of their ticks.
     std::vector<diagram_failure> failures;
@@ -111,13 +116,17 @@ private:
     std::string unanswered_;
 };
 
+///@{
 /// Print the enumerator's name.
 std::ostream& operator<<(std::ostream& out, event_kind kind);
 std::ostream& operator<<(std::ostream& out, failure_kind kind);
+///@}
 
+///@{
 /// Print one line, without its end.
 std::ostream& operator<<(std::ostream& out, const diagram_event& event);
 std::ostream& operator<<(std::ostream& out, const diagram_failure& failure);
+///@}
 
 /// Draws the diagrams in aligned columns, and explains the failures.
 std::ostream& operator<<(std::ostream& out, const diagram_result& result);

@@ -34,6 +34,7 @@ struct sweeps
     bool total = false;       ///< `cancel` also sends total cancellation.
     bool after_setup = false; ///< No sweep acts until the test has called `end_setup()`.
 
+    /// Compares every member.
     friend bool operator==(const sweeps&, const sweeps&) = default;
 };
 
@@ -54,6 +55,7 @@ struct variations
     bool waiters = true;          ///< A signal wakes any of the threads that wait for it.
     bool spurious_wakeups = true; ///< A wait on a condition variable ends with no signal.
 
+    /// Compares every member.
     friend bool operator==(const variations&, const variations&) = default;
 };
 
@@ -63,8 +65,10 @@ struct explore_options
     /// `LOCKSTEP_RUNS` overrides it.
     std::size_t runs = 1000;
 
+    /// How many threads would run the context in production.
     lockstep::threads threads = lockstep::threads::one;
 
+    /// How the schedules are chosen.
     lockstep::strategy strategy = lockstep::strategy::mixed;
 
     /// `LOCKSTEP_SEED` overrides it.
@@ -73,6 +77,7 @@ struct explore_options
     /// The most that one run moves the clock, in all, while handlers or threads wait.
     std::chrono::nanoseconds max_stall = std::chrono::milliseconds(10);
 
+    /// Extra runs that cancel, destroy or fail something at each step.
     lockstep::sweeps sweep{};
 
     /// Runs each schedule twice, and fails at the first step in which the two differ.
@@ -91,6 +96,7 @@ struct explore_options
     /// `LOCKSTEP_REPLAY` is used.
     std::string replay{};
 
+    /// The kinds of variation that are allowed.
     variations vary{};
 
     /// Makes `strategy::exhaustive` try even those orders of threads that no call tells apart. Set it for threads that

@@ -60,6 +60,7 @@ struct [[nodiscard]] explore_report
     /// Runs the shrunk schedule again. Empty if nothing failed.
     std::string replay;
 
+    /// How the run failed, or `none`.
     run_failure failure = run_failure::none;
 
     /// The exception's text, or else what went wrong.
@@ -68,9 +69,11 @@ struct [[nodiscard]] explore_report
     /// The steps and departures of the shrunk run, up to its 100,000th step.
     lockstep::trace trace;
 
+    ///@{
     /// Whether `strategy::exhaustive` was used, and whether it got through every schedule.
     bool exhaustive = false;
     bool finished = false;
+    ///@}
 
     /// All that cut an exhaustive search short. If there is any, `finished` is false.
     std::set<search_cap> caps;

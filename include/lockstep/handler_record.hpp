@@ -22,6 +22,7 @@ struct handler_record
     /// True if it ran inside the `dispatch` that submitted it, false if it was queued.
     bool ran_inline = false;
 
+    /// Compares every member.
     friend bool operator==(const handler_record&, const handler_record&) = default;
 };
 

@@ -15,6 +15,7 @@ namespace lockstep {
 class host : public basic_host
 {
 public:
+    /// What `get_executor` returns.
     using executor_type = asio_ns::io_context::executor_type;
 
     /// One of `simulation::network()`, which has no context of its own.

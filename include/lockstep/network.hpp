@@ -16,12 +16,14 @@ class network_service;
 class network : public basic_network
 {
 public:
+    ///@{
     /// As those of `basic_network`.
     host add_host(std::string_view name);
     host add_host(std::string_view name, std::string_view address);
     host add_host(std::string_view name, const asio_ns::ip::address& address);
     host add_host(std::string_view name, std::initializer_list<std::string_view> addresses);
     [[nodiscard]] host local_host() const;
+    ///@}
 
 private:
     friend class basic_network;

@@ -31,9 +31,11 @@ public:
     /// Shared by all traffic in one direction. 0 lifts the limit.
     network_link bandwidth(std::uint64_t bytes_per_second) const;
 
+    ///@{
     /// The chance that a datagram is lost, or arrives twice.
     network_link loss(double probability) const;
     network_link duplication(double probability) const;
+    ///@}
 
     /// The chance that a datagram is kept back for `delay`, so that later ones overtake it.
     network_link reordering(double probability, any_duration delay = std::chrono::milliseconds(10)) const;

@@ -51,9 +51,11 @@ public:
     /// How many connections the server had accepted before this one.
     [[nodiscard]] std::size_t index() const noexcept;
 
+    ///@{
     /// The socket itself, for TLS or Beast. It may be moved from. Each throws `usage_error` on the other's protocol.
     [[nodiscard]] asio_ns::ip::tcp::socket& socket();
     [[nodiscard]] asio_ns::local::stream_protocol::socket& local_socket();
+    ///@}
 
 private:
     friend struct detail::factory;

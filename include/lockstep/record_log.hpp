@@ -16,6 +16,7 @@ struct record_log : std::vector<Record>
     /// How many older entries `recording_options::log_capacity` has dropped.
     std::uint64_t dropped = 0;
 
+    /// Prints a line for each record, and the count of those that were dropped.
     friend std::ostream& operator<<(std::ostream& out, const record_log& log)
     {
         out << '[';

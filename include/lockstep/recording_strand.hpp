@@ -33,9 +33,11 @@ public:
         : relay_executor(make_core(detail::placement::of(source, "recording_strand"), name, options))
     {}
 
-    // No moves, so there is no empty strand.
+    ///@{
+    /// Copies are the same strand. There are no moves, so there is no empty one.
     recording_strand(const recording_strand&) noexcept = default;
     recording_strand& operator=(const recording_strand&) noexcept = default;
+    ///@}
 
     /// As it was given, or empty.
     [[nodiscard]] const std::string& name() const noexcept;
@@ -43,10 +45,12 @@ public:
     /// Whether the caller is inside one of its handlers.
     [[nodiscard]] bool running_in_this_thread() const noexcept;
 
+    ///@{
     /// Holds back all handlers, but for one that is running and what it dispatches, until `resume()`.
     void pause() const;
     void resume() const;
     [[nodiscard]] bool paused() const;
+    ///@}
 
     /// Lets the oldest handler of a paused strand run, and returns when it has. Returns false if there is none.
     /// On the thread of its `test_context` it drives that context, and elsewhere it waits for another thread to.

@@ -21,6 +21,8 @@ class [[gnu::visibility("default")]] relay_executor
     using outstanding_work = asio_ns::execution::outstanding_work_t;
 
 public:
+    ///@{
+    /// A copy runs its work in the same place. One that tracks outstanding work counts as more of it.
     relay_executor(const relay_executor& other) noexcept : relay_executor(other, other.properties_) {}
 
     relay_executor(relay_executor&& other) noexcept
@@ -33,6 +35,7 @@ public:
         std::swap(properties_, other.properties_);
         return *this;
     }
+    ///@}
 
     ~relay_executor()
     {
@@ -51,6 +54,7 @@ public:
                                                   : submission::post);
     }
 
+    ///@{
     /// Asio's properties, for `asio::require`, `prefer` and `query`.
     [[nodiscard]] relay_executor require(blocking::never_t) const { return with(&properties::never, true); }
     [[nodiscard]] relay_executor require(blocking::possibly_t) const { return with(&properties::never, false); }
@@ -92,11 +96,13 @@ public:
         return properties_.tracked ? outstanding_work(outstanding_work::tracked)
                                    : outstanding_work(outstanding_work::untracked);
     }
+    ///@}
 
     /// Whether the two run their work in the same place, whatever their properties.
     friend bool operator==(const relay_executor& a, const relay_executor& b) noexcept { return a.relay_ == b.relay_; }
 
 protected:
+    /// Only the derived classes make one.
     explicit relay_executor(std::shared_ptr<detail::relay> target) noexcept : relay_(std::move(target)) {}
 
 private:

@@ -36,6 +36,7 @@ using chain_id = std::uint32_t;
 /// One question to a `schedule_policy`.
 struct decision
 {
+    /// What is being decided.
     decision_kind kind = decision_kind::handler;
 
     /// At least two.

@@ -24,9 +24,11 @@ using server_script = std::function<asio_ns::awaitable<void>(peer&)>;
 class [[nodiscard]] stand_in_server
 {
 public:
+    ///@{
     /// Takes over the other's server. An assignment first stops its own.
     stand_in_server(stand_in_server&&) noexcept = default;
     stand_in_server& operator=(stand_in_server&& other) noexcept;
+    ///@}
     ~stand_in_server();
 
     /// How many connections it has accepted. It first accepts those that have arrived.

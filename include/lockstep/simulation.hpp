@@ -126,6 +126,7 @@ private:
 class host_scope
 {
 public:
+    /// Enters the scope of `host`.
     [[nodiscard]] explicit host_scope(const basic_host& host);
     host_scope(const host_scope&) = delete;
     host_scope& operator=(const host_scope&) = delete;

@@ -17,11 +17,11 @@ namespace lockstep {
 /// from the making of the recorder.
 struct spawn_record
 {
-    std::string name{};
-    spawn_kind kind = spawn_kind::attached;
-    int priority = 0;
-    bool background = false;
-    task_state state = task_state::finished;
+    std::string name{};                      ///< From `spawn_options`.
+    spawn_kind kind = spawn_kind::attached;  ///< `spawn` or `spawn_detached`.
+    int priority = 0;                        ///< From `spawn_options`.
+    bool background = false;                 ///< From `spawn_options`.
+    task_state state = task_state::finished; ///< How far it had got when the log was read.
 
     /// Spawns are numbered from 1.
     std::uint64_t id = 0;
@@ -29,9 +29,9 @@ struct spawn_record
     /// The `id` of the task that spawned it, or 0.
     std::uint64_t parent = 0;
 
-    code_location location{};
-    std::chrono::nanoseconds start{};
-    std::optional<std::chrono::nanoseconds> end{};
+    code_location location{};                      ///< Where it was spawned.
+    std::chrono::nanoseconds start{};              ///< When it was spawned.
+    std::optional<std::chrono::nanoseconds> end{}; ///< When it ended, if it has.
 
     /// Compares what was spawned and how it went: the first five members. The others are for asking about one by one.
     friend bool operator==(const spawn_record& a, const spawn_record& b) noexcept

@@ -58,9 +58,11 @@ public:
         : spawner(std::make_shared<detail::plain_group>(detail::placement::of(source, "spawner"), launcher<Source>()))
     {}
 
-    // No moves, so there is no empty spawner.
+    ///@{
+    /// Copies share their tasks. There are no moves, so there is no empty spawner.
     spawner(const spawner&) = default;
     spawner& operator=(const spawner&) = default;
+    ///@}
 
     /// Runs `body` on this spawner's executor. It is an `awaitable<T>`, or a function that returns one, which is kept
     /// alive until the task ends. What it throws goes to the handle.
@@ -87,6 +89,7 @@ public:
         return detail::refuse_spawn<Body>();
     }
 
+    /// The same error, for `spawn_detached`.
     template <class Body>
         requires(!detail::spawnable<Body>)
     task<void> spawn_detached(Body /*body*/, const spawn_options& /*options*/ = {}) const

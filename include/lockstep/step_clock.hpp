@@ -16,11 +16,14 @@ using steps = std::chrono::duration<std::int64_t, std::milli>;
 /// Counts whole steps since this thread's context began, on the same time line as `steady_clock`.
 struct step_clock
 {
+    ///@{
+    /// The members that the standard asks of a clock.
     using duration = steps;
     using rep = duration::rep;
     using period = duration::period;
     using time_point = std::chrono::time_point<step_clock>;
     static constexpr bool is_steady = true;
+    ///@}
 
     /// Throws `usage_error` on a thread that has no `test_context` and is in no `simulation`.
     static time_point now();
@@ -28,6 +31,7 @@ struct step_clock
 
 } // namespace lockstep
 
+/// @cond
 /// Asio turns a wait into microseconds, which overflows for `time_point::max()` of so coarse a clock.
 template <>
 struct LOCKSTEP_ASIO_NAMESPACE::wait_traits<lockstep::step_clock>
@@ -38,6 +42,7 @@ struct LOCKSTEP_ASIO_NAMESPACE::wait_traits<lockstep::step_clock>
         return std::clamp(length, -longest, longest);
     }
 };
+/// @endcond
 
 namespace lockstep {
 

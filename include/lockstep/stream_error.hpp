@@ -18,14 +18,17 @@ class stream_error
 public:
     stream_error() = default;
 
+    /// An error code, or an enumerator that converts to one.
     template <std::convertible_to<asio_error_code> Code>
     stream_error(const Code& code) : code_(code)
     {}
 
+    /// A copy of an exception.
     template <std::derived_from<std::exception> Exception>
     stream_error(const Exception& exception) : exception_(std::make_exception_ptr(exception))
     {}
 
+    /// An exception that was caught.
     // NOLINTNEXTLINE(bugprone-throw-keyword-missing): it is kept, not made
     stream_error(std::exception_ptr exception) noexcept : exception_(std::move(exception)) {}
 

@@ -63,6 +63,7 @@ template <class T = void>
 class task
 {
 public:
+    /// What `get` returns.
     using value_type = T;
 
     /// That of `co_spawn`: `void(exception_ptr, T)`, or `void(exception_ptr)`.
@@ -74,9 +75,11 @@ public:
     /// False of an empty handle.
     [[nodiscard]] bool valid() const noexcept { return core_ != nullptr; }
 
+    ///@{
     /// How far it has got, and whether that is its end.
     [[nodiscard]] task_state state() const { return core().state(); }
     [[nodiscard]] bool done() const { return state() != task_state::running; }
+    ///@}
 
     /// Returns the value or rethrows. It never waits: before `done()` it throws `usage_error`. A value that can be
     /// copied is; any other is moved out, once.

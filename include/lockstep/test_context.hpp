@@ -119,13 +119,17 @@ public:
                           "block_on needs an asio::awaitable<T>, or a function that returns one");
     }
 
+    ///@{
     /// As in `io_context`, but an idle context jumps to its next deadline. With none, they throw `deadlock_error`.
     count_type run();
     count_type run_one();
+    ///@}
 
+    ///@{
     /// As in `io_context`. The clock stands still.
     count_type poll();
     count_type poll_one();
+    ///@}
 
     // The overloads with an error code, where Asio still has them.
     using io_context::poll;
@@ -133,10 +137,13 @@ public:
     using io_context::run;
     using io_context::run_one;
 
+    ///@{
     /// As in `io_context`, on virtual time.
     std::size_t run_for(any_duration length);
     std::size_t run_one_for(any_duration length);
+    ///@}
 
+    ///@{
     /// As in `io_context`, on virtual time.
     template <class Clock, class Duration>
     std::size_t run_until(const std::chrono::time_point<Clock, Duration>& time)
@@ -149,6 +156,7 @@ public:
     {
         return run_one_for(time_until(time));
     }
+    ///@}
 
     /// Virtual time since the context began. Any thread.
     [[nodiscard]] std::chrono::nanoseconds elapsed() const noexcept;

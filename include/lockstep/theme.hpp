@@ -10,17 +10,17 @@ namespace lockstep {
 /// `end_value`. Variation selectors make no difference. `validate` throws `usage_error` for a theme that breaks this.
 struct theme
 {
-    std::string step{"-"};
-    std::string finish{"|"};
-    std::string error{"^"};
-    std::string cancel{";"};
-    std::string delay{","};
-    std::string begin_group{"["};
-    std::string end_group{"]"};
-    std::string begin_unordered{"{"};
-    std::string end_unordered{"}"};
-    std::string begin_value{"'"};
-    std::string end_value{"'"};
+    std::string step{"-"};            ///< A tick in which nothing happens.
+    std::string finish{"|"};          ///< The stream finishes.
+    std::string error{"^"};           ///< The stream fails.
+    std::string cancel{";"};          ///< The consumer cancels.
+    std::string delay{","};           ///< The consumer delays its next pull.
+    std::string begin_group{"["};     ///< Opens the events of one tick.
+    std::string end_group{"]"};       ///< Closes them.
+    std::string begin_unordered{"{"}; ///< Opens the events of one tick, in any order.
+    std::string end_unordered{"}"};   ///< Closes them.
+    std::string begin_value{"'"};     ///< Opens a value of several characters.
+    std::string end_value{"'"};       ///< Closes it.
 
     /// Special only between `begin_value` and `end_value`.
     std::string escape{"\\"};
@@ -31,6 +31,7 @@ struct theme
     /// ➖ step, ❌ finish, ❗ error, 🚫 cancel, ⏳ delay, and ➡️ ⬅️ around a value. Groups keep their brackets.
     [[nodiscard]] static theme emoji();
 
+    /// Compares every member.
     friend bool operator==(const theme&, const theme&) = default;
 };
 

@@ -27,12 +27,12 @@ std::ostream& operator<<(std::ostream& out, step_kind kind);
 /// One handler that a context ran, or one turn of a thread in a simulation.
 struct trace_step
 {
-    std::chrono::nanoseconds time{};
-    step_kind kind = step_kind::post;
-    std::string descriptor{}; ///< For a socket: its endpoints.
-    std::string task{};       ///< The recorded task, if known.
-    std::string strand{};     ///< The `recording_strand`, if known.
-    int thread = 0;           ///< In a simulation, the number of the thread, from 1.
+    std::chrono::nanoseconds time{};  ///< The virtual time at which it ran.
+    step_kind kind = step_kind::post; ///< What woke it.
+    std::string descriptor{};         ///< For a socket: its endpoints.
+    std::string task{};               ///< The recorded task, if known.
+    std::string strand{};             ///< The `recording_strand`, if known.
+    int thread = 0;                   ///< In a simulation, the number of the thread, from 1.
 
     // These depend on how the program was compiled, or follow from the rest. They are not compared.
     std::string waiter{};  ///< "for the lambda in watchdog::arm", "awaited by serve (session.cpp:58)", or empty.
@@ -40,6 +40,7 @@ struct trace_step
     std::string host{};    ///< The simulated host that it ran for, if known. Empty for the context's own.
     std::size_t cause = 0; ///< The step, from 1, that posted it, armed its timer or sent to its socket. Else 0.
 
+    /// Compares the members up to `thread`.
     friend bool operator==(const trace_step& one, const trace_step& other)
     {
         const auto compared = [](const trace_step& step) {
@@ -55,11 +56,12 @@ std::ostream& operator<<(std::ostream& out, const trace_step& step);
 /// Something that a schedule did differently from the plain one.
 struct departure
 {
-    std::size_t step = 0; ///< The number of steps that had begun.
-    std::chrono::nanoseconds time{};
-    std::string description{};
+    std::size_t step = 0;            ///< The number of steps that had begun.
+    std::chrono::nanoseconds time{}; ///< The virtual time at which it happened.
+    std::string description{};       ///< What went another way, in words.
     std::string waiter{}; ///< Of the handler that was made early or late, as in `trace_step`. It is not compared.
 
+    /// Compares all but `waiter`.
     friend bool operator==(const departure& one, const departure& other)
     {
         return one.step == other.step && one.time == other.time && one.description == other.description;
@@ -73,8 +75,8 @@ std::ostream& operator<<(std::ostream& out, const departure& change);
 class trace
 {
 public:
-    std::vector<trace_step> steps;
-    std::vector<departure> departures;
+    std::vector<trace_step> steps;     ///< In the order in which they ran.
+    std::vector<departure> departures; ///< In the order in which they happened.
 
     /// Chrome's trace event format, for Perfetto: a track for each thread, host, strand and task, and an arrow to each
     /// step from its cause. Bytes of a name that are not UTF-8 become U+FFFD.
@@ -83,6 +85,7 @@ public:
     /// Writes `json()` to a file. Throws `error` if it cannot.
     void save(const std::string& path) const;
 
+    /// Compares the steps and the departures.
     friend bool operator==(const trace&, const trace&) = default;
 };
 

@@ -176,6 +176,7 @@ private:
 } // namespace detail
 } // namespace lockstep
 
+/// @cond
 template <class... Signatures>
 class LOCKSTEP_ASIO_NAMESPACE::async_result<lockstep::use_task_t, Signatures...>
 {
@@ -199,3 +200,4 @@ public:
         return lockstep::detail::factory::make<return_type>(operation, operation->result);
     }
 };
+/// @endcond
