@@ -29,12 +29,20 @@ def snippets_come_from_examples():
                 yield f"{page}:{line}: this snippet is not a run of lines from a file in example/"
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def links_lead_somewhere():
     for page in tracked("*.md"):
         prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
-        for target in re.findall(r"\]\((?!https?:)([^)#\s]+)[^)]*\)", prose):
-            if not (page.parent / target).exists():
-                yield f"{page}: there is no {target}"
+        for name, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)]*)\)", prose):
+            target = page.parent / name if name else page
+            if not target.exists():
+                yield f"{page}: there is no {name}"
+            elif anchor and anchor not in anchors_of(target):
+                yield f"{page}: {target.name} has no heading #{anchor}"
 
 
 def seams_stay_in_their_folders():

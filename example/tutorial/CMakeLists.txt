@@ -1,4 +1,4 @@
-# A program of docs/tutorial.md, with the session.hpp that is in `folder`.
+# A program of docs/guide/threads.md and race.md, with the session.hpp that is in `folder`.
 function(lockstep_add_tutorial_step name source folder)
     add_executable(${name} ${source})
     target_include_directories(${name} PRIVATE ${folder})

@@ -1,4 +1,4 @@
-// The later steps of docs/tutorial.md. The last case fails with racy/session.hpp, and passes with fixed/session.hpp.
+// For docs/guide/threads.md and race.md. The last case fails with racy/session.hpp, and passes with fixed/session.hpp.
 
 #include "echo.hpp"
 

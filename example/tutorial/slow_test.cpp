@@ -1,4 +1,4 @@
-// Where docs/tutorial.md begins: a test that sleeps. This program does not link lockstep.
+// Where docs/guide/threads.md begins: a test that sleeps. This program does not link lockstep.
 
 #include "echo.hpp"
 

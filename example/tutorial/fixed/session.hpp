@@ -1,6 +1,6 @@
 #pragma once
 
-// The code under test. The copies in racy/ and fixed/ differ only in the fix that docs/tutorial.md arrives at.
+// The code under test. The copies in racy/ and fixed/ differ only in the fix that docs/guide/race.md makes.
 
 #include <utility>
 
