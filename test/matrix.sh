@@ -58,7 +58,8 @@ with_boost() {
         options+=(-DBoost_ROOT="$top/conda-boost-$version")
     fi
     build_and_test "${options[@]}"
-    use_installed find_package "${options[@]}"
+    # conda's Boost.Test needs the newer C++ library that lies beside it, which the loader finds but the linker does not.
+    use_installed find_package "${options[@]}" -DCMAKE_EXE_LINKER_FLAGS=-Wl,--allow-shlib-undefined
 }
 
 with_standalone() {
