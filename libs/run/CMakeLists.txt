@@ -66,7 +66,9 @@ if(LOCKSTEP_HAS_STATIC_RUNTIME AND options_type STREQUAL STATIC_LIBRARY)
     target_link_options(lockstep_command PRIVATE -static-libstdc++ -static-libgcc LINKER:--as-needed)
 endif()
 if(NOT options_type STREQUAL STATIC_LIBRARY)
-    set_target_properties(lockstep_command PROPERTIES LOCKSTEP_LINKS_SHARED_OPTIONS ON) # for the Debian package
+    set_target_properties(lockstep_command PROPERTIES
+        LOCKSTEP_LINKS_SHARED_OPTIONS ON # for the Debian package
+        INSTALL_RPATH_USE_LINK_PATH ON)  # for a Boost outside the system's folders
 endif()
 
 # Relative, so that the tarball works wherever it is unpacked.
