@@ -2,7 +2,9 @@
 
 #include "sim/schedule/decider.hpp"
 
-#include <lockstep/detail/core/which_asio.hpp>
+#include <lockstep/detail/core/asio.hpp>
+
+#include LOCKSTEP_ASIO_HEADER(cancellation_signal.hpp)
 
 namespace lockstep::detail {
 

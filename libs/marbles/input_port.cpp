@@ -1,6 +1,7 @@
 #include <lockstep/detail/marbles/input_port.hpp>
 
 #include "marbles/characters.hpp"
+#include "marbles/errors.hpp"
 #include "marbles/run.hpp"
 
 #include <lockstep/detail/core/asio.hpp>

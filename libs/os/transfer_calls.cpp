@@ -2,6 +2,7 @@
 
 #include "os/replacement.hpp"
 
+#include "platform/system_call.hpp"
 #include "sim/descriptors/descriptor_table.hpp"
 #include "sim/descriptors/kernel_descriptors.hpp"
 #include "sim/descriptors/polling.hpp"

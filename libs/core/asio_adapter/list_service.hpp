@@ -2,6 +2,8 @@
 
 #include <lockstep/detail/core/asio.hpp>
 
+#include LOCKSTEP_ASIO_HEADER(execution_context.hpp)
+
 #include <list>
 
 namespace lockstep::detail {

@@ -1,6 +1,7 @@
 // The descriptors of bare contexts: their sockets, and the three of each one's reactor.
 
 #include "platform/poller.hpp"
+#include "platform/system_call.hpp"
 #include "sim/descriptors/descriptor_table.hpp"
 #include "sim/descriptors/foreign_timers.hpp"
 #include "sim/descriptors/kernel_descriptors.hpp"

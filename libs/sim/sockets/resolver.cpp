@@ -2,6 +2,7 @@
 
 #include "sim/schedule/decider.hpp"
 #include "sim/sockets/c_calls.hpp"
+#include "sim/threads/thread.hpp"
 
 #include <netinet/in.h>
 

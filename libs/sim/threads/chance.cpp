@@ -2,6 +2,7 @@
 
 #include "sim/schedule/decider.hpp"
 #include "sim/threads/machine_lock.hpp"
+#include "sim/threads/session.hpp"
 #include "sim/threads/thread.hpp"
 
 #include <sys/stat.h>
