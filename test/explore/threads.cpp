@@ -280,7 +280,12 @@ BOOST_AUTO_TEST_CASE(a_thread_gets_past_the_yields_of_an_atomics_wait)
     };
     const explore_report stuck = explore(forgets_to_notify, {.runs = 20});
     BOOST_TEST(stuck.failure == run_failure::deadlock);
-    BOOST_TEST(stuck.trace.departures.size() == (support::with_libcxx ? 0U : 1U)); // which does not yield first
+#ifdef __x86_64__
+    const std::size_t past_the_yields = 1;
+#else
+    const std::size_t past_the_yields = 2; // libstdc++ yields 16 times there, and not 4
+#endif
+    BOOST_TEST(stuck.trace.departures.size() == (support::with_libcxx ? 0U : past_the_yields)); // it blocks at once
 
     const auto counts_down_too_early = [](simulation&) {
         std::latch done(1);

@@ -153,7 +153,7 @@ BOOST_AUTO_TEST_CASE(a_timed_wait_waits_for_a_thread_or_another_process)
 
 BOOST_AUTO_TEST_CASE(a_wait_that_no_thread_could_end_says_so)
 {
-    if (support::under_thread_sanitizer) // which has a thread of its own
+    if (support::under_thread_sanitizer || support::under_emulator) // each has a thread of its own
         return BOOST_TEST_PASSPOINT();
     BOOST_TEST(mentions(errors_of_process([] {
                             test_context ctx;

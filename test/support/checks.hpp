@@ -18,6 +18,12 @@ inline constexpr bool with_libcxx = true;
 inline constexpr bool with_libcxx = false;
 #endif
 
+#ifdef WITH_EMULATOR
+inline constexpr bool under_emulator = true;
+#else
+inline constexpr bool under_emulator = false;
+#endif
+
 inline const bool under_thread_sanitizer = __tsan_init != nullptr;
 inline const bool under_any_sanitizer = under_thread_sanitizer || __asan_init != nullptr;
 

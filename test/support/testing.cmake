@@ -21,6 +21,9 @@ add_library(lockstep_test_main OBJECT ${lockstep_programs}/test/support/main.cpp
 target_link_libraries(lockstep_test_main PUBLIC lockstep::spawner Boost::unit_test_framework)
 target_include_directories(lockstep_test_main PUBLIC ${lockstep_programs}/test ${PROJECT_SOURCE_DIR}/libs)
 target_compile_definitions(lockstep_test_main PRIVATE $<TARGET_PROPERTY:lockstep::lockstep,INTERFACE_COMPILE_DEFINITIONS>)
+if(CMAKE_CROSSCOMPILING_EMULATOR)
+    target_compile_definitions(lockstep_test_main PUBLIC WITH_EMULATOR)
+endif()
 target_precompile_headers(lockstep_test_main PRIVATE <support/precompiled.hpp>)
 
 # lockstep_add_test(<name> <source>...): a Boost.Test program that CTest runs. Its files instantiate much the same
