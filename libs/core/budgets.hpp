@@ -12,7 +12,7 @@
 
 namespace lockstep::detail {
 
-/// Feeds a context's handlers and timers to a `progress_monitor`, and puts its findings into words. Each `count_`
+/// Feeds a context's handlers and timers to a `context_progress`, and puts its findings into words. Each `count_`
 /// throws `livelock_error` when its budget has run out, and starts that budget afresh.
 class budgets
 {
@@ -98,7 +98,7 @@ private:
     [[nodiscard]] std::string report(std::string_view state, nanoseconds now, const diagnosis& found) const;
     void speak_up(nanoseconds now, const diagnosis& found) const;
 
-    sim::progress_monitor progress_;
+    sim::context_progress progress_;
     std::function<pending_work()> pending_;
     spin_watch watch_;
     nanoseconds instant_{};

@@ -103,8 +103,7 @@ void driver::check_thread(std::string_view verb) const
 [[gnu::always_inline]] inline bool driver::may_drive()
 {
     session_.errors().throw_kept();
-    if (!session_.has_members())
-        session_.progress.note_call();
+    session_.note_call();
     return !refusal_ || refuse();
 }
 

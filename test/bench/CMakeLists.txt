@@ -5,7 +5,8 @@ add_executable(bench_real real.cpp)
 target_compile_features(bench_real PRIVATE cxx_std_20)
 target_link_libraries(bench_real PRIVATE Boost::headers Threads::Threads benchmark::benchmark_main)
 
-add_executable(bench_lockstep context.cpp handlers.cpp simulation.cpp)
+# Of a template that two files instantiate, the linker keeps the first copy. Those of handlers.cpp are inlined most.
+add_executable(bench_lockstep handlers.cpp context.cpp simulation.cpp)
 target_link_libraries(bench_lockstep PRIVATE lockstep::lockstep benchmark::benchmark_main)
 
 add_executable(bench_scale scale.cpp)

@@ -11,6 +11,7 @@
 using lockstep::sim::heartbeat, lockstep::sim::never, lockstep::sim::progress_monitor, lockstep::sim::spin_detector,
     lockstep::sim::turn_watch;
 
+using lockstep::sim::context_progress, lockstep::sim::timed_repetition;
 using lockstep::sim::expectation, lockstep::sim::finding, lockstep::sim::pacing, lockstep::sim::repetition;
 
 BOOST_TEST_DONT_PRINT_LOG_VALUE(finding)
@@ -54,7 +55,7 @@ heartbeat::finding ask_reactor(nanoseconds deadline, nanoseconds now, int& quest
 nanoseconds made_up_time;
 
 /// The counts at which a notice is due, if each takes `pace` of real time.
-std::vector<std::uint64_t> notices_of(repetition counted, nanoseconds pace)
+std::vector<std::uint64_t> notices_of(timed_repetition counted, nanoseconds pace)
 {
     std::vector<std::uint64_t> counts;
     while (counted.count() < 100'000) {
@@ -175,7 +176,7 @@ BOOST_AUTO_TEST_SUITE(monitoring_progress)
 
 BOOST_AUTO_TEST_CASE(a_count_is_exhausted_just_past_its_budget_and_begins_again)
 {
-    repetition counted(2);
+    timed_repetition counted(2);
     for (int round = 0; round < 2; ++round)
         for (const finding expected : {finding::nothing, finding::nothing, finding::exhausted})
             BOOST_TEST(counted.add_and_time() == expected);
@@ -183,42 +184,38 @@ BOOST_AUTO_TEST_CASE(a_count_is_exhausted_just_past_its_budget_and_begins_again)
 
 BOOST_AUTO_TEST_CASE(each_kind_of_progress_ends_its_own_counts_and_no_others)
 {
-    const auto ended_by = [](auto progress) {
-        progress_monitor monitor({});
-        const std::vector<std::pair<std::string, repetition*>> rows{{"steps ", &monitor.steps},
-                                                                    {"expired ", &monitor.expired_waits},
-                                                                    {"polls ", &monitor.polls},
-                                                                    {"idle ", &monitor.idle_calls},
-                                                                    {"moves ", &monitor.moves},
-                                                                    {"timers ", &monitor.timers},
-                                                                    {"sleeps ", &monitor.sleeps},
-                                                                    {"paid ", &monitor.paid_turns},
-                                                                    {"bounded ", &monitor.bounded_moves},
-                                                                    {"ticks ", &monitor.ticks},
-                                                                    {"spins ", &monitor.spins}};
+    context_progress context({});
+    progress_monitor monitor({});
+    const auto ended_by = [&](auto progress) {
+        const std::vector<std::pair<std::string, repetition*>> rows{
+            {"steps ", &context.steps},           {"expired ", &context.expired_waits}, {"polls ", &context.polls},
+            {"idle ", &context.idle_calls},       {"moves ", &context.moves},           {"timers ", &context.timers},
+            {"turns ", &monitor.steps},           {"jumps ", &monitor.moves},           {"paid ", &monitor.paid_turns},
+            {"bounded ", &monitor.bounded_moves}, {"ticks ", &monitor.ticks},           {"spins ", &monitor.spins}};
         for (const auto& row : rows)
             row.second->add();
-        progress(monitor);
+        progress();
         std::string names;
         for (const auto& [name, counted] : rows)
             names += counted->count() == 0 ? name : "";
         return names;
     };
-    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_handler(); }) == "polls idle ");
-    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_move(); }) == "steps expired ");
-    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_deadline(); }) == "paid ");
-    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_call(); }) == "moves timers sleeps ");
-    BOOST_TEST(ended_by([](progress_monitor& it) { it.note_output(1s); }) == "ticks spins ");
+    BOOST_TEST(ended_by([&] { context.note_handler(); }) == "polls idle ");
+    BOOST_TEST(ended_by([&] { context.note_move(); }) == "steps expired ");
+    BOOST_TEST(ended_by([&] { context.note_call(); }) == "moves timers ");
+    BOOST_TEST(ended_by([&] { monitor.note_move(); }) == "turns ");
+    BOOST_TEST(ended_by([&] { monitor.note_deadline(); }) == "paid ");
+    BOOST_TEST(ended_by([&] { monitor.note_output(1s); }) == "ticks spins ");
 }
 
 BOOST_AUTO_TEST_CASE(a_long_count_gets_one_notice_and_time_spent_on_other_work_counts_for_little)
 {
     using counts = std::vector<std::uint64_t>;
-    BOOST_TEST(notices_of(repetition(repetition::no_budget), 1us).empty());
-    BOOST_TEST(notices_of(repetition(repetition::no_budget), 100us) == counts{26 * 1024UL});
-    BOOST_TEST(notices_of(repetition(repetition::no_budget), 1s) == counts{11 * 1024UL});
+    BOOST_TEST(notices_of(timed_repetition(repetition::no_budget), 1us).empty());
+    BOOST_TEST(notices_of(timed_repetition(repetition::no_budget), 100us) == counts{26 * 1024UL});
+    BOOST_TEST(notices_of(timed_repetition(repetition::no_budget), 1s) == counts{11 * 1024UL});
     BOOST_TEST(notices_of(progress_monitor({}).spins, 10ms) == counts{251});
-    BOOST_TEST(notices_of(repetition(repetition::no_budget, never), 1s) == counts{2 * 1024UL});
+    BOOST_TEST(notices_of(timed_repetition(repetition::no_budget, never), 1s) == counts{2 * 1024UL});
 }
 
 BOOST_AUTO_TEST_CASE(only_ticking_takes_both_many_turns_and_a_long_time)

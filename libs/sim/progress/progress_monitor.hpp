@@ -8,7 +8,7 @@
 //
 //   What repeats                        Progress                         Budget
 //
-//   In a test_context (`core/budgets.hpp` counts these):
+//   In a test_context (`core/budgets.hpp` counts these, and the session the last):
 //   handlers                            the clock moves                  handler_budget
 //   waits on an expired timer           the clock moves                  a 16th of that, and at least a million
 //   polls that find nothing             that, or a handler runs          handler_budget
@@ -53,30 +53,12 @@ class repetition
 {
 public:
     static constexpr std::uint64_t no_budget = std::numeric_limits<std::uint64_t>::max();
+    static constexpr std::uint64_t million = 1'000'000;
 
-    /// Of the real time between two looks, more than `longest_gap` is taken to have gone on other work.
-    explicit repetition(std::uint64_t budget, nanoseconds longest_gap = std::chrono::milliseconds(250),
-                        std::uint64_t between_looks = 1024) noexcept
-        : budget_(budget), between_looks_(between_looks), longest_gap_(longest_gap)
-    {}
+    explicit repetition(std::uint64_t budget) noexcept : budget_(budget) {}
 
     /// Counts one more. Returns true if that is over the budget.
     [[gnu::always_inline]] bool add() noexcept { return ++count_ > budget_; }
-
-    /// The same, with a look at `real_clock` now and then. An exhausted count begins again.
-    finding add_and_time(nanoseconds (&real_clock)() noexcept = monotonic_time) noexcept
-    {
-        if (add())
-            return reset(), finding::exhausted;
-        if ((count_ & (between_looks_ - 1)) != 0)
-            return finding::nothing;
-        const nanoseconds before = std::exchange(looked_at_, real_clock());
-        age_ = count_ == between_looks_ ? nanoseconds::zero() : age_ + std::min(looked_at_ - before, longest_gap_);
-        return age_ >= notice_after && is_untold() ? finding::slow : finding::nothing;
-    }
-
-    /// True for the first caller, who is to print a notice.
-    bool is_untold() noexcept { return !std::exchange(told_, true); }
 
     [[gnu::always_inline]] void reset() noexcept { count_ = 0; }
 
@@ -84,14 +66,42 @@ public:
     [[nodiscard]] std::uint64_t budget() const noexcept { return budget_; }
     [[nodiscard]] bool is_exhausted() const noexcept { return count_ > budget_; }
 
+private:
+    std::uint64_t count_ = 0;
+    std::uint64_t budget_;
+};
+
+/// A row that also gets a notice if it goes on for long.
+class timed_repetition : public repetition
+{
+public:
+    /// Of the real time between two looks, more than `longest_gap` is taken to have gone on other work.
+    explicit timed_repetition(std::uint64_t budget, nanoseconds longest_gap = std::chrono::milliseconds(250),
+                              std::uint64_t between_looks = 1024) noexcept
+        : repetition(budget), between_looks_(between_looks), longest_gap_(longest_gap)
+    {}
+
+    /// Counts one more, with a look at `real_clock` now and then. An exhausted count begins again.
+    finding add_and_time(nanoseconds (&real_clock)() noexcept = monotonic_time) noexcept
+    {
+        if (add())
+            return reset(), finding::exhausted;
+        if ((count() & (between_looks_ - 1)) != 0)
+            return finding::nothing;
+        const nanoseconds before = std::exchange(looked_at_, real_clock());
+        age_ = count() == between_looks_ ? nanoseconds::zero() : age_ + std::min(looked_at_ - before, longest_gap_);
+        return age_ >= notice_after && is_untold() ? finding::slow : finding::nothing;
+    }
+
+    /// True for the first caller, who is to print a notice.
+    bool is_untold() noexcept { return !std::exchange(told_, true); }
+
     /// The real time that the count has taken, as of the last look.
-    [[nodiscard]] nanoseconds age() const noexcept { return count_ >= between_looks_ ? age_ : nanoseconds::zero(); }
+    [[nodiscard]] nanoseconds age() const noexcept { return count() >= between_looks_ ? age_ : nanoseconds::zero(); }
 
 private:
     static nanoseconds monotonic_time() noexcept { return real_now(); }
 
-    std::uint64_t count_ = 0;
-    std::uint64_t budget_;
     std::uint64_t between_looks_; // a power of two
     nanoseconds longest_gap_;
     nanoseconds looked_at_{};
@@ -99,18 +109,17 @@ private:
     bool told_ = false;
 };
 
-/// The counts of a session, or of a context's handlers. Its user adds to them, and tells it of progress.
-class progress_monitor
+/// The rows for a `test_context`. It is kept small: a context is much quicker to make while its driver fits into a
+/// block that `malloc` caches, which is 1,032 bytes.
+struct context_progress
 {
-public:
-    explicit progress_monitor(const context_options& options) noexcept
+    explicit context_progress(const context_options& options) noexcept
         : steps(options.handler_budget),
-          expired_waits(std::max(options.handler_budget / 16, million)), // each costs many times what a post does
-          polls(std::max<std::uint64_t>(options.handler_budget, 1064)),  // io_context::run_for ends with so many
-          idle_calls(std::max(options.timer_budget, million)),
+          expired_waits(std::max(options.handler_budget / 16, repetition::million)), // each costs many posts
+          polls(std::max<std::uint64_t>(options.handler_budget, 1064)), // io_context::run_for ends with so many
+          idle_calls(std::max(options.timer_budget, repetition::million)),
           moves(options.timer_budget),
-          timers(options.timer_budget),
-          sleeps(std::max(options.timer_budget, million), never)
+          timers(options.timer_budget)
     {}
 
     [[gnu::always_inline]] void note_handler() noexcept
@@ -125,14 +134,30 @@ public:
         expired_waits.reset();
     }
 
-    void note_deadline() noexcept { paid_turns.reset(); }
-
     void note_call() noexcept
     {
         moves.reset();
         timers.reset();
-        sleeps.reset();
     }
+
+    repetition steps;
+    repetition expired_waits;
+    repetition polls;
+    repetition idle_calls;
+    repetition moves;
+    repetition timers;
+};
+
+/// The rows for a simulation. Its scheduler adds to them, and tells it of progress.
+class progress_monitor
+{
+public:
+    explicit progress_monitor(const context_options& options) noexcept
+        : steps(options.handler_budget), moves(options.timer_budget)
+    {}
+
+    void note_move() noexcept { steps.reset(); }
+    void note_deadline() noexcept { paid_turns.reset(); }
 
     void note_output(nanoseconds now) noexcept
     {
@@ -148,26 +173,19 @@ public:
         using namespace std::chrono_literals;
         if (last_deadline - now > 1min)
             note_output(now);
-        return ticks.count() >= 150'000 && now - output_at_ >= (ticks.count() >= million ? 10min : 25h);
+        return ticks.count() >= 150'000 && now - output_at_ >= (ticks.count() >= repetition::million ? 10min : 25h);
     }
 
     [[nodiscard]] nanoseconds last_output() const noexcept { return output_at_; }
 
-    repetition steps;
-    repetition expired_waits;
-    repetition polls;
-    repetition idle_calls;
-    repetition moves;
-    repetition timers;
-    repetition sleeps;
-    repetition paid_turns{repetition::no_budget};
-    repetition bounded_moves{repetition::no_budget};
-    repetition spins{repetition::no_budget, std::chrono::milliseconds(250), 1};
+    timed_repetition steps;
+    timed_repetition moves;
+    timed_repetition paid_turns{repetition::no_budget};
+    timed_repetition bounded_moves{repetition::no_budget};
+    timed_repetition spins{repetition::no_budget, std::chrono::milliseconds(250), 1};
     repetition ticks{repetition::no_budget};
 
 private:
-    static constexpr std::uint64_t million = 1'000'000;
-
     nanoseconds output_at_{};
 };
 

@@ -33,7 +33,7 @@ Result c_result(Result result) noexcept
 
 /// Turns the result of `call`, which may be a negated `errno` or an exception, into that of a C library call.
 template <class Call>
-auto as_c_call(session& here, Call call) noexcept -> decltype(call())
+[[gnu::always_inline]] inline auto as_c_call(session& here, Call call) noexcept -> decltype(call())
 {
     try {
         const network_lock lock(here);

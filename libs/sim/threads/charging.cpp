@@ -58,11 +58,10 @@ bool scheduler::pass_time(nanoseconds cost, nanoseconds deadline) noexcept
 /// Time passes for a busy member only when no other has honest work to do at this instant.
 void scheduler::charge(thread& busy, const bill& due) noexcept
 {
-    progress_monitor& progress = session_.progress;
     admit_returned();
     if (!std::ranges::all_of(ready_, [&](const thread& each) { return policy_.is_busy(each.account); }))
         return;
-    if (progress.paid_turns.add_and_time() == finding::slow)
+    if (progress_.paid_turns.add_and_time() == finding::slow)
         report_spin(*this, busy, finding::slow);
 
     // A loop that only waits is as good as blocked, and whoever is settling wants no time to pass.
@@ -77,25 +76,25 @@ void scheduler::charge(thread& busy, const bill& due) noexcept
     const nanoseconds cost =
         due.cost < static_cast<double>(never.count()) ? nanoseconds(std::llround(due.cost)) : never;
     if (ends_with_time && !due.is_hopeless && pass_time(cost, *next))
-        progress.note_move();
+        progress_.note_move();
 
     // An outsider may have answered just before it ended, which the loop must get to see.
     constexpr int turns_to_notice = 1024;
     turns_to_notice_answer_ = outside_->may_answer() ? turns_to_notice : std::max(turns_to_notice_answer_ - 1, 0);
 
     if (clock().now() == next) {
-        progress.note_deadline();
+        progress_.note_deadline();
         turn_policy::grant_respite(busy.account, due);
-        if (const finding found = progress.moves.add_and_time(); found != finding::nothing)
+        if (const finding found = progress_.moves.add_and_time(); found != finding::nothing)
             report_endless_timers(*this, found);
         if (live_ == this)
             catch_up();
     } else if (due.is_hopeless &&
-               (turns_to_notice_answer_ == 0 || progress.paid_turns.age() > session_.options().real_time_limit)) {
+               (turns_to_notice_answer_ == 0 || progress_.paid_turns.age() > session_.options().real_time_limit)) {
         if (turns_to_notice_answer_ != 0)
             session_.note_real_time("that nothing outside would end a loop");
         busy.account.rest();
-        progress.paid_turns.reset();
+        progress_.paid_turns.reset();
         report_spin(*this, busy, finding::exhausted);
     }
 }

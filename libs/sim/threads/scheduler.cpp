@@ -54,6 +54,7 @@ scheduler::scheduler(sim::session& shared, descriptor_layer& descriptors, outsid
       owner_(registry::self()),
       owners_record_(owner_.shared_from_this()),
       policy_(shared.options().handler_budget, owner_.account),
+      progress_(shared.options()),
       descriptors_(descriptors),
       outside_(make_outside(*this))
 {
@@ -109,7 +110,7 @@ void scheduler::admit(thread& joining) noexcept
     joining.looked_up_names = joining.used_sockets = joining.marks.woke_spuriously = false;
     joining.account.rejoin();
     joining.spin.resumed_in = joining.spin.sampled_in_burst = joining.spin.works_in_burst = 0;
-    session_.progress.note_output(clock().now());
+    progress_.note_output(clock().now());
     joining.varied = session_.variation != nullptr;
     if (joining.varied && joining.lasting && &joining != &owner_)
         joining.marks.has_run ? session_.variation->note_survivor() : session_.variation->note_first_use();
@@ -142,11 +143,11 @@ void scheduler::block(wait& blocking) noexcept
 {
     thread& self = blocking.waiter;
     if (self.account.take_moved_bytes())
-        session_.progress.note_output(clock().now());
+        progress_.note_output(clock().now());
     policy_.note_block(self.account, blocking.terms.spins ? turn_policy::weight_of_a_spin : 1);
     if (blocking.terms.spins) {
         spinners_.add(blocking);
-        if (session_.progress.spins.add_and_time() == finding::slow)
+        if (progress_.spins.add_and_time() == finding::slow)
             report_many_spins(*this);
     }
     set_timeout(blocking);
@@ -162,7 +163,7 @@ void scheduler::block(wait& blocking) noexcept
 void scheduler::leave(thread& self) noexcept
 {
     const bool watched = keeps_watch(self);
-    session_.progress.note_output(clock().now());
+    progress_.note_output(clock().now());
     self.in_group.unlink();
     self.status = thread_status::blocked;
     if (members_.empty()) // the owner has ended too, as a main thread may with pthread_exit()
@@ -235,8 +236,8 @@ void scheduler::hand_over() noexcept
         if (live_ != this)
             return;
 
-        session_.progress.ticks.add();
-        if (const finding found = session_.progress.steps.add_and_time(); found != finding::nothing) [[unlikely]]
+        progress_.ticks.add();
+        if (const finding found = progress_.steps.add_and_time(); found != finding::nothing) [[unlikely]]
             report_endless_turns(*this, found);
         if (live_ == this)
             charge_turn();
@@ -327,15 +328,14 @@ void scheduler::go_on_when_idle() noexcept
     const bool bounded = owners != nullptr && owners->timeout && owners->terms.until.elapsed() > next;
 
     move_clock(std::min(net::later(next, session_.rules.lateness_of_a_wake_up), clock().horizon()));
-    progress_monitor& progress = session_.progress;
-    progress.note_move();
-    progress.note_deadline();
+    progress_.note_move();
+    progress_.note_deadline();
     policy_.note_jump();
 
     if (session_.rules.gives_up_on_ticks && !bounded &&
-        progress.only_ticks(clock().now(), timers.last().value_or(next))) [[unlikely]]
-        return report_only_ticks(*this, progress.last_output());
-    if (const finding found = (bounded ? progress.bounded_moves : progress.moves).add_and_time();
+        progress_.only_ticks(clock().now(), timers.last().value_or(next))) [[unlikely]]
+        return report_only_ticks(*this, progress_.last_output());
+    if (const finding found = (bounded ? progress_.bounded_moves : progress_.moves).add_and_time();
         found != finding::nothing) [[unlikely]]
         report_endless_timers(*this, found);
 }

@@ -130,6 +130,7 @@ private:
     std::uint64_t turns_ = 0;
     bool told_of_spinners_ = false;
     turn_policy policy_;
+    progress_monitor progress_;
     spinners spinners_;
     thread_choices choices_{*this, ready_};
     descriptor_layer& descriptors_;

@@ -18,7 +18,7 @@ namespace {
 constinit std::atomic<std::uint64_t> last_serial{0};
 
 /// Nothing can be thrown out of a loop that sleeps, so this prints. It aborts if no other thread could end the loop.
-void count_sleep(repetition& sleeps) noexcept
+void count_sleep(timed_repetition& sleeps) noexcept
 {
     const finding found = sleeps.add_and_time();
     if (found == finding::nothing) [[likely]]
@@ -82,11 +82,11 @@ session::session(const context_options& options, void* owner) : session(options,
 session::session(const context_options& options, for_members) : session(options, nullptr, true) {}
 
 session::session(const context_options& options, void* owner, bool has_members)
-    : progress(options),
-      options_(options),
+    : options_(options),
       clock_(options.steady_start.time_since_epoch(), options.start.time_since_epoch()),
       log_(options.trace),
       holds_(std::make_shared<hold_registry>(poller_)),
+      sleeps_(std::make_unique<timed_repetition>(std::max(options.timer_budget, repetition::million), never)),
       has_members_(has_members),
       serial_(++last_serial),
       slot_(*this, owner),
@@ -191,7 +191,7 @@ bool session::sleep_until(nanoseconds time) noexcept
     const bool counts = time - clock_.now() >= std::chrono::microseconds(1);
     clock_.move_to(time);
     if (counts)
-        count_sleep(progress.sleeps);
+        count_sleep(*sleeps_);
     return true;
 }
 

@@ -105,6 +105,9 @@ public:
     /// the horizon.
     bool sleep_until(nanoseconds time) noexcept;
 
+    /// The test has begun to drive its context, so the sleeps so far were no endless loop.
+    void note_call() noexcept { sleeps_->reset(); }
+
     /// For a C library call, which cannot throw: the error goes to `errors()`, or to the `host`. Any thread.
     void report(std::exception_ptr error) noexcept override;
 
@@ -147,9 +150,6 @@ public:
     /// Null until the thread of a bare context sets a timerfd of the kernel.
     std::shared_ptr<foreign_timers> foreign;
 
-    /// Of the members, under the `machine_lock`, or of the sleeps of a bare context's thread.
-    progress_monitor progress;
-
     /// The latest timed wait for the outside, and the real time spent in it and in those that it continued.
     struct
     {
@@ -174,6 +174,7 @@ private:
     work_sources sources_;
     std::shared_ptr<hold_registry> holds_;
     std::vector<joined_context> contexts_;
+    std::unique_ptr<timed_repetition> sleeps_;   // apart, for the reason that `context_progress` gives
     const char* decided_by_real_time_ = nullptr; // the first thing
     bool has_members_;
     std::uint64_t serial_;
