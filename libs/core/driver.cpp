@@ -103,7 +103,8 @@ void driver::check_thread(std::string_view verb) const
 [[gnu::always_inline]] inline bool driver::may_drive()
 {
     session_.errors().throw_kept();
-    session_.note_call();
+    if (!session_.has_members())
+        session_.note_call();
     return !refusal_ || refuse();
 }
 
