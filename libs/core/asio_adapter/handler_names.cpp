@@ -54,10 +54,16 @@ std::optional<holder> unwrap(const holder& outer)
                          outer.type.mentions("8lockstep");
     if (outer.type.mentions("St3__18functionI")) { // libc++'s points to an object with virtual functions
         constexpr uintptr_t call_operator = 6 * sizeof(uintptr_t);
-        for (const uintptr_t word : words)
+        constexpr std::size_t buffer = 4; // words before the pointer, in which a small object lies
+        for (std::size_t index = buffer; index < words.size(); ++index) {
+            // Bytes that were never set can still point into the buffer of some other function.
+            const uintptr_t word = words[index];
+            const bool is_stale =
+                word_at(word + buffer * sizeof word) == word && word_at(word) != words[index - buffer];
             if (const code_type& type = code_type::at(word_at(word_at(word) + call_operator));
-                type.mentions("6__funcI"))
+                type.mentions("6__funcI") && !is_stale)
                 return holder{type, {word_at(word + sizeof word)}};
+        }
     }
     for (std::size_t index = 0; index < words.size() && (posted || wrapped); ++index) {
         const code_type& type = code_type::at(wrapped ? words[index] : 0);
