@@ -15,7 +15,7 @@ struct handshake
     void operator()(Self& self, error_code ec = {})
     {
         // A signal that finds its step complete, though still queued, cancels nothing. It is only noted here.
-        if (fixed && self.cancelled() != asio::cancellation_type::none)
+        if (fixed && self.get_cancellation_state().cancelled() != asio::cancellation_type::none)
             ec = asio::error::operation_aborted;
         if (ec || step == 2)
             return self.complete(ec);

@@ -17,7 +17,11 @@ asio::experimental::coro<int> count_hours(asio::any_io_executor executor)
     asio::steady_timer timer(executor);
     for (int hour = 1;; ++hour) {
         timer.expires_after(1h);
+#if BOOST_ASIO_VERSION < 102600
+        co_await timer;
+#else
         co_await timer.async_wait(asio::deferred);
+#endif
         co_yield hour;
     }
 }
