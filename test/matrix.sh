@@ -43,7 +43,6 @@ use_installed() {
     shift
     rm -rf "$consumer"
     cmake --install "$folder" --prefix "$consumer/installed" >/dev/null
-    "$consumer/installed/bin/lockstep" run -- sleep 3600
     cmake -S "test/consumer/$project" -B "$consumer" -G Ninja --log-level=NOTICE -Dlockstep_ROOT="$consumer/installed" "$@"
     cmake --build "$consumer"
     ctest --test-dir "$consumer" --output-on-failure --no-tests=error
