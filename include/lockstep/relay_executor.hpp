@@ -151,7 +151,7 @@ inline std::shared_ptr<relay> find_relay(const asio::any_io_executor& executor)
 {
     // Asking for a property turns each class derived from relay_executor into its base.
     const auto plain = asio::prefer(executor, asio::execution::outstanding_work.untracked);
-    const auto* ours = plain.target<relay_executor>();
+    const auto* ours = target_of<relay_executor>(plain);
     return ours != nullptr ? relay_access::relay_of(*ours) : nullptr;
 }
 

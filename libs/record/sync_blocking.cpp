@@ -58,7 +58,7 @@ private:
 template <class Executor>
 bool runs_here(const asio::any_io_executor& executor)
 {
-    const auto* known = executor.target<Executor>();
+    const auto* known = target_of<Executor>(executor);
     return known != nullptr && known->running_in_this_thread();
 }
 

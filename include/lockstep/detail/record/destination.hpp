@@ -26,9 +26,9 @@ bool visit_strand(const asio::any_io_executor& executor, Visit visit)
             visit(*strand);
         return strand != nullptr;
     };
-    return attempt(executor.target<asio::strand<asio::any_io_executor>>()) ||
-           attempt(executor.target<asio::strand<asio::io_context::executor_type>>()) ||
-           attempt(executor.target<asio::strand<asio::thread_pool::executor_type>>());
+    return attempt(target_of<asio::strand<asio::any_io_executor>>(executor)) ||
+           attempt(target_of<asio::strand<asio::io_context::executor_type>>(executor)) ||
+           attempt(target_of<asio::strand<asio::thread_pool::executor_type>>(executor));
 }
 
 /// `executor` with its strands taken off.

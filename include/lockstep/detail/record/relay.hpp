@@ -11,6 +11,17 @@
 
 namespace lockstep::detail {
 
+/// What `executor` holds, or null if that is no `Executor`.
+template <class Executor>
+const Executor* target_of(const asio::any_io_executor& executor) noexcept
+{
+#if LOCKSTEP_ASIO_MACRO(VERSION) < 102600 // whose target() does not look at the type
+    if (!executor || executor.target_type() != typeid(Executor))
+        return nullptr;
+#endif
+    return executor.template target<Executor>();
+}
+
 /// Asio's `dispatch`, `post` and `defer`.
 enum class submission : unsigned char
 {
