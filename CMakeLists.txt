@@ -35,6 +35,7 @@ include(GNUInstallDirs)
 find_package(Threads REQUIRED)
 include(libs/cmake/dependencies.cmake)
 include(libs/cmake/libraries.cmake)
+include(libs/cmake/lockstep-discover-tests.cmake)
 
 foreach(part symbols platform net report asio_layout sim os core record serve marbles explore run)
     add_subdirectory(libs/${part})

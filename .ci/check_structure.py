@@ -82,10 +82,10 @@ WITHOUT_ASIO = ["net", "symbols", "platform", "report", "asio_layout", "sim", "o
 FOLDERS = {
     "sim": ["clock", "schedule", "progress", "threads", "outside", "sync", "disk", "files", "sockets", "descriptors", "processes"],
     "os": ["", "command"],
-    "run": ["", "preload"],
+    "run": ["", "suite", "preload"],
     "core": None,  # the adapter and the driver call each other
 }
-BOOST_WITHOUT_ASIO = r"boost/(config|container|core|crc|endian|intrusive|program_options)\b"
+BOOST_WITHOUT_ASIO = r"boost/(algorithm|config|container|core|crc|endian|intrusive|program_options|property_tree)\b"
 
 # The part of each header in include/lockstep. The first pattern that matches counts. Any part may include a plain one.
 HEADERS = {

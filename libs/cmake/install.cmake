@@ -48,6 +48,7 @@ configure_package_config_file(${CMAKE_CURRENT_LIST_DIR}/lockstep-config.cmake.in
     INSTALL_DESTINATION ${package_folder})
 write_basic_package_version_file(lockstep-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES ${PROJECT_BINARY_DIR}/lockstep-config.cmake ${PROJECT_BINARY_DIR}/lockstep-config-version.cmake
+    ${CMAKE_CURRENT_LIST_DIR}/lockstep-discover-tests.cmake ${CMAKE_CURRENT_LIST_DIR}/lockstep-add-cases.cmake
     DESTINATION ${package_folder})
 
 if(PROJECT_IS_TOP_LEVEL)

@@ -17,6 +17,7 @@ lockstep_add_sources(explore
     report.cpp
     runner.cpp
     search.cpp
+    shared_memory.cpp
     shrink.cpp
     shrink_choices.cpp
     simulation_test.cpp

@@ -1,5 +1,6 @@
 #include "explore/difference.hpp"
 
+#include "sim/schedule/decider.hpp"
 #include "sim/schedule/fit.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
@@ -32,7 +33,7 @@ std::string difference_text(const std::string& where, const std::string& first, 
 
 } // namespace
 
-std::string first_difference(const run_result& first, const run_result& second)
+std::string first_difference(const run_result& first, const run_result& second, const char* to_trace_more)
 {
     const auto& [one, two] = std::tie(first.log.steps, second.log.steps);
     std::size_t step = 0;
@@ -61,7 +62,7 @@ std::string first_difference(const run_result& first, const run_result& second)
 
     if (same_steps && first.untraced != second.untraced)
         return "the test is not deterministic: two runs of one schedule differ after step " + std::to_string(step) +
-               ", where their traces end\nTo see the step, set .context = {.trace = true}, which traces them all.";
+               ", where their traces end\nTo see the step, " + to_trace_more + '.';
     if (same_steps && first.fails_like(second))
         return {};
     const bool look_alike = step < one.size() && step < two.size() && one[step] == two[step];

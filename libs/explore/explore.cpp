@@ -395,7 +395,7 @@ private:
         const run_result& second = runner_.run(script{first.taken.choices}, run_mode::compare, {});
         if (second.failure == run_failure::data_race)
             return describe_failure(report_, second);
-        first.message = first_difference(first, second);
+        first.message = first_difference(first, second, "set .context = {.trace = true}, which traces them all");
         first.failure = run_failure::nondeterminism;
         if (!first.message.empty())
             describe_failure(report_, first);

@@ -10,7 +10,6 @@
 
 #include <fcntl.h>
 #include <sched.h>
-#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -79,20 +78,6 @@ const char* obstacle_to_fork() noexcept
     if (platform::sanitizers::watch_threads())
         return "it runs under ThreadSanitizer";
     return keeps_other_threads() ? "it has other threads" : nullptr;
-}
-
-void unmapper::operator()(void* memory) const noexcept
-{
-    ::munmap(memory, size);
-}
-
-void* map_shared(std::size_t size)
-{
-    void* const memory =
-        ::mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (memory == MAP_FAILED)
-        throw error(std::string("explore() cannot map memory for a forked process: ") + std::strerror(errno));
-    return memory;
 }
 
 forked_process::forked_process(const std::function<void()>& body, bool is_silent)

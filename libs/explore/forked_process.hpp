@@ -1,9 +1,10 @@
 #pragma once
 
+#include "explore/shared_memory.hpp"
+
 #include <sys/types.h>
 
 #include <functional>
-#include <memory>
 #include <optional>
 #include <string>
 
@@ -11,25 +12,6 @@ namespace lockstep::detail {
 
 /// Why a child of this process could not run a test, or null.
 const char* obstacle_to_fork() noexcept;
-
-struct unmapper
-{
-    std::size_t size = 0;
-    void operator()(void* memory) const noexcept;
-};
-
-/// Memory that children share. It begins as zeros, and takes up only the pages that are touched.
-template <class Data>
-using shared_memory = std::unique_ptr<Data, unmapper>;
-
-/// Throws `error` if it cannot.
-void* map_shared(std::size_t size);
-
-template <class Data>
-shared_memory<Data> make_shared_memory()
-{
-    return {static_cast<Data*>(map_shared(sizeof(Data))), {sizeof(Data)}};
-}
 
 /// A copy of this process that calls one function. The test framework's handlers, of signals and of `exit`, do not run
 /// there, since they would go on to its next test. It is killed with this object, or with this process.

@@ -46,10 +46,12 @@ auto members_of(Value& value) noexcept -> decltype(value.members())
 }
 
 /// Values that one process leaves in shared memory for forks of the same program. It begins as zeros.
-template <class Value>
+template <class Value, std::size_t Size = std::size_t{1} << 27>
 class mailbox
 {
 public:
+    void clear() noexcept { size_.store(0, std::memory_order_relaxed); }
+
     /// It does not allocate. A value that there is no room for is left out.
     void post(const Value& value) noexcept
     {
@@ -112,7 +114,7 @@ private:
     }
 
     std::atomic<std::size_t> size_;
-    std::array<std::byte, std::size_t{1} << 27> bytes_;
+    std::array<std::byte, Size> bytes_;
 };
 
 } // namespace lockstep::detail

@@ -19,11 +19,11 @@ public:
     ~progress() { clear(); }
 
     /// `task` comes before the counts, as in "shrinking, 12 departures left: ".
-    void update(std::size_t done, std::size_t planned, const std::string& task = {})
+    void update(std::size_t done, std::size_t planned, const std::string& task = {}, const char* unit = "runs")
     {
         if (!on_terminal_ || sim::real_now() < next_)
             return;
-        std::fprintf(stderr, "\rlockstep: %s%zu of %zu runs\033[K", task.c_str(), done, planned);
+        std::fprintf(stderr, "\rlockstep: %s%zu of %zu %s\033[K", task.c_str(), done, planned, unit);
         shown_ = true;
         next_ = sim::real_now() + std::chrono::milliseconds(200);
     }

@@ -107,6 +107,20 @@ bool has_child_processes() noexcept
     return look_for_children() != children::none;
 }
 
+// The kernel adds a child's page faults to its parent's account, and no child gets by without one.
+bool has_reaped_children(pid_t process) noexcept
+{
+    std::array<char, 32> path{};
+    std::snprintf(path.data(), path.size(), "/proc/%d/stat", process);
+    std::array<char, 256> room{};
+    const std::string_view text = read_start_of(path.data(), room);
+    constexpr int fields_from_name_to_faults = 9;
+    std::size_t field = text.rfind(')');
+    for (int count = 0; count < fields_from_name_to_faults && field != text.npos; ++count)
+        field = text.find(' ', field + 1);
+    return field != text.npos && !text.substr(field + 1).starts_with('0');
+}
+
 std::vector<pid_t> own_children()
 {
     std::vector<pid_t> found;

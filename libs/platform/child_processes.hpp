@@ -19,6 +19,9 @@ enum class children
 children look_for_children() noexcept;
 bool has_child_processes() noexcept;
 
+/// Whether `process`, which may be a zombie, has waited for a child. It does not allocate.
+bool has_reaped_children(pid_t process) noexcept;
+
 std::vector<pid_t> own_children();
 
 /// Its arguments, with spaces between them, or else its name.

@@ -21,6 +21,7 @@ add_library(lockstep_preload MODULE
     ../explore/turn_order.cpp
     ${command_calls}
     preload/entry.cpp
+    preload/fork_server.cpp
     preload/hosted_program.cpp
     preload/mapped_channel.cpp
     program_environment.cpp
@@ -35,9 +36,11 @@ set_target_properties(lockstep_preload PROPERTIES LINK_DEPENDS ${CMAKE_CURRENT_S
 # It takes the few parts of the library that it needs as source, and the linker drops what it does not call of those.
 # To link the library would bring in Asio and the replacements, which it would then have to load at every start.
 set(borrowed
+    ../explore/difference.cpp
     ../explore/environment.cpp
     ../explore/guide.cpp
     ../explore/search.cpp
+    ../explore/shared_memory.cpp
     ../explore/shrink.cpp
     ../explore/shrink_choices.cpp
     ../explore/trials.cpp
@@ -57,15 +60,29 @@ set(borrowed
 add_executable(lockstep_command
     ${borrowed}
     arguments.cpp
+    captured_program.cpp
     child.cpp
     explore_program.cpp
     kept_output.cpp
     launch.cpp
     main.cpp
+    needs.cpp
     orphans.cpp
+    output_files.cpp
     program_environment.cpp
     program_file.cpp
-    run_program.cpp)
+    run_maker.cpp
+    run_program.cpp
+    search_pass.cpp
+    shell_line.cpp
+    whole_search.cpp
+    suite/case_list.cpp
+    suite/case_process.cpp
+    suite/frameworks.cpp
+    suite/junit.cpp
+    suite/run_case.cpp
+    suite/suite_report.cpp
+    suite/test_program.cpp)
 add_executable(lockstep::command ALIAS lockstep_command)
 add_dependencies(lockstep_command lockstep_preload)
 target_link_libraries(lockstep_command PRIVATE Boost::program_options Threads::Threads ${CMAKE_DL_LIBS})

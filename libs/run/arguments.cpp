@@ -1,16 +1,13 @@
 #include "run/arguments.hpp"
 
 #include "explore/environment.hpp"
+#include "run/given_options.hpp"
 #include "sim/schedule/replay.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
 #include <lockstep/error.hpp>
 
-#include <boost/program_options.hpp>
-
 #include <array>
-#include <charconv>
-#include <ctime>
 #include <fstream>
 #include <iomanip>
 #include <sstream>
@@ -18,13 +15,33 @@
 namespace lockstep::run {
 namespace {
 
-namespace po = boost::program_options;
 using std::chrono::seconds;
 
 constexpr unsigned help_width = 100;
-constexpr std::uint64_t any_count = std::numeric_limits<std::uint64_t>::max();
-constexpr std::uint64_t most_seconds = 1'000'000'000;
 constexpr std::uint64_t most_jobs = 256;
+
+struct variation_flag
+{
+    const char* name;
+    bool variations::* member;
+    const char* help;
+};
+
+/// Those that are left are of `threads::many`, which only a `test_context` has.
+constexpr std::array<variation_flag, 13> variation_flags{
+    {{"no-splits", &variations::splits, "let each read and write of a stream take all that it can"},
+     {"no-stalls", &variations::stalls, "let no thread be slow, so the clock moves only when all wait"},
+     {"no-spurious-wakeups", &variations::spurious_wakeups, "end no wait on a condition variable without a signal"},
+     {"no-turns", &variations::turns, "give ready threads their turns in order"},
+     {"no-preemptions", &variations::preemptions, "interrupt no thread at a call that synchronises"},
+     {"no-waiters", &variations::waiters, "wake the threads that wait for one thing in order"},
+     {"no-atomics", &variations::atomics, "change threads at no access to memory, under ThreadSanitizer"},
+     {"no-landings", &variations::landings, "queue each completion of Asio's as soon as it is found"},
+     {"no-ties", &variations::ties, "keep the order of timers and descriptors that are ready together"},
+     {"no-chance", &variations::chance, "give every run the same random bytes"},
+     {"no-choices", &variations::choices, "give each lockstep::choose its first value, and make no chance true"},
+     {"no-long-stalls", &variations::long_stalls, "try no stall beyond --max-stall"},
+     {"no-latency", &variations::latency, "try no latency on loopback"}}};
 
 po::typed_value<std::string>* takes(const char* name)
 {
@@ -45,32 +62,41 @@ po::options_description run_options()
 
 po::options_description search_options()
 {
-    po::options_description options("Options of explore", help_width);
+    po::options_description options("Options of explore, and of test for each case", help_width);
     auto add = options.add_options();
-    add("runs", takes("N"), "how many schedules to try (1000)");
+    add("runs", takes("N"), "how many schedules to try (explore: 1000, test: only the plain one)");
     add("time-limit", takes("LENGTH"), "begin no run after this much real time, such as 90s or 8h (none)");
     add("jobs", takes("N"), "how many to run at once (1)");
     add("seed", takes("N"), "try another series of schedules (0)");
     add("shrink-runs", takes("N"), "the most runs to spend on shrinking a failure (1000; 3000 with choices)");
     add("max-stall", takes("LENGTH"), "the most that threads stall in one run, such as 30s or 500us (10ms)");
     add("fault-sweep", "also fail each socket call in turn");
-    add("no-atomics", "change threads at no access to memory, under ThreadSanitizer");
-    add("no-choices", "give each lockstep::choose its first value, and make no chance true");
-    add("no-landings", "queue each completion of Asio's as soon as it is found");
-    add("no-ties", "keep the order of timers and descriptors that are ready together");
-    add("no-long-stalls", "try no stall beyond --max-stall");
-    add("no-latency", "try no latency on loopback");
-    add("no-splits", "let each read and write of a stream take all that it can");
-    add("no-spurious-wakeups", "end no wait on a condition variable without a signal");
+    add("check-determinism", "run each schedule twice, and fail where the two differ");
+    add("no-fork", "start the program anew for each run");
+    for (const variation_flag& each : variation_flags)
+        add(each.name, each.help);
+    return options;
+}
+
+po::options_description test_options()
+{
+    const auto globs = [] { return po::value<std::vector<std::string>>()->value_name("GLOB"); };
+    po::options_description options("Options of test", help_width);
+    auto add = options.add_options();
+    add("filter", globs(), "run only the cases whose names match, such as 'net/*'; it may be repeated");
+    add("exclude", globs(), "leave out the cases whose names match; it may be repeated");
+    add("junit", takes("FILE"), "write the results as JUnit XML");
+    add("list", "print the names of the cases, and run none");
+    add("framework", takes("NAME"), "boost, gtest, catch2, doctest or none, where a script hides the program");
     return options;
 }
 
 po::options_description common_options()
 {
-    po::options_description options("Options of both", help_width);
+    po::options_description options("Options of all three", help_width);
     auto add = options.add_options();
     add("wall-clock", takes("TIME"), "start at 2030-01-31 or 2030-01-31T12:00:00Z, and not now");
-    add("timeout", takes("SECONDS"), "end a run after this much real time (run: never, explore: 60)");
+    add("timeout", takes("SECONDS"), "end a run after this much real time (run: never, otherwise 60)");
     add("handler-budget", takes("N"), "a thread that makes N/4 calls and never blocks is charged time (16000000)");
     add("timer-budget", takes("N"), "moves of the clock that count as a livelock (16000000)");
     add("real-time-limit", takes("SECONDS"), "how long a child process or a real descriptor is waited for (10)");
@@ -87,124 +113,18 @@ std::string help_text()
 {
     std::ostringstream text;
     text << "usage: lockstep run [OPTION...] -- PROGRAM [ARGUMENT...]\n"
+            "       lockstep test [OPTION...] -- PROGRAM [ARGUMENT...]\n"
             "       lockstep explore [OPTION...] -- PROGRAM [ARGUMENT...]\n\n"
             "run runs an unedited program on virtual time and a simulated network, one thread at a time.\n"
             "It exits as the program does, or with 123 if that is stuck.\n"
-            "explore runs it under many schedules, and shrinks the first that fails. It then exits with 1.\n\n"
+            "test runs each case of a test program so, and with --runs explores each. If any fails, it exits with 1.\n"
+            "explore runs the whole program under many schedules, and shrinks one that fails. It then exits with 1.\n\n"
          << run_options() << '\n'
+         << test_options() << '\n'
          << search_options() << '\n'
          << common_options();
     return text.str();
 }
-
-[[noreturn]] void reject_line(const std::string& problem)
-{
-    throw usage_error(problem + ".\nSee lockstep --help.");
-}
-
-/// The options of one command line.
-class given_options
-{
-public:
-    /// The program is the first word that is no option, and what follows it is the program's.
-    given_options(std::span<const std::string> words, const po::options_description& known)
-    {
-        const auto take_program = [](std::vector<std::string>& rest) {
-            std::vector<po::option> taken;
-            if (!rest.empty() && !rest.front().starts_with('-'))
-                for (std::string& word : std::exchange(rest, {}))
-                    taken.emplace_back("", std::vector{std::move(word)});
-            return taken;
-        };
-        try {
-            const po::parsed_options parsed =
-                po::command_line_parser(std::vector(words.begin(), words.end()))
-                    .options(known)
-                    .style(po::command_line_style::unix_style ^ po::command_line_style::allow_guessing)
-                    .extra_style_parser(take_program)
-                    .run();
-            for (const po::option& each : parsed.options)
-                if (each.string_key.empty())
-                    program.push_back(each.value.front());
-                else if (each.value == std::vector<std::string>{"--"})
-                    reject_line("--" + each.string_key + " needs a value");
-            po::store(parsed, values_);
-        } catch (const po::error& failure) {
-            reject_line(detail::escaped(failure.what()));
-        }
-    }
-
-    [[nodiscard]] bool has(const std::string& name) const { return values_.count(name) != 0; }
-    [[nodiscard]] std::string text(const std::string& name) const
-    {
-        return has(name) ? values_[name].as<std::string>() : "";
-    }
-
-    [[nodiscard]] std::optional<std::uint64_t> number(const std::string& name, std::uint64_t least,
-                                                      std::uint64_t most = any_count) const
-    {
-        if (!has(name))
-            return std::nullopt;
-        const std::string digits = text(name);
-        const char* const end = digits.data() + digits.size();
-        std::uint64_t value = 0;
-        if (const auto [next, failure] = std::from_chars(digits.data(), end, value);
-            failure != std::errc() || next != end || value < least || value > most)
-            reject(name, "a whole number " + (most == any_count
-                                                  ? "of at least " + std::to_string(least)
-                                                  : "from " + std::to_string(least) + " to " + std::to_string(most)));
-        return value;
-    }
-
-    [[nodiscard]] std::optional<std::chrono::nanoseconds> length(const std::string& name) const
-    {
-        using namespace std::chrono_literals;
-        constexpr std::array<std::pair<std::string_view, std::chrono::nanoseconds>, 6> units{
-            {{"ns", 1ns}, {"us", 1us}, {"ms", 1ms}, {"s", 1s}, {"min", 1min}, {"h", 1h}}};
-        if (!has(name))
-            return std::nullopt;
-
-        const std::string given = text(name);
-        const char* const end = given.data() + given.size();
-        std::int64_t count = 0;
-        const auto [next, failure] = std::from_chars(given.data(), end, count);
-        for (const auto& [suffix, unit] : units)
-            if (failure == std::errc() && suffix == std::string_view(next, end) && count >= 0 &&
-                count <= seconds(most_seconds) / unit)
-                return count * unit;
-        reject(name, "a whole number of ns, us, ms, s, min or h, such as 30s, and under 30 years");
-    }
-
-    [[nodiscard]] seconds date(const std::string& name) const
-    {
-        const std::string given = text(name);
-        for (const char* format : {"%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d"}) {
-            std::tm parts{};
-            const char* const end = ::strptime(given.c_str(), format, &parts);
-            const int day = parts.tm_mday;
-            const seconds time(::timegm(&parts)); // which makes March of the 30th of February
-            if (end != nullptr && *end == '\0' && parts.tm_mday == day && parts.tm_year < 350 && time >= seconds(0))
-                return time;
-        }
-        reject(name, "a time in UTC from 1970 to 2249, such as 2030-01-31 or 2030-01-31T12:00:00Z");
-    }
-
-    void forbid_together(const std::string& one, const std::string& other, const std::string& reason) const
-    {
-        if (has(one) && has(other))
-            reject_line("--" + one + " cannot go with --" + other + ": " + reason);
-    }
-
-    std::vector<std::string> program;
-
-private:
-    [[noreturn]] void reject(const std::string& name, const std::string& wanted) const
-    {
-        reject_line("--" + name + " is " + detail::quote(text(name)) + ", but it must be " + wanted);
-    }
-
-    po::variables_map values_;
-};
 
 void read_common(const given_options& given, arguments& asked)
 {
@@ -283,43 +203,51 @@ void read_explore(const given_options& given, arguments& asked)
     if (search.time_limit.count() == 0)
         reject_line("--time-limit must be positive");
     search.sweep.fault = given.has("fault-sweep");
-    search.vary.atomics = !given.has("no-atomics");
-    search.vary.choices = !given.has("no-choices");
-    search.vary.landings = !given.has("no-landings");
-    search.vary.ties = !given.has("no-ties");
-    search.vary.long_stalls = !given.has("no-long-stalls");
-    search.vary.latency = !given.has("no-latency");
-    search.vary.splits = !given.has("no-splits");
-    search.vary.spurious_wakeups = !given.has("no-spurious-wakeups");
+    search.check_determinism = given.has("check-determinism");
+    for (const variation_flag& each : variation_flags)
+        search.vary.*each.member = !given.has(each.name);
+    asked.forks = !given.has("no-fork");
     search = detail::with_environment(search);
     asked.jobs = given.number("jobs", 1, most_jobs).value_or(asked.jobs);
     asked.timeout = asked.timeout.value_or(usual_timeout);
 }
 
-std::string shell_word(const std::string& word)
+void read_test(const given_options& given, arguments& asked)
 {
-    constexpr std::string_view plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=/.,:@%";
-    if (!word.empty() && word.find_first_not_of(plain) == std::string::npos)
-        return word;
-    if (detail::escaped(word) != word)
-        return "$'" + detail::escaped(word, detail::notation::bytes, "'\\") + '\'';
-    std::string quoted = "'";
-    for (const char letter : word)
-        quoted += letter == '\'' ? std::string("'\\''") : std::string(1, letter);
-    return quoted + '\'';
+    asked.searches_cases = given.has("runs");
+    const po::options_description of_a_search = search_options();
+    for (const auto& each : of_a_search.options())
+        if (!asked.searches_cases && each->long_name() != "jobs" && given.has(each->long_name()))
+            reject_line("--" + each->long_name() + " needs --runs, since only the plain schedule is run without it");
+    given.forbid_together("list", "junit", "no case is run");
+
+    asked.filters = given.texts("filter");
+    asked.exclusions = given.texts("exclude");
+    asked.junit_path = given.text("junit");
+    if (given.has("junit") && asked.junit_path.empty())
+        reject_line("--junit needs the name of a file");
+    asked.only_lists = given.has("list");
+    asked.framework = given.text("framework");
 }
 
 } // namespace
 
 arguments parse_arguments(std::span<const std::string> words)
 {
+    constexpr std::array<std::pair<std::string_view, verb>, 3> verbs{
+        {{"run", verb::run}, {"explore", verb::explore}, {"test", verb::test}}};
     arguments asked;
+    asked.command = words.empty() ? "" : words.front();
+    for (const auto& [name, each] : verbs)
+        if (words.size() > 1 && words[1] == name)
+            asked.verb = each;
+    words = words.subspan(std::min<std::size_t>(words.size(), asked.verb == verb::print ? 1 : 2));
+
     po::options_description known = common_options();
-    if (!words.empty() && (words.front() == "run" || words.front() == "explore")) {
-        asked.verb = words.front() == "run" ? verb::run : verb::explore;
+    if (asked.verb != verb::print)
         known.add(asked.verb == verb::run ? run_options() : search_options());
-        words = words.subspan(1);
-    }
+    if (asked.verb == verb::test)
+        known.add(test_options());
 
     const given_options given(words, known);
     if (given.has("help") || given.has("version")) {
@@ -328,22 +256,16 @@ arguments parse_arguments(std::span<const std::string> words)
         return asked;
     }
     if (asked.verb == verb::print)
-        reject_line("the first word must be run or explore");
+        reject_line("the first word must be run, test or explore");
     if (given.program.empty())
         reject_line("no program is named");
 
     asked.program = given.program;
     read_common(given, asked);
     asked.verb == verb::run ? read_run(given, asked) : read_explore(given, asked);
+    if (asked.verb == verb::test)
+        read_test(given, asked);
     return asked;
-}
-
-std::string shell_line(std::span<const std::string> words)
-{
-    std::string line;
-    for (const std::string& word : words)
-        line.append(line.empty() ? "" : " ").append(shell_word(word));
-    return line;
 }
 
 } // namespace lockstep::run

@@ -15,14 +15,16 @@ enum class verb
 {
     print, ///< The help or the version.
     run,
-    explore
+    explore,
+    test
 };
 
 /// What a command line asks for.
 struct arguments
 {
     run::verb verb = verb::print;
-    std::string text; ///< To print.
+    std::string text;    ///< To print.
+    std::string command; ///< How this command was called, for the line that replays a failure.
 
     std::vector<std::string> program; ///< With its arguments.
     context_options options;          ///< With the wall clock, unless a replay string has another.
@@ -39,16 +41,22 @@ struct arguments
     std::string pcap_path;
     bool in_debugger = false;
 
-    // For `explore`.
+    // For `explore` and `test`.
     explore_options search;
     bool has_shrink_runs = false;
     std::size_t jobs = 1;
+    bool forks = true;
+
+    // For `test`.
+    bool searches_cases = false;
+    bool only_lists = false;
+    std::vector<std::string> filters;
+    std::vector<std::string> exclusions;
+    std::string junit_path;
+    std::string framework; ///< Empty if the program is to tell.
 };
 
-/// `words` are those after the command's name. Throws `usage_error` or `replay_error`.
+/// `words` begin with the command's name. Throws `usage_error` or `replay_error`.
 arguments parse_arguments(std::span<const std::string> words);
-
-/// `words` as a line that a POSIX shell, or Bash if one holds a control character, would split into them again.
-std::string shell_line(std::span<const std::string> words);
 
 } // namespace lockstep::run

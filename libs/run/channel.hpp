@@ -1,5 +1,6 @@
 #pragma once
 
+#include "explore/mailbox.hpp"
 #include "explore/run_record.hpp"
 #include "sim/schedule/omissions.hpp"
 #include "sim/schedule/profile.hpp"
@@ -12,7 +13,6 @@
 #include <array>
 #include <climits>
 #include <span>
-#include <type_traits>
 
 // The memory that the command shares with one run of a program. What the run has written there outlasts its crash.
 namespace lockstep::run {
@@ -60,6 +60,8 @@ struct request
     detail::planned_run planned{};
     bool records_turns = false;
     bool makes_profile = false;
+    bool lists_steps = false; ///< It needs `context_options::trace`.
+    bool may_fork = false;    ///< The program may become a fork server.
     bool in_debugger = false;
     bool is_shown = false; ///< Someone will read its output.
     bool fails_on_swallowed_exception = false;
@@ -95,15 +97,27 @@ enum class stage
     livelock
 };
 
-/// It begins as zeros, and takes up only the pages that are touched.
-struct channel
+/// How a process ended.
+struct exit_status
 {
-    request asked;
+    bool by_signal = false;
+    int number = 0;            ///< The exit code or the signal.
+    bool had_children = false; ///< That it waited for.
+};
 
-    // For a program that has closed its descriptor, and needs it for an `exec`.
-    pid_t command;
-    int commands_descriptor;
+/// What the command and a fork server tell each other. That is the program, stopped before its static constructors.
+/// It forks for each run, and sends the command a SIGCHLD when the run has ended.
+struct server_state
+{
+    /// A futex. The server sets it to 1, and the command to 0 when it wants another run.
+    std::atomic<std::uint32_t> is_idle;
+    exit_status last_run;
+    bool has_orphans; ///< The run has left processes behind, so the server must go with them.
+};
 
+/// The parts of a `channel` that are small enough to be cleared for each run.
+struct run_state
+{
     stage reached;
     std::chrono::nanoseconds elapsed;
     bool files_are_saved;
@@ -119,9 +133,25 @@ struct channel
     std::array<char, 512> children;             ///< Their commands, each ended by a newline.
     /// What a program leaves to the one that it becomes by `exec`, with `run`, so that both are one run.
     std::optional<detail::random_source> entropy;
+    std::uint64_t unlisted_steps; ///< A hash of those for which `steps` has no room.
+};
+
+/// It begins as zeros, and takes up only the pages that are touched.
+struct channel : run_state
+{
+    static constexpr std::size_t most_steps_listed = 5000;
+
+    server_state server;
+
+    // For a program that has closed its descriptor, and needs it for an `exec`.
+    pid_t command;
+    int commands_descriptor;
+
+    request asked;
     path_text preload;
     path_text wrapper_script; ///< The one that is about to run or is running, as its interpreter is told of it.
     std::array<char, 1 << 16> timeline; ///< Under `context_options::trace`.
+    detail::mailbox<std::vector<trace_step>, 1 << 24> steps;
     detail::choice_list script;
     detail::turn_list scripted_turns;
     std::optional<detail::sampled_rest> scripts_rest;
@@ -140,7 +170,5 @@ inline void add_child(channel& shared, std::string_view command) noexcept
     if (known.find(command) == known.npos && known.size() + command.size() + 2 <= shared.children.size())
         shared.children[known.size() + command.copy(shared.children.data() + known.size(), command.size())] = '\n';
 }
-
-static_assert(std::is_trivially_copyable_v<channel>);
 
 } // namespace lockstep::run

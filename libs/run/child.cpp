@@ -12,7 +12,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "platform/child_processes.hpp"
 #include <cstring>
+#include <lockstep/detail/core/duration.hpp>
 #include <utility>
 
 namespace lockstep::run {
@@ -51,19 +53,6 @@ void set_apart(const kept_output& output) noexcept
     program.become_program();
 }
 
-/// The kernel adds a child's page faults to its parent's account, and no child gets by without one.
-bool has_reaped_children(pid_t process)
-{
-    std::array<char, 256> text{};
-    const int file = ::open(("/proc/" + std::to_string(process) + "/stat").c_str(), O_RDONLY | O_CLOEXEC);
-    const char* field = ::read(file, text.data(), text.size() - 1) > 0 ? std::strrchr(text.data(), ')') : nullptr;
-    ::close(file);
-    constexpr int fields_from_name_to_faults = 9;
-    for (int count = 0; count < fields_from_name_to_faults && field != nullptr; ++count)
-        field = std::strchr(field + 1, ' ');
-    return field != nullptr && field[1] != '0';
-}
-
 sigset_t signals_to_watch() noexcept
 {
     sigset_t all{};
@@ -76,6 +65,11 @@ sigset_t signals_to_watch() noexcept
 }
 
 } // namespace
+
+std::string describe_real_time(real_clock::duration length)
+{
+    return detail::format_duration(std::chrono::ceil<std::chrono::milliseconds>(length));
+}
 
 signal_watch::signal_watch()
     : watched_(signals_to_watch()),
@@ -122,6 +116,12 @@ void die_of(int number) noexcept
     ::_exit(shells_offset + number);
 }
 
+ending ending::of(const exit_status& status, const open_channel& shared)
+{
+    return {status.by_signal ? cause::signal : cause::exit, status.number, status.had_children,
+            shared->children.data()};
+}
+
 std::string ending::describe() const
 {
     if (by == cause::timeout)
@@ -141,10 +141,17 @@ std::string note_on_children(const ending& ended, const context_options& options
 child::child(const launcher& program, const open_channel& shared, const signal_watch& signals,
              std::optional<std::chrono::seconds> timeout, const kept_output* output)
     : shared_(shared),
-      deadline_(timeout ? real_clock::now() + *timeout : real_clock::time_point::max()),
+      timeout_(timeout),
       has_own_group_(output != nullptr),
       id_(checked(start(prepared_exec(program, shared), signals, output), "start a process"))
-{}
+{
+    renew_deadline();
+}
+
+void child::renew_deadline() noexcept
+{
+    deadline_ = timeout_ ? real_clock::now() + *timeout_ : real_clock::time_point::max();
+}
 
 child::~child()
 {
@@ -174,10 +181,10 @@ std::optional<ending> child::poll()
     if (found.si_pid == 0 && real_clock::now() < deadline_)
         return std::nullopt;
 
-    ending ended{found.si_pid == 0             ? ending::cause::timeout
-                 : found.si_code == CLD_EXITED ? ending::cause::exit
-                                               : ending::cause::signal,
-                 found.si_status, has_reaped_children(id_), shared_->children.data()};
+    ending ended =
+        ending::of({found.si_code != CLD_EXITED, found.si_status, platform::has_reaped_children(id_)}, shared_);
+    if (found.si_pid == 0)
+        ended.by = ending::cause::timeout;
     kill_and_reap();
     return ended;
 }

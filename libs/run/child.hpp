@@ -12,6 +12,9 @@ namespace lockstep::run {
 
 using real_clock = std::chrono::steady_clock;
 
+/// Rounded up to a millisecond: "9 ms".
+std::string describe_real_time(real_clock::duration length);
+
 /// While it lives, the end of a child and the signals that would end the command are kept for `wait_until`.
 class signal_watch
 {
@@ -36,6 +39,12 @@ private:
     struct sigaction outer_child_action_{};
 };
 
+/// A signal has asked the command to end. The runs are killed as this unwinds.
+struct interrupted
+{
+    int signal;
+};
+
 /// Ends the command as the signal `number` does, so that a shell treats it as it would the program.
 [[noreturn]] void die_of(int number) noexcept;
 
@@ -54,6 +63,8 @@ struct ending
     bool had_children = false; ///< That it waited for.
     std::string children{};    ///< As in `channel`.
 
+    static ending of(const exit_status& status, const open_channel& shared);
+
     /// "exited with 3".
     [[nodiscard]] std::string describe() const;
 };
@@ -61,7 +72,7 @@ struct ending
 /// What a failure's report says of them, as a line, or nothing.
 std::string note_on_children(const ending& ended, const context_options& options);
 
-/// One run of a program. It is killed if this object, or the command, goes first.
+/// A process of the program. It is killed if this object, or the command, goes first.
 class child
 {
 public:
@@ -76,12 +87,14 @@ public:
     [[nodiscard]] std::optional<ending> poll();
 
     [[nodiscard]] real_clock::time_point deadline() const noexcept { return deadline_; }
+    void renew_deadline() noexcept;
     void send(int signal) const noexcept;
 
 private:
     void kill_and_reap() noexcept;
 
     const open_channel& shared_;
+    std::optional<std::chrono::seconds> timeout_;
     real_clock::time_point deadline_;
     bool has_own_group_;
     pid_t id_;

@@ -8,7 +8,7 @@ namespace lockstep::run {
 class kept_output
 {
 public:
-    kept_output();
+    explicit kept_output(std::size_t most_bytes);
 
     /// For the program.
     [[nodiscard]] int writing_end() const noexcept { return writing_.number(); }
@@ -19,11 +19,15 @@ public:
     /// Takes what is in the pipe now.
     void collect();
 
-    [[nodiscard]] std::string text() const;
+    /// What has been collected since the last call. It says so if the beginning is left out.
+    [[nodiscard]] std::string take();
 
 private:
-    explicit kept_output(std::array<int, 2> ends);
+    kept_output(std::size_t most_bytes, std::array<int, 2> ends);
+    void drop_beginning();
 
+    std::size_t most_bytes_;
+    std::uint64_t dropped_ = 0;
     owned_descriptor reading_;
     owned_descriptor writing_; // kept open, so that the pipe never reads as ended
     std::string text_;

@@ -64,19 +64,29 @@ owned_descriptor::~owned_descriptor()
 
 open_channel::open_channel(const launcher& program, const request& asked, const detail::script& wanted,
                            std::span<const sim::object_use> known)
-    : file_(::memfd_create("lockstep", MFD_CLOEXEC), "make a file in memory")
+    : program_(program), file_(::memfd_create("lockstep", MFD_CLOEXEC), "make a file in memory")
 {
     checked(::ftruncate(descriptor(), sizeof(channel)), "size a file in memory");
     void* const memory = ::mmap(nullptr, sizeof(channel), PROT_READ | PROT_WRITE, MAP_SHARED, descriptor(), 0);
     checked(memory == MAP_FAILED ? -1 : 0, "map a file in memory");
     shared_ = static_cast<channel*>(memory);
-    shared_->asked = asked;
     shared_->command = ::getpid();
     shared_->commands_descriptor = descriptor();
-    shared_->run.begin(asked.rules);
     shared_->preload.assign(program.preload());
-    if (program.file().is_script)
-        shared_->wrapper_script.assign(program.file().path);
+    reset(asked, wanted, known);
+}
+
+void open_channel::reset(const request& asked, const detail::script& wanted,
+                         std::span<const sim::object_use> known) noexcept
+{
+    static_cast<run_state&>(*shared_) = {};
+    shared_->asked = asked;
+    shared_->run.begin(asked.rules);
+    shared_->run.choices.clear();
+    shared_->wrapper_script.assign(program_.file().is_script ? std::string_view(program_.file().path) : "");
+    shared_->timeline.front() = '\0';
+    shared_->steps.clear();
+    shared_->found_uses.clear();
     shared_->script.assign(wanted.choices);
     shared_->scripted_turns.assign(wanted.turns);
     shared_->scripts_rest = wanted.rest;

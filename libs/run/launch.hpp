@@ -41,10 +41,15 @@ public:
     open_channel& operator=(const open_channel&) = delete;
     ~open_channel();
 
+    /// Makes it as if it had been opened with these.
+    void reset(const request& asked, const detail::script& wanted, std::span<const sim::object_use> known) noexcept;
+
     [[nodiscard]] const channel* operator->() const noexcept { return shared_; }
+    [[nodiscard]] server_state& server() noexcept { return shared_->server; }
     [[nodiscard]] int descriptor() const noexcept { return file_.number(); }
 
 private:
+    const launcher& program_;
     owned_descriptor file_;
     channel* shared_;
 };

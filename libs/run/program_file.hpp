@@ -12,8 +12,12 @@ class launch_error : public error
 {
 public:
     launch_error(int code, const std::string& message) : error(message), exit_code(code) {}
+    launch_error(int code, const error& cause, std::string printed)
+        : error(cause), exit_code(code), output(std::move(printed))
+    {}
 
     int exit_code;
+    std::string output; ///< What the program printed, if that was kept back.
 };
 
 /// What would come of an `exec` of a file.

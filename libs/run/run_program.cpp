@@ -4,6 +4,7 @@
 #include "report/pending_text.hpp"
 #include "run/child.hpp"
 #include "run/orphans.hpp"
+#include "run/output_files.hpp"
 #include "sim/schedule/fit.hpp"
 
 #include <lockstep/detail/core/duration.hpp>
@@ -21,29 +22,6 @@ void prepare_file(const std::string& path, std::string_view what, path_text& abs
         return;
     detail::save_file(path, what, "");
     absolute.assign(std::filesystem::absolute(path).native());
-}
-
-/// To empty it would destroy the program, or the other record.
-void refuse_same_file(const std::string& record, const std::string& other, const std::string& problem)
-{
-    std::error_code unknown;
-    if (!record.empty() && !other.empty() && !std::filesystem::is_character_file(record, unknown) &&
-        (std::filesystem::equivalent(record, other, unknown) ||
-         std::filesystem::weakly_canonical(std::filesystem::absolute(record), unknown) ==
-             std::filesystem::weakly_canonical(std::filesystem::absolute(other), unknown)))
-        throw usage_error(problem + ", " + detail::quote(record) + ".\nGive it a file of its own.");
-}
-
-void check_records(const arguments& asked, const launcher& program)
-{
-    refuse_same_file(asked.trace_path, asked.pcap_path, "--trace names the same file as --pcap");
-    for (const auto& [flag, path] : {std::pair("--trace", asked.trace_path), std::pair("--pcap", asked.pcap_path)}) {
-        refuse_same_file(path, program.file().path, flag + std::string(" would overwrite the program"));
-        refuse_same_file(path, asked.replay_path, flag + std::string(" would overwrite the replay string"));
-        for (const std::string& word : std::span(asked.program).subspan(1))
-            if (std::error_code unknown; std::filesystem::is_regular_file(word, unknown))
-                refuse_same_file(path, word, flag + std::string(" would overwrite an argument of the program"));
-    }
 }
 
 request request_for(const arguments& asked)
@@ -106,7 +84,6 @@ bool did_all(const arguments& asked, const open_channel& shared)
 
 void print_times(const open_channel& shared, const ending& ended, real_clock::duration took)
 {
-    const std::string real = detail::format_duration(std::chrono::ceil<std::chrono::milliseconds>(took));
     std::string line = "lockstep: ";
     if (ended.by != ending::cause::exit)
         line += "the program " + ended.describe() + "; ";
@@ -117,7 +94,7 @@ void print_times(const open_channel& shared, const ending& ended, real_clock::du
     else
         line += detail::format_duration(std::chrono::floor<std::chrono::milliseconds>(shared->elapsed)) +
                 " of virtual time in ";
-    line += real + " of real time";
+    line += describe_real_time(took) + " of real time";
     if (const std::string_view what = shared->decided_by_real_time.data(); !what.empty())
         line += ". " + report::real_time_note(what);
     std::fprintf(stderr, "%s\n", line.c_str());
@@ -128,7 +105,7 @@ void print_times(const open_channel& shared, const ending& ended, real_clock::du
 int run_program(const arguments& asked)
 {
     const launcher program(asked.program);
-    check_records(asked, program);
+    check_output_files(asked, program.file().path);
     const open_channel shared(program, request_for(asked), {asked.replay.value_or(detail::schedule{}).choices});
     if (asked.in_debugger)
         prepared_exec(program, shared).become_program();

@@ -6,8 +6,7 @@
 namespace lockstep::run {
 
 int run_program(const arguments& asked);
-
-/// `command` is how this command was called, for the line that replays a failure.
-int explore_program(const arguments& asked, const std::string& command);
+int explore_program(const arguments& asked);
+int test_program(const arguments& asked);
 
 } // namespace lockstep::run

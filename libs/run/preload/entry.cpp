@@ -20,6 +20,7 @@
 #include <sys/time.h>
 #include <unistd.h>
 
+#include "run/preload/fork_server.hpp"
 #include <csignal>
 #include <cstdlib>
 #include <cstring>
@@ -111,7 +112,7 @@ bool runs_script(const channel& shared, char** arguments) noexcept
     return false;
 }
 
-void begin(channel& shared, char** arguments)
+void begin(channel& shared, char** arguments, bool links_lockstep)
 {
     if (runs_script(shared, arguments)) {
         shared.reached = stage::in_script;
@@ -119,7 +120,7 @@ void begin(channel& shared, char** arguments)
     }
     shared.wrapper_script.assign({});
 
-    if (has_another_lockstep())
+    if (links_lockstep)
         leave_to_own_lockstep(shared, arguments);
     refuse_thread_sanitizer_in_program();
     detail::checks_asio_locks = detail::simulates_counter = false;
@@ -138,7 +139,10 @@ void begin(channel& shared, char** arguments)
 
 [[gnu::constructor]] void enter_program(int /*count*/, char** arguments) noexcept
 try {
-    begin(*mapped.emplace(restore_plain_environment()), arguments);
+    channel& shared = *mapped.emplace(restore_plain_environment());
+    const bool links_lockstep = has_another_lockstep();
+    serve_forks(shared);
+    begin(shared, arguments, links_lockstep);
     followed_process = ::getpid();
 } catch (const std::exception& failure) {
     refuse(failure);

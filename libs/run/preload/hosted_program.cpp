@@ -217,6 +217,8 @@ void hosted_program::finish(stage ending) noexcept
         if (shared_.asked.is_first_of_search)
             shared_.asio_locks_with_atomics = symbols::asio_locks_with_atomics();
         describe_timeline();
+        if (shared_.asked.lists_steps)
+            list_steps();
         save_files();
         shared_.files_are_saved = true;
     } catch (const std::exception& failure) {
@@ -267,8 +269,22 @@ void hosted_program::save_files()
     recorded->record.save_pcap(asked.pcap_path.c_str());
 }
 
+void hosted_program::list_steps()
+{
+    constexpr std::uint64_t factor = 1'099'511'628'211;
+    const std::vector<trace_step>& all = session_.log().contents().steps;
+    const auto rest = all.begin() + static_cast<std::ptrdiff_t>(std::min(all.size(), channel::most_steps_listed));
+    shared_.steps.post({all.begin(), rest});
+    for (const trace_step& each : std::ranges::subrange(rest, all.end()))
+        shared_.unlisted_steps = (shared_.unlisted_steps + static_cast<std::uint64_t>(each.time.count()) +
+                                  static_cast<std::uint64_t>(each.thread)) *
+                                 factor;
+}
+
 void hosted_program::describe_timeline()
 {
+    if (!session_.log().on())
+        return;
     const std::string text = earlier_text_ + report::describe_timeline(session_.log().contents(), earlier_time_);
     set_text(shared_.timeline, text);
 }

@@ -34,6 +34,7 @@ private:
 
     [[noreturn]] void end_stuck(const std::exception_ptr& verdict) noexcept;
     void save_files();
+    void list_steps();
     void describe_timeline();
 
     channel& shared_;

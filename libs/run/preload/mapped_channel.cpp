@@ -7,12 +7,6 @@
 #include <unistd.h>
 
 namespace lockstep::run {
-namespace {
-
-/// Far above what most programs use, and below the number at which the kernel must enlarge a new process's table.
-constexpr int out_of_the_way = 63;
-
-} // namespace
 
 mapped_channel::mapped_channel(int descriptor)
 {
@@ -26,7 +20,7 @@ mapped_channel::mapped_channel(int descriptor)
     shared_ = static_cast<channel*>(memory);
 
     // Its number must not depend on which of the --jobs this is.
-    kept_ = descriptor == out_of_the_way ? descriptor : ::fcntl(descriptor, F_DUPFD, out_of_the_way);
+    kept_ = descriptor == usual_descriptor ? descriptor : ::fcntl(descriptor, F_DUPFD, usual_descriptor);
     ::fcntl(kept_, F_SETFD, FD_CLOEXEC);
     if (kept_ != descriptor)
         ::close(descriptor);

@@ -10,6 +10,9 @@ namespace lockstep::run {
 class mapped_channel
 {
 public:
+    /// Far above what most programs use, and below the number at which the kernel must enlarge a new process's table.
+    static constexpr int usual_descriptor = 63;
+
     /// Moves `descriptor` out of the program's way. Throws `usage_error` if it is no channel.
     explicit mapped_channel(int descriptor);
 
