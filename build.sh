@@ -83,7 +83,7 @@ export CCACHE_SLOPPINESS=pch_defines,time_macros,include_file_mtime,include_file
 export CCACHE_BASEDIR=$PWD CCACHE_NOHASHDIR=1 # so that checkouts share the cache
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
 tools=(g++ cmake ninja-build ccache boost boost-test boost-context boost-program-options)
-for_tests=(libssl-dev libgtest-dev catch2 doctest-dev boost-chrono boost-thread libasio-dev libspdlog-dev libjemalloc-dev libsqlite3-dev)
+for_tests=(libssl-dev libgtest-dev catch2 doctest-dev boost-chrono boost-thread libasio-dev libspdlog-dev libjemalloc-dev libsqlite3-dev libxml2-utils)
 folder=${LOCKSTEP_BUILD_FOLDER:-build/test}
 quick=(-DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-g1)
 

@@ -22,8 +22,8 @@ for name in $names; do
 
     expect 0 run -- "$program" -t "$name"
     expect 1 explore "${options[@]}" --shrink-runs 0 -- "$program" -t "$name"
-    echo "$name: $(grep -o 'run [0-9]* failed' <<<"$output")"
-    expect failure run --timer-budget 10000 --replay "$(grep -o 'ls2-[a-z0-9]*' <<<"$output")" -- "$program" -t "$name"
+    echo "$name: $(grep -om1 'run [0-9]* failed' <<<"$output")"
+    expect failure run --timer-budget 10000 --replay "$(grep -om1 'ls2-[a-z0-9]*' <<<"$output")" -- "$program" -t "$name"
     expect 0 explore "${options[@]}" --runs "${TWIN_RUNS:-20}" -- "$program" -t "$name" -- --fixed
 done
 exit $result

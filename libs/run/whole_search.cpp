@@ -35,14 +35,18 @@ public:
         program_run shown = run_shown(least);
 
         // Shrinking may have taken a slow outside for a deadlock, so the run that was found is the last resort.
-        if (!shown.fails_like(least) && least.taken.choices != found_.taken.choices)
+        if (!shown.failed() && least.taken.choices != found_.taken.choices) {
             shown = run_shown(found_);
-        return shown.fails_like(least) ? std::optional(std::move(shown)) : std::nullopt;
+            shown.may_shrink_further = true;
+        }
+        return shown.failed() ? std::optional(std::move(shown)) : std::nullopt;
     }
 
+    /// Twice, since the first fork of a server finds all as a new process would.
     bool fails_again_in_a_fork()
     {
-        return found_.was_forked && run({found_.taken.choices}, detail::run_mode::search, {}).fails_like(found_);
+        const auto fails = [&] { return run({found_.taken.choices}, detail::run_mode::search, {}).fails_like(found_); };
+        return found_.was_forked && (fails() || fails()); // NOLINT(misc-redundant-expression)
     }
 
     program_run least; ///< So far.
@@ -81,6 +85,8 @@ private:
 
 class whole_search
 {
+    using enum finding::standing;
+
 public:
     whole_search(run_maker& maker, arguments asked, std::ostream& report)
         : maker_(maker), asked_(std::move(asked)), report_(report)
@@ -111,7 +117,7 @@ private:
     {
         if (found.run.failure == run_failure::nondeterminism) {
             report_ << "lockstep: in run " << found.number + 1 << ", " << found.run.message << '\n';
-            outcome_.findings.push_back({{}, "is not deterministic", false});
+            outcome_.findings.push_back({{}, "is not deterministic", unrepeatable});
             show_replay(found.run);
             return false;
         }
@@ -128,34 +134,36 @@ private:
                 return true;
             }
         } catch (const interrupted&) {
-            show(found.number, shrinker.least, "Shrinking was interrupted.\n");
+            show(found.number, shrinker.least, unshrunk, "Shrinking was interrupted.\n");
             throw;
         }
 
-        std::string remarks =
-            shown ? ""
-                  : "The same schedule then ended otherwise, so the program has undefined behaviour, or "
-                    "depends on something real: a file, a child process, or another of the --jobs.\n";
-        if (const std::optional<std::string> note = detail::shrink_note_for(shrinker.least, flag_names))
-            remarks += *note + '\n';
-        show(found.number, shown ? *shown : found.run, remarks);
-        outcome_.findings.back().repeats = shown.has_value();
+        if (!shown) {
+            show(found.number, found.run, unrepeatable,
+                 "The same schedule then passed, so the program has undefined behaviour, or depends on something "
+                 "real: a file, a child process, or another of the --jobs.\n");
+            return false;
+        }
+        const std::optional<std::string> note = detail::shrink_note_for(shrinker.least, flag_names);
+        const bool is_least = !note && !shown->may_shrink_further && asked_.search.shrink_runs != 0;
+        show(found.number, *shown, is_least || shown->taken.choices.size() <= 1 ? shrunk : unshrunk,
+             note ? *note + '\n' : "");
 
-        const std::string flags = shown ? outcome_.findings.back().needs.turn_off_in(asked_.search.vary) : "";
+        const std::string flags = outcome_.findings.back().needs.turn_off_in(asked_.search.vary);
         if (!flags.empty())
             report_ << "lockstep: so that this failure hides no other, the search goes on with " << flags << ".\n";
         return !flags.empty();
     }
 
-    void show(std::uint64_t number, const program_run& failed, const std::string& remarks)
+    void show(std::uint64_t number, const program_run& failed, finding::standing stands, const std::string& remarks)
     {
         const needs needed(failed.taken);
-        outcome_.findings.push_back({needed, failed.ending});
+        outcome_.findings.push_back({needed, failed.ending, stands});
         report_ << "lockstep: run " << number + 1 << " failed. Its output, once it is shrunk:\n"
                 << describe_failure(failed);
         if (const std::optional<std::string> note = detail::trial_note_for(failed.taken, flag_names))
             report_ << *note << '\n';
-        else if (remarks.empty() && !needed.is_nothing())
+        else if (stands == shrunk && !needed.is_nothing())
             report_ << "It needs " << needed.name() << ".\n" << needed.advice();
         report_ << remarks;
         show_replay(failed);

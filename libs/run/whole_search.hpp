@@ -10,12 +10,19 @@ namespace lockstep::run {
 
 struct finding
 {
+    enum class standing
+    {
+        shrunk,
+        unshrunk,    ///< So it may need less than its `needs` say.
+        unrepeatable ///< Two runs of one schedule have differed.
+    };
+
     run::needs needs;
-    std::string ending;  ///< "exited with 3".
-    bool repeats = true; ///< False if two runs of one schedule differed.
+    std::string ending; ///< "exited with 3".
+    standing stands = standing::shrunk;
 
     /// For a `mailbox`.
-    auto members() noexcept { return std::tie(needs, ending, repeats); }
+    auto members() noexcept { return std::tie(needs, ending, stands); }
 };
 
 struct search_outcome

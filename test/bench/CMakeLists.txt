@@ -12,6 +12,12 @@ target_link_libraries(bench_lockstep PRIVATE lockstep::lockstep benchmark::bench
 add_executable(bench_scale scale.cpp)
 target_link_libraries(bench_scale PRIVATE lockstep::lockstep)
 
+foreach(name threaded_test suite)
+    add_executable(bench_${name} ${name}.cpp)
+    target_compile_features(bench_${name} PRIVATE cxx_std_20)
+    target_link_libraries(bench_${name} PRIVATE Boost::headers Threads::Threads)
+endforeach()
+
 add_executable(bench_crashes crashes.cpp ${PROJECT_SOURCE_DIR}/example/raft/raft.cpp)
 target_include_directories(bench_crashes PRIVATE ${PROJECT_SOURCE_DIR}/example/raft)
 target_link_libraries(bench_crashes PRIVATE lockstep::lockstep)
@@ -34,7 +40,8 @@ add_custom_target(bench_searches USES_TERMINAL VERBATIM
 
 set(programs --lockstep $<TARGET_FILE:bench_lockstep> --real $<TARGET_FILE:bench_real>)
 if(TARGET lockstep_command)
-    list(APPEND programs --command $<TARGET_FILE:lockstep_command>)
+    list(APPEND programs --command $<TARGET_FILE:lockstep_command> --threaded-test $<TARGET_FILE:bench_threaded_test>
+        --suite $<TARGET_FILE:bench_suite>)
 endif()
 
 # Tokio comes from Debian's packaged crates. It is built in a copy, since Cargo writes its lock file beside the source.

@@ -37,11 +37,24 @@ def benchmark(program: str, name: str, clock: str = "cpu_time") -> Work:
     return run
 
 
-def start_time(command: list[str], starts: int = 50) -> float:
-    quiet = [(os.POSIX_SPAWN_OPEN, 2, os.devnull, os.O_WRONLY, 0)]
+def on_one_core(work: Work) -> Work:
+    def run() -> float:
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {min(cores)})
+        try:
+            return work()
+        finally:
+            os.sched_setaffinity(0, cores)
+
+    return run if work else None
+
+
+def start_time(command: list[str], starts: int = 50, **variables: str) -> float:
+    quiet = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
+    environment = {**os.environ, **variables}
     began = time.perf_counter_ns()
     for _ in range(starts):
-        if os.waitpid(os.posix_spawn(command[0], command, os.environ, file_actions=quiet), 0)[1] != 0:
+        if os.waitpid(os.posix_spawn(command[0], command, environment, file_actions=quiet), 0)[1] != 0:
             raise RuntimeError(f"{' '.join(command)} failed")
     return (time.perf_counter_ns() - began) / starts
 
@@ -61,6 +74,21 @@ def all_rows(given: argparse.Namespace) -> list[Row]:
 
     def added_start() -> float:
         return start_time([given.command, "run", "--", "/bin/true"]) - bare_start()
+
+    def explored_run() -> float:
+        return start_time([given.command, "explore", "--runs=500", "--", given.threaded_test], 1) / 500
+
+    def native_run() -> float:
+        return start_time([given.threaded_test], 200)
+
+    def suite(cases: int) -> Work:
+        return with_command(lambda: start_time([given.command, "test", "--", given.suite], 1, CASES=str(cases)))
+
+    def cases_alone(cases: int) -> Work:
+        return lambda: start_time([given.suite, "--list_labels"], cases, CASES=str(cases))
+
+    def with_command(work: Work) -> Work:
+        return work if given.command else None
 
     def tokio_sleep() -> float:
         return float(subprocess.run([given.tokio], check=True, capture_output=True).stdout)
@@ -83,9 +111,14 @@ def all_rows(given: argparse.Namespace) -> list[Row]:
         Row("the same with threads::many", ours("explored_run_of_many"), ours("plain_run"), 2),
         among_threads("a post to another thread and back", "crossing", "real_time", 1),
         among_threads("the same in CPU time", "crossing", "cpu_time"),
+        Row("the same on one core", on_one_core(ours("crossing")), on_one_core(real("crossing")), 1, typical=median),
         among_threads("an explored request between threads", "request", "real_time", 1),
         among_threads("the same in CPU time", "request", "cpu_time"),
-        Row("lockstep run, in starts of /bin/true", added_start if given.command else None, bare_start, 5, typical=median),
+        Row("lockstep run, in starts of /bin/true", with_command(added_start), bare_start, 5, typical=median),
+        Row("lockstep explore, against starts", with_command(explored_run), native_run, 1.5, True, median),
+        Row("the same on one core", on_one_core(with_command(explored_run)), on_one_core(native_run), 1.5, True, median),
+        Row("lockstep test, 1,000 cases in 100", suite(1000), suite(100), 10, typical=median),
+        Row("as many bare starts of those programs", cases_alone(1000), cases_alone(100), typical=median),
         Row("a handler, once a thread has existed", ours("threaded_post"), real("threaded_post")),
         Row("the same, plain in a simulation", ours("threaded_post_simulated"), real("threaded_post")),
         Row("a TCP round trip in a simulation, in bare ones", ours("round_trip_simulated"), ours("round_trip")),
@@ -113,6 +146,8 @@ def main() -> None:
     parser.add_argument("--real", required=True, help="bench_real")
     parser.add_argument("--tokio", help="bench_tokio")
     parser.add_argument("--command", help="the lockstep command")
+    parser.add_argument("--threaded-test", help="bench_threaded_test, with --command")
+    parser.add_argument("--suite", help="bench_suite, with --command")
     parser.add_argument("--rounds", type=int, default=21)
     parser.add_argument("--only", default="", help="a regular expression for the rows to run")
     given = parser.parse_args()

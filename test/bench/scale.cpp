@@ -97,6 +97,27 @@ bool connections(std::size_t count)
     return bytes == 10 * count;
 }
 
+/// Each has a context of its own, and a connection to the first. The work is repeated, so that it can be timed.
+bool hosts(std::size_t count)
+{
+    using asio::ip::tcp;
+    std::size_t accepted = 0;
+    for (int round = 0; round < 10; ++round) {
+        lockstep::test_context ctx;
+        const lockstep::host server = ctx.network().add_host("server");
+        tcp::acceptor acceptor(server.get_executor(), {tcp::v4(), 80});
+        std::deque<tcp::socket> sockets;
+        for (std::size_t index = 0; index < count; ++index) {
+            const lockstep::host client = ctx.network().add_host("client-" + std::to_string(index));
+            sockets.emplace_back(client.get_executor()).async_connect({server.address(), 80}, asio::detached);
+            acceptor.async_accept(sockets.emplace_back(server.get_executor()),
+                                  [&](boost::system::error_code failure) { accepted += failure ? 0U : 1U; });
+            ctx.run();
+        }
+    }
+    return accepted == 10 * count;
+}
+
 bool explored_runs(std::size_t count)
 {
     return lockstep::explore([](lockstep::simulation&) { bench::one_request(); }, {.runs = count}).runs == count;
@@ -197,6 +218,8 @@ int main()
     report("diagram columns", columns, 100'000);
     report("threads", threads, 100);
     report("connections", connections, 1'000);
+    report("hosts", hosts, 100);
+    report("hosts", hosts, 1'000);
     report("explored runs", explored_runs, 1'000);
     report("deadlocks", deadlocks, 1'000);
 }

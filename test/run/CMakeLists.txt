@@ -3,12 +3,24 @@ if(NOT TARGET lockstep::command)
     return()
 endif()
 
-# A group of check.sh, on the program that a target makes.
-function(lockstep_check_command group program)
+# A group of a script, on the program that a target makes.
+function(lockstep_check_group script name group program)
     add_dependencies(${program} lockstep_command)
-    add_test(NAME test_command_${group} COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/check.sh ${group}
+    add_test(NAME ${name} COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/${script} ${group}
         $<TARGET_FILE:lockstep::command> $<TARGET_FILE:${program}>)
-    set_tests_properties(test_command_${group} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77)
+    set_tests_properties(${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77)
+endfunction()
+
+function(lockstep_check_command group program)
+    lockstep_check_group(check.sh test_command_${group} ${group} ${program})
+endfunction()
+
+# The suite of a framework, which is linked with the libraries that follow.
+function(lockstep_check_suite framework)
+    add_executable(test_run_${framework} suites/${framework}_suite.cpp)
+    target_compile_features(test_run_${framework} PRIVATE cxx_std_20)
+    target_link_libraries(test_run_${framework} PRIVATE Threads::Threads ${ARGN})
+    lockstep_check_group(suites.sh test_suite_${framework} ${framework} test_run_${framework})
 endfunction()
 
 # The subject, built with the options that follow its name.
@@ -31,6 +43,33 @@ endif()
 add_executable(test_run_own_lockstep own_lockstep.cpp)
 target_link_libraries(test_run_own_lockstep PRIVATE lockstep::lockstep)
 lockstep_check_command(own_lockstep test_run_own_lockstep)
+
+add_library(test_run_early_library SHARED early_library.cpp)
+add_executable(test_run_early early_subject.cpp)
+set_target_properties(test_run_early_library test_run_early PROPERTIES COMPILE_FEATURES cxx_std_20)
+target_link_libraries(test_run_early_library PUBLIC Threads::Threads)
+target_link_libraries(test_run_early PRIVATE test_run_early_library)
+lockstep_check_command(forks test_run_early)
+
+find_program(LOCKSTEP_XMLLINT xmllint)
+if(LOCKSTEP_XMLLINT)
+    lockstep_check_group(suites.sh test_suite_unlisted unlisted test_run_subject)
+    lockstep_check_group(suites.sh test_suite_own_lockstep own_lockstep test_run_own_lockstep)
+
+    # test/frameworks says which of these are skipped.
+    find_package(GTest CONFIG QUIET)
+    find_package(Catch2 CONFIG QUIET)
+    find_package(doctest CONFIG QUIET)
+    set(frameworks boost gtest catch2 doctest)
+    set(libraries Boost::unit_test_framework GTest::gtest_main Catch2::Catch2WithMain doctest::doctest)
+    foreach(framework library IN ZIP_LISTS frameworks libraries)
+        if(TARGET ${library})
+            lockstep_check_suite(${framework} ${library})
+        endif()
+    endforeach()
+else()
+    lockstep_skip("lockstep test: xmllint was not found")
+endif()
 
 find_program(LOCKSTEP_GDB gdb)
 if(LOCKSTEP_GDB)

@@ -1,40 +1,6 @@
 #!/usr/bin/env bash
-# check.sh GROUP COMMAND PROGRAM: runs the functions below whose names begin with GROUP, each in a folder of its own.
-set -uo pipefail
-
-# The leak check yields in a loop at exit, which a busy machine turns into virtual time. One case turns it on again.
-export ASAN_OPTIONS=detect_leaks=0
-
-group=$1 lockstep=$2 subject=$3
-unset LOCKSTEP_REPLAY LOCKSTEP_RUNS LOCKSTEP_SEED LOCKSTEP_SHARD
-ulimit -c 0
-
-fail() {
-    printf '%s\n' "$1" "${output-}"
-    exit 1
-}
-
-# ends CODE WORD...: runs the command, and keeps all that it prints in $output. Unsimulated, some would sleep for hours.
-ends() {
-    output=$(timeout --foreground 300 "$lockstep" "${@:2}" 2>&1)
-    local code=$?
-    ((code == $1)) || fail "lockstep ${*:2}: exit code $code, and not $1"
-}
-
-says() { [[ $output == *"$1"* ]] || fail "this is missing: $1"; }
-omits() { [[ $output != *"$1"* ]] || fail "this should not be there: $1"; }
-says_once() { [[ $(grep -cF -- "$1" <<<"$output") == 1 ]] || fail "this should be there once: $1"; }
-replay_string() { grep -o 'ls2-[a-z0-9]*' <<<"$output"; }
-
-write_script() { printf '%s\n' "$@" >script && chmod +x script; }
-
-# A library that was itself built with a sanitizer does not load into the system's programs, such as sh and env.
-skip_the_rest_if_sanitized() {
-    ! grep -qaE '__(asan_report|tsan_func|ubsan_handle)' "${lockstep%/*}/liblockstep_preload.so" || exit 0
-}
-
-# Standard input that stays open and empty.
-open_silent_input() { mkfifo input && exec <>input; }
+# check.sh GROUP COMMAND PROGRAM: checks of lockstep run and lockstep explore.
+source "$(dirname "${BASH_SOURCE[0]}")/checking.sh"
 
 run_passes_on_arguments_streams_and_the_exit_code() {
     ends 7 run "$subject" echo --seed 'two words' '' -- <<<"typed"
@@ -371,7 +337,7 @@ explore_passes_a_sound_program() {
     ends 0 explore --runs 10 --jobs 3 -- "$subject" order
     says "no failure in 10 runs"
     omits ab
-    omits "No run left"
+    omits "offers no choice"
     omits "not modelled"
     omits "child processes"
     ends 0 explore --runs 2 -- "$subject" refused
@@ -437,6 +403,95 @@ explore_splits_reads_unless_told_not_to() {
     ends 1 explore -- "$subject" tcp
     says "takes only"
     ends 0 explore --runs 20 --no-splits -- "$subject" tcp
+}
+
+explore_goes_on_past_a_split_to_a_race() {
+    ends 1 explore -- "$subject" split_and_update
+    says $'It needs only a split read or write.\nA split usually means'
+    says "the search goes on with --no-splits."
+    says "It needs only an order of threads."
+    output=$(eval "${output##*$'\n'}" 2>&1)
+    (($? == 3)) || fail "the replay did not fail"
+    ends 1 explore --runs 20 -- "$subject" tcp
+    says "no other failure in 20 runs"
+}
+
+explore_tells_a_sleep_from_a_race() {
+    ends 1 explore --runs 50 -- "$subject" nap
+    says "It needs only a slow thread."
+    says "add --no-stalls."
+    says "no other failure"
+    ends 0 explore --runs 50 --no-stalls -- "$subject" nap
+}
+
+explore_leaves_threads_in_order_if_told_to() {
+    ends 0 explore --runs 50 --no-turns --no-preemptions --no-waiters --no-stalls -- "$subject" update
+    ends 1 explore --runs 50 --no-waiters --no-stalls --no-chance -- "$subject" update
+}
+
+explore_runs_a_program_with_no_choice_once() {
+    ends 0 explore -- "$subject" date
+    says "no failure in 1 run,"
+    says "offers no choice"
+}
+
+explore_checks_determinism() {
+    ends 0 explore --runs 6 --jobs 2 --check-determinism -- "$subject" order
+    ends 0 explore --runs 6 -- "$subject" remember 0
+    local from
+    for from in 0 5; do # the plain run, and a sampled one
+        rm runs
+        ends 1 explore --runs 20 --jobs $((from / 5 + 1)) --check-determinism -- "$subject" remember $from
+        says "two runs of one schedule differ at step"
+        says "Replay it with"
+    done
+}
+
+explore_says_what_it_has_done_when_it_is_interrupted() {
+    "$lockstep" explore --runs 1000000000 -- "$subject" remember 1000000000 2>printed &
+    until (($(cat runs 2>/dev/null | wc -c) > 10)); do sleep 0.01; done
+    kill -TERM $!
+    wait $!
+    (($? == 143)) || fail "it did not die of the signal"
+    output=$(<printed)
+    [[ $output =~ "interrupted with 0 failures after "[0-9]{2,}" runs" ]] || fail "it does not say how far it got"
+}
+
+forks_start_the_program_once_for_each_job() {
+    ends 0 explore --runs 30 -- "$subject"
+    [[ $(wc -c <starts) == 2 && $(wc -c <runs) == 30 ]] || fail "$(wc -c starts runs)"
+    rm starts
+    ends 0 explore --runs 30 --jobs 3 -- "$subject"
+    (($(wc -c <starts) <= 4)) || fail "$(wc -c starts)"
+    rm starts
+    ends 0 explore --runs 30 --no-fork -- "$subject"
+    (($(wc -c <starts) == 30)) || fail "$(wc -c starts)"
+}
+
+forks_are_not_made_of_a_library_with_a_thread_or_a_descriptor() {
+    local made
+    for made in thread descriptor; do
+        ends 0 explore --runs 5 -- "$subject" $made
+        (($(wc -c <starts) == 5)) || fail "$made: $(wc -c starts)"
+        omits --no-fork
+        rm starts
+    done
+    ends 0 explore --runs 5 -- "$subject" 7</dev/null
+    (($(wc -c <starts) == 2)) || fail "an inherited descriptor was taken for the library's"
+}
+
+forks_raise_no_false_alarm() {
+    ends 0 explore --runs 5 -- "$subject" file
+    says "the search began again with --no-fork"
+}
+
+forks_leave_no_process_behind() {
+    ends 0 explore --runs 5 -- "$subject" orphan
+    ends 1 explore --timeout 1 --shrink-runs 0 -- "$subject" hang
+    says "run 3 failed"
+    says "still running at its --timeout"
+    local each
+    for each in $(<processes); do ! kill -0 "$each" 2>/dev/null || fail "process $each is still there"; done
 }
 
 explore_wakes_in_vain_unless_told_not_to() {
@@ -579,13 +634,4 @@ gdb_stops_at_a_deadlock() {
     says "main"
 }
 
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-cases=$(compgen -A function "${group}_") || fail "there is no group $group"
-result=0
-for name in $cases; do
-    (mkdir "$scratch/$name" && cd "$scratch/$name" && "$name") </dev/null
-    code=$?
-    ((code == 0)) || { echo "^ $name"; result=$code; }
-done
-exit $result
+run_group

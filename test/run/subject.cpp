@@ -379,6 +379,41 @@ void lose_an_update(char** words)
         *words != nullptr ? std::abort() : std::exit(3);
 }
 
+void split_a_read_and_lose_an_update(char** words)
+{
+    for (int count = 0; count < 20; ++count)
+        talk_over_tcp(words);
+    lose_an_update(words);
+}
+
+void sleep_in_place_of_waiting(char**)
+{
+    std::atomic<bool> done = false;
+    const std::jthread worker([&] {
+        sleep_for(1ms);
+        done = true;
+    });
+    sleep_for(5ms);
+    require(done, "the work is not done");
+}
+
+/// Counts its runs in a file. From the one that its argument names, each sleeps for longer than the last.
+void remember_earlier_runs(char** words)
+{
+    std::ofstream runs("runs", std::ios::app | std::ios::ate);
+    const long earlier = runs.tellp();
+    runs << 'r' << std::flush;
+    std::thread([&] { sleep_for(1s * std::max(earlier - std::atol(*words), 0L)); }).join();
+}
+
+void print_what_xml_cannot_hold(char**)
+{
+    using namespace std::string_view_literals;
+    std::cout << std::string(1 << 20, '"') << "<a b=\"&\">]]>\t\0\x01\xff\xef\xbf\xbf \x1b[1;31mred\x1b[0m \xc3\xa9"sv
+              << std::flush;
+    std::exit(3);
+}
+
 void wait_with_no_predicate(char**)
 {
     std::mutex mutex;
@@ -614,6 +649,10 @@ constexpr scenario scenarios[] = {{"echo", echo},
                                   {"refused", make_refused_calls},
                                   {"order", print_order_of_threads},
                                   {"update", lose_an_update},
+                                  {"split_and_update", split_a_read_and_lose_an_update},
+                                  {"nap", sleep_in_place_of_waiting},
+                                  {"remember", remember_earlier_runs},
+                                  {"noise", print_what_xml_cannot_hold},
                                   {"spurious", wait_with_no_predicate},
                                   {"turns", depend_on_long_turns},
                                   {"close_range", close_all_in_a_child},

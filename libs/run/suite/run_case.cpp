@@ -72,8 +72,9 @@ case_result search_case(run_maker& maker, const arguments& asked)
     if (!result.search.findings.empty()) {
         const finding& gravest = result.gravest();
         result.verdict = verdict::failed;
-        result.reason = gravest.ending +
-                        (!gravest.repeats || gravest.needs.is_nothing() ? "" : ", and needs " + gravest.needs.name());
+        result.reason = gravest.ending + (gravest.stands != finding::standing::shrunk || gravest.needs.is_nothing()
+                                              ? ""
+                                              : ", and needs " + gravest.needs.name());
     } else if (result.search.signal != 0) {
         result.verdict = verdict::interrupted;
         result.reason = "no failure in " + report::counted(result.search.runs, "run");

@@ -59,13 +59,15 @@ std::string notes_of(const case_list& suite, std::span<const case_result> result
 std::string failures_of(const case_list& suite, std::span<const case_result> results)
 {
     std::map<needs, std::string> by_needs;
-    std::string unrepeatable;
+    std::map<finding::standing, std::string> unclear;
     std::string unfinished;
     for (std::size_t index = 0; index < results.size(); ++index) {
         const case_result& result = results[index];
         const std::string line = "    " + suite.cases[index].name + '\n';
-        if (result.verdict == verdict::failed)
-            (result.gravest().repeats ? by_needs[result.gravest().needs] : unrepeatable) += line;
+        if (result.verdict == verdict::failed && result.gravest().stands == finding::standing::shrunk)
+            by_needs[result.gravest().needs] += line;
+        else if (result.verdict == verdict::failed)
+            unclear[result.gravest().stands] += line;
         else if (result.verdict == verdict::error || result.verdict == verdict::interrupted)
             unfinished += line;
     }
@@ -75,8 +77,11 @@ std::string failures_of(const case_list& suite, std::span<const case_result> res
         text += (needed.is_nothing() ? "\nFailed on the plain schedule:\n"
                                      : "\nFailed, and needed " + needed.name() + ":\n") +
                 lines + needed.advice();
-    if (!unrepeatable.empty())
-        text += "\nWent two ways on one schedule:\n" + unrepeatable;
+    for (const auto& [stands, lines] : unclear)
+        text +=
+            (stands == finding::standing::unshrunk ? "\nFailed, and did not shrink far enough to tell what is needed:\n"
+                                                   : "\nWent two ways on one schedule:\n") +
+            lines;
     if (!unfinished.empty())
         text += "\nNot run to the end:\n" + unfinished;
     return text;

@@ -1,5 +1,4 @@
 #define BOOST_TEST_MODULE suite
-#define BOOST_TEST_DYN_LINK
 
 #include "cases.hpp"
 
