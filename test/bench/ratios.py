@@ -82,10 +82,10 @@ def all_rows(given: argparse.Namespace) -> list[Row]:
         return start_time([given.threaded_test], 200)
 
     def suite(cases: int) -> Work:
-        return with_command(lambda: start_time([given.command, "test", "--", given.suite], 1, CASES=str(cases)))
+        return with_command(lambda: start_time([given.command, "test", "--", given.suite], 1, CASES=str(cases)) / cases)
 
-    def cases_alone(cases: int) -> Work:
-        return lambda: start_time([given.suite, "--list_labels"], cases, CASES=str(cases))
+    def one_case(cases: int) -> Work:
+        return lambda: start_time([given.suite, "--run_test=case_1"], CASES=str(cases))
 
     def with_command(work: Work) -> Work:
         return work if given.command else None
@@ -117,8 +117,8 @@ def all_rows(given: argparse.Namespace) -> list[Row]:
         Row("lockstep run, in starts of /bin/true", with_command(added_start), bare_start, 5, typical=median),
         Row("lockstep explore, against starts", with_command(explored_run), native_run, 1.5, True, median),
         Row("the same on one core", on_one_core(with_command(explored_run)), on_one_core(native_run), 1.5, True, median),
-        Row("lockstep test, 1,000 cases in 100", suite(1000), suite(100), 10, typical=median),
-        Row("as many bare starts of those programs", cases_alone(1000), cases_alone(100), typical=median),
+        Row("lockstep test, a case of 100, in starts", suite(100), one_case(100), typical=median),
+        Row("the same of 1,000", suite(1000), one_case(1000), typical=median),
         Row("a handler, once a thread has existed", ours("threaded_post"), real("threaded_post")),
         Row("the same, plain in a simulation", ours("threaded_post_simulated"), real("threaded_post")),
         Row("a TCP round trip in a simulation, in bare ones", ours("round_trip_simulated"), ours("round_trip")),

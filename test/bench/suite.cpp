@@ -7,10 +7,10 @@
 
 boost::unit_test::test_suite* init_unit_test_suite(int /*count*/, char** /*words*/)
 {
-    const auto sleep = [] { std::this_thread::sleep_for(std::chrono::hours(1)); };
+    const auto body = [] { std::thread([] {}).join(); };
     const char* const wanted = std::getenv("CASES");
     for (int number = wanted != nullptr ? std::atoi(wanted) : 1; number > 0; --number)
         boost::unit_test::framework::master_test_suite().add(
-            BOOST_TEST_CASE_NAME(sleep, "case_" + std::to_string(number)));
+            BOOST_TEST_CASE_NAME(body, "case_" + std::to_string(number)));
     return nullptr;
 }

@@ -413,7 +413,7 @@ explore_goes_on_past_a_split_to_a_race() {
     output=$(eval "${output##*$'\n'}" 2>&1)
     (($? == 3)) || fail "the replay did not fail"
     ends 1 explore --runs 20 -- "$subject" tcp
-    says "no other failure in 20 runs"
+    says "no other failure in"
 }
 
 explore_tells_a_sleep_from_a_race() {

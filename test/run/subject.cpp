@@ -381,8 +381,10 @@ void lose_an_update(char** words)
 
 void split_a_read_and_lose_an_update(char** words)
 {
+    const auto [client, server] = connect_over_tcp();
+    std::array<char, 8> room{};
     for (int count = 0; count < 20; ++count)
-        talk_over_tcp(words);
+        require(::write(client, "hello", 5) == 5 && ::read(server, room.data(), room.size()) == 5, "a short read");
     lose_an_update(words);
 }
 
