@@ -22,7 +22,7 @@ function(lockstep_discover_tests target)
     endif()
     list(TRANSFORM given_FILTER PREPEND --filter=)
     list(TRANSFORM given_EXCLUDE PREPEND --exclude=)
-    cmake_path(ABSOLUTE_PATH given_WORKING_DIRECTORY BASE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+    get_filename_component(given_WORKING_DIRECTORY "${given_WORKING_DIRECTORY}" ABSOLUTE BASE_DIR ${CMAKE_CURRENT_BINARY_DIR})
     set(given_COMMAND $<TARGET_FILE:lockstep::command>)
     set(given_PROGRAM $<TARGET_FILE:${target}>)
 

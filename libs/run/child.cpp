@@ -1,8 +1,10 @@
 #include "run/child.hpp"
 
+#include "platform/child_processes.hpp"
 #include "report/pending_text.hpp"
 #include "sim/clock/virtual_clock.hpp"
 
+#include <lockstep/detail/core/duration.hpp>
 #include <lockstep/detail/core/quote.hpp>
 
 #include <fcntl.h>
@@ -12,9 +14,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "platform/child_processes.hpp"
 #include <cstring>
-#include <lockstep/detail/core/duration.hpp>
 #include <utility>
 
 namespace lockstep::run {
@@ -125,7 +125,7 @@ ending ending::of(const exit_status& status, const open_channel& shared)
 std::string ending::describe() const
 {
     if (by == cause::timeout)
-        return "was still running at its --timeout, and was killed";
+        return "was still running at its --timeout";
     if (by == cause::signal)
         return "died of signal " + std::to_string(number) + " (" + ::strsignal(number) + ')';
     return "exited with " + std::to_string(number);

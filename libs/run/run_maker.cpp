@@ -1,11 +1,11 @@
 #include "run/run_maker.hpp"
 
+#include "report/pending_text.hpp"
 #include "report/timeline.hpp"
 #include "run/shell_line.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
 
-#include "report/pending_text.hpp"
 #include <cstring>
 
 namespace lockstep::run {
@@ -154,6 +154,16 @@ program_run run_maker::run_once(request asked, const detail::script& wanted, std
         orphans_.kill_all();
     }
     return std::move(*result);
+}
+
+std::vector<std::string> notes_on(const program_run& run)
+{
+    std::vector<std::string> notes;
+    if (run.had_children)
+        notes.emplace_back("The program's child processes were neither simulated nor explored.");
+    if (run.any_call_was_refused)
+        notes.emplace_back("The program made a call that is not modelled, and went on. lockstep run names it.");
+    return notes;
 }
 
 std::string describe_failure(const program_run& failed)

@@ -8,9 +8,6 @@
 
 namespace lockstep::run {
 
-inline constexpr const char* refused_call_note =
-    "The program made a call that is not modelled, and went on. lockstep run names it.";
-
 /// A run of a program that has ended.
 struct program_run : detail::run_result
 {
@@ -66,6 +63,9 @@ private:
     const orphans orphans_;
     std::vector<started_run> idle_servers_;
 };
+
+/// What the simulation has left out of a run.
+std::vector<std::string> notes_on(const program_run& run);
 
 /// A failed run's output, how it ended, and its departures, as whole lines.
 std::string describe_failure(const program_run& failed);

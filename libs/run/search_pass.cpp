@@ -2,6 +2,7 @@
 
 #include "explore/difference.hpp"
 #include "symbols/asio_locks.hpp"
+
 #include <utility>
 
 namespace lockstep::run {
@@ -54,11 +55,10 @@ std::vector<std::string> search_pass::notes() const
             all.push_back(std::move(note));
     };
     add_if(is_out_of_time_, detail::time_note(asked_.search, flag_names));
-    add_if(plan_.size() == 0, "The program was not run: LOCKSTEP_SHARD makes more shares than there are runs.");
+    add_if(plan_.size() == 0,
+           "This shard has no schedule to try: LOCKSTEP_SHARD makes more shares than there are runs.");
     add_if(has_one_schedule_, "The program offers no choice, so the plain schedule is its only one.");
-    add_if(any_had_children_, "The program's child processes were neither simulated nor explored.");
-    add_if(any_call_was_refused_, refused_call_note);
-    add_if(asked_.search.vary != variations(), "Schedules that the --no- options turn off were left out.");
+    all.insert(all.end(), notes_on_runs_.begin(), notes_on_runs_.end());
     add_if(asio_locks_with_atomics_ && notes_.left_atomics_alone(), symbols::unvaried_asio_locks_note);
     std::ranges::move(notes_.lines(flag_names), std::back_inserter(all));
     all.insert(all.end(), notes_of_trials_.begin(), notes_of_trials_.end());
@@ -91,9 +91,9 @@ program_run search_pass::run_once(const request& made, const detail::script& wan
 void search_pass::take_note_of(const program_run& run)
 {
     notes_.add(run);
-    any_call_was_refused_ = any_call_was_refused_ || run.any_call_was_refused;
+    for (std::string& note : notes_on(run))
+        notes_on_runs_.insert(std::move(note));
     asio_locks_with_atomics_ = asio_locks_with_atomics_ || run.asio_locks_with_atomics;
-    any_had_children_ = any_had_children_ || run.had_children;
 }
 
 bool search_pass::has_time() noexcept

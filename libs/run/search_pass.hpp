@@ -77,10 +77,9 @@ private:
 
     // For the notes.
     detail::search_notes notes_;
+    std::set<std::string> notes_on_runs_;
     std::vector<std::string> notes_of_trials_;
     bool is_out_of_time_ = false;
-    bool any_had_children_ = false;
-    bool any_call_was_refused_ = false;
     bool asio_locks_with_atomics_ = false;
 };
 

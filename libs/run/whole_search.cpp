@@ -94,6 +94,8 @@ public:
 
     search_outcome run() &&
     {
+        if (asked_.search.vary != variations())
+            outcome_.notes.emplace_back("Schedules that the --no- options turn off were left out.");
         for (bool goes_on = true; goes_on;) {
             search_pass pass(maker_, asked_, time_);
             try {

@@ -522,7 +522,7 @@ explore_shares_its_runs_among_shards() {
     LOCKSTEP_SHARD=3/3 ends 0 explore --runs 7 -- "$subject" order
     says "in 2 runs"
     LOCKSTEP_SHARD=3/3 ends 0 explore --runs 2 -- "$subject" order
-    says "The program was not run"
+    says "has no schedule to try"
     LOCKSTEP_SHARD=4/3 ends 125 explore -- "$subject" order
 }
 

@@ -32,7 +32,7 @@ runs_each_case() {
 }
 
 boost_runs_each_case() {
-    runs_each_case "" 2 "inner,outer,typed 16,typed 4"
+    runs_each_case "" 3 "inner,outer,typed 16,typed 4"
 }
 
 boost_is_listed_and_filtered() {
@@ -42,7 +42,8 @@ boost_is_listed_and_filtered() {
     says "leave no case"
     ends 125 test -- "$subject" --run_test=outer
     says "lockstep's --filter"
-    ends 0 test --filter 'outer/passes' -- "$subject" --report_level=no
+    ends 0 test --filter 'outer/passes' -- "$subject" --report_level=detailed -- --own
+    says "passed   outer/passes"
     ran outer
 }
 
@@ -65,10 +66,34 @@ gtest_heeds_its_own_options() {
     ran disabled,passes_too
 }
 
-gtest_does_not_pass_a_case_that_it_left_out() {
-    GTEST_TOTAL_SHARDS=2 GTEST_SHARD_INDEX=1 ends 1 test --filter suite.crashes -- "$subject"
-    says "ERROR    suite.crashes"
-    says "did not run it"
+gtest_heeds_its_shard() {
+    for shard in 0 1; do
+        GTEST_TOTAL_SHARDS=2 GTEST_SHARD_INDEX=$shard ends 0 test --filter '*passes*' -- "$subject"
+    done
+    ran "passes,passes_too,text of 12,text of 5,typed 16,typed 4"
+}
+
+gtest_says_when_the_program_overrides_the_selection() {
+    skip_the_rest_if_sanitized
+    write_script '#!/bin/bash' '[[ $* == *list_tests* ]] || set -- --gtest_filter=$FILTER' "exec '$subject' \"\$@\""
+    FILTER=none ends 1 test --framework gtest --filter suite.fails -- ./script
+    says "ERROR    suite.fails"
+    FILTER='suite.passes*' ends 0 test --framework gtest --filter suite.passes -- ./script
+    says "ran other cases too"
+}
+
+gtest_passes_no_empty_listing() {
+    ends 125 test -- "$subject" --gtest_filter=typo
+    says "lists no case"
+    ends 125 test --framework doctest -- "$subject" --gtest_filter=typo
+    says "as doctest would. It was asked so:"
+}
+
+gtest_writes_its_report_for_a_reader_that_has_gone() {
+    mkfifo gone
+    exec 4<>gone 3>gone 4<&-
+    "$lockstep" test --junit report.xml --filter 'suite.passes*' -- "$subject" >&3
+    in_xml 'concat(count(//testcase), " ", count(//error))' "2 0"
 }
 
 catch2_runs_each_case() {
@@ -76,8 +101,13 @@ catch2_runs_each_case() {
         "comma,ending,long,one,signs,typed 16,typed 4,wildcard"
 }
 
+catch2_searches_a_case_that_skips_a_part() {
+    SKIPS_A_PART=1 ends 1 test --runs 50 --filter races -- "$subject" -w NoAssertions
+    says "needs only an order of threads"
+}
+
 catch2_heeds_a_tag() {
-    ends 0 test -- "$subject" '[tag]'
+    ends 0 test -- "$subject" '[tag]' --order lex
     ran comma
 }
 
@@ -118,6 +148,8 @@ doctest_is_discovered_by_ctest() {
         says 'my.-a [b] "c" ~d \ <e> &; ${f} '
         [[ $(sort ran | uniq -c | awk '{print $1}' | sort -u) == 2 && $(sort -u ran | wc -l) == 11 ]] || fail "$(<ran)"
     done
+    project 'lockstep_discover_tests(tests FILTER one)' || fail "cmake failed"
+    output=$(ctest --test-dir build -C Debug 2>&1) && [[ $(<build/ran) == one ]] || fail "it did not run in its folder"
     project 'lockstep_discover_tests(tests RUNS many)' && fail "it took that for a number"
     says "RUNS many"
 }

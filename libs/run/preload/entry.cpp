@@ -5,6 +5,7 @@
 #include "os/exec_hook.hpp"
 #include "platform/system_call.hpp"
 #include "platform/time_stamp_counter.hpp"
+#include "run/preload/fork_server.hpp"
 #include "run/preload/mapped_channel.hpp"
 #include "run/program_environment.hpp"
 #include "run/program_file.hpp"
@@ -20,7 +21,6 @@
 #include <sys/time.h>
 #include <unistd.h>
 
-#include "run/preload/fork_server.hpp"
 #include <csignal>
 #include <cstdlib>
 #include <cstring>

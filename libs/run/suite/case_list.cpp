@@ -1,6 +1,7 @@
 #include "run/suite/case_list.hpp"
 
 #include "run/run_maker.hpp"
+#include "run/shell_line.hpp"
 
 #include <lockstep/detail/core/quote.hpp>
 
@@ -49,16 +50,23 @@ const framework* framework_named(const std::string& name)
     return found != all.end() ? &*found : nullptr;
 }
 
-std::vector<test_case> list_as(const framework& kind, std::size_t program_word, const arguments& asked,
-                               const signal_watch& signals)
+/// Asks the program that is named by the word with that index. If there is no answer, `framework` is null.
+case_list list_as(const framework& kind, std::size_t program_word, const arguments& asked, const signal_watch& signals)
 {
+    const auto first_argument = asked.program.begin() + static_cast<std::ptrdiff_t>(program_word) + 1;
+    const auto end_of_options = std::find(first_argument, asked.program.end(), "--");
+    case_list found{.name = file_name_in(asked.program[program_word]),
+                    .end_of_options = static_cast<std::size_t>(end_of_options - asked.program.begin())};
+
     const owned_descriptor file(::memfd_create("cases", MFD_CLOEXEC), "make a file in memory");
     const std::string path = "/proc/" + std::to_string(::getpid()) + "/fd/" + std::to_string(file.number());
     const auto run = [&](const std::vector<std::string>& more) {
-        std::vector<std::string> words = asked.program;
-        words.insert(words.end(), more.begin(), more.end());
+        const std::vector<std::string> words = found.with_options(asked.program, more);
         checked(::ftruncate(file.number(), 0), "empty a file in memory");
         program_run result = run_maker(words, signals, {asked.timeout}).run_once({.options = asked.options});
+        constexpr std::size_t most_shown = 1000;
+        found.attempts += "  " + shell_line(words) + "\n" + result.output.substr(0, most_shown) +
+                          (result.output.size() > most_shown ? "...\n" : "") + "  It " + result.ending + ".\n";
         std::ostringstream written;
         written << std::ifstream(path).rdbuf();
 
@@ -66,15 +74,22 @@ std::vector<test_case> list_as(const framework& kind, std::size_t program_word, 
         const bool is_whole = result.failure == run_failure::none || result.failure == run_failure::assertion;
         return is_whole ? listing{std::move(result.output), written.str()} : listing();
     };
-
-    return kind.list({std::span(asked.program).subspan(program_word + 1), path, run});
+    if (listed_cases cases = kind.list({{first_argument, end_of_options}, path, run})) {
+        found.framework = &kind;
+        found.cases = std::move(*cases);
+    }
+    return found;
 }
 
 case_list list_all(const arguments& asked, const signal_watch& signals)
 {
-    if (!asked.framework.empty()) {
-        const framework* const named = framework_named(asked.framework);
-        return {named, "", named != nullptr ? list_as(*named, 0, asked, signals) : std::vector<test_case>()};
+    case_list found{.name = file_name_in(asked.program.front())};
+    if (const framework* const named = asked.framework.empty() ? nullptr : framework_named(asked.framework)) {
+        found = list_as(*named, 0, asked, signals);
+        if (found.framework == nullptr)
+            throw error("the program does not list its cases as " + std::string(named->title) +
+                        " would. It was asked so:\n" + found.attempts +
+                        "Name another --framework, or leave out the argument that is in the way.");
     }
 
     // A program may hold the code of two frameworks, and run only one.
@@ -83,17 +98,18 @@ case_list list_all(const arguments& asked, const signal_watch& signals)
         untried.push_back(&each);
 
     // Any word may be the program, so that a wrapper such as `env` does not hide it.
-    for (std::size_t word = 0; word < asked.program.size(); ++word) {
+    for (std::size_t word = 0; asked.framework.empty() && word < asked.program.size(); ++word) {
         const std::optional<std::string> path = search_path(asked.program[word]);
         if (!path || inspect_program(*path).is_broken)
             continue;
-        while (const framework* const found = first_sign_in(*path, untried)) {
-            if (std::vector<test_case> cases = list_as(*found, word, asked, signals); !cases.empty())
-                return {found, file_name_in(*path), std::move(cases)};
-            std::erase(untried, found);
+        while (const framework* const kind = first_sign_in(*path, untried)) {
+            found = list_as(*kind, word, asked, signals);
+            if (found.framework != nullptr)
+                return found;
+            std::erase(untried, kind);
         }
     }
-    return {};
+    return found;
 }
 
 void make_names_differ(std::vector<test_case>& cases)
@@ -115,13 +131,20 @@ bool matches_any(const std::vector<std::string>& globs, const std::string& name)
 
 } // namespace
 
+std::vector<std::string> case_list::with_options(std::vector<std::string> words,
+                                                 std::span<const std::string> more) const
+{
+    words.insert(words.begin() + static_cast<std::ptrdiff_t>(end_of_options), more.begin(), more.end());
+    return words;
+}
+
 case_list list_cases(const arguments& asked, const signal_watch& signals)
 {
     case_list found = list_all(asked, signals);
-    if (found.name.empty())
-        found.name = file_name_in(asked.program.front());
+    if (found.framework == nullptr)
+        found.cases = {{found.name}};
     if (found.cases.empty())
-        found = {nullptr, found.name, {{found.name}}};
+        throw usage_error("the program lists no case.\nLook for a filter among its arguments that matches nothing.");
     make_names_differ(found.cases);
 
     const std::string first = found.cases.front().name;

@@ -14,7 +14,16 @@ struct case_list
     std::string name; ///< That of the program's file.
 
     /// Their names differ, and are each one line of UTF-8.
-    std::vector<test_case> cases;
+    std::vector<test_case> cases{};
+
+    /// Where the framework's options end in the command line: at a `--`, if the program has one.
+    std::size_t end_of_options = 0;
+
+    /// How the program was asked for its cases, and what it printed then. Empty if it showed no sign of a framework.
+    std::string attempts{};
+
+    [[nodiscard]] std::vector<std::string> with_options(std::vector<std::string> words,
+                                                        std::span<const std::string> more) const;
 };
 
 /// Asks the program, in a simulation, and keeps the cases that the filters select. Throws `usage_error` if there are

@@ -18,7 +18,8 @@ struct case_result
 {
     run::verdict verdict = verdict::not_run;
     std::string reason{}; ///< For all but a pass: "needs only a slow thread", "ended in a deadlock".
-    std::string report{}; ///< Its failures, each with its output and the command that replays it.
+    std::string
+        report{}; ///< Its failures, each with its output and the command that replays it. If it is skipped, its output.
     search_outcome search{};
     real_clock::duration took{};
 

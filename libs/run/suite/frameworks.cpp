@@ -7,6 +7,7 @@
 #include <boost/property_tree/xml_parser.hpp>
 
 #include <cstdio>
+#include <cstdlib>
 #include <map>
 #include <set>
 #include <sstream>
@@ -58,56 +59,94 @@ bool has_option(const listable_program& program, std::string_view long_form, std
     });
 }
 
+/// The number after the last `label`, or 1.
+int count_after(std::string_view label, std::string_view output)
+{
+    int count = 1;
+    if (const std::size_t start = output.rfind(label); start != output.npos)
+        std::sscanf(std::string(output.substr(start + label.size(), 20)).c_str(), "%d", &count);
+    return count;
+}
+
+struct boost_unit
+{
+    std::string path;
+    bool is_disabled = false;
+    std::vector<unsigned> needs{}; ///< Its suite, and what it `depends_on`.
+};
+
+/// To select it would enable a disabled one that it depends on, where the whole program would skip both.
+bool is_left_out(const std::map<unsigned, boost_unit>& units, unsigned id)
+{
+    const auto unit = units.find(id);
+    return unit != units.end() &&
+           (unit->second.is_disabled ||
+            std::ranges::any_of(unit->second.needs, [&](unsigned each) { return is_left_out(units, each); }));
+}
+
 // Its other listing does not tell a case from a suite, nor a name from the second line of a description. A unit's line
 // is: tu65536[shape=Mrecord,fontname=Helvetica,color=green,label="NAME|FILE(LINE)"]; and then comes: tu2 -> tu65536;
-std::vector<test_case> list_boost(const listable_program& program)
+// The line of a dependency has attributes too.
+listed_cases list_boost(const listable_program& program)
 {
     constexpr unsigned first_id_of_a_case = 0x10000;
     constexpr std::string_view label = ",label=\"";
-    std::vector<test_case> cases;
-    std::map<unsigned, std::string> suites; // with their slashes
-    test_case unit;
-    for (const std::string& line :
-         lines_of(program.run({"--list_content=DOT", "--report_sink=" + program.path_of_file}).file)) {
-        unsigned parent = 0;
-        unsigned id = 0;
-        if (const std::size_t start = line.find(label); start != line.npos && line.starts_with("tu")) {
-            unit.name = line.substr(start + label.size(), line.find('|') - start - label.size());
-            unit.is_disabled = !contains(line.substr(0, start), "color=green");
-        } else if (std::sscanf(line.c_str(), "tu%u -> tu%u;", &parent, &id) == 2 && !contains(line, "[")) {
-            unit.name.insert(0, suites[parent]);
-            unit.selection = {"--run_test=" + unit.name};
-            if (!has_option(program, "--report_level", "-r"))
-                unit.selection.emplace_back("--report_level=short");
-            if (id < first_id_of_a_case)
-                suites[id] = unit.name + '/';
-            else
-                cases.push_back(unit);
-        }
-    }
-    if (!cases.empty() && has_option(program, "--run_test", "-t"))
+    const std::string graph = program.run({"--list_content=DOT", "--report_sink=" + program.path_of_file}).file;
+    if (!graph.starts_with("digraph"))
+        return std::nullopt;
+    if (has_option(program, "--run_test", "-t"))
         throw usage_error("Boost.Test would add the cases of --run_test to each that is run.\nSelect them with "
                           "lockstep's --filter.");
+
+    std::map<unsigned, boost_unit> units;
+    std::vector<unsigned> ids_of_cases;
+    for (const std::string& line : lines_of(graph)) {
+        unsigned from = 0;
+        unsigned to = 0;
+        const int ids = std::sscanf(line.c_str(), "tu%u -> tu%u", &from, &to);
+        if (const std::size_t start = line.find(label); ids == 1 && start != line.npos && contains(line, "Mrecord")) {
+            units[from] = {line.substr(start + label.size(), line.find('|') - start - label.size()),
+                           !contains(line.substr(0, start), "color=green")};
+        } else if (ids == 2 && contains(line, "[")) {
+            units[from].needs.push_back(to);
+        } else if (ids == 2) {
+            units[to].needs.push_back(from);
+            units[to].path.insert(0, units[from].path.empty() ? "" : units[from].path + '/');
+            if (to >= first_id_of_a_case)
+                ids_of_cases.push_back(to);
+        }
+    }
+
+    std::vector<test_case> cases;
+    for (const unsigned id : ids_of_cases) {
+        cases.push_back({units[id].path, {"--run_test=" + units[id].path}, is_left_out(units, id)});
+        if (!has_option(program, "--report_level", "-r"))
+            cases.back().selection.emplace_back("--report_level=short");
+    }
     return cases;
 }
 
 case_fate read_boost(const test_case& /*wanted*/, std::string_view output)
 {
-    const std::size_t report = output.rfind(" has passed with:");
+    const std::string_view report = output.substr(std::min(output.rfind("Test module \""), output.size()));
     const auto counts_a_pass = [](const std::string& line) {
         return contains(line, " test case") && contains(line, " passed");
     };
-    return report == output.npos || std::ranges::any_of(lines_of(output.substr(report)), counts_a_pass)
-               ? case_fate::passed
-               : case_fate::skipped;
+    return contains(report, " has passed with:") && std::ranges::none_of(lines_of(report), counts_a_pass)
+               ? case_fate::skipped
+               : case_fate::ran;
 }
 
 // A disabled case is run like any other, so that GoogleTest decides whether to heed that.
-std::vector<test_case> list_gtest(const listable_program& program)
+listed_cases list_gtest(const listable_program& program)
 {
     std::vector<test_case> cases;
     const ptree document =
         parsed(program.run({"--gtest_list_tests", "--gtest_output=xml:" + program.path_of_file}).file);
+    if (document.count("testsuites") == 0)
+        return std::nullopt;
+    ::unsetenv("GTEST_TOTAL_SHARDS"); // the listing has only this shard's cases, and a run would divide them again
+    ::unsetenv("GTEST_SHARD_INDEX");
     for (const ptree* const suite : elements(document, "testsuites", "testsuite")) {
         for (const ptree* const each : elements(*suite, "", "testcase")) {
             const std::string name = name_of(*suite) + '.' + name_of(*each);
@@ -121,10 +160,13 @@ std::vector<test_case> list_gtest(const listable_program& program)
 
 case_fate read_gtest(const test_case& wanted, std::string_view output)
 {
-    if (contains(output, " 0 tests from 0 test ") && !contains(output, " 1 test from 1 test "))
-        return contains(wanted.name, "DISABLED_") ? case_fate::skipped : case_fate::not_found;
+    const int count = count_after("[==========] Running ", output);
+    if (count == 0)
+        return contains(wanted.name, "DISABLED_") ? case_fate::disabled : case_fate::not_found;
+    if (count > 1)
+        return case_fate::ran_with_others;
     return contains(output, "[  SKIPPED ] ") && contains(output, "[  PASSED  ] 0 tests") ? case_fate::skipped
-                                                                                         : case_fate::passed;
+                                                                                         : case_fate::ran;
 }
 
 using name_lister = std::vector<std::string> (*)(const listable_program&, std::vector<std::string> more);
@@ -142,7 +184,9 @@ std::vector<std::string> catch2_names(const listable_program& program, std::vect
 
 std::vector<std::string> catch3_names(const listable_program& program, std::vector<std::string> more)
 {
-    more.insert(more.end(), {"--list-tests", "--order", "decl", "--reporter", "xml::out=" + program.path_of_file});
+    more.insert(more.end(), {"--list-tests", "--reporter", "xml::out=" + program.path_of_file});
+    if (!has_option(program, "--order", "--order"))
+        more.emplace_back("--order=decl");
     const ptree document = parsed(program.run(more).file);
     std::vector<std::string> names;
     for (const ptree* const each : elements(document, "MatchingTests", "TestCase"))
@@ -198,27 +242,37 @@ std::vector<test_case> list_catch_by(name_lister names_of, const listable_progra
     return cases;
 }
 
-std::vector<test_case> list_catch(const listable_program& program)
+listed_cases list_catch(const listable_program& program)
 {
+    const auto with_warning = [&](std::string warning, std::vector<std::string> others) {
+        if (!has_option(program, "--warn", "-w")) // it takes only one
+            others.push_back(std::move(warning));
+        return others;
+    };
     std::vector<test_case> cases =
-        list_catch_by(catch3_names, program, {"--warn=UnmatchedTestSpec", "--allow-running-no-tests"});
-    return !cases.empty() ? cases : list_catch_by(catch2_names, program, {"--warn=NoTests"});
+        list_catch_by(catch3_names, program, with_warning("--warn=UnmatchedTestSpec", {"--allow-running-no-tests"}));
+    if (cases.empty())
+        cases = list_catch_by(catch2_names, program, with_warning("--warn=NoTests", {}));
+    return cases.empty() ? std::nullopt : listed_cases(std::move(cases));
 }
 
 case_fate read_catch(const test_case& /*wanted*/, std::string_view output)
 {
-    return contains(output, "test cases: 1 | 1 skipped") ? case_fate::skipped : case_fate::passed;
+    return contains(output, "No test cases matched") && contains(output, "No tests ran") ? case_fate::not_found
+           : contains(output, "test cases: 1 | 1 skipped")                               ? case_fate::skipped
+           : count_after("test cases:", output) > 1                                      ? case_fate::ran_with_others
+                                                                                         : case_fate::ran;
 }
 
 // A pattern cannot name a wildcard, nor tell two cases of one name apart, and it would add to the user's own. Such a
 // case is named by its place in the listing.
-std::vector<test_case> list_doctest(const listable_program& program)
+listed_cases list_doctest(const listable_program& program)
 {
     std::vector<std::string> words{"--list-test-cases", "--reporters=xml", "--out=" + program.path_of_file};
     const ptree document = parsed(program.run(words).file);
     const std::vector<const ptree*> enabled = elements(document, "doctest", "TestCase");
-    if (enabled.empty())
-        return {};
+    if (document.count("doctest") == 0)
+        return std::nullopt;
     const auto full_name = [](const ptree& each) {
         const std::string suite = each.get("<xmlattr>.testsuite", "");
         return (suite.empty() ? "" : suite + '/') + name_of(each);
@@ -251,12 +305,8 @@ std::vector<test_case> list_doctest(const listable_program& program)
 
 case_fate read_doctest(const test_case& /*wanted*/, std::string_view output)
 {
-    constexpr std::string_view summary = "test cases:";
-    const std::size_t start = output.rfind(summary);
-    int count = 1;
-    if (start != output.npos)
-        std::sscanf(std::string(output.substr(start + summary.size(), 20)).c_str(), "%d", &count);
-    return count == 0 ? case_fate::not_found : case_fate::passed;
+    const int count = count_after("test cases:", output);
+    return count == 0 ? case_fate::not_found : count == 1 ? case_fate::ran : case_fate::ran_with_others;
 }
 
 constexpr std::array<framework, 4> all_frameworks{

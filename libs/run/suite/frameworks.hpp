@@ -2,6 +2,7 @@
 
 #include <array>
 #include <functional>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -33,13 +34,18 @@ struct listable_program
     std::function<listing(const std::vector<std::string>&)> run;
 };
 
-/// What has become of the case in a run that exited with 0.
+/// What a run's output says of the case that was selected.
 enum class case_fate
 {
-    passed,
+    ran, ///< Or it does not say.
+    ran_with_others,
     skipped,
+    disabled,
     not_found
 };
+
+/// Nothing if the program does not answer as the framework would.
+using listed_cases = std::optional<std::vector<test_case>>;
 
 struct framework
 {
@@ -49,9 +55,7 @@ struct framework
     /// A program that uses it holds one of these texts, in its constants or among the symbols that it imports.
     std::array<std::string_view, 2> signs;
 
-    /// None if the program does not answer as this framework would.
-    std::vector<test_case> (*list)(const listable_program& program);
-
+    listed_cases (*list)(const listable_program& program);
     case_fate (*read_fate)(const test_case& wanted, std::string_view output);
 };
 

@@ -1,5 +1,6 @@
 #include "run/suite/run_case.hpp"
 
+#include "explore/environment.hpp"
 #include "report/pending_text.hpp"
 
 #include <array>
@@ -48,20 +49,20 @@ case_result plain_failure(const arguments& asked, const program_run& plain, cons
             .search = {.findings = {{{}, plain.ending}}, .runs = 1}};
 }
 
-std::vector<std::string> notes_on(const program_run& plain)
+case_result plain_pass(const program_run& plain)
 {
-    std::vector<std::string> notes;
+    std::vector<std::string> notes = notes_on(plain);
     if (plain.reached == stage::own_lockstep)
         notes.emplace_back(
             "The program links lockstep, so only what it simulates itself is virtual. Of the options of a "
             "search, only --runs and --seed reach its own calls of explore().");
-    if (plain.had_children)
-        notes.emplace_back("The program's child processes were not simulated.");
-    if (plain.any_call_was_refused)
-        notes.emplace_back(refused_call_note);
+    else if (std::getenv("LOCKSTEP_RUNS") != nullptr)
+        notes.emplace_back("LOCKSTEP_RUNS has no effect without --runs.");
+    if (plain.reached != stage::own_lockstep && !detail::replay_from_environment().empty())
+        notes.emplace_back("LOCKSTEP_REPLAY has no effect here. Give the string to lockstep run --replay.");
     if (!plain.decided_by_real_time.empty())
         notes.push_back(report::real_time_note(plain.decided_by_real_time));
-    return notes;
+    return {.verdict = verdict::passed, .search = {.runs = 1, .is_complete = true, .notes = std::move(notes)}};
 }
 
 case_result search_case(run_maker& maker, const arguments& asked)
@@ -69,6 +70,7 @@ case_result search_case(run_maker& maker, const arguments& asked)
     std::ostringstream report;
     case_result result{.verdict = verdict::passed, .search = search_program(maker, asked, report)};
     result.report = std::move(report).str();
+    result.search.runs = std::max<std::size_t>(result.search.runs, 1); // every shard makes the plain one
     if (!result.search.findings.empty()) {
         const finding& gravest = result.gravest();
         result.verdict = verdict::failed;
@@ -84,9 +86,9 @@ case_result search_case(run_maker& maker, const arguments& asked)
 
 } // namespace
 
-case_result run_case(arguments asked, const test_case& wanted, const framework* kind, const signal_watch& signals)
+case_result run_case(arguments asked, const case_list& suite, const test_case& wanted, const signal_watch& signals)
 {
-    asked.program.insert(asked.program.end(), wanted.selection.begin(), wanted.selection.end());
+    asked.program = suite.with_options(asked.program, wanted.selection);
     const std::string variables = set_search_variables(asked);
     run_maker maker(asked.program, signals, {asked.timeout, most_output_of_a_case});
     program_run plain;
@@ -97,19 +99,25 @@ case_result run_case(arguments asked, const test_case& wanted, const framework* 
     } catch (const interrupted&) {
         return {verdict::interrupted, "it had not ended", maker.interrupted_output};
     }
-    if (plain.failed())
-        return plain_failure(asked, plain, variables);
 
-    const case_fate fate = kind != nullptr ? kind->read_fate(wanted, plain.output) : case_fate::passed;
-    if (fate == case_fate::skipped)
-        return {verdict::skipped, "by the program"};
+    const case_fate fate =
+        suite.framework != nullptr ? suite.framework->read_fate(wanted, plain.output) : case_fate::ran;
     if (fate == case_fate::not_found)
         return {verdict::error, "the program ran no case",
                 plain.output + "lockstep: the program lists this case, but did not run it when it was selected:\n  " +
                     replay_command(asked, {}) + '\n'};
-    if (asked.searches_cases && plain.reached != stage::own_lockstep)
-        return search_case(maker, asked);
-    return {.verdict = verdict::passed, .search = {.runs = 1, .is_complete = true, .notes = notes_on(plain)}};
+
+    // A case may skip only a part of itself, so what the output says decides no more than the word for a pass.
+    const bool searches = asked.searches_cases && plain.reached != stage::own_lockstep;
+    case_result result = plain.failed() ? plain_failure(asked, plain, variables)
+                         : searches     ? search_case(maker, asked)
+                                        : plain_pass(plain);
+    if (result.verdict == verdict::passed && (fate == case_fate::skipped || fate == case_fate::disabled))
+        return {verdict::skipped, fate == case_fate::skipped ? "by the program" : "disabled", plain.output};
+    if (fate == case_fate::ran_with_others)
+        result.search.notes.emplace_back("The program ran other cases too when this one was selected, and a failure "
+                                         "may be theirs. Does its main() set a filter?");
+    return result;
 }
 
 } // namespace lockstep::run

@@ -97,7 +97,8 @@ std::string describe_case(const test_case& ran, const case_result& result, bool 
                 (was_searched && result.verdict == verdict::passed ? report::counted(result.search.runs, "run") + ", "
                                                                    : "") +
                 describe_real_time(result.took) + ')';
-    return text + (result.reason.empty() ? "" : ": ") + result.reason + '\n' + indented(result.report);
+    return text + (result.reason.empty() ? "" : ": ") + result.reason + '\n' +
+           (result.verdict != verdict::skipped ? indented(result.report) : "");
 }
 
 std::string summarise(const case_list& suite, std::span<const case_result> results, real_clock::duration took)

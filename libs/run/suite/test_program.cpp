@@ -1,5 +1,6 @@
 #include "run/verbs.hpp"
 
+#include "explore/environment.hpp"
 #include "explore/progress.hpp"
 #include "run/output_files.hpp"
 #include "run/suite/case_process.hpp"
@@ -8,7 +9,7 @@
 
 #include <lockstep/detail/core/save_file.hpp>
 
-#include "explore/environment.hpp"
+#include <filesystem>
 #include <iostream>
 #include <map>
 
@@ -64,7 +65,7 @@ private:
         if (wanted.is_disabled)
             results[index] = {verdict::skipped, "disabled"};
         else
-            running_.try_emplace(index, [&] { return run_case(for_a_case_, wanted, suite_.framework, signals_); });
+            running_.try_emplace(index, [&] { return run_case(for_a_case_, suite_, wanted, signals_); });
     }
 
     void collect()
@@ -101,7 +102,9 @@ void tell_if_unlisted(const arguments& asked, const case_list& suite)
     if (suite.framework == nullptr && asked.framework != "none")
         std::cerr
             << "lockstep: the program does not list its cases as Boost.Test, GoogleTest, Catch2 or doctest would, so "
-               "all of it is one case.\nIf a script hides one of those, name it with --framework.\n";
+               "all of it is one case.\n"
+            << (suite.attempts.empty() ? "If a script hides one of those, name it with --framework.\n"
+                                       : "It was asked so:\n" + suite.attempts);
 }
 
 } // namespace
@@ -111,9 +114,16 @@ try {
     const real_clock::time_point began = real_clock::now();
     const signal_watch signals;
 
-    // From here on the file is valid and is not green, however the command ends.
+    // A reader that has gone ends the command only once the report is written.
+    sigset_t broken_pipe{};
+    ::sigemptyset(&broken_pipe);
+    ::sigaddset(&broken_pipe, SIGPIPE);
+    ::sigprocmask(SIG_BLOCK, &broken_pipe, nullptr);
+
+    // From here on a file is valid and is not green, however the command ends. A stream would keep both reports.
     check_output_files(asked, search_path(asked.program.front()).value_or(""));
-    save_junit(asked, {nullptr, "lockstep", {{"the listing of the cases"}}}, std::array<case_result, 1>(), {});
+    if (std::error_code unknown; !std::filesystem::is_other(asked.junit_path, unknown))
+        save_junit(asked, {nullptr, "lockstep", {{"the suite"}}}, std::array<case_result, 1>(), {});
     static_cast<void>(detail::shard_from_environment());
     static_cast<void>(launcher(asked.program));
 
@@ -139,7 +149,7 @@ try {
     const auto is_green = [](const case_result& each) {
         return each.verdict == verdict::passed || each.verdict == verdict::skipped;
     };
-    return std::ranges::all_of(results, is_green) ? 0 : 1;
+    return std::ranges::all_of(results, is_green) ? (std::cout ? 0 : exit_code::own_failure) : 1;
 } catch (const interrupted& by) {
     die_of(by.signal);
 }

@@ -29,6 +29,11 @@ BOOST_AUTO_TEST_CASE(disabled, *utf::disabled())
 {
     cases::ran("disabled");
 }
+BOOST_AUTO_TEST_CASE(depends, *utf::depends_on("disabled"))
+{
+    cases::ran("depends");
+}
+
 BOOST_AUTO_TEST_CASE(skips, *utf::precondition([](utf::test_unit_id) { return false; }))
 {
     cases::ran("skips");

@@ -22,6 +22,10 @@ TEST_CASE("fails")
 TEST_CASE("races")
 {
     CHECK(cases::count_to_two() == 2);
+#if defined(SKIP)
+    if (std::getenv("SKIPS_A_PART") != nullptr)
+        SKIP("the rest");
+#endif
 }
 TEST_CASE("disabled", "[.]")
 {
