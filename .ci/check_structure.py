@@ -85,7 +85,7 @@ FOLDERS = {
     "run": ["", "suite", "preload"],
     "core": None,  # the adapter and the driver call each other
 }
-BOOST_WITHOUT_ASIO = r"boost/(algorithm|config|container|core|crc|endian|intrusive|program_options|property_tree)\b"
+BOOST_WITHOUT_ASIO = r"boost/(algorithm|config|container|core|crc|endian|intrusive|program_options|property_tree|unordered)\b"
 
 # The part of each header in include/lockstep. The first pattern that matches counts. Any part may include a plain one.
 HEADERS = {

@@ -43,11 +43,20 @@ std::optional<reactor_view> reactor_view::around(std::uintptr_t timerfd_member)
 {
     constexpr std::uintptr_t longest_lock = 12 * word_size;
 
+    constexpr std::uintptr_t most_before_interrupter = longest_lock + 6 * word_size;
+
+    // Each read is a system call, so all that may be the reactor's is read at once, if it can be.
     const std::uintptr_t interrupter = (timerfd_member - interrupter_to_timerfd) / word_size * word_size;
+    const std::uintptr_t first = interrupter - most_before_interrupter;
+    const std::vector<std::uintptr_t> words = symbols::words_at(first, most_before_interrupter / word_size);
+    const auto word_at = [&](std::uintptr_t address) {
+        const std::size_t index = (address - first) / word_size;
+        return index < words.size() ? words[index] : symbols::word_at(address);
+    };
     for (std::uintptr_t task = interrupter - 2 * word_size; task + longest_lock >= interrupter; task -= word_size) {
-        const std::uintptr_t context = symbols::word_at(symbols::word_at(task + word_size) + service_owner);
+        const std::uintptr_t context = symbols::word_at(word_at(task + word_size) + service_owner);
         for (const std::uintptr_t size_of_service : {5 * word_size, 6 * word_size})
-            if (context != 0 && symbols::word_at(task - size_of_service + service_owner) == context)
+            if (context != 0 && word_at(task - size_of_service + service_owner) == context)
                 return reactor_view(task - size_of_service, task, timerfd_member);
     }
     return std::nullopt;

@@ -2,10 +2,11 @@
 
 #include "sim/schedule/schedule_rules.hpp"
 
+#include <boost/container/small_vector.hpp>
+
 #include <algorithm>
 #include <array>
 #include <limits>
-#include <numeric>
 #include <vector>
 
 namespace lockstep::detail {
@@ -140,25 +141,35 @@ bool surw_policy::waits(const decision& offered, std::size_t option) const noexc
 std::size_t surw_policy::draw(const decision& offered)
 {
     constexpr std::uint64_t most_weight = 1 << 20;
-    const auto weight_of = [&](std::size_t option) {
-        return std::clamp<std::uint64_t>(left_[offered.chains[option]], 1, most_weight);
+    struct share
+    {
+        chain_id chain;
+        std::size_t option;
+        std::uint64_t weight;
     };
 
-    std::vector<std::size_t> options(offered.options);
-    std::iota(options.begin(), options.end(), 0);
-    std::ranges::sort(options, {}, [&](std::size_t option) { return std::pair(offered.chains[option], option); });
-    const std::uint64_t total =
-        std::transform_reduce(options.begin(), options.end(), std::uint64_t{0}, std::plus(), weight_of);
+    // In the order of the chains, and then of the options. There are seldom more than a few.
+    boost::container::small_vector<share, 16> shares;
+    std::uint64_t total = 0;
+    for (std::size_t option = 0; option < offered.options; ++option) {
+        const chain_id chain = offered.chains[option];
+        const share added{chain, option, std::clamp<std::uint64_t>(left_[chain], 1, most_weight)};
+        std::size_t place = shares.size();
+        for (shares.push_back(added); place != 0 && shares[place - 1].chain > chain; --place)
+            shares[place] = shares[place - 1];
+        shares[place] = added;
+        total += added.weight;
+    }
 
     std::uint64_t scaled = point_ * total + random_.below(total);
-    auto chosen = options.begin();
-    for (; scaled >> 32 >= weight_of(*chosen); ++chosen)
-        scaled -= weight_of(*chosen) << 32;
-    point_ = scaled / weight_of(*chosen);
+    auto chosen = shares.begin();
+    for (; scaled >> 32 >= chosen->weight; ++chosen)
+        scaled -= chosen->weight << 32;
+    point_ = scaled / chosen->weight;
 
-    std::uint64_t& left = left_[offered.chains[*chosen]];
+    std::uint64_t& left = left_[chosen->chain];
     left -= left != 0 ? 1 : 0;
-    return *chosen;
+    return chosen->option;
 }
 
 std::size_t surw_policy::choose(const decision& offered)

@@ -5,10 +5,11 @@
 
 #include <lockstep/schedule_policy.hpp>
 
+#include <boost/unordered/unordered_flat_map.hpp>
+
 #include <cstdint>
 #include <optional>
 #include <span>
-#include <unordered_map>
 #include <vector>
 
 // Strategies that go by what each thread, or chain of handlers, is about to do. They leave all other kinds of decision
@@ -61,7 +62,7 @@ private:
     random_source random_;
     random_policy otherwise_;
     bool goes_on_to_operations_; // a thread that is between two operations is not kept waiting
-    std::unordered_map<std::uint64_t, pending> pending_;
+    boost::unordered_flat_map<std::uint64_t, pending> pending_;
 };
 
 /// Selectively uniform random walk (Zhao, Wolff, Mathur and Roychoudhury, ASPLOS 2025). A run selects the uses of one
@@ -98,7 +99,7 @@ private:
     random_source random_;
     pos_policy others_;
     selection selected_;
-    std::unordered_map<chain_id, std::uint64_t> left_;
+    boost::unordered_flat_map<chain_id, std::uint64_t> left_;
     std::uint64_t point_ = 0; // a fraction of 2^32, which names the rest of the order
 };
 

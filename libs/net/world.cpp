@@ -75,6 +75,7 @@ host_state& world::add_host(const std::string& name, const std::vector<ip_addres
 {
     host_state& host = *hosts_.emplace_back(std::make_unique<host_state>(agenda, hosts_.size()));
     host.name = name;
+    host_names_.insert(host.name);
     host.addresses = addresses;
     for (const ip_address& each : addresses)
         owners_[each] = &host;

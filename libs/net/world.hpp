@@ -8,6 +8,8 @@
 
 #include <boost/intrusive/list.hpp>
 
+#include <set>
+
 namespace lockstep::net {
 
 class tcp_connection;
@@ -40,6 +42,7 @@ public:
     /// The first is the context's own.
     [[nodiscard]] const std::vector<std::unique_ptr<host_state>>& hosts() const noexcept { return hosts_; }
 
+    [[nodiscard]] bool has_host(std::string_view name) const noexcept { return host_names_.contains(name); }
     [[nodiscard]] host_state* owner_of(const ip_address& address) const noexcept;
     [[nodiscard]] bool is_own(const host_state& host, const ip_address& address) const noexcept;
 
@@ -110,6 +113,7 @@ private:
     seed_source seed_;
     const nanoseconds& wall_clock_start_;
     std::vector<std::unique_ptr<host_state>> hosts_;
+    std::set<std::string_view> host_names_;
     std::map<ip_address, host_state*> owners_;
     std::map<std::pair<std::size_t, std::size_t>, path> paths_;
     std::vector<std::size_t> free_numbers_;

@@ -52,9 +52,10 @@ public:
         const std::uint32_t first_hashed = gnu_hash_[1];
         const std::uint32_t* const buckets = gnu_hash_ + 4 + gnu_hash_[2] * (sizeof(ElfW(Addr)) / 4);
         for (std::uint32_t index = buckets[hash % bucket_count]; index != 0; ++index) {
-            if (defines(index, name))
+            const std::uint32_t its_hash = buckets[bucket_count + index - first_hashed]; // the last of a chain is odd
+            if ((its_hash | 1) == (hash | 1) && defines(index, name))
                 return address_of(symbols_[index]);
-            if ((buckets[bucket_count + index - first_hashed] & 1) != 0)
+            if ((its_hash & 1) != 0)
                 break;
         }
         return nullptr;

@@ -30,7 +30,8 @@ add_library(lockstep_preload MODULE
 # Each must come first in what is compiled: see replacement.hpp.
 set_source_files_properties(${command_calls} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(lockstep_preload PRIVATE Boost::headers Threads::Threads ${CMAKE_DL_LIBS})
-target_link_options(lockstep_preload PRIVATE "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/preload/exports.map")
+target_link_options(lockstep_preload PRIVATE "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/preload/exports.map"
+    LINKER:-z,now) # or each fork would look its symbols up again
 set_target_properties(lockstep_preload PROPERTIES LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/preload/exports.map)
 
 # It takes the few parts of the library that it needs as source, and the linker drops what it does not call of those.

@@ -112,7 +112,8 @@ struct server_state
     /// A futex. The server sets it to 1, and the command to 0 when it wants another run.
     std::atomic<std::uint32_t> is_idle;
     exit_status last_run;
-    bool has_orphans; ///< The run has left processes behind, so the server must go with them.
+    std::chrono::nanoseconds yields_again_at; ///< So that not every run has to learn that the machine is busy.
+    bool has_orphans;                         ///< The run has left processes behind, so the server must go with them.
 };
 
 /// The parts of a `channel` that are small enough to be cleared for each run.

@@ -112,6 +112,7 @@ bool hosts(std::size_t count)
             sockets.emplace_back(client.get_executor()).async_connect({server.address(), 80}, asio::detached);
             acceptor.async_accept(sockets.emplace_back(server.get_executor()),
                                   [&](boost::system::error_code failure) { accepted += failure ? 0U : 1U; });
+            ctx.restart();
             ctx.run();
         }
     }

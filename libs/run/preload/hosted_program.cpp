@@ -2,6 +2,7 @@
 
 #include "explore/strategies.hpp"
 #include "platform/child_processes.hpp"
+#include "platform/event_count.hpp"
 #include "platform/sanitizers.hpp"
 #include "platform/system_call.hpp"
 #include "platform/time_stamp_counter.hpp"
@@ -101,6 +102,7 @@ hosted_program::hosted_program(channel& shared)
       session_(detail::simulation_access::state_of(simulation_).session)
 {
     const request& asked = shared.asked;
+    platform::yields_again_at = shared.server.yields_again_at;
     if (asked.source != schedule_source::options) {
         known_.add(shared.known_uses.all());
         policy_ = policy_for(shared, known_);
@@ -206,6 +208,7 @@ void hosted_program::finish(stage ending) noexcept
     if (std::exchange(finished_, true))
         return;
     shared_.reached = ending;
+    shared_.server.yields_again_at = platform::yields_again_at;
     try {
         if (decisions_) {
             sim::note_unseen_accesses(*decisions_);

@@ -84,7 +84,7 @@ basic_host basic_network::add(std::string_view name, std::span<const std::string
     const sim::network_call all(&session_, verb);
     const std::string canonical = checked_name(verb, name);
     const std::vector<ip_address> parsed = parse_all(verb, addresses);
-    if (std::ranges::any_of(all->hosts(), [&](const auto& each) { return each->name == canonical; }))
+    if (all->has_host(canonical))
         throw usage_error("add_host() was given " + quote(name) + ", which is already a host.\nChoose another name.");
     check_free(*all, parsed);
     if (all->hosts().size() == sim::socket_table::most_hosts)

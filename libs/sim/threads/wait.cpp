@@ -14,9 +14,14 @@ namespace lockstep::sim {
 namespace {
 
 using bucket = chain<wait::link, &wait::link::in_bucket>;
-using bucket_table = std::array<bucket, waiters::counts.size()>;
+using bucket_table = std::array<bucket, waiters::counts.size() / 8>; // each process that simulates has to fill it in
 
 constinit symbols::never_destroyed<bucket_table> buckets;
+
+bucket& bucket_for(const void* key) noexcept
+{
+    return (*buckets)[waiters::bucket_of(key) % buckets->size()];
+}
 
 void leave_bucket(wait::link& link) noexcept
 {
@@ -67,7 +72,7 @@ void wait::on(const void* key, std::uint32_t mask)
     added.key = key;
     added.mask = mask;
     added.owner = this;
-    (*buckets)[waiters::bucket_of(key)].push_back(added);
+    bucket_for(key).push_back(added);
     ++waiters::counts[waiters::bucket_of(key)];
 }
 
@@ -156,7 +161,7 @@ void waiters::prepare()
 int waiters::wake(const void* key, int most, std::uint32_t mask) noexcept
 {
     const machine_lock lock;
-    bucket& candidates = (*buckets)[bucket_of(key)];
+    bucket& candidates = bucket_for(key);
     const auto matches = [&](const wait::link& each) { return each.key == key && (each.mask & mask) != 0; };
 
     // Its thread is in the test's sweep action, which may wait for the same. So it is woken besides those that count.
@@ -179,7 +184,7 @@ int waiters::wake(const void* key, int most, std::uint32_t mask) noexcept
 bool waiters::any(const void* key, std::uint32_t mask) noexcept
 {
     const machine_lock lock;
-    return buckets.is_made() && std::ranges::any_of((*buckets)[bucket_of(key)], [&](const wait::link& each) {
+    return buckets.is_made() && std::ranges::any_of(bucket_for(key), [&](const wait::link& each) {
                return each.key == key && (each.mask & mask) != 0;
            });
 }
