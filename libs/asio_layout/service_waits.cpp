@@ -59,16 +59,27 @@ std::string signal_name(int number)
     return name != nullptr ? std::string("SIG") + name : "signal " + std::to_string(number);
 }
 
+bool is_signal_service(const std::string& name)
+{
+    return name.find("6detail18signal_set_service") != name.npos;
+}
+
+/// Where the list of the sets that have the signal `number` begins. A table by signal follows the scheduler, the
+/// reactor and the reactor's record of the pipe.
+std::uintptr_t registrations_of(std::uintptr_t members, int number)
+{
+    return members + (3 + static_cast<std::uintptr_t>(number)) * word_size;
+}
+
 void add_signal_waits(std::uintptr_t service, std::vector<service_wait>& waits)
 {
-    // A table by signal follows the scheduler, the reactor and the reactor's record of the pipe.
-    const std::uintptr_t table = members_of(service) + 3 * word_size;
+    const std::uintptr_t members = members_of(service);
     constexpr std::uintptr_t queue_of_set = word_size;
     constexpr std::uintptr_t next_in_table = 3 * word_size;
 
     std::vector<std::pair<std::uintptr_t, std::string>> sets;
     for (int number = 1; number < NSIG; ++number) {
-        for (std::uintptr_t each = symbols::word_at(table + static_cast<std::uintptr_t>(number) * word_size);
+        for (std::uintptr_t each = symbols::word_at(registrations_of(members, number));
              static_cast<int>(symbols::word_at(each)) == number && sets.size() < longest_list;
              each = symbols::word_at(each + next_in_table)) {
             const std::uintptr_t queue = symbols::word_at(each + queue_of_set);
@@ -93,9 +104,25 @@ void add_service_waits(std::uintptr_t context, std::vector<service_wait>& waits)
         const std::string name = class_of(service);
         if (name.find("6detail15channel_service") != name.npos)
             add_channel_waits(service, waits);
-        else if (name.find("6detail18signal_set_service") != name.npos)
+        else if (is_signal_service(name))
             add_signal_waits(service, waits);
     }
+}
+
+std::vector<int> unlink_signal_sets(std::uintptr_t context)
+{
+    std::vector<int> signals;
+    for (const std::uintptr_t service : services_of(context)) {
+        const std::uintptr_t members = is_signal_service(class_of(service)) ? members_of(service) : 0;
+        for (int number = 1; members != 0 && number < NSIG; ++number) {
+            const std::uintptr_t list = registrations_of(members, number);
+            if (static_cast<int>(symbols::word_at(symbols::word_at(list))) == number) {
+                *std::bit_cast<std::uintptr_t*>(list) = 0;
+                signals.push_back(number);
+            }
+        }
+    }
+    return signals;
 }
 
 } // namespace lockstep::detail

@@ -20,4 +20,8 @@ struct service_wait
 /// own.
 void add_service_waits(std::uintptr_t context, std::vector<service_wait>& waits);
 
+/// Makes Asio deliver no more to the signal sets of a context that will never be destroyed. Returns their signals,
+/// which Asio goes on counting as handled.
+std::vector<int> unlink_signal_sets(std::uintptr_t context);
+
 } // namespace lockstep::detail

@@ -62,32 +62,33 @@ std::vector<sim::object_use> locations_among(std::vector<sim::object_use> uses)
     return uses;
 }
 
+void search_notes::merge(const sim::run_limitations& met, const swallowed_exceptions& lost, const std::string& decided)
+{
+    limitations_.omissions |= met.omissions;
+    if (limitations_.long_stall_points == 0) {
+        limitations_.long_stall_points = met.long_stall_points;
+        limitations_.longest_stall = met.longest_stall;
+    }
+    swallowed_.count += lost.count;
+    if (swallowed_.first.empty())
+        swallowed_.first = lost.first;
+    if (decided_by_real_time_.empty())
+        decided_by_real_time_ = decided;
+}
+
 void search_notes::add(const run_result& run)
 {
     for (std::size_t kind = 0; kind < decision_kinds; ++kind)
         offered_[kind] = offered_[kind] || run.offered[kind] != 0;
-    limitations_.omissions |= run.limitations.omissions;
-    if (limitations_.long_stall_points == 0) {
-        limitations_.long_stall_points = run.limitations.long_stall_points;
-        limitations_.longest_stall = run.limitations.longest_stall;
-    }
-    swallowed_.count += run.swallowed.count;
-    if (swallowed_.first.empty())
-        swallowed_.first = run.swallowed.first;
-    if (decided_by_real_time_.empty())
-        decided_by_real_time_ = run.decided_by_real_time;
+    merge(run.limitations, run.swallowed, run.decided_by_real_time);
     for (const met_condition& each : run.conditions)
         (each.held ? held_ : met_).insert(each.name);
 }
 
 void search_notes::add(const search_notes& other)
 {
-    run_result as_one;
-    std::ranges::copy(other.offered_, as_one.offered.begin());
-    as_one.limitations = other.limitations_;
-    as_one.swallowed = other.swallowed_;
-    as_one.decided_by_real_time = other.decided_by_real_time_;
-    add(as_one);
+    std::ranges::transform(offered_, other.offered_, offered_.begin(), std::logical_or());
+    merge(other.limitations_, other.swallowed_, other.decided_by_real_time_);
     met_.insert(other.met_.begin(), other.met_.end());
     held_.insert(other.held_.begin(), other.held_.end());
 }

@@ -106,6 +106,8 @@ public:
     }
 
 private:
+    void merge(const sim::run_limitations& met, const swallowed_exceptions& lost, const std::string& decided);
+
     std::array<bool, decision_kinds> offered_{};
     sim::run_limitations limitations_;
     swallowed_exceptions swallowed_;

@@ -23,6 +23,7 @@ lockstep_add_sources(sim
     processes/chaos.cpp
     processes/handles.cpp
     processes/process_set.cpp
+    processes/signal_sets.cpp
     progress/access_loop.cpp
     schedule/choice_record.cpp
     schedule/choice_sampler.cpp

@@ -206,6 +206,7 @@ void report(const char* name, bool (*work)(std::size_t), std::size_t count)
     std::printf("%-16s %7zu %7.0f ms %5.0f MiB %7.0f ms %5.0f MiB %8.1f %7.1f %9.0f B\n", name, count,
                 small.milliseconds, small.megabytes, large.milliseconds, large.megabytes,
                 large.milliseconds / small.milliseconds, large.megabytes / small.megabytes, bytes_each);
+    std::fflush(stdout); // or a later child would print it again
 }
 
 } // namespace

@@ -99,6 +99,34 @@ LOCKSTEP_SIMULATION_TEST_CASE(after_a_kill_a_peer_sees_the_end_or_a_reset_and_th
     BOOST_TEST(echo_client().ask() == "x");
 }
 
+BOOST_AUTO_TEST_CASE(a_signal_reaches_the_signal_set_of_a_restarted_process_in_each_simulation)
+{
+    for (int round = 0; round < 2; ++round) {
+        int heard = 0;
+        lockstep::simulate([&](simulation& sim) {
+            const lockstep::process server = sim.start(machine(sim).host, [&] {
+                asio::io_context context;
+                asio::signal_set signals(context, SIGTERM);
+                signals.async_wait([&](error_code, int) { ++heard; });
+                context.run();
+            });
+            sim.settle();
+            server.kill();
+            const std::jthread takes_its_stack([] {
+                [[maybe_unused]] std::array<volatile char, 1 << 16> filled;
+                std::ranges::fill(filled, 'x');
+                sleep_for(1h);
+            });
+            server.restart();
+            sim.settle();
+            std::raise(SIGTERM);
+            sleep_for(1s);
+            BOOST_TEST(!server.running());
+        });
+        BOOST_TEST(heard == 1);
+    }
+}
+
 LOCKSTEP_SIMULATION_TEST_CASE(after_a_power_cut_it_sees_silence_and_then_a_reset)
 {
     const machine db(sim);

@@ -1,10 +1,12 @@
 #include "sim/processes/process_set.hpp"
 
 #include "platform/glibc_layout.hpp"
+#include "platform/system_call.hpp"
 #include "sim/disk/disks.hpp"
 #include "sim/disk/owned_files.hpp"
 #include "sim/files/file_table.hpp"
 #include "sim/files/timer_file.hpp"
+#include "sim/processes/signal_sets.hpp"
 #include "sim/sockets/network_call.hpp"
 #include "sim/sync/signal_timers.hpp"
 #include "sim/sync/stream_locks.hpp"
@@ -16,10 +18,10 @@
 #include "sim/threads/verbs.hpp"
 #include "symbols/debug_info.hpp"
 
-#include "platform/system_call.hpp"
-#include <csignal>
 #include <lockstep/detail/core/duration.hpp>
 #include <lockstep/detail/core/quote.hpp>
+
+#include <csignal>
 
 namespace lockstep::sim {
 namespace {
@@ -54,6 +56,7 @@ process_set::~process_set()
     const machine_lock lock;
     for (const std::shared_ptr<process_state>& each : all_) {
         if (each->is_running()) {
+            forget_signal_sets(members_, *each);
             files::close_those_of(each->start);
             owned_files::close_all(*each);
             keep_for_ever(each);
@@ -74,14 +77,16 @@ std::shared_ptr<process_state> process_set::add(net::host_state& host, std::func
     added->set = this;
     added->host = &host;
     added->function = std::move(function);
+    if (dispositions_.empty()) {
+        for (const int signal : {SIGHUP, SIGINT, SIGQUIT, SIGTERM})
+            platform::system_call(SYS_rt_sigaction, signal, nullptr, &dispositions_[signal], sizeof(std::uint64_t));
+        restore_handlers_of_signal_sets();
+    }
 
     const machine_lock lock;
     added->name =
         "process " + (name.empty() ? std::to_string(all_.size() + 1) : detail::quote(name)) + " on " + host.name;
     owned_files::are_tracked = true;
-    if (all_.empty())
-        for (const int signal : {SIGHUP, SIGINT, SIGQUIT, SIGTERM})
-            platform::system_call(SYS_rt_sigaction, signal, nullptr, &dispositions_[signal], sizeof(std::uint64_t));
     return all_.emplace_back(added);
 }
 
@@ -211,6 +216,7 @@ void process_set::end(process_state& process) noexcept
             if (other.status == thread_status::blocked && other.waiting->key() == each.get())
                 other.waiting->end(wake_reason::stuck);
     }
+    forget_signal_sets(members_, process);
     files::close_those_of(process.start);
     std::erase_if(members_.conditions, [&](const auto& each) { return each.second.process == &process; });
     if (members_.timers_with_signals)

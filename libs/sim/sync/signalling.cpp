@@ -82,7 +82,9 @@ void note_condition_made(const pthread_cond_t* condition)
     if (scheduler* const live = scheduler::live())
         live->conditions.insert_or_assign(
             condition, scheduler::made_condition{++conditions_made,
-                                                 this_thread.self != nullptr ? this_thread.self->process : nullptr});
+                                                 this_thread.self != nullptr && this_thread.self->initialisers == 0
+                                                     ? this_thread.self->process
+                                                     : nullptr});
 }
 
 void await_last_waiter(const pthread_cond_t* condition) noexcept
