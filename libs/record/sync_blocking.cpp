@@ -131,7 +131,7 @@ void block_until_over(sync_call& call)
                 throw_cycle(std::move(cycle));
             throw timeout_error("work sent to " + call.target.name + " through a sync_executor had not begun after " +
                                 format_duration(call.target.start_limit) +
-                                " of real time.\nSee that its context is being run, or raise the start limit.");
+                                ".\nSee that its context is being run, or raise the start limit.");
         }
         blocked.changed.wait_until(lock, give_up_at);
     }
