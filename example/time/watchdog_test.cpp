@@ -77,7 +77,7 @@ LOCKSTEP_FIXTURE_TEST_CASE(the_calendar_is_virtual_too, in_2030)
 BOOST_AUTO_TEST_CASE(the_calendar_can_start_today)
 {
     const std::time_t today = std::time(nullptr);
-    const lockstep::test_context ctx({.start = std::chrono::system_clock::now()}); // read before time is virtual
+    lockstep::test_context ctx({.start = std::chrono::system_clock::now()}); // read before time is virtual
     BOOST_TEST(std::time(nullptr) >= today);
 }
 
