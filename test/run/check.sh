@@ -634,4 +634,4 @@ gdb_stops_at_a_deadlock() {
     says "main"
 }
 
-run_group
+check_group

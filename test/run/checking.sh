@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What the checks of the command share. Each script takes GROUP COMMAND PROGRAM, and ends with run_group.
+# What the checks of the command share. Each script takes GROUP COMMAND PROGRAM, and ends with check_group.
 set -uo pipefail
 
 # The leak check yields in a loop at exit, which a busy machine turns into virtual time. One case turns it on again.
@@ -37,7 +37,7 @@ skip_the_rest_if_sanitized() {
 open_silent_input() { mkfifo input && exec <>input; }
 
 # Runs the functions whose names begin with GROUP, each in a folder of its own.
-run_group() {
+check_group() {
     scratch=$(mktemp -d)
     trap 'rm -rf "$scratch"' EXIT
     cases=$(compgen -A function "${group}_") || fail "there is no group $group"

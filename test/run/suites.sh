@@ -218,4 +218,4 @@ own_lockstep_gets_the_number_of_runs() {
     says "  LOCKSTEP_RUNS=7 LOCKSTEP_SEED=3 $lockstep run -- "
 }
 
-run_group
+check_group
