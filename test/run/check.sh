@@ -625,8 +625,10 @@ thread_sanitizer_sees_races_and_no_others() {
     says "data race"
 }
 
+# The program reads the time stamp counter, so a sanitizer's look at the clock faults too: see docs/simulation.md.
 gdb_stops_at_a_deadlock() {
-    output=$(gdb -nx -batch -ex "set exec-wrapper '$lockstep' run --in-debugger --" -ex run -ex 'thread apply all bt' \
+    output=$(gdb -nx -batch -ex "set exec-wrapper '$lockstep' run --in-debugger --" \
+        -ex 'handle SIGSEGV nostop noprint pass' -ex run -ex 'thread apply all bt' \
         --args "$subject" deadlock 2>&1)
     [[ $output != *"ptrace: Operation not permitted"* ]] || exit 77
     says "lockstep: deadlock at "
