@@ -27,7 +27,7 @@ void describe_failure(explore_report& report, const run_result& run)
     if (std::optional<std::string> note = shrink_note_for(run, members_of_options))
         report.notes.push_back(std::move(*note));
     report.notes.insert(report.notes.end(), run.exceptions.begin(), run.exceptions.end());
-    if (std::optional<std::string> note = real_time_note_for(run))
+    if (std::optional<std::string> note = real_time_note_for(run, run.message))
         report.notes.push_back(std::move(*note));
     if (std::optional<std::string> note = trial_note_for(run.taken, members_of_options))
         report.notes.push_back(std::move(*note));

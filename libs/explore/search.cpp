@@ -191,12 +191,12 @@ std::optional<std::string> shrink_note_for(const run_result& least, const option
            options.shrink_runs + '.';
 }
 
-std::optional<std::string> real_time_note_for(const run_result& run)
+std::optional<std::string> real_time_note_for(const run_result& run, std::string_view message)
 {
     if (run.decided_by_real_time.empty())
         return std::nullopt;
     std::string note = report::real_time_note(run.decided_by_real_time);
-    return run.message.find(note) == std::string::npos ? std::optional(std::move(note)) : std::nullopt;
+    return message.find(note) == message.npos ? std::optional(std::move(note)) : std::nullopt;
 }
 
 } // namespace lockstep::detail

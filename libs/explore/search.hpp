@@ -139,7 +139,7 @@ std::string unreached_note(const std::vector<std::string>& unreached);
 /// That shrinking had not finished, if so.
 std::optional<std::string> shrink_note_for(const run_result& least, const option_names& options);
 
-/// That real time decided something in a run, unless it did not, or the run's message says so already.
-std::optional<std::string> real_time_note_for(const run_result& run);
+/// That real time decided something in a run, unless it did not, or its `message` says so already.
+std::optional<std::string> real_time_note_for(const run_result& run, std::string_view message);
 
 } // namespace lockstep::detail

@@ -1,6 +1,6 @@
 #include "run/run_maker.hpp"
 
-#include "report/pending_text.hpp"
+#include "explore/search.hpp"
 #include "report/timeline.hpp"
 #include "run/shell_line.hpp"
 
@@ -175,9 +175,8 @@ std::string describe_failure(const program_run& failed)
         failed.output + "lockstep: the program " + failed.ending +
         (taken.empty() ? " on" : " after " + report::count_departures(choices, taken.size() - choices) + " from") +
         " the plain schedule" + (failed.timeline.empty() ? ".\n" : ":\n" + failed.timeline) + failed.children_note;
-    if (const std::string note = report::real_time_note(failed.decided_by_real_time);
-        !failed.decided_by_real_time.empty() && text.find(note) == text.npos)
-        text += note + '\n';
+    if (const std::optional<std::string> note = detail::real_time_note_for(failed, text))
+        text += *note + '\n';
     return text;
 }
 

@@ -51,8 +51,6 @@ public:
     program_run run_once(request asked, const detail::script& wanted = {}, std::span<const sim::object_use> known = {},
                          const detail::offer_sink& offers = {});
 
-    [[nodiscard]] const launcher& program() const noexcept { return program_; }
-
     /// What the oldest run had printed when a signal came.
     std::string interrupted_output;
 

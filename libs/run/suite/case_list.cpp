@@ -81,16 +81,22 @@ case_list list_as(const framework& kind, std::size_t program_word, const argumen
     return found;
 }
 
-case_list list_all(const arguments& asked, const signal_watch& signals)
+case_list list_as_named(const arguments& asked, const signal_watch& signals)
+{
+    const framework* const named = framework_named(asked.framework);
+    if (named == nullptr)
+        return {.name = file_name_in(asked.program.front())};
+    case_list found = list_as(*named, 0, asked, signals);
+    if (found.framework == nullptr)
+        throw error("the program does not list its cases as " + std::string(named->title) +
+                    " would. It was asked so:\n" + found.attempts +
+                    "Name another --framework, or leave out the argument that is in the way.");
+    return found;
+}
+
+case_list list_by_signs(const arguments& asked, const signal_watch& signals)
 {
     case_list found{.name = file_name_in(asked.program.front())};
-    if (const framework* const named = asked.framework.empty() ? nullptr : framework_named(asked.framework)) {
-        found = list_as(*named, 0, asked, signals);
-        if (found.framework == nullptr)
-            throw error("the program does not list its cases as " + std::string(named->title) +
-                        " would. It was asked so:\n" + found.attempts +
-                        "Name another --framework, or leave out the argument that is in the way.");
-    }
 
     // A program may hold the code of two frameworks, and run only one.
     std::vector<const framework*> untried;
@@ -98,7 +104,7 @@ case_list list_all(const arguments& asked, const signal_watch& signals)
         untried.push_back(&each);
 
     // Any word may be the program, so that a wrapper such as `env` does not hide it.
-    for (std::size_t word = 0; asked.framework.empty() && word < asked.program.size(); ++word) {
+    for (std::size_t word = 0; word < asked.program.size(); ++word) {
         const std::optional<std::string> path = search_path(asked.program[word]);
         if (!path || inspect_program(*path).is_broken)
             continue;
@@ -140,7 +146,7 @@ std::vector<std::string> case_list::with_options(std::vector<std::string> words,
 
 case_list list_cases(const arguments& asked, const signal_watch& signals)
 {
-    case_list found = list_all(asked, signals);
+    case_list found = asked.framework.empty() ? list_by_signs(asked, signals) : list_as_named(asked, signals);
     if (found.framework == nullptr)
         found.cases = {{found.name}};
     if (found.cases.empty())

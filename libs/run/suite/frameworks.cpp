@@ -228,13 +228,14 @@ std::vector<test_case> list_catch_by(name_lister names_of, const listable_progra
     all.insert(all.end(), shown.begin(), shown.end());
 
     std::vector<test_case> cases;
+    const std::set<std::string> distinct(all.begin(), all.end());
     std::set<std::string> seen;
     for (const std::string& name : all) {
         if (!seen.insert(name).second)
             continue;
         test_case& added = cases.emplace_back(test_case{name, {catch_pattern(name)}, !enabled.contains(name)});
         if (name.starts_with('*') || name.ends_with('*'))
-            for (const std::string& other : std::set(all.begin(), all.end()))
+            for (const std::string& other : distinct)
                 if (catch_matches(name, other) && !catch_matches(other, name))
                     added.selection.push_back("~\"" + catch_pattern(other) + '"');
         added.selection.insert(added.selection.end(), strictness.begin(), strictness.end());

@@ -23,30 +23,35 @@ void save_junit(const arguments& asked, const case_list& suite, std::span<const 
         detail::save_file(asked.junit_path, "the JUnit report", as_junit(suite, results, took));
 }
 
+struct suite_outcome
+{
+    std::vector<case_result> results;
+    int interruption = 0; ///< The signal, if there was one.
+};
+
 /// Runs the cases, as many at once as there are jobs, and prints their lines in the order of the listing.
 class suite_run
 {
 public:
     suite_run(const arguments& asked, const case_list& suite, const signal_watch& signals)
-        : results(suite.cases.size()), asked_(asked), suite_(suite), signals_(signals), for_a_case_(asked)
+        : results_(suite.cases.size()), asked_(asked), suite_(suite), signals_(signals), for_a_case_(asked)
     {
         const auto enabled = static_cast<std::size_t>(std::ranges::count(suite.cases, false, &test_case::is_disabled));
         for_a_case_.jobs = std::max<std::size_t>(asked.jobs / std::max<std::size_t>(enabled, 1), 1);
     }
 
-    /// Returns the signal that has interrupted it, or 0.
-    int run()
+    suite_outcome run() &&
     {
         constexpr std::chrono::milliseconds between_updates(200);
         int interruption = 0;
         for (std::size_t next = 0;;) {
-            for (; interruption == 0 && next < results.size() && running_.size() < asked_.jobs; ++next)
+            for (; interruption == 0 && next < results_.size() && running_.size() < asked_.jobs; ++next)
                 begin(next);
             print_ended();
             if (running_.empty())
-                return progress_.clear(), interruption;
+                return {std::move(results_), interruption};
 
-            progress_.update(next - running_.size(), results.size(), {}, "cases");
+            progress_.update(next - running_.size(), results_.size(), {}, "cases");
             if (const auto signal = signals_.wait_until(real_clock::now() + between_updates)) {
                 interruption = static_cast<int>(signal->ssi_signo);
                 for (const auto& [index, each] : running_)
@@ -56,14 +61,12 @@ public:
         }
     }
 
-    std::vector<case_result> results;
-
 private:
     void begin(std::size_t index)
     {
         const test_case& wanted = suite_.cases[index];
         if (wanted.is_disabled)
-            results[index] = {verdict::skipped, "disabled"};
+            results_[index] = {verdict::skipped, "disabled"};
         else
             running_.try_emplace(index, [&] { return run_case(for_a_case_, suite_, wanted, signals_); });
     }
@@ -73,19 +76,20 @@ private:
         for (auto each = running_.begin(); each != running_.end();) {
             std::optional<case_result> result = each->second.poll();
             if (result)
-                results[each->first] = std::move(*result);
+                results_[each->first] = std::move(*result);
             each = result ? running_.erase(each) : std::next(each);
         }
     }
 
     void print_ended()
     {
-        for (; printed_ < results.size() && results[printed_].verdict != verdict::not_run; ++printed_) {
+        for (; printed_ < results_.size() && results_[printed_].verdict != verdict::not_run; ++printed_) {
             progress_.clear();
-            std::cout << describe_case(suite_.cases[printed_], results[printed_], asked_.searches_cases) << std::flush;
+            std::cout << describe_case(suite_.cases[printed_], results_[printed_], asked_.searches_cases) << std::flush;
         }
     }
 
+    std::vector<case_result> results_;
     const arguments& asked_;
     const case_list& suite_;
     const signal_watch& signals_;
@@ -135,11 +139,7 @@ try {
         return std::cout.flush() ? 0 : exit_code::own_failure;
     }
 
-    std::optional<suite_run> running(std::in_place, asked, suite, signals);
-    const int interruption = running->run();
-    const std::vector<case_result> results = std::move(running->results);
-    running.reset();
-
+    const auto [results, interruption] = suite_run(asked, suite, signals).run();
     const real_clock::duration took = real_clock::now() - began;
     tell_if_unlisted(asked, suite);
     std::cout << summarise(suite, results, took) << std::flush;
