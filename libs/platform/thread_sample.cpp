@@ -105,10 +105,11 @@ thread_sample sample_of(const ucontext_t& interrupted) noexcept
     std::array<char, red_zone + 512> top{};
     symbols::read_memory(saved.stack_pointer - red_zone, std::as_writable_bytes(std::span(top)));
 
-    std::uint64_t state = saved.program_counter;
-    for (const std::string_view part : {saved.general, saved.floating, bytes_of(top)})
-        state = state * 31 + std::hash<std::string_view>()(part);
-    return {state, saved.flags};
+    const std::hash<std::string_view> hash;
+    std::uint64_t above = saved.program_counter;
+    for (const std::string_view part : {saved.general, saved.floating, bytes_of(top).substr(red_zone)})
+        above = above * 31 + hash(part);
+    return {above * 31 + hash(bytes_of(top).substr(0, red_zone)), saved.flags, above, saved.stack_pointer};
 }
 
 std::uintptr_t program_counter_of(const ucontext_t& interrupted) noexcept

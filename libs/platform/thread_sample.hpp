@@ -11,8 +11,10 @@ namespace lockstep::platform {
 /// What a thread was doing when a signal interrupted it.
 struct thread_sample
 {
-    std::uint64_t state = 0; ///< A hash of its registers and of the top of its stack.
-    std::uint64_t flags = 0; ///< The results of its last comparison or sum, which `state` leaves out.
+    std::uint64_t state = 0;                  ///< A hash of its registers and of the top of its stack.
+    std::uint64_t flags = 0;                  ///< The results of its last comparison or sum, which `state` leaves out.
+    std::uint64_t state_without_red_zone = 0; ///< The same as `state`, for the stack from `stack_pointer` up.
+    std::uintptr_t stack_pointer = 0;
 };
 
 /// False on a processor whose registers are not known here. These three will do in a signal handler.

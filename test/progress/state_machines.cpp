@@ -119,6 +119,25 @@ BOOST_AUTO_TEST_CASE(a_loop_is_known_again_by_any_of_its_states)
     BOOST_TEST(!loop_from(10).is_same_loop(loop_from(13).latest()));
 }
 
+BOOST_AUTO_TEST_CASE(the_red_zone_tells_loops_apart_only_if_they_call_nothing)
+{
+    const auto loop = [](std::uint64_t depths, std::uint64_t stack, std::uint64_t red_zone) {
+        return detect([=](std::uint64_t number) {
+                   const std::uint64_t above = stack + number % 4;
+                   return thread_sample{above + red_zone, 0, above, 4096 - 16 * (number % depths)};
+               })
+            .detector;
+    };
+    BOOST_TEST(loop(1, 10, 100).is_same_loop(loop(1, 10, 100).latest()));
+    BOOST_TEST(!loop(1, 10, 200).is_same_loop(loop(1, 10, 100).latest()));
+
+    // The caller may be sampled in both turns, or in only one.
+    BOOST_TEST(loop(2, 10, 200).is_same_loop(loop(2, 10, 100).latest()));
+    BOOST_TEST(loop(2, 10, 200).is_same_loop(loop(1, 10, 100).latest()));
+    BOOST_TEST(loop(1, 10, 200).is_same_loop(loop(2, 10, 100).latest()));
+    BOOST_TEST(!loop(2, 20, 100).is_same_loop(loop(2, 10, 100).latest()));
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 BOOST_AUTO_TEST_SUITE(watching_a_turn)

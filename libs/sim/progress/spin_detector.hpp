@@ -27,13 +27,13 @@ public:
     };
 
     /// A few states of a loop, by which it is known again.
-    using signature = std::array<std::uint32_t, 16>;
+    using signature = std::array<platform::thread_sample, 16>;
 
     /// After any other verdict than `undecided`, begin with a new detector.
     verdict add(platform::thread_sample sample) noexcept
     {
-        const std::uint32_t before = latest_[(samples_ + latest_.size() - 1) % latest_.size()];
-        latest_[samples_++ % latest_.size()] = shortened(sample);
+        const std::uint64_t before = latest_[(samples_ + latest_.size() - 1) % latest_.size()].state;
+        latest_[samples_++ % latest_.size()] = sample;
 
         const auto known = std::span(seen_).first(states_);
         const auto found = std::ranges::find(known, sample.state, &platform::thread_sample::state);
@@ -46,7 +46,7 @@ public:
         }
         if (found->flags != sample.flags)
             return verdict::works;
-        changes_ += before != shortened(sample) ? 1U : 0U;
+        changes_ += before != sample.state ? 1U : 0U;
         return ++repeats_ >= (changes_ >= 2 ? enough_repeats : enough_with_no_change) ? verdict::waits
                                                                                       : verdict::undecided;
     }
@@ -54,16 +54,19 @@ public:
     /// These two are for a loop that waits.
     [[nodiscard]] const signature& latest() const noexcept { return latest_; }
 
+    /// The red zone counts only for a loop that stays at one depth of the stack. One that calls functions keeps nothing
+    /// there, and the frame of a signal that samples the caller overwrites the red zones of its callees.
     [[nodiscard]] bool is_same_loop(const signature& earlier) const noexcept
     {
-        return std::ranges::any_of(std::span(seen_).first(states_), [&](platform::thread_sample each) {
-            return std::ranges::count(earlier, shortened(each)) != 0;
-        });
-    }
-
-    static std::uint32_t shortened(platform::thread_sample sample) noexcept
-    {
-        return static_cast<std::uint32_t>(sample.state);
+        using platform::thread_sample;
+        const auto known = std::span(seen_).first(states_);
+        const auto is_at_first_depth = [&](const thread_sample& each) {
+            return each.stack_pointer == earlier.front().stack_pointer;
+        };
+        const bool stays =
+            std::ranges::all_of(earlier, is_at_first_depth) && std::ranges::all_of(known, is_at_first_depth);
+        const auto key = stays ? &thread_sample::state : &thread_sample::state_without_red_zone;
+        return std::ranges::find_first_of(known, earlier, {}, key, key) != known.end();
     }
 
 private:

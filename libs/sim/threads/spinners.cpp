@@ -114,11 +114,10 @@ nanoseconds spinners::wake_as_last_resort() noexcept
 
 bool block_in_spin(thread& self, std::uint64_t state, bool is_in_doubt) noexcept
 {
-    const spin_detector::signature loop{spin_detector::shortened({state})};
-    const bool is_same = std::exchange(self.spin.runs_on, false) || loop == self.spin.loop;
+    const bool is_same = std::exchange(self.spin.runs_on, false) || state == self.spin.loop.front().state;
     self.spin.is_at_access = true;
     self.spin.is_in_doubt = is_in_doubt;
-    block_as_spinner(self, "spins, and makes no call", loop, is_same);
+    block_as_spinner(self, "spins, and makes no call", {platform::thread_sample{state}}, is_same);
     self.spin.is_at_access = self.spin.is_in_doubt = false;
     return self.spin.runs_on;
 }
@@ -139,8 +138,9 @@ void answer_sample_request(thread& self, const ucontext_t& interrupted) noexcept
     } else if (constexpr std::uintptr_t longest_instruction = 4;
                place < after_futex &&
                after_futex - place <= longest_instruction) { // the kernel will make the call again
-        const spin_detector::signature loop{spin_detector::shortened(platform::sample_of(interrupted))};
-        block_as_spinner(self, "waits on a futex, by a system call of its own", loop, loop == self.spin.loop);
+        const platform::thread_sample sample = platform::sample_of(interrupted);
+        block_as_spinner(self, "waits on a futex, by a system call of its own", {sample},
+                         sample.state == self.spin.loop.front().state);
     }
 }
 
