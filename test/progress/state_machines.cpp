@@ -23,6 +23,8 @@ namespace {
 
 using lockstep::platform::thread_sample;
 
+constexpr std::uint64_t skipped_samples = 3;
+
 struct detection
 {
     spin_detector detector{};
@@ -90,14 +92,14 @@ BOOST_AUTO_TEST_CASE(a_few_states_that_keep_coming_back_are_a_wait)
 {
     const detection found = detect([](std::uint64_t number) { return thread_sample{number % 5, number % 5}; });
     BOOST_TEST(found.verdict == spin_detector::verdict::waits);
-    BOOST_TEST(found.samples == 5U + 24U);
+    BOOST_TEST(found.samples == skipped_samples + 5U + 24U);
 }
 
 BOOST_AUTO_TEST_CASE(a_counter_in_a_register_or_in_memory_is_work)
 {
     const detection in_register = detect([](std::uint64_t number) { return thread_sample{number}; });
     BOOST_TEST(in_register.verdict == spin_detector::verdict::works);
-    BOOST_TEST(in_register.samples == 25U);
+    BOOST_TEST(in_register.samples == skipped_samples + 25U);
 
     BOOST_TEST(detect([](std::uint64_t number) { return thread_sample{number % 2, number / 7 % 2}; }).verdict ==
                spin_detector::verdict::works);
@@ -107,7 +109,7 @@ BOOST_AUTO_TEST_CASE(a_worker_that_is_held_up_now_and_then_is_still_working)
 {
     BOOST_TEST(detect([](std::uint64_t number) { return thread_sample{number / 60}; }).verdict ==
                spin_detector::verdict::works);
-    BOOST_TEST(detect([](std::uint64_t) { return thread_sample{1}; }).samples == 201U);
+    BOOST_TEST(detect([](std::uint64_t) { return thread_sample{1}; }).samples == skipped_samples + 201U);
 }
 
 BOOST_AUTO_TEST_CASE(a_loop_is_known_again_by_any_of_its_states)
@@ -115,8 +117,25 @@ BOOST_AUTO_TEST_CASE(a_loop_is_known_again_by_any_of_its_states)
     const auto loop_from = [](std::uint64_t first) {
         return detect([first](std::uint64_t number) { return thread_sample{first + number % 3}; }).detector;
     };
-    BOOST_TEST(loop_from(10).is_same_loop(loop_from(12).latest()));
-    BOOST_TEST(!loop_from(10).is_same_loop(loop_from(13).latest()));
+    BOOST_TEST(loop_from(10).is_same_loop(loop_from(12).loop()));
+    BOOST_TEST(!loop_from(10).is_same_loop(loop_from(13).loop()));
+}
+
+BOOST_AUTO_TEST_CASE(the_state_in_which_a_thread_was_blocked_does_not_show_that_it_has_stayed_there)
+{
+    const auto resumed_in_10 = [](std::uint64_t then) {
+        return detect([=](std::uint64_t number) { return thread_sample{number <= 2 ? 10 : then}; }).detector;
+    };
+    BOOST_TEST(!resumed_in_10(11).is_same_loop(resumed_in_10(10).loop()));
+    BOOST_TEST(resumed_in_10(10).is_same_loop(resumed_in_10(10).loop()));
+}
+
+BOOST_AUTO_TEST_CASE(a_loop_is_known_again_by_a_state_that_its_last_samples_have_missed)
+{
+    const detection moves_on =
+        detect([](std::uint64_t number) { return thread_sample{number < 20 ? 1 : 2 + number % 2}; });
+    const detection stays = detect([](std::uint64_t) { return thread_sample{1}; });
+    BOOST_TEST(stays.detector.is_same_loop(moves_on.detector.loop()));
 }
 
 BOOST_AUTO_TEST_CASE(the_red_zone_tells_loops_apart_only_if_they_call_nothing)
@@ -128,14 +147,14 @@ BOOST_AUTO_TEST_CASE(the_red_zone_tells_loops_apart_only_if_they_call_nothing)
                })
             .detector;
     };
-    BOOST_TEST(loop(1, 10, 100).is_same_loop(loop(1, 10, 100).latest()));
-    BOOST_TEST(!loop(1, 10, 200).is_same_loop(loop(1, 10, 100).latest()));
+    BOOST_TEST(loop(1, 10, 100).is_same_loop(loop(1, 10, 100).loop()));
+    BOOST_TEST(!loop(1, 10, 200).is_same_loop(loop(1, 10, 100).loop()));
 
     // The caller may be sampled in both turns, or in only one.
-    BOOST_TEST(loop(2, 10, 200).is_same_loop(loop(2, 10, 100).latest()));
-    BOOST_TEST(loop(2, 10, 200).is_same_loop(loop(1, 10, 100).latest()));
-    BOOST_TEST(loop(1, 10, 200).is_same_loop(loop(2, 10, 100).latest()));
-    BOOST_TEST(!loop(2, 20, 100).is_same_loop(loop(2, 10, 100).latest()));
+    BOOST_TEST(loop(2, 10, 200).is_same_loop(loop(2, 10, 100).loop()));
+    BOOST_TEST(loop(2, 10, 200).is_same_loop(loop(1, 10, 100).loop()));
+    BOOST_TEST(loop(1, 10, 200).is_same_loop(loop(2, 10, 100).loop()));
+    BOOST_TEST(!loop(2, 20, 100).is_same_loop(loop(2, 10, 100).loop()));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

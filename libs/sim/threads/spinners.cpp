@@ -37,6 +37,13 @@ void block_as_spinner(thread& self, const char* action, const spin_detector::sig
         self.spin.resumed_in = scheduler::live()->turns();
 }
 
+/// For a wait that is always met at one instruction.
+void block_in_state(thread& self, const char* action, const platform::thread_sample& sample, bool is_same) noexcept
+{
+    block_as_spinner(self, action, spin_detector::signature::of({&sample, 1}),
+                     is_same || sample.state == self.spin.loop.first_states.front().state);
+}
+
 void look_at_loop(thread& self, std::uint64_t burst, const ucontext_t& interrupted) noexcept
 {
     if (present_burst.member != &self || present_burst.number != burst)
@@ -53,7 +60,7 @@ void look_at_loop(thread& self, std::uint64_t burst, const ucontext_t& interrupt
     if (found == spin_detector::verdict::works)
         self.spin.works_in_burst = burst;
     else if (found == spin_detector::verdict::waits)
-        block_as_spinner(self, "spins, and makes no call", detector.latest(), detector.is_same_loop(self.spin.loop));
+        block_as_spinner(self, "spins, and makes no call", detector.loop(), detector.is_same_loop(self.spin.loop));
 }
 
 } // namespace
@@ -114,10 +121,10 @@ nanoseconds spinners::wake_as_last_resort() noexcept
 
 bool block_in_spin(thread& self, std::uint64_t state, bool is_in_doubt) noexcept
 {
-    const bool is_same = std::exchange(self.spin.runs_on, false) || state == self.spin.loop.front().state;
+    const bool is_same = std::exchange(self.spin.runs_on, false);
     self.spin.is_at_access = true;
     self.spin.is_in_doubt = is_in_doubt;
-    block_as_spinner(self, "spins, and makes no call", {platform::thread_sample{state}}, is_same);
+    block_in_state(self, "spins, and makes no call", {state}, is_same);
     self.spin.is_at_access = self.spin.is_in_doubt = false;
     return self.spin.runs_on;
 }
@@ -138,9 +145,7 @@ void answer_sample_request(thread& self, const ucontext_t& interrupted) noexcept
     } else if (constexpr std::uintptr_t longest_instruction = 4;
                place < after_futex &&
                after_futex - place <= longest_instruction) { // the kernel will make the call again
-        const platform::thread_sample sample = platform::sample_of(interrupted);
-        block_as_spinner(self, "waits on a futex, by a system call of its own", {sample},
-                         sample.state == self.spin.loop.front().state);
+        block_in_state(self, "waits on a futex, by a system call of its own", platform::sample_of(interrupted), false);
     }
 }
 
