@@ -32,7 +32,7 @@ runs_each_case() {
 }
 
 boost_runs_each_case() {
-    runs_each_case "" 3 "inner,outer,typed 16,typed 4"
+    runs_each_case "" 3 "bar,inner,outer,typed 16,typed 4"
 }
 
 boost_is_listed_and_filtered() {

@@ -84,6 +84,14 @@ bool is_left_out(const std::map<unsigned, boost_unit>& units, unsigned id)
             std::ranges::any_of(unit->second.needs, [&](unsigned each) { return is_left_out(units, each); }));
 }
 
+/// `fields` is NAME|FILE(LINE), and what some decorators add. The name may have bars of its own.
+std::string name_among(std::string_view fields)
+{
+    for (const std::string_view added : {"|timeout=", "|expected failures=", "|labels:"})
+        fields = fields.substr(0, fields.rfind(added));
+    return std::string(fields.substr(0, fields.rfind('|')));
+}
+
 // Its other listing does not tell a case from a suite, nor a name from the second line of a description. A unit's line
 // is: tu65536[shape=Mrecord,fontname=Helvetica,color=green,label="NAME|FILE(LINE)"]; and then comes: tu2 -> tu65536;
 // The line of a dependency has attributes too.
@@ -105,7 +113,7 @@ listed_cases list_boost(const listable_program& program)
         unsigned to = 0;
         const int ids = std::sscanf(line.c_str(), "tu%u -> tu%u", &from, &to);
         if (const std::size_t start = line.find(label); ids == 1 && start != line.npos && contains(line, "Mrecord")) {
-            units[from] = {line.substr(start + label.size(), line.find('|') - start - label.size()),
+            units[from] = {name_among(line.substr(start + label.size())),
                            !contains(line.substr(0, start), "color=green")};
         } else if (ids == 2 && contains(line, "[")) {
             units[from].needs.push_back(to);

@@ -8,7 +8,7 @@ namespace lockstep::sim {
 
 /// The members that wait with no call: in a loop such as `while (!go);`, or on a futex that they ask the kernel for
 /// themselves. Each is blocked inside a signal handler, or at an access to memory. Where in its loop it stopped makes
-/// no difference, so the run still repeats.
+/// no difference, so the run still repeats, as long as `spin_detector` knows the loop again.
 ///
 /// Nothing tells when such a wait is over. So a spinner is given the turn again if another member has run since: when
 /// nobody else is ready, and otherwise after 1, 2, 4 and so on turns. A turn is fruitless if it ends in the same loop

@@ -39,6 +39,12 @@ BOOST_AUTO_TEST_CASE(skips, *utf::precondition([](utf::test_unit_id) { return fa
     cases::ran("skips");
 }
 
+// A bar also parts the fields of Boost.Test's listing.
+const bool has_added_by_name = [] {
+    utf::framework::master_test_suite().add(BOOST_TEST_CASE_NAME([] { cases::ran("bar"); }, "disabled|not"));
+    return true;
+}();
+
 BOOST_AUTO_TEST_SUITE(outer, *utf::description("a suite: with* a description"))
 BOOST_AUTO_TEST_SUITE(inner)
 BOOST_AUTO_TEST_CASE(passes, *utf::description("of two\nlines*"))
@@ -46,7 +52,7 @@ BOOST_AUTO_TEST_CASE(passes, *utf::description("of two\nlines*"))
     cases::ran("inner");
 }
 BOOST_AUTO_TEST_SUITE_END()
-BOOST_AUTO_TEST_CASE(passes)
+BOOST_AUTO_TEST_CASE(passes, *utf::timeout(4000) * utf::label("quick"))
 {
     cases::ran("outer");
 }
